@@ -1,0 +1,11 @@
+"""Type aliases shared by every room."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: Called with the name of a stage and the share of it that is done (0 to 1).
+Progress = Callable[[str, float], None]

@@ -1,0 +1,1 @@
+"""Immutable containers with units. No files, no physics."""

@@ -1,0 +1,189 @@
+"""Choosing traces: each event once, its radial paired with its transverse."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.traces import Notice, ReceiverFunctions, Rejection, Trace, why_none
+
+
+class Event(NamedTuple):
+    """The traces of one earthquake."""
+
+    radial: Trace
+    transverse: Trace | None
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """The events that an estimate uses."""
+
+    station: str
+    events: tuple[Event, ...]
+    rejected: tuple[Rejection, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    ignored: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.events:
+            raise InputError(f"no usable radial trace is left. {why_none(self.rejected)}")
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    @property
+    def slowness(self) -> Array:
+        """Of each event, s/km."""
+        return np.array([event.radial.slowness for event in self.events])
+
+    @property
+    def back_azimuth(self) -> Array:
+        """Of each event, degrees; 0 where it is unknown, which only flat models allow."""
+        return np.nan_to_num([event.radial.back_azimuth for event in self.events])
+
+    @property
+    def ends(self) -> Array:
+        """Last lag (s) of each event's radial and transverse, (events, 2); 0 for none."""
+        return np.array([[trace.end if trace else 0.0 for trace in pair] for pair in self.events])
+
+    def sample(self, lags: Array, component: int) -> Array:
+        """Radial (0) or transverse (1) amplitudes at `lags` (s), (events, lags); 0 for none."""
+        values = np.zeros((len(self), len(lags)), dtype=np.float32)
+        for row, event in zip(values, self.events, strict=True):
+            if trace := event[component]:
+                row[:] = trace.at(lags)
+        return values
+
+    def without(self, fault: Callable[[Trace], str | None]) -> "Gather":
+        """Reject every trace for which `fault` gives a reason; a radial takes its event along."""
+        kept, rejected = [], list(self.rejected)
+        for radial, transverse in self.events:
+            if reason := fault(radial):
+                rejected += [Rejection(t.file, reason) for t in (radial, transverse) if t]
+            elif transverse and (reason := fault(transverse)):
+                rejected.append(Rejection(transverse.file, reason))
+                kept.append(Event(radial, None))
+            else:
+                kept.append(Event(radial, transverse))
+        return replace(self, events=tuple(kept), rejected=tuple(rejected))
+
+    def noting(self, code: str, message: str) -> "Gather":
+        """The same events with one more notice."""
+        return replace(self, notices=(*self.notices, Notice(code, message)))
+
+
+def gather_events(
+    data: ReceiverFunctions, gauss: float | None = None, baz: tuple[float, float] | None = None
+) -> Gather:
+    """Pair the traces of `data` and use each event once.
+
+    `gauss` keeps only the traces made with that Gaussian; without it an event that comes under
+    several filters is taken at its sharpest. `baz` keeps back-azimuths clockwise from its first
+    value to its second (degrees).
+    """
+    traces, rejected, notices = list(data.traces), list(data.rejected), list(data.notices)
+    if gauss is not None:
+        traces = _with_filter(traces, gauss, rejected)
+    events = [event for group in _by_event(traces) if (event := _choose(group, rejected))]
+    gather = Gather(data.station, tuple(events), tuple(rejected), tuple(notices), data.ignored)
+    if baz is not None:
+        gather = gather.without(lambda trace: _outside(trace, *baz))
+    if len({trace.gauss for trace in traces if trace.gauss}) > 1:
+        counts = Counter(event.radial.gauss or 0 for event in gather.events)
+        used = ", ".join(
+            f"{n} at Gaussian {a:g}" if a else f"{n} with none stated"
+            for a, n in sorted(counts.items(), reverse=True)
+        )
+        gather = gather.noting(
+            "mixed_filters",
+            f"The traces come under several filters. Each event is used once, at its sharpest: "
+            f"{used}. Use --gauss to take one filter alone.",
+        )
+    if len(deltas := sorted({event.radial.delta for event in gather.events})) > 1:
+        gather = gather.noting(
+            "mixed_sampling",
+            f"Sample intervals run from {deltas[0]:g} to {deltas[-1]:g} s; "
+            "the traces were interpolated onto one lag axis.",
+        )
+    return gather
+
+
+def _with_filter(traces: list[Trace], gauss: float, rejected: list[Rejection]) -> list[Trace]:
+    kept = []
+    for trace in traces:
+        if trace.gauss and math.isclose(trace.gauss, gauss, rel_tol=0.005):
+            kept.append(trace)
+        else:
+            has = f"Gaussian {trace.gauss:g}" if trace.gauss else "no Gaussian in its header"
+            rejected.append(Rejection(trace.file, f"{has}, and --gauss asks for {gauss:g}"))
+    if not kept:
+        found = ", ".join(f"{a:g}" for a in sorted({t.gauss for t in traces if t.gauss}))
+        raise InputError(
+            f"--gauss {gauss:g}: no trace was made with that filter (headers give "
+            f"{found or 'none'}); leave the option out, or state the pulse with --pulse"
+        )
+    return kept
+
+
+def _outside(trace: Trace, first: float, last: float) -> str | None:
+    if math.isnan(trace.back_azimuth):
+        return "header baz is unset, and --baz needs it"
+    span = 360.0 if last - first >= 360 else (last - first) % 360
+    if (trace.back_azimuth - first) % 360 > span:
+        return f"back-azimuth {trace.back_azimuth:.1f} is outside --baz {first:g}:{last:g}"
+    return None
+
+
+def _by_event(traces: Iterable[Trace]) -> list[list[Trace]]:
+    """Group the traces that share a ray and a time, in an order that no file name changes."""
+    groups: list[list[Trace]] = []
+    ordered = sorted(traces, key=lambda t: (t.slowness, t.back_azimuth, t.time or 0.0, t.file))
+    for trace in ordered:
+        for group in reversed(groups):
+            if trace.slowness - group[0].slowness > 2e-5:
+                groups.append([trace])
+                break
+            if _belongs(trace, group):
+                group.append(trace)
+                break
+        else:
+            groups.append([trace])
+    return groups
+
+
+def _belongs(trace: Trace, group: list[Trace]) -> bool:
+    first = group[0]
+    if abs((trace.back_azimuth - first.back_azimuth + 180) % 360 - 180) > 0.02:
+        return False
+    if trace.time is not None and first.time is not None:
+        return abs(trace.time - first.time) < 2.0
+    # With no time to go by, two different traces of one kind are two events on one ray.
+    return all(
+        np.array_equal(other.samples, trace.samples)
+        for other in group
+        if (other.component, other.gauss) == (trace.component, trace.gauss)
+    )
+
+
+def _choose(group: list[Trace], rejected: list[Rejection]) -> Event | None:
+    ranked = sorted(group, key=lambda t: (-(t.gauss or 0.0), t.component != "R", t.file))
+    radial = next((t for t in ranked if t.component != "T"), None)
+    if radial is None:
+        reason = "transverse trace with no usable radial of the same event (time, baz, slowness)"
+        rejected += [Rejection(t.file, reason) for t in group]
+        return None
+    event = Event(
+        radial, next((t for t in ranked if t.component == "T" and t.gauss == radial.gauss), None)
+    )
+    for trace in group:
+        if trace not in event:
+            used = (trace.component == "T" and event.transverse) or radial
+            kind = "duplicate" if trace.gauss == used.gauss else "another filter"
+            rejected.append(Rejection(trace.file, f"{kind}: the same event as {used.file}"))
+    return event

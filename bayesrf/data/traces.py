@@ -1,0 +1,114 @@
+"""Receiver functions as they were read, with what was left out and why."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bayesrf._types import Array
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A trace that is not used."""
+
+    file: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something the user should know. `code` is stable, `message` is for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One receiver function.
+
+    Attributes
+    ----------
+    file
+        Where it came from, for messages.
+    station
+        ``NET.STA``, or ``STA`` alone.
+    component
+        ``R`` (away from the source), ``Q`` (also SV; a Moho Ps is positive) or ``T``.
+    slowness
+        Horizontal slowness of the incident P, s/km.
+    back_azimuth
+        Degrees clockwise from north; NaN if the file does not say.
+    start, delta
+        Time of the first sample after direct P, and the sample interval, s.
+    samples
+        Amplitudes on any scale. Read-only.
+    gauss
+        The a of exp(-w²/4a²) that the header claims, if any.
+    time
+        A POSIX time that the traces of one event share, if any.
+    convention
+        Whose header layout it was read with.
+    """
+
+    file: str
+    station: str
+    component: str
+    slowness: float
+    back_azimuth: float
+    start: float
+    delta: float
+    samples: Array = field(repr=False)
+    gauss: float | None = None
+    time: float | None = None
+    convention: str = "bayesrf"
+
+    def __post_init__(self) -> None:
+        samples = np.array(self.samples, dtype=np.float32)
+        samples.flags.writeable = False
+        object.__setattr__(self, "samples", samples)
+
+    @property
+    def end(self) -> float:
+        """Time of the last sample after direct P, s."""
+        return self.start + self.delta * (len(self.samples) - 1)
+
+    def at(self, lags: Array) -> Array:
+        """Amplitudes at `lags` (s after direct P, ascending); zero outside the trace."""
+        position = (lags - self.start) / self.delta
+        inside = (position > -1e-3) & (position < len(self.samples) - 1 + 1e-3)
+        values = np.zeros(len(lags))
+        if inside.any():
+            # A spline, since straight lines would move a peak onto the nearest sample.
+            first = max(int(position[inside][0]) - 4, 0)
+            part = self.samples[first : int(position[inside][-1]) + 6]
+            values[inside] = CubicSpline(np.arange(len(part)), part)(position[inside] - first)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class ReceiverFunctions:
+    """The receiver functions of one station: what `bayesrf.read` returns."""
+
+    station: str
+    traces: tuple[Trace, ...]
+    rejected: tuple[Rejection, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    ignored: tuple[str, ...] = ()  #: files beside the traces that hold no waveform
+
+    def __len__(self) -> int:
+        return len(self.traces)
+
+    def __repr__(self) -> str:
+        return f"<{self.station}: {len(self)} receiver functions, {len(self.rejected)} rejected>"
+
+
+def why_none(rejected: tuple[Rejection, ...] | list[Rejection]) -> str:
+    """One line on why no trace is left: the commonest reason, with a file that has it."""
+    kinds: dict[str, list[Rejection]] = {}
+    for rejection in rejected:
+        kinds.setdefault("".join(filter(str.isalpha, rejection.reason))[:24], []).append(rejection)
+    commonest = max(kinds.values(), key=len)
+    more = f" (and {len(commonest) - 1} more like it)" if len(commonest) > 1 else ""
+    return f"{commonest[0].file}: {commonest[0].reason}{more}"

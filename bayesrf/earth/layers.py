@@ -1,0 +1,55 @@
+"""A layered Earth as plain arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._types import Array
+
+
+class Earth(NamedTuple):
+    """Uniform isotropic layers over a half-space, with planar interfaces.
+
+    The last axis runs down from the surface. One leading axis, if there is one, counts Earths.
+
+    Attributes
+    ----------
+    thickness
+        Of each layer, vertically beneath the station, km.
+    vp, vs, density
+        Of each layer and then of the half-space, km/s and g/cm³.
+    dip, dip_direction
+        Of each layer's base, degrees; the direction is clockwise from north.
+    """
+
+    thickness: Array
+    vp: Array
+    vs: Array
+    density: Array
+    dip: Array
+    dip_direction: Array
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether every interface is horizontal."""
+        return not self.dip.any()
+
+    def take(self, which: int | Array | slice) -> "Earth":
+        """One or some Earths of a batch."""
+        return Earth(*(field[which] for field in self))
+
+    def batch(self) -> "Earth":
+        """The same with a leading axis, in the memory layout that kernels take."""
+        return Earth(*(np.ascontiguousarray(np.atleast_2d(field), dtype=float) for field in self))
+
+    def repeated(self, count: int) -> "Earth":
+        """A batch of writable copies of a single Earth."""
+        return Earth(*(np.tile(field, (count, 1)) for field in self))
+
+    def possible(self) -> Array:
+        """False where interfaces cross under the station or a layer is not a solid."""
+        return (
+            (self.thickness > 0).all(axis=-1)
+            & ((self.vs > 0) & (self.vs < self.vp) & (self.density > 0)).all(axis=-1)
+            & ((self.dip >= 0) & (self.dip < 90)).all(axis=-1)
+        )

@@ -1,0 +1,237 @@
+"""A family of layered Earths: named parameters, each fixed or under a prior."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrf._errors import InputError, suggest
+from bayesrf._types import Array
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.priors import Prior, parse_prior
+from bayesrf.earth.rock import density_from_vp, poisson_ratio
+
+LAYER_KEYS = ("vp", "vpvs", "thickness", "density")
+INTERFACE_KEYS = ("depth", "dip", "dip_direction")
+_ANGLES = ("dip", "dip_direction")
+
+
+class Model:
+    """Layers, the interfaces at their bases, and a prior for every parameter.
+
+    Parameters
+    ----------
+    name
+        What results call the model.
+    layers, interfaces
+        Names from the top down. The last layer is the half-space and has no base.
+    priors
+        By parameter name. Depths and thicknesses together place each interface exactly once.
+    parallel
+        For an interface, the one whose dip and dip direction it takes unless it has its own.
+
+    A *vector* holds the free parameters in the order of `free`; methods take one in each row.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        layers: Sequence[str],
+        interfaces: Sequence[str],
+        priors: Mapping[str, Prior],
+        parallel: Mapping[str, str] | None = None,
+    ) -> None:
+        self.name = name
+        self.layers, self.interfaces = tuple(layers), tuple(interfaces)
+        self.parallel = dict(parallel or {})
+        given = dict(priors)
+        for interface in self.interfaces:
+            dip = given.get(f"{interface}.dip")
+            direction = f"{interface}.dip_direction"
+            if dip and dip.high > 0 and interface not in self.parallel:
+                given.setdefault(direction, parse_prior(direction, "uniform(0, 360)"))
+        self.priors = {name: given[name] for name in self.parameter_names() if name in given}
+        self.free = tuple(name for name, prior in self.priors.items() if not prior.fixed)
+        self._lay_out()
+        self._check_possible()
+
+    def parameter_names(self) -> list[str]:
+        """Every name that may carry a prior, from the top down."""
+        names = []
+        for layer, interface in zip(self.layers, self.interfaces, strict=False):
+            names += [f"{layer}.{key}" for key in LAYER_KEYS]
+            names += [f"{interface}.{key}" for key in INTERFACE_KEYS]
+        return names + [f"{self.layers[-1]}.{key}" for key in LAYER_KEYS if key != "thickness"]
+
+    def source(self, interface: str, angle: str) -> str | None:
+        """The parameter that sets the ``dip`` or ``dip_direction`` of `interface`, if any."""
+        names = (f"{owner}.{angle}" for owner in (interface, self.parallel.get(interface)))
+        return next((name for name in names if name in self.priors), None)
+
+    def may_dip(self, interface: str) -> bool:
+        """Whether the prior lets `interface` leave the horizontal."""
+        source = self.source(interface, "dip")
+        return source is not None and self.priors[source].high > 0
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether every Earth of the family has horizontal interfaces."""
+        return not any(self.may_dip(interface) for interface in self.interfaces)
+
+    def with_priors(self, specs: Mapping[str, object]) -> "Model":
+        """A copy in which `specs` replace what this model says.
+
+        A new depth or thickness takes the place of the one that it would contradict: a depth
+        rather than a thickness, and the deeper of two depths.
+        """
+        known = {name.lower(): name for name in self.parameter_names()}
+        new = {}
+        for typed, spec in specs.items():
+            name = known.get(str(typed).strip().lower())
+            if name is None:
+                raise InputError(
+                    f"model '{self.name}' has no parameter {str(typed)!r}; "
+                    + suggest(str(typed), known.values())
+                )
+            new[name] = parse_prior(name, spec)
+        places = self._places()
+        rows = [places[name] for name in new if name in places]
+        priors = {**self.priors, **new}
+        for name in sorted(self.geometry, key=lambda name: name.endswith(".depth")):
+            if name in new:
+                continue
+            if np.linalg.matrix_rank(np.array([*rows, places[name]])) > len(rows):
+                rows.append(places[name])
+            else:
+                del priors[name]
+        return Model(self.name, self.layers, self.interfaces, priors, self.parallel)
+
+    def earth(self, vectors: Array) -> Earth:
+        """The batch of Earths that `vectors` stand for."""
+        values = np.tile(self._constants, (len(vectors), 1))
+        values[:, self._free_columns] = vectors
+        vp = values[:, self._columns["vp"]]
+        density = values[:, self._columns["density"]]
+        return Earth(
+            values[:, self._columns["geometry"]] @ self._to_thickness,
+            vp,
+            vp / values[:, self._columns["vpvs"]],
+            np.where(density == 0, density_from_vp(vp), density),
+            values[:, self._columns["dip"]],
+            values[:, self._columns["dip_direction"]],
+        )
+
+    def log_prior(self, vectors: Array) -> Array:
+        """Log density of the stated priors, before impossible Earths are taken out."""
+        low, high, location, spread, logarithmic = self._table
+        inside = ((vectors >= low) & (vectors <= high)).all(axis=1)
+        offset, jacobian = vectors - location, 0.0
+        if logarithmic.any():
+            which = logarithmic > 0
+            logs = np.log(np.maximum(vectors[:, which], 1e-300))
+            offset[:, which], jacobian = logs - np.log(location[which]), logs.sum(axis=1)
+        density = -0.5 * ((offset / spread) ** 2).sum(axis=1) - jacobian - self._log_normaliser
+        return np.where(inside, density, -np.inf)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """`count` vectors from the prior, all of them possible Earths."""
+        kept = np.empty((0, len(self.free)))
+        while len(kept) < count:
+            vectors = self._draw_any(rng, int(1.2 * count / self.possible_share) + 8)
+            kept = np.vstack([kept, vectors[self.earth(vectors).possible()]])
+        return kept[:count]
+
+    def centre(self) -> Array:
+        """The vector at the centres of the priors, or the possible one nearest to it."""
+        centre = np.array([self.priors[name].centre for name in self.free])
+        if self.earth(centre[None]).possible()[0]:
+            return centre
+        vectors = self.draw(np.random.default_rng(0), 500)
+        middle = centre.copy()
+        places = [i for i, name in enumerate(self.free) if name in self.geometry]
+        middle[places] = vectors[:, places].mean(axis=0)  # possible, as the set is convex
+        return middle
+
+    def quantities(self, vectors: Array) -> dict[str, Array]:
+        """Every parameter and derived quantity, free or not, by name and from the top down."""
+        earth = self.earth(vectors)
+        depth, vpvs = earth.thickness.cumsum(axis=1), earth.vp / earth.vs
+        values = {}
+        for i, layer in enumerate(self.layers):
+            values[f"{layer}.vp"] = earth.vp[:, i]
+            values[f"{layer}.vpvs"] = vpvs[:, i]
+            values[f"{layer}.vs"] = earth.vs[:, i]
+            values[f"{layer}.poisson"] = poisson_ratio(vpvs[:, i])
+            if i < len(self.interfaces):
+                values[f"{layer}.thickness"] = earth.thickness[:, i]
+                values[f"{self.interfaces[i]}.depth"] = depth[:, i]
+        values.update(zip(self.free, vectors.T, strict=True))
+        values.update((n, np.full(len(vectors), p.low)) for n, p in self.priors.items() if p.fixed)
+        owners = [name.partition(".")[0] for name in self.parameter_names()]
+        return dict(sorted(values.items(), key=lambda item: owners.index(item[0].split(".")[0])))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model as the tables of a model file."""
+        tables: dict[str, Any] = {"layers": list(self.layers), "interfaces": list(self.interfaces)}
+        for name, prior in self.priors.items():
+            owner, key = name.split(".")
+            tables.setdefault(owner, {})[key] = prior.low if prior.fixed else prior.text
+        for interface, other in self.parallel.items():
+            tables.setdefault(interface, {})["parallel_to"] = other
+        return tables
+
+    def _places(self) -> dict[str, Array]:
+        """Each depth and thickness as a sum of thicknesses."""
+        count = len(self.interfaces)
+        names = [f"{n}.thickness" for n in self.layers[:-1]] + [
+            f"{n}.depth" for n in self.interfaces
+        ]
+        return dict(zip(names, np.vstack([np.eye(count), np.tri(count)]), strict=True))
+
+    def _lay_out(self) -> None:
+        for name in (f"{layer}.{key}" for layer in self.layers for key in ("vp", "vpvs")):
+            if name not in self.priors:
+                raise InputError(f"{name} is missing; give it a number or a prior")
+        places = self._places()
+        self.geometry = tuple(name for name in self.priors if name in places)
+        matrix = np.array([places[name] for name in self.geometry])
+        for count, name in enumerate(self.geometry, start=1):
+            if np.linalg.matrix_rank(matrix[:count]) < count:
+                raise InputError(f"{name} follows from other depths and thicknesses; remove one")
+        for layer, interface in zip(self.layers, self.interfaces, strict=False):
+            rows = np.array([*matrix, places[f"{interface}.depth"]])
+            if np.linalg.matrix_rank(rows) > len(matrix):
+                raise InputError(f"{interface}.depth is missing; give it or {layer}.thickness")
+        self._to_thickness = np.rint(np.linalg.inv(matrix).T)
+        names: list[str | None] = [*self.priors, None]  # the last column stands for "not given"
+        self._constants = np.array([*(prior.low for prior in self.priors.values()), 0.0])
+        self._free_columns = np.array([names.index(name) for name in self.free], dtype=int)
+        wanted: dict[str, Sequence[str | None]] = {"geometry": self.geometry}
+        wanted |= {k: [f"{layer}.{k}" for layer in self.layers] for k in ("vp", "vpvs", "density")}
+        wanted |= {k: [self.source(i, k) for i in self.interfaces] for k in _ANGLES}
+        self._columns = {
+            key: np.array([names.index(name) if name in names else -1 for name in group])
+            for key, group in wanted.items()
+        }
+        free = [self.priors[name] for name in self.free]
+        rows = np.array([(p.low, p.high, p.location, p.spread, p.logarithmic) for p in free])
+        self._table = rows.reshape(-1, 5).T
+        self._log_normaliser = sum(prior.log_normaliser for prior in free)
+
+    def _draw_any(self, rng: np.random.Generator, count: int) -> Array:
+        vectors = rng.random((count, len(self.free)))
+        for column, name in enumerate(self.free):
+            vectors[:, column] = self.priors[name].quantile(vectors[:, column])
+        return vectors
+
+    def _check_possible(self) -> None:
+        # A fixed seed: this is a quadrature, and belongs to the model rather than to a run.
+        earth = self.earth(self._draw_any(np.random.default_rng(0), 10_000))
+        self.possible_share = float(earth.possible().mean())
+        if self.possible_share < 0.002:
+            worst = int(np.argmin((earth.thickness > 0).mean(axis=0)))
+            stated = ", ".join(f"{name} = {self.priors[name].text}" for name in self.geometry)
+            raise InputError(
+                f"{self.layers[worst]}.thickness is hardly ever positive with {stated}; "
+                "each interface must lie below the one before it"
+            )

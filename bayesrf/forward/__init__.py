@@ -1,0 +1,1 @@
+"""A layered Earth to what a station records."""

@@ -1,0 +1,76 @@
+"""The phase table: which legs make up each arrival."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._types import Array
+
+#: A multiple's name gives its three legs above the interface: PpSs rises as P, goes down as S
+#: and comes up as S. A leg keeps its wave type through the interfaces that it crosses.
+NAMES = ("Ps", "PpPp", "PpPs", "PpSp", "PpSs", "PsPp", "PsPs", "PsSp", "PsSs")
+
+#: Columns of `Paths.legs`.
+PARENT, BOUNDARY, LAYER, SHEAR, UP = range(5)
+
+
+class Phase(NamedTuple):
+    """An arrival from one interface, counted from 1 at the top. Direct P has interface 0."""
+
+    interface: int
+    name: str
+
+
+DIRECT = Phase(0, "P")
+
+
+class Paths(NamedTuple):
+    """The rays of several phases as one tree, so that shared legs are traced once.
+
+    Attributes
+    ----------
+    legs
+        One row a leg: the leg before it, the boundary where it starts (0 is the surface), its
+        layer, whether it is S, whether it rises. Row 0 is the incident P in the half-space.
+    last
+        For each phase, its leg that reaches the station.
+    direct
+        The same for direct P.
+    """
+
+    legs: Array
+    last: Array
+    direct: int
+
+
+def all_phases(interfaces: int, names: Sequence[str] = NAMES) -> tuple[Phase, ...]:
+    """The phases of the given names for every interface."""
+    return tuple(Phase(i + 1, name) for i in range(interfaces) for name in names)
+
+
+@lru_cache(maxsize=64)
+def paths(interfaces: int, phases: tuple[Phase, ...]) -> Paths:
+    """The tree of legs for `phases` in an Earth with that many interfaces."""
+    rows = {(-1, interfaces, interfaces, 0, 1): 0}
+
+    def travel(leg: int, layers: range, wave: str, up: bool) -> int:
+        for layer in layers:
+            row = (leg, layer + up, layer, int(wave in "sS"), int(up))
+            leg = rows.setdefault(row, len(rows))
+        return leg
+
+    def trace(phase: Phase) -> int:
+        if phase != DIRECT and (phase.name not in NAMES or not 0 < phase.interface <= interfaces):
+            raise ValueError(f"no phase {phase} in an Earth with {interfaces} interfaces")
+        leg = travel(0, range(interfaces - 1, phase.interface - 1, -1), "P", up=True)
+        for turn, wave in enumerate(phase.name[1:]):
+            up = turn != 1
+            layers = range(phase.interface)
+            leg = travel(leg, layers[::-1] if up else layers, wave, up)
+        return leg
+
+    direct = trace(DIRECT)
+    last = np.array([trace(phase) for phase in phases], dtype=np.int64)
+    return Paths(np.array(list(rows), dtype=np.int64), last, direct)

@@ -1,0 +1,146 @@
+"""Synthetic receiver functions and stations."""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.traces import ReceiverFunctions, Trace
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.rock import density_from_vp
+from bayesrf.forward.phases import DIRECT, all_phases
+from bayesrf.forward.propagator import surface_response
+from bayesrf.forward.rays import arrivals
+
+_LEAD = 10.0  # s before direct P
+_SUBLAYERS = 10
+_FIRST_EVENT = 946_684_800.0  # 2000-01-01; one event a day follows
+
+
+def receiver_function(
+    earth: Earth, slowness: float, back_azimuth: float, lags: Array, gauss: float
+) -> Array:
+    """R/Z and T/Z at evenly spaced `lags` (s), as two rows, under a unit-peak Gaussian.
+
+    Flat layers get every reverberation; dipping ones Ps and all first-order surface multiples.
+    """
+    delta = lags[1] - lags[0]
+    # Long enough that the ringing of a basin dies out before it wraps around.
+    size = next_fast_len(4 * len(lags), real=True)
+    omega, pulse = _gaussian(size, delta, gauss)
+    band = int(np.searchsorted(omega, 8 * gauss))
+    phases = (DIRECT, *all_phases(0 if earth.is_flat else len(earth.thickness)))
+    time, amplitude = arrivals(earth, np.array(slowness), np.array(back_azimuth), phases)
+    exists = np.isfinite(time[:, 0])
+    if not exists[0]:
+        raise InputError(
+            f"P of slowness {slowness:.4f} s/km from {back_azimuth:.0f} degrees does not reach "
+            "the station in this model; lower the dip or the velocities"
+        )
+    if earth.is_flat:
+        radial, vertical = surface_response(earth, slowness, omega[1], band)
+        motion = np.array([radial, np.zeros(band), vertical])
+    else:
+        motion = amplitude[exists, 0].T @ np.exp(-1j * time[exists] * omega[:band])
+    shaped = motion[:2] / motion[2] * (pulse * np.exp(1j * omega * lags[0]))[:band]
+    return irfft(shaped, size)[:, : len(lags)]
+
+
+def coloured_noise(rng: np.random.Generator, count: int, delta: float, gauss: float) -> Array:
+    """`count` samples of unit variance: white noise through the Gaussian filter."""
+    size = next_fast_len(2 * count, real=True)
+    pulse = _gaussian(size, delta, gauss)[1]
+    gain = np.linalg.norm(irfft(pulse, size))
+    return irfft(rfft(rng.standard_normal(size)) * pulse, size)[:count] / gain
+
+
+def roughen(earth: Earth, scatter: float, rng: np.random.Generator) -> Earth:
+    """Split each layer into ten of random thickness whose velocities scatter by that share.
+
+    Vp and Vs scatter together, and each layer keeps its vertical P and S times, so the depths
+    and mean velocities of `earth` remain the truth. Sublayers fan out between their layer's top
+    and base.
+    """
+    shares = rng.dirichlet(np.ones(_SUBLAYERS), len(earth.thickness))
+    factor = np.exp(scatter * rng.standard_normal(shares.shape))
+    factor *= (shares / factor).sum(axis=1, keepdims=True)
+    vp, vs = earth.vp[:-1, None] * factor, earth.vs[:-1, None] * factor
+    density = (earth.density / density_from_vp(earth.vp))[:-1, None] * density_from_vp(vp)
+    base = np.tan(np.radians(earth.dip)) * np.exp(1j * np.radians(earth.dip_direction))
+    top = np.append(0, base[:-1])
+    slope = (top[:, None] + (base - top)[:, None] * shares.cumsum(axis=1)).ravel()
+    return Earth(
+        (earth.thickness[:, None] * shares).ravel(),
+        np.append(vp, earth.vp[-1]),
+        np.append(vs, earth.vs[-1]),
+        np.append(density, earth.density[-1]),
+        np.degrees(np.arctan(np.abs(slope))),
+        np.degrees(np.angle(slope)),
+    )
+
+
+def synthetic_station(
+    earth: Earth,
+    rng: np.random.Generator,
+    *,
+    events: int = 40,
+    noise: float = 0.05,
+    layering: float = 0.0,
+    gauss: float = 2.5,
+    station: str = "XX.SYN",
+    rays: tuple[Array, Array] | None = None,
+) -> ReceiverFunctions:
+    """Radial and transverse receiver functions of `earth`.
+
+    Parameters
+    ----------
+    events
+        How many, with slowness uniform in 0.04-0.08 s/km and any back-azimuth.
+    noise
+        Typical rms over the vertical P peak. Its level varies by 30% from event to event.
+    layering
+        Velocity scatter of random fine layers, as a share (0.04 is 4%).
+    rays
+        Slownesses (s/km) and back-azimuths (degrees) to use in place of random ones.
+    """
+    for name, value, low, high in (
+        ("events", events, 1, 10_000),
+        ("noise", noise, 0, 100),
+        ("layering", layering, 0, 0.2),
+        ("gauss", gauss, 0.2, 20),
+    ):
+        if not low <= value <= high:
+            raise InputError(f"{name} is {value:g}; give a value from {low:g} to {high:g}")
+    if rays is None:
+        rays = rng.uniform(0.04, 0.08, events), rng.uniform(0, 360, events)
+    delta = 0.05 if gauss <= 6 else 0.02
+    length = max(60.0, 10 * np.ceil(0.2 * (earth.thickness / earth.vs[:-1]).sum() + 2))
+    lags = -_LEAD + delta * np.arange(round((_LEAD + length) / delta) + 1)
+    if layering:
+        earth = roughen(earth, layering, rng)
+    traces = []
+    for number, (slowness, back_azimuth) in enumerate(zip(*rays, strict=True)):
+        clean = receiver_function(earth, slowness, back_azimuth, lags, gauss)
+        level = noise * np.exp(0.3 * rng.standard_normal())
+        traces += [
+            Trace(
+                file=f"{station}.{number + 1:04d}.{component}.sac",
+                station=station,
+                component=component,
+                slowness=float(slowness),
+                back_azimuth=float(back_azimuth),
+                start=-_LEAD,
+                delta=delta,
+                samples=samples + level * coloured_noise(rng, len(lags), delta, gauss),
+                gauss=gauss,
+                time=_FIRST_EVENT + 86_400.0 * number,
+            )
+            for component, samples in zip("RT", clean, strict=True)
+        ]
+    return ReceiverFunctions(station, tuple(traces))
+
+
+def _gaussian(size: int, delta: float, gauss: float) -> tuple[Array, Array]:
+    """Angular frequencies, and the spectrum of a unit-peak Gaussian pulse at them."""
+    omega = 2 * np.pi * np.fft.rfftfreq(size, delta)
+    return omega, np.exp(-(omega**2) / (4 * gauss**2)) * np.sqrt(np.pi) / (gauss * delta)

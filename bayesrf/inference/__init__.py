@@ -1,0 +1,1 @@
+"""The main job: a station in, a result out, and its stored form."""

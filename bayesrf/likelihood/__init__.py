@@ -1,0 +1,1 @@
+"""Data and a predicted Earth to a log density."""

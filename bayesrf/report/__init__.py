@@ -1,0 +1,1 @@
+"""Results to tables, figures and the page. Computes no estimate."""

@@ -1,0 +1,1 @@
+"""A log density to converged draws, modes and evidence. Knows no seismology."""
