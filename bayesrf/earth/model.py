@@ -108,18 +108,21 @@ class Model:
 
     def earth(self, vectors: Array) -> Earth:
         """The batch of Earths that `vectors` stand for."""
-        values = np.tile(self._constants, (len(vectors), 1))
-        values[:, self._free_columns] = vectors
+        values = self._values(vectors)
         vp = values[:, self._columns["vp"]]
         density = values[:, self._columns["density"]]
         return Earth(
-            values[:, self._columns["geometry"]] @ self._to_thickness,
+            values[:, self._columns["geometry"]] @ self.to_thickness,
             vp,
             vp / values[:, self._columns["vpvs"]],
             np.where(density == 0, density_from_vp(vp), density),
             values[:, self._columns["dip"]],
             values[:, self._columns["dip_direction"]],
         )
+
+    def stated(self, vectors: Array, key: str) -> Array:
+        """The ``vp`` or ``vpvs`` of every layer, (vectors, layers)."""
+        return self._values(vectors)[:, self._columns[key]]
 
     def log_prior(self, vectors: Array) -> Array:
         """Log density of the stated priors, before impossible Earths are taken out."""
@@ -180,6 +183,12 @@ class Model:
             tables.setdefault(interface, {})["parallel_to"] = other
         return tables
 
+    def _values(self, vectors: Array) -> Array:
+        values = np.empty((len(vectors), len(self._constants)))
+        values[:] = self._constants
+        values[:, self._free_columns] = vectors
+        return values
+
     def _places(self) -> dict[str, Array]:
         """Each depth and thickness as a sum of thicknesses."""
         count = len(self.interfaces)
@@ -202,7 +211,7 @@ class Model:
             rows = np.array([*matrix, places[f"{interface}.depth"]])
             if np.linalg.matrix_rank(rows) > len(matrix):
                 raise InputError(f"{interface}.depth is missing; give it or {layer}.thickness")
-        self._to_thickness = np.rint(np.linalg.inv(matrix).T)
+        self.to_thickness = np.rint(np.linalg.inv(matrix).T)
         names: list[str | None] = [*self.priors, None]  # the last column stands for "not given"
         self._constants = np.array([*(prior.low for prior in self.priors.values()), 0.0])
         self._free_columns = np.array([names.index(name) for name in self.free], dtype=int)

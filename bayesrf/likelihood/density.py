@@ -1,0 +1,203 @@
+"""The likelihood ratio of the stacked phases: arrivals here, against wiggles by chance.
+
+docs/method.md derives it. Both densities are of the same 2K numbers, the value and the slope of
+the stack at each phase, and both have heavy tails.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._jit import kernel
+from bayesrf._types import Array
+from bayesrf.forward.rays import read_times, trace_legs
+from bayesrf.likelihood.moments import Traces, look_up, stack_phases
+from bayesrf.likelihood.patterns import Patterns
+
+_MEAN, _SPREAD = 0.8, 0.5  # of a phase's amplitude over its predicted one
+_CHANCE = 3.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
+_MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
+_OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
+_SHAPE_ERROR = 0.025  # of a pulse, relative to its size
+_WRONG_SIGN = 0.01  # chance that an arrival has the opposite polarity
+
+
+class Noise(NamedTuple):
+    """What has been measured of a station's noise, on the scale of `stack_phases`.
+
+    Attributes
+    ----------
+    level
+        (phase, lag, 2): the sd of the value and of the slope of each phase's stack.
+    step
+        Between those lags, s, from 0.
+    timing
+        For each phase, the sd of an error in time that all its traces share, s.
+    scale
+        The amplitude of the data over the predicted amplitude.
+    """
+
+    level: Array
+    step: float
+    timing: Array
+    scale: float
+
+
+@kernel
+def _factor(matrix: Array, size: int) -> float:
+    """Cholesky in place on the lower triangle, and half the log determinant.
+
+    Rows beyond `size` are right-hand sides, which come out whitened.
+    """
+    determinant = 1.0
+    total = 0.0
+    for j in range(size):
+        pivot = matrix[j]
+        square = pivot[j]
+        for n in range(j):
+            square -= pivot[n] * pivot[n]
+        pivot[j] = math.sqrt(max(square, 1e-6 * pivot[j]))
+        inverse = 1 / pivot[j]
+        determinant *= pivot[j]
+        if j % 16 == 15:  # before the product can overflow
+            total, determinant = total + math.log(determinant), 1.0
+        for i in range(j + 1, len(matrix)):
+            row = matrix[i]
+            rest = row[j]
+            for n in range(j):
+                rest -= row[n] * pivot[n]
+            row[j] = rest * inverse
+    return total + math.log(determinant)
+
+
+@kernel
+def log_ratio(stack: Array, shared: Array, expected: Array, sd: Array, slip: Array) -> float:
+    """The log likelihood ratio of a group of phases.
+
+    `stack` and `shared` are as from `stack_phases`; `expected` is the value that each phase
+    would give at its predicted amplitude, `sd` the noise of each entry, and `slip` each phase's
+    timing error times the pulse's frequency.
+    """
+    size, count = len(stack), len(expected)
+    for i in range(size):
+        for j in range(i):
+            shared[j, i] = shared[i, j]
+    chance, arrival = np.empty((size + 1, size)), np.empty((size + 1 + count, size))
+    variance = np.empty(size)
+    for k in range(count):
+        variance[2 * k] = (_SPREAD * expected[k]) ** 2
+        variance[2 * k + 1] = slip[k] ** 2 * min(stack[2 * k] ** 2, (2 * expected[k]) ** 2)
+    for i in range(size):
+        for j in range(i + 1):
+            chance[i, j] = sd[i] * sd[j] * shared[i, j] * (1 - _OWN_NOISE)
+        pair = i - i % 2
+        chance[i, i] = sd[i] ** 2 + _SHAPE_ERROR**2 * (stack[pair] ** 2 + stack[pair + 1] ** 2)
+        for j in range(i + 1):
+            signal = 0.0
+            for n in range(size):
+                signal += shared[i, n] * variance[n] * shared[j, n]
+            arrival[i, j] = chance[i, j] + signal
+        chance[size, i] = arrival[size, i] = stack[i]
+        for k in range(count):
+            arrival[size, i] -= _MEAN * expected[k] * shared[i, 2 * k]
+            arrival[size + 1 + k, i] = _SPREAD * expected[k] * shared[i, 2 * k]
+    total = _factor(chance, size) - _factor(arrival, size)
+    wiggle, misfit = chance[size], arrival[size]
+    for k in range(count):
+        total += (
+            (_CHANCE + 2) / 2 * math.log1p((wiggle[2 * k] ** 2 + wiggle[2 * k + 1] ** 2) / _CHANCE)
+        )
+        total -= (
+            (_MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / _MISFIT)
+        )
+        # The posterior of this phase's amplitude, in prior sd, must lie above zero.
+        mean, left = _MEAN / _SPREAD, 1.0
+        for n in range(size):
+            mean += arrival[size + 1 + k, n] * misfit[n]
+            left -= arrival[size + 1 + k, n] ** 2
+        total += math.log(_positive(mean / math.sqrt(max(left, 1e-9))) / _positive(_MEAN / _SPREAD))
+    return total
+
+
+@kernel
+def _positive(z: float) -> float:
+    return _WRONG_SIGN + (1 - _WRONG_SIGN) * 0.5 * math.erfc(-z / math.sqrt(2.0))
+
+
+@kernel
+def _score(stack: Array, shared: Array, summary: Array, noise: Noise, frequency: float) -> float:
+    """Sum `log_ratio` over the groups of phases that overlap."""
+    count = len(summary)
+    group = np.arange(count)
+    for k in range(count):
+        for m in range(k):
+            a, b, c = shared[2 * k, 2 * m], shared[2 * k + 1, 2 * m], shared[2 * k + 1, 2 * m + 1]
+            if group[k] != group[m] and max(abs(a), abs(b), abs(c)) > 0.02:
+                old, new = group[k], group[m]
+                for n in range(k + 1):
+                    if group[n] == old:
+                        group[n] = new
+    total = 0.0
+    members = np.empty(count, dtype=np.int64)
+    for label in range(count):
+        size = 0
+        for k in range(count):
+            if group[k] == label:
+                members[size] = k
+                size += 1
+        if size == 0:
+            continue
+        work = np.empty((2 * size + 4, 2 * size))
+        part, values, sd = work[: 2 * size], work[2 * size], work[2 * size + 1]
+        expected, slip = work[2 * size + 2, :size], work[2 * size + 3, :size]
+        for a in range(size):
+            k = members[a]
+            expected[a], slip[a] = noise.scale * summary[k, 0], noise.timing[k] * frequency
+            position = min(summary[k, 1] / noise.step, noise.level.shape[1] - 1.001)
+            n = int(position)
+            for c in range(2):
+                low, high = noise.level[k, n, c], noise.level[k, n + 1, c]
+                sd[2 * a + c] = low + (position - n) * (high - low)
+                values[2 * a + c] = stack[2 * k + c]
+                for b in range(2 * a + c + 1):
+                    part[2 * a + c, b] = shared[2 * k + c, 2 * members[b // 2] + b % 2]
+        total += log_ratio(values, part, expected, sd, slip)
+    return total
+
+
+@kernel
+def evaluate(
+    thickness: Array,
+    vp: Array,
+    vs: Array,
+    dip: Array,
+    direction: Array,
+    rays: Array,
+    legs: Array,
+    last: Array,
+    direct: int,
+    traces: Traces,
+    patterns: Patterns,
+    noise: Noise,
+) -> Array:
+    """The log likelihood ratio of each Earth; -inf where some event's direct P cannot arrive."""
+    count, bins = len(last), rays.shape[1]
+    state, time = np.empty((len(legs), 4, bins)), np.empty((count, bins))
+    sizes = np.empty((count, bins, 4), dtype=np.float32)
+    stack, summary = np.empty(2 * count), np.empty((count, 4))
+    shared = np.empty((2 * count, 2 * count))
+    result = np.empty(len(vp))
+    for n in range(len(vp)):
+        trace_legs(thickness[n], vp[n], vs[n], dip[n], direction[n], rays, legs, state)
+        arrives = True
+        for i in range(bins):
+            arrives &= state[direct, 2, i] < 0
+        if not arrives:
+            result[n] = -np.inf
+            continue
+        read_times(state, last, direct, time)
+        look_up(patterns, traces, vs[n], dip[n], direction[n], time, sizes)
+        stack_phases(traces, time, sizes, stack, shared, summary)
+        result[n] = _score(stack, shared, summary, noise, traces.frequency)
+    return result

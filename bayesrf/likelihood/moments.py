@@ -1,0 +1,223 @@
+"""Kernels that stack the traces along predicted arrivals.
+
+Entry 2k of a vector, or row 2k of a matrix, belongs to the value of the stack at phase k, and
+entry 2k + 1 to its time derivative.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._jit import kernel
+from bayesrf._types import Array
+from bayesrf.likelihood.patterns import WEAK_CONTRAST, Patterns
+
+
+class Traces(NamedTuple):
+    """The arrays of `Binned`, and the pulse as a table from lag 0 in steps of `step`."""
+
+    samples: Array
+    weights: Array
+    ends: Array
+    step: float
+    pulse: Array  #: (lag, 6): real and imaginary parts of the analytic pulse and two derivatives
+    frequency: float
+
+
+@kernel
+def look_up(
+    patterns: Patterns,
+    traces: Traces,
+    vs: Array,
+    dip: Array,
+    direction: Array,
+    time: Array,
+    sizes: Array,
+) -> None:
+    """Fill `sizes` (phase, ray, 4) with amplitudes; 0 where no ray exists or the trace has ended."""
+    table = patterns.table
+    dips, directions = table.shape[0], table.shape[1]
+    for k in range(len(time)):
+        j = patterns.interface[k]
+        # An interface converts with the sign of its step in Vs, and not at all without one.
+        gain = patterns.polarity[j] * math.tanh(math.log(vs[j + 1] / vs[j]) / WEAK_CONTRAST)
+        x, y = min(dip[j] / patterns.dip_step, dips - 1.0), direction[j] % 360 * directions / 360
+        x0, y0 = int(x), min(int(y), directions - 1)
+        x1, y1 = min(x0 + 1, dips - 1), (y0 + 1) % directions
+        u, v = x - x0, y - y0
+        a, b = np.float32(gain * (1 - u) * (1 - v)), np.float32(gain * (1 - u) * v)
+        c, d = np.float32(gain * u * (1 - v)), np.float32(gain * u * v)
+        out = sizes[k].reshape(-1)
+        ta, tb = table[x0, y0, k].reshape(-1), table[x0, y1, k].reshape(-1)
+        tc, td = table[x1, y0, k].reshape(-1), table[x1, y1, k].reshape(-1)
+        for n in range(len(out)):
+            out[n] = a * ta[n] + b * tb[n] + c * tc[n] + d * td[n]
+        for i in range(time.shape[1]):
+            if not 0 < time[k, i] < traces.ends[i, 0]:
+                sizes[k, i, 0] = sizes[k, i, 1] = 0.0
+                sizes[k, i, 2] = sizes[k, i, 3] = 0.0
+                time[k, i] = -1.0
+            elif time[k, i] >= traces.ends[i, 1]:
+                sizes[k, i, 2] = sizes[k, i, 3] = 0.0
+
+
+@kernel
+def read(samples: Array, sizes: Array, k: int, i: int, position: float) -> tuple[float, float]:
+    """Value and slope of bin i at `position` (in samples), matched to the amplitudes of phase k."""
+    n = int(position)
+    late = np.float32(position - n)
+    v0 = v1 = s0 = s1 = np.float32(0.0)
+    row, ray, phase = np.uint64(n), np.uint64(i), np.uint64(k)  # unsigned: no wrap-around check
+    after = row + np.uint64(1)
+    for c in range(4):
+        size = sizes[phase, ray, c]
+        v0 += size * samples[ray, row, c]
+        s0 += size * samples[ray, row, c + 4]
+        v1 += size * samples[ray, after, c]
+        s1 += size * samples[ray, after, c + 4]
+    return v0 + late * (v1 - v0), s0 + late * (s1 - s0)
+
+
+@kernel
+def product(sizes: Array, weights: Array, k: int, m: int, i: int) -> tuple[float, float]:
+    """Real and imaginary parts of the weighted conj(amplitude k) x (amplitude m) in bin i."""
+    a0, a1, a2, a3 = sizes[k, i, 0], sizes[k, i, 1], sizes[k, i, 2], sizes[k, i, 3]
+    b0, b1, b2, b3 = sizes[m, i, 0], sizes[m, i, 1], sizes[m, i, 2], sizes[m, i, 3]
+    r, t = weights[i, 0], weights[i, 1]
+    return (
+        r * (a0 * b0 + a1 * b1) + t * (a2 * b2 + a3 * b3),
+        r * (a0 * b1 - a1 * b0) + t * (a2 * b3 - a3 * b2),
+    )
+
+
+@kernel
+def overlap(pulse: Array, offset: float, real: float, imag: float) -> tuple[float, float, float]:
+    """A pulse of that complex size, and two derivatives, `offset` samples after its centre."""
+    n = int(abs(offset))
+    late, side = abs(offset) - n, math.copysign(1.0, offset)
+    early, imag = 1 - late, imag * side
+    return (
+        early * (real * pulse[n, 0] - imag * pulse[n, 1])
+        + late * (real * pulse[n + 1, 0] - imag * pulse[n + 1, 1]),
+        side * early * (real * pulse[n, 2] - imag * pulse[n, 3])
+        + side * late * (real * pulse[n + 1, 2] - imag * pulse[n + 1, 3]),
+        early * (real * pulse[n, 4] - imag * pulse[n, 5])
+        + late * (real * pulse[n + 1, 4] - imag * pulse[n + 1, 5]),
+    )
+
+
+@kernel
+def stack_phases(
+    traces: Traces, time: Array, sizes: Array, stack: Array, shared: Array, summary: Array
+) -> None:
+    """Stack every phase.
+
+    Fills `stack` (2K) with values and slopes, scaled so that noise of unit weight gives each a
+    variance of 1; the lower triangle of `shared` with their correlations, which arise where
+    pulses overlap; and `summary` (K, 4) with the value that a phase of its predicted amplitude
+    would give, and its mean, first and last time.
+    """
+    samples, weights, pulse = traces.samples, traces.weights, traces.pulse
+    rate, omega = 1 / traces.step, traces.frequency
+    support = (len(pulse) - 2) * traces.step
+    count, rays = time.shape
+    shared[:] = 0.0
+    for k in range(count):
+        value = slope = power = moment = 0.0
+        first, last = np.inf, 0.0
+        for i in range(rays):
+            t = time[k, i]
+            if t > 0:
+                v, s = read(samples, sizes, k, i, t * rate)
+                share = product(sizes, weights, k, k, i)[0]
+                value, slope, power, moment = (
+                    value + v,
+                    slope + s,
+                    power + share,
+                    moment + share * t,
+                )
+                first, last = min(first, t), max(last, t)
+        norm = math.sqrt(power) + 1e-12
+        stack[2 * k], stack[2 * k + 1] = value / norm, slope / (norm * omega)
+        summary[k, 0], summary[k, 1] = norm, moment / (norm * norm)
+        summary[k, 2], summary[k, 3] = first, last
+        shared[2 * k, 2 * k] = shared[2 * k + 1, 2 * k + 1] = 1.0
+        for m in range(k):
+            if first > summary[m, 3] + support or last < summary[m, 2] - support:
+                continue
+            g0 = g1 = g2 = 0.0
+            for i in range(rays):
+                gap = time[k, i] - time[m, i]
+                if abs(gap) < support:
+                    real, imag = product(sizes, weights, k, m, i)
+                    h0, h1, h2 = overlap(pulse, gap * rate, real, imag)
+                    g0, g1, g2 = g0 + h0, g1 + h1, g2 + h2
+            scale = 1 / (norm * summary[m, 0])
+            shared[2 * k, 2 * m] = g0 * scale
+            shared[2 * k + 1, 2 * m] = g1 * scale / omega
+            shared[2 * k, 2 * m + 1] = -g1 * scale / omega
+            shared[2 * k + 1, 2 * m + 1] = -g2 * scale / (omega * omega)
+
+
+@kernel
+def stack_off_peak(
+    traces: Traces,
+    time: Array,
+    sizes: Array,
+    fitted: Array,
+    k: int,
+    mean_time: float,
+    lags: Array,
+    reach: float,
+    out: Array,
+) -> None:
+    """Stack what the `fitted` arrivals leave, along phase k's moveout stretched to each lag.
+
+    `fitted` (2K) holds the sizes of each pulse and of minus its derivative. `out` (lag, 4) gets
+    the scaled value and slope, the share of the stack that is free of arrivals, and the variance
+    of the slope that the scatter between bins implies.
+    """
+    samples, weights, pulse = traces.samples, traces.weights, traces.pulse
+    rate, omega = 1 / traces.step, traces.frequency
+    support = (len(pulse) - 2) * traces.step
+    count, rays = time.shape
+    products = np.zeros((rays, count, 2))
+    powers = np.full(count, 1e-24)
+    for i in range(rays):
+        for m in range(count):
+            products[i, m, 0], products[i, m, 1] = product(sizes, weights, k, m, i)
+            powers[m] += product(sizes, weights, m, m, i)[0]
+    covered = np.zeros(count)
+    for n in range(len(lags)):
+        value = slope = power = squares = cross = 0.0
+        shares = 0.0
+        covered[:] = 0.0
+        for i in range(rays):
+            t = time[k, i] * lags[n] / mean_time
+            end = traces.ends[i, 0] if traces.ends[i, 1] <= 0 else traces.ends[i].min()
+            if not 0 < t < end - reach:
+                continue
+            v, s = read(samples, sizes, k, i, t * rate)
+            for m in range(count):
+                gap = t - time[m, i]
+                if abs(gap) < support and fitted[2 * m] != 0:
+                    h0, h1, h2 = overlap(pulse, gap * rate, products[i, m, 0], products[i, m, 1])
+                    v -= fitted[2 * m] * h0 - fitted[2 * m + 1] * h1
+                    s -= fitted[2 * m] * h1 - fitted[2 * m + 1] * h2
+                    if abs(gap) < reach:
+                        covered[m] += products[i, m, 0]
+            share = products[i, k, 0]
+            value, slope, power = value + v, slope + s, power + share
+            squares, cross, shares = squares + s * s, cross + s * share, shares + share * share
+        if power < 0.2 * powers[k]:
+            out[n] = 0.0
+            continue
+        hidden = 0.0
+        for m in range(count):
+            hidden += 2 * covered[m] ** 2 / (power * powers[m])
+        mean = slope / power
+        out[n, 0], out[n, 1] = value / math.sqrt(power), slope / (math.sqrt(power) * omega)
+        out[n, 2] = max(1 - hidden, 0.0)
+        scatter = max(squares - 2 * mean * cross + mean * mean * shares, 0.0)
+        out[n, 3] = scatter / (max(power - shares / power, 0.2 * power) * omega * omega)

@@ -1,0 +1,79 @@
+"""A mixture of Student densities fitted to draws: the proposal that jumps between modes."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayesrf._types import Array
+from bayesrf.sampling.target import widest_gap_centre, wrap
+
+_FREEDOM = 6.0  # tails heavier than the target's, or a walker that strays there sticks
+
+
+class Mixture:
+    """Fitted by expectation-maximisation, with at most `components` parts."""
+
+    def __init__(
+        self, points: Array, period: Array, components: int, rng: np.random.Generator
+    ) -> None:
+        self._period, self._centre = period, widest_gap_centre(points, period)
+        points = wrap(points, period, self._centre)
+        count, size = points.shape
+        spread = points.std(axis=0) + 1e-12
+        scaled = (points - points.mean(axis=0)) / spread
+        # Seeds far apart, so that small modes get a part of their own.
+        distances = [((scaled - scaled[rng.integers(count)]) ** 2).sum(axis=1)]
+        for _ in range(min(components, count // (4 * size + 8)) - 1):
+            nearest = np.min(distances, axis=0) + 1e-12
+            seed = scaled[rng.choice(count, p=nearest / nearest.sum())]
+            distances.append(((scaled - seed) ** 2).sum(axis=1))
+        shares = np.eye(len(distances))[:, np.argmin(distances, axis=0)]
+        for _ in range(12):
+            self._update(points, shares[shares.sum(axis=1) > 1.5], spread)
+            logs = self._log_parts(points)
+            shares = np.exp(logs - logs.max(axis=0))
+            shares /= shares.sum(axis=0)
+        # Small modes are proposed more often than their weight, so that they are left sooner.
+        flatter = self._weights**0.7 / (self._weights**0.7).sum()
+        self._log_scale += np.log(flatter / self._weights)
+        self._weights = flatter
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Points from the mixture. Those beyond a periodic cut have a `log_density` of +inf."""
+        part = np.searchsorted(self._weights.cumsum()[:-1], rng.random(count))
+        noise = rng.standard_normal((count, self._means.shape[1], 1))
+        noise /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1, 1)) / _FREEDOM)
+        return self._means[part] + (self._roots[part] @ noise)[..., 0]
+
+    def log_density(self, points: Array, drawn: bool = False) -> Array:
+        """The log density. Points just `drawn` are not wrapped, but barred beyond the cut."""
+        inside = wrap(points, self._period, self._centre)
+        logs = self._log_parts(inside)
+        top = logs.max(axis=0)
+        density = top + np.log(np.exp(logs - top).sum(axis=0))
+        return np.where((inside == points).all(axis=1), density, np.inf) if drawn else density
+
+    def _update(self, points: Array, shares: Array, spread: Array) -> None:
+        size, totals = points.shape[1], shares.sum(axis=1)
+        self._weights = totals / totals.sum()
+        self._means = shares @ points / totals[:, None]
+        offsets = points - self._means[:, None]
+        covariance = (offsets * shares[..., None]).transpose(0, 2, 1) @ offsets
+        covariance /= totals[:, None, None]
+        # A part with few points cannot support every correlation.
+        own = np.diagonal(covariance, axis1=1, axis2=2) * (0.2 * size / totals)[:, None]
+        covariance += (own + 1e-7 * spread**2)[..., None] * np.eye(size)
+        self._roots = np.linalg.cholesky(covariance)
+        self._whiten = np.linalg.inv(self._roots).transpose(0, 2, 1).copy()
+        self._log_scale = (
+            np.log(self._weights)
+            - np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
+            + gammaln((_FREEDOM + size) / 2)
+            - gammaln(_FREEDOM / 2)
+            - size / 2 * np.log(_FREEDOM * np.pi)
+        )
+
+    def _log_parts(self, points: Array) -> Array:
+        white = (points - self._means[:, None]) @ self._whiten
+        square = np.einsum("kij,kij->ki", white, white)
+        power = (_FREEDOM + points.shape[1]) / 2
+        return self._log_scale[:, None] - power * np.log1p(square / _FREEDOM)
