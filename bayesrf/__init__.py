@@ -1,0 +1,49 @@
+"""Crust and slab structure from receiver functions, as a posterior beside the grid search.
+
+The names in `__all__` are the public interface. They are imported on first use, so that the
+command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayesrf._errors import InputError
+from bayesrf._version import __version__
+
+if TYPE_CHECKING:
+    from bayesrf.inference.jobs import grid_search, invert
+    from bayesrf.inference.result import Result, load
+    from bayesrf.inference.simulate import synthesize
+    from bayesrf.io.reader import read
+    from bayesrf.report.page import write_report
+
+_HOMES = {
+    "Result": "inference.result",
+    "grid_search": "inference.jobs",
+    "invert": "inference.jobs",
+    "load": "inference.result",
+    "read": "io.reader",
+    "synthesize": "inference.simulate",
+    "write_report": "report.page",
+}
+__all__ = [
+    "InputError",
+    "Result",
+    "__version__",
+    "grid_search",
+    "invert",
+    "load",
+    "read",
+    "synthesize",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesrf' has no attribute {name!r}")
+    return getattr(import_module(f"bayesrf.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -84,6 +84,12 @@ class Prior:
         return float(below), float(above)
 
 
+def unit_of(name: str) -> str:
+    """The unit of a parameter or derived quantity; empty for a ratio."""
+    quantity = name.rpartition(".")[2]
+    return RANGES.get("vp" if quantity == "vs" else quantity, (0, 0, ""))[2]
+
+
 def parse_prior(name: str, spec: object) -> Prior:
     """The prior that `spec` states for the parameter `name` (such as ``moho.depth``)."""
     quantity = name.rpartition(".")[2]

@@ -20,6 +20,7 @@ from bayesrf.sampling.target import Target
 from bayesrf.sampling.tempering import temper
 
 _NOISE_DRAWS = 32
+_BUDGET = 8000  # steps
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Effort:
     walkers: int | None = None
     steps: int | None = None
     burn_in: int | None = None
-    max_steps: int = 8000
+    max_steps: int | None = None
     threads: int | None = None
 
     def __post_init__(self) -> None:
@@ -164,7 +165,8 @@ def _converge(
     burn_in = first // 2 if effort.burn_in is None else effort.burn_in
     if burn_in:
         ensembles.run(target, burn_in)
-    steps, spent = effort.steps or min(first, effort.max_steps), 0
+    budget = effort.max_steps or _BUDGET
+    steps, spent = effort.steps or min(first, budget), 0
     while True:
         done = 0
 
@@ -178,7 +180,7 @@ def _converge(
         values = _quantities(coordinates, draws)
         diagnostics = {name: diagnose(value) for name, value in values.items()}
         shortfall = max(check.shortfall for check in diagnostics.values())
-        longer = min(int(steps * np.clip(1.5 * shortfall, 2, 4)), effort.max_steps - spent)
+        longer = min(int(steps * np.clip(1.5 * shortfall, 2, 4)), budget - spent)
         if all(c.converged for c in diagnostics.values()) or effort.steps or longer <= steps:
             break
         # A run that fell short has tuned the next one's proposals, and counts as its burn-in.

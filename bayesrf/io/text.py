@@ -29,17 +29,20 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def check_output(folder: Path) -> None:
+    """Refuse a folder that could not be written to, without making it."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: is a file, not a folder; choose another --out")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: is not writable; choose another --out")
+
+
 def output_folder(path: str | os.PathLike[str]) -> Path:
     """`path` as a folder that exists and can be written to."""
     folder = Path(path)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made a folder ({error.strerror}); choose another --out"
-        ) from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder}: is not writable; choose another --out")
+    check_output(folder)
+    folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 

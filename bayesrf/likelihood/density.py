@@ -15,8 +15,7 @@ from bayesrf.forward.rays import read_times, trace_legs
 from bayesrf.likelihood.moments import Traces, look_up, stack_phases
 from bayesrf.likelihood.patterns import Patterns
 
-_MEAN, _SPREAD = 0.8, 0.5  # of a phase's amplitude over its predicted one
-_CHANCE = 3.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
+_CHANCE = 6.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
 _MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
 _OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
 _SHAPE_ERROR = 0.025  # of a pulse, relative to its size
@@ -72,22 +71,24 @@ def _factor(matrix: Array, size: int) -> float:
 
 
 @kernel
-def log_ratio(stack: Array, shared: Array, expected: Array, sd: Array, slip: Array) -> float:
+def log_ratio(
+    stack: Array, shared: Array, mean: Array, spread: Array, sd: Array, slip: Array
+) -> float:
     """The log likelihood ratio of a group of phases.
 
-    `stack` and `shared` are as from `stack_phases`; `expected` is the value that each phase
-    would give at its predicted amplitude, `sd` the noise of each entry, and `slip` each phase's
+    `stack` and `shared` are as from `stack_phases`; `mean` and `spread` give the prior of the
+    value that each phase would have alone, `sd` the noise of each entry, and `slip` each phase's
     timing error times the pulse's frequency.
     """
-    size, count = len(stack), len(expected)
+    size, count = len(stack), len(mean)
     for i in range(size):
         for j in range(i):
             shared[j, i] = shared[i, j]
     chance, arrival = np.empty((size + 1, size)), np.empty((size + 1 + count, size))
     variance = np.empty(size)
     for k in range(count):
-        variance[2 * k] = (_SPREAD * expected[k]) ** 2
-        variance[2 * k + 1] = slip[k] ** 2 * min(stack[2 * k] ** 2, (2 * expected[k]) ** 2)
+        variance[2 * k] = spread[k] ** 2
+        variance[2 * k + 1] = slip[k] ** 2 * min(stack[2 * k] ** 2, (2 * mean[k]) ** 2)
     for i in range(size):
         for j in range(i + 1):
             chance[i, j] = sd[i] * sd[j] * shared[i, j] * (1 - _OWN_NOISE)
@@ -100,8 +101,8 @@ def log_ratio(stack: Array, shared: Array, expected: Array, sd: Array, slip: Arr
             arrival[i, j] = chance[i, j] + signal
         chance[size, i] = arrival[size, i] = stack[i]
         for k in range(count):
-            arrival[size, i] -= _MEAN * expected[k] * shared[i, 2 * k]
-            arrival[size + 1 + k, i] = _SPREAD * expected[k] * shared[i, 2 * k]
+            arrival[size, i] -= mean[k] * shared[i, 2 * k]
+            arrival[size + 1 + k, i] = spread[k] * shared[i, 2 * k]
     total = _factor(chance, size) - _factor(arrival, size)
     wiggle, misfit = chance[size], arrival[size]
     for k in range(count):
@@ -112,11 +113,12 @@ def log_ratio(stack: Array, shared: Array, expected: Array, sd: Array, slip: Arr
             (_MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / _MISFIT)
         )
         # The posterior of this phase's amplitude, in prior sd, must lie above zero.
-        mean, left = _MEAN / _SPREAD, 1.0
+        before = mean[k] / (spread[k] + 1e-300)
+        after, left = before, 1.0
         for n in range(size):
-            mean += arrival[size + 1 + k, n] * misfit[n]
+            after += arrival[size + 1 + k, n] * misfit[n]
             left -= arrival[size + 1 + k, n] ** 2
-        total += math.log(_positive(mean / math.sqrt(max(left, 1e-9))) / _positive(_MEAN / _SPREAD))
+        total += math.log(_positive(after / math.sqrt(max(left, 1e-9))) / _positive(before))
     return total
 
 
@@ -126,7 +128,9 @@ def _positive(z: float) -> float:
 
 
 @kernel
-def _score(stack: Array, shared: Array, summary: Array, noise: Noise, frequency: float) -> float:
+def _score(
+    stack: Array, shared: Array, summary: Array, factors: Array, noise: Noise, frequency: float
+) -> float:
     """Sum `log_ratio` over the groups of phases that overlap."""
     count = len(summary)
     group = np.arange(count)
@@ -150,10 +154,13 @@ def _score(stack: Array, shared: Array, summary: Array, noise: Noise, frequency:
             continue
         work = np.empty((2 * size + 4, 2 * size))
         part, values, sd = work[: 2 * size], work[2 * size], work[2 * size + 1]
-        expected, slip = work[2 * size + 2, :size], work[2 * size + 3, :size]
+        mean, spread = work[2 * size + 2, :size], work[2 * size + 2, size:]
+        slip = work[2 * size + 3, :size]
         for a in range(size):
             k = members[a]
-            expected[a], slip[a] = noise.scale * summary[k, 0], noise.timing[k] * frequency
+            predicted = noise.scale * summary[k, 0]
+            mean[a], spread[a] = factors[k, 0] * predicted, factors[k, 1] * predicted
+            slip[a] = noise.timing[k] * frequency
             position = min(summary[k, 1] / noise.step, noise.level.shape[1] - 1.001)
             n = int(position)
             for c in range(2):
@@ -162,7 +169,7 @@ def _score(stack: Array, shared: Array, summary: Array, noise: Noise, frequency:
                 values[2 * a + c] = stack[2 * k + c]
                 for b in range(2 * a + c + 1):
                     part[2 * a + c, b] = shared[2 * k + c, 2 * members[b // 2] + b % 2]
-        total += log_ratio(values, part, expected, sd, slip)
+        total += log_ratio(values, part, mean, spread, sd, slip)
     return total
 
 
@@ -199,5 +206,5 @@ def evaluate(
         read_times(state, last, direct, time)
         look_up(patterns, traces, vs[n], dip[n], direction[n], time, sizes)
         stack_phases(traces, time, sizes, stack, shared, summary)
-        result[n] = _score(stack, shared, summary, noise, traces.frequency)
+        result[n] = _score(stack, shared, summary, patterns.factors, noise, traces.frequency)
     return result

@@ -63,7 +63,7 @@ def look_up(
 
 
 @kernel
-def read(samples: Array, sizes: Array, k: int, i: int, position: float) -> tuple[float, float]:
+def _match(samples: Array, sizes: Array, k: int, i: int, position: float) -> tuple[float, float]:
     """Value and slope of bin i at `position` (in samples), matched to the amplitudes of phase k."""
     n = int(position)
     late = np.float32(position - n)
@@ -129,7 +129,7 @@ def stack_phases(
         for i in range(rays):
             t = time[k, i]
             if t > 0:
-                v, s = read(samples, sizes, k, i, t * rate)
+                v, s = _match(samples, sizes, k, i, t * rate)
                 share = product(sizes, weights, k, k, i)[0]
                 value, slope, power, moment = (
                     value + v,
@@ -198,7 +198,7 @@ def stack_off_peak(
             end = traces.ends[i, 0] if traces.ends[i, 1] <= 0 else traces.ends[i].min()
             if not 0 < t < end - reach:
                 continue
-            v, s = read(samples, sizes, k, i, t * rate)
+            v, s = _match(samples, sizes, k, i, t * rate)
             for m in range(count):
                 gap = t - time[m, i]
                 if abs(gap) < support and fitted[2 * m] != 0:

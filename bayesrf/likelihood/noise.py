@@ -14,7 +14,9 @@ from bayesrf.likelihood.moments import Traces, look_up, stack_off_peak, stack_ph
 from bayesrf.likelihood.patterns import Patterns
 
 _SEARCH_SLIP = 0.25  # timing error times frequency while searching: wider peaks are easier to hit
-_CLIP = 2.0  # sd; while the arrivals are unknown, larger wiggles may be arrivals
+# Wiggles are clipped at this many sd, which leaves this share of a Gaussian's variance. Before the
+# arrivals are known, the larger wiggles may be arrivals; afterwards they may be rivals.
+_CLIP = {False: (2.0, 0.92), True: (2.5, 0.977)}
 
 
 def measure_noise(
@@ -55,11 +57,13 @@ def measure_noise(
     window = np.exp(-0.5 * ((lags[:, None] - lags) / width) ** 2) + 1e-4
     squares, free = series[..., :2] ** 2, series[..., 2:3]
     variance = _smooth(squares, free, window)
-    for _ in range(0 if fitted else 3):
-        variance = _smooth(np.minimum(squares, _CLIP**2 * variance), free, window) / 0.92
+    clip, kept = _CLIP[fitted]
+    for _ in range(3):
+        variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
     if fitted:
+        # From the draws that found arrivals; the others would talk the scale down to nothing.
         norms = summary[..., 0]
-        scale = max((heights * norms).sum() / (norms**2).sum(), 0.0)
+        scale = max(np.quantile((heights * norms).sum(axis=1) / (norms**2).sum(axis=1), 0.85), 0.0)
         timing = _timing_error(series, on_peak, heights, summary, lags, window) / omega
     else:
         scale = binned.peak / _largest_amplitude(summary, binned)

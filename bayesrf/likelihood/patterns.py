@@ -16,6 +16,9 @@ from bayesrf.forward.rays import deconvolved_amplitudes
 
 #: The step in log Vs below which an interface is taken to convert less than a usual one.
 WEAK_CONTRAST = 0.04
+# Prior mean and sd of a phase's amplitude over its predicted one. A gradational or uneven
+# interface can all but erase its multiples, but multiples without a Ps are implausible.
+_PS_FACTOR, _MULTIPLE_FACTOR = (1.1, 0.4), (0.8, 0.5)
 _DIP_STEP, _DIRECTIONS = 4.0, 24
 
 
@@ -33,12 +36,15 @@ class Patterns(NamedTuple):
         Of each phase, counted from 0.
     polarity
         The sign of the step in Vs at each interface for which the table holds.
+    factors
+        (phase, 2): prior mean and sd of the real amplitude over the tabulated one.
     """
 
     table: Array
     dip_step: float
     interface: Array
     polarity: Array
+    factors: Array
 
 
 def modelled_phases(model: Model) -> tuple[Phase, ...]:
@@ -92,4 +98,5 @@ def tabulate(model: Model, earth: Earth, slowness: Array, back_azimuth: Array) -
             tilted.dip[:, moving] = min(dip, 89.0)
             row[:, chosen] = deconvolved_amplitudes(tilted, slowness, back_azimuth, wanted)
     polarity = np.sign(np.diff(earth.vs))
-    return Patterns(table.view(np.float32), _DIP_STEP, interface, polarity)
+    factors = np.array([_PS_FACTOR if p.name == "Ps" else _MULTIPLE_FACTOR for p in phases])
+    return Patterns(table.view(np.float32), _DIP_STEP, interface, polarity, factors)

@@ -86,7 +86,7 @@ def _from_direct_p(lags: Array, stack: Array) -> Pulse | None:
     shift = 0.5 * (right[1] - left[1]) / max(2 - right[1] - left[1], 1e-9)
     before, after = _half_width(left) + shift, _half_width(right) - shift
     # Shallow conversions widen the late flank. The early one may have been cut off or muted.
-    cut = np.isnan(before) or before < 0.6 * after and (-np.diff(left[:200])).max() > 2 / after
+    cut = np.isnan(before) or (before < 0.6 * after and (-np.diff(left[:200])).max() > 2 / after)
     half = step * (after if cut else np.fmin(before, after))
     if not half > step:
         return None

@@ -1,0 +1,5 @@
+"""``python -m bayesrf``."""
+
+from bayesrf.cli import main
+
+raise SystemExit(main())

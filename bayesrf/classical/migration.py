@@ -1,0 +1,144 @@
+"""Traces converted from time to depth, phase by phase (Rossi et al. 2006, section 3.3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from bayesrf._jit import kernel
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.earth.layers import Earth
+from bayesrf.forward.phases import Phase
+from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
+
+PHASES = ("Ps", "PpPs", "PpSs")
+#: What is stacked: a phase on a component. Flat layers have only the first three. The sign of
+#: PpSs on the transverse changes with Vp/Vs, so Rossi et al. leave it out.
+MODES = ("Ps", "PpPs", "PpSs", "Ps T", "PpPs T")
+_PHASE = np.array([0, 1, 2, 0, 1])
+_COMPONENT = np.array([0, 0, 0, 1, 1])
+
+
+class Moveout(NamedTuple):
+    """Time = intercept + slope x depth, and the sign, each with axes (..., mode, event).
+
+    The sign is 0 where there is no such ray or no such trace.
+    """
+
+    intercept: Array
+    slope: Array
+    sign: Array
+
+    def take(self, which: int) -> "Moveout":
+        """The moveout of one Earth of a batch."""
+        return Moveout(*(field[which] for field in self))
+
+
+class Section:
+    """A station's traces on one lag axis, up to `latest` (s)."""
+
+    def __init__(self, gather: Gather, latest: float, transverse: bool) -> None:
+        self.rays = gather.slowness, gather.back_azimuth
+        self.step = float(np.clip(min(e.radial.delta for e in gather.events), 0.025, 0.05))
+        lags = np.arange(0, min(latest, gather.ends.max()) + 2 * self.step, self.step)
+        self._present = (gather.ends > 0).T
+        self.modes = len(MODES) if transverse and self._present[1].any() else len(PHASES)
+        self.traces = np.array(
+            [gather.sample(lags, c) for c in range(_COMPONENT[self.modes - 1] + 1)]
+        )
+
+    def __len__(self) -> int:
+        return self.traces.shape[1]
+
+    def moveout(self, earths: Earth, interface: int, layer: int, signs: bool = True) -> Moveout:
+        """Of `interface` (from 0) in each of `earths`, as its depth changes with `layer` above it.
+
+        Traces are multiplied by the sign of their predicted amplitude, so that an increase of
+        velocity with depth stacks to a positive peak. Without `signs` the first Earth's serve all.
+        """
+        phases = tuple(Phase(interface + 1, name) for name in PHASES)
+        which, component = _PHASE[: self.modes], _COMPONENT[: self.modes]
+        deeper = earths._replace(
+            thickness=earths.thickness + np.eye(earths.thickness.shape[1])[layer]
+        )
+        time, later = (travel_times(e, *self.rays, phases)[:, which] for e in (earths, deeper))
+        slope = later - time  # exact: between planes, times are linear in depth
+        depth = earths.thickness[:, : interface + 1].sum(axis=1)[:, None, None]
+        some = earths if signs else earths.take(slice(0, 1))
+        sizes = deconvolved_amplitudes(_faster_below(some, interface), *self.rays, phases).real
+        sizes = sizes.transpose(0, 1, 3, 2)[:, which, component]
+        sign = np.sign(sizes) * (abs(sizes) > 1e-9) * self._present[component] * np.isfinite(slope)
+        return Moveout(np.nan_to_num(time - slope * depth), np.nan_to_num(slope), sign)
+
+    def migrate(self, moveout: Moveout, depths: Array, depth_filter: float | None = None) -> Array:
+        """Sign-corrected amplitudes (mode, event, depth) at evenly spaced `depths` (km).
+
+        `depth_filter` is the width K (cycles/km) of the low-pass exp(-k²/2K²) along depth.
+        """
+        step = float(depths[1] - depths[0]) if len(depths) > 1 else 0.1
+        spread = 1 / (2 * np.pi * depth_filter * step) if depth_filter else 0.0
+        pad = int(np.ceil(4 * spread))
+        out = np.empty((self.modes, len(self), len(depths) + 2 * pad), dtype=np.float32)
+        first = float(depths[0] - pad * step)
+        _migrate(
+            self.traces,
+            self.step,
+            _COMPONENT,
+            *map(np.ascontiguousarray, moveout),
+            first,
+            step,
+            out,
+        )
+        if pad:
+            out = gaussian_filter1d(out, spread, mode="nearest")[..., pad:-pad]
+        return out
+
+    def highest(
+        self, moveouts: Moveout, depths: Array, weights: Array, depth_filter: float | None
+    ) -> float:
+        """The maximum of the weighted stack over a batch of moveouts and over `depths`."""
+        return max(
+            float(
+                (weights @ self.migrate(moveouts.take(n), depths, depth_filter).sum(axis=1)).max()
+            )
+            for n in range(len(moveouts.sign))
+        )
+
+
+def _faster_below(earths: Earth, interface: int) -> Earth:
+    """Only for signs: they must not flip when the trial Vs above passes the assumed one below."""
+    vp, vs, density = earths.vp.copy(), earths.vs.copy(), earths.density.copy()
+    for values in (vp, vs, density):
+        values[:, interface + 1] = np.maximum(values[:, interface + 1], 1.05 * values[:, interface])
+    return earths._replace(vp=vp, vs=vs, density=density)
+
+
+@kernel
+def _migrate(
+    traces: Array,
+    delta: float,
+    component: Array,
+    intercept: Array,
+    slope: Array,
+    sign: Array,
+    first: float,
+    step: float,
+    out: Array,
+) -> None:
+    end = traces.shape[2] - 1.0
+    for k in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            trace, row, factor = traces[component[k], i], out[k, i], np.float32(sign[k, i])
+            start, rate = (
+                (intercept[k, i] + slope[k, i] * first) / delta,
+                slope[k, i] * step / delta,
+            )
+            for n in range(len(row)):
+                position = start + n * rate
+                if 0 <= position < end:
+                    j = np.uint32(position)
+                    late = np.float32(position - j)
+                    row[n] = factor * (trace[j] + late * (trace[j + np.uint32(1)] - trace[j]))
+                else:
+                    row[n] = 0.0

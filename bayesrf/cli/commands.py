@@ -1,0 +1,223 @@
+"""The commands and their flags. Heavy imports wait until a command runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import bayesrf
+from bayesrf._errors import InputError
+from bayesrf.cli.terminal import printable, progress_bar, show
+
+NOT_CONVERGED = 3
+
+app = typer.Typer(
+    help="Crust and slab structure from receiver functions: a posterior beside the grid search.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Data = Annotated[list[str], Argument(help="SAC files, folders (searched to any depth) or globs.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Model = Annotated[
+    str,
+    Option(
+        metavar="NAME|FILE",
+        help="crust, dipping-crust, sediment-crust, two-layer-crust, slab, forearc, or a file.",
+    ),
+]
+Priors = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=SPEC",
+        help="Fix a parameter (crust.vp=6.3) or give it a prior ('moho.depth=uniform(20, 50)', "
+        "normal(mean, sd[, low, high]), lognormal(median, factor)). May be repeated.",
+    ),
+]
+Baz = Annotated[str | None, Option(metavar="FROM:TO", help="Use these back-azimuths, clockwise.")]
+Gauss = Annotated[float | None, Option(metavar="A", help="Use the traces of this Gaussian only.")]
+Station = Annotated[str | None, Option(metavar="CODE", help="Choose one of several stations.")]
+AllTraces = Annotated[bool, Option("--all-traces", help="Use traces switched off in FuncLab too.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
+Weights = Annotated[
+    str | None,
+    Option(
+        metavar="W1,W2,W3",
+        help="Classical weights of Ps, PpPs and PpSs, or 'scatter'. "
+        "[default: 0.7,0.2,0.1; scatter if the model dips]",
+    ),
+]
+DepthFilter = Annotated[
+    float | None, Option(metavar="K", help="Classical low-pass along depth, cycles/km (try 0.05).")
+]
+Bootstrap = Annotated[int, Option(metavar="N", help="Resamples for the bootstrap.")]
+NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesrf {bayesrf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def invert(
+    data: Data,
+    out: Out,
+    model: Model = "crust",
+    prior: Priors = None,
+    likelihood: Annotated[list[str] | None, Option(metavar="NAME", help="stack.")] = None,
+    baz: Baz = None,
+    gauss: Gauss = None,
+    pulse: Annotated[
+        float | None, Option(metavar="A", help="The pulse's Gaussian, in place of measuring it.")
+    ] = None,
+    station: Station = None,
+    all_traces: AllTraces = False,
+    seed: Seed = 0,
+    weights: Weights = None,
+    depth_filter: DepthFilter = None,
+    bootstrap: Bootstrap = 200,
+    chains: Annotated[int, Option(metavar="N", help="Independent ensembles.")] = 4,
+    walkers: Annotated[int | None, Option(metavar="N", help="Walkers in each ensemble.")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Run exactly this many steps.")] = None,
+    burn_in: Annotated[int | None, Option(metavar="N", help="Steps to discard first.")] = None,
+    max_steps: Annotated[int | None, Option(metavar="N", help="Give up after this many.")] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="Threads to use.")] = None,
+    no_report: NoReport = False,
+) -> int:
+    """Sample the posterior of a station, and run the grid search beside it."""
+    priors = _priors(prior)
+    _check_writable(out)
+    with progress_bar() as progress:
+        result = bayesrf.invert(
+            bayesrf.read(data, station=station, all_traces=all_traces),
+            model,
+            priors,
+            seed,
+            baz=baz,
+            gauss=gauss,
+            pulse=pulse,
+            likelihood=likelihood or "stack",
+            weights=weights,
+            depth_filter=depth_filter,
+            bootstrap=bootstrap,
+            chains=chains,
+            walkers=walkers,
+            steps=steps,
+            burn_in=burn_in,
+            max_steps=max_steps,
+            threads=threads,
+            progress=progress,
+        )
+    return _deliver(result, out, report=not no_report)
+
+
+@app.command()
+def grid(
+    data: Data,
+    out: Out,
+    model: Model = "crust",
+    prior: Priors = None,
+    weights: Weights = None,
+    depth_filter: DepthFilter = None,
+    bootstrap: Bootstrap = 200,
+    baz: Baz = None,
+    gauss: Gauss = None,
+    station: Station = None,
+    all_traces: AllTraces = False,
+    seed: Seed = 0,
+) -> int:
+    """Run the classical grid search alone, with t-test, curvature and bootstrap errors."""
+    priors = _priors(prior)
+    _check_writable(out)
+    result = bayesrf.grid_search(
+        bayesrf.read(data, station=station, all_traces=all_traces),
+        model,
+        priors,
+        seed,
+        baz=baz,
+        gauss=gauss,
+        weights=weights,
+        depth_filter=depth_filter,
+        bootstrap=bootstrap,
+    )
+    return _deliver(result, out, report=False)
+
+
+@app.command()
+def synth(
+    out: Out,
+    model: Model = "crust",
+    prior: Priors = None,
+    events: Annotated[int, Option(metavar="N", help="How many events.")] = 40,
+    noise: Annotated[float, Option(help="Noise rms over the vertical P peak.")] = 0.05,
+    layering: Annotated[float, Option(help="Velocity scatter of fine layers; 0.04 is 4%.")] = 0.0,
+    gauss: Annotated[float, Option(metavar="A", help="Gaussian filter.")] = 2.5,
+    station: Annotated[str, Option(metavar="NET.STA", help="The station's name.")] = "XX.SYN",
+    seed: Seed = 0,
+) -> int:
+    """Write a synthetic station. Parameters that are not fixed take the centre of their prior."""
+    data = bayesrf.synthesize(
+        model,
+        _priors(prior),
+        seed,
+        events=events,
+        noise=noise,
+        layering=layering,
+        gauss=gauss,
+        station=station,
+        out=out,
+    )
+    print(printable(f"Wrote {len(data)} receiver functions and truth.toml to {out}"))
+    return 0
+
+
+@app.command()
+def demo(out: Out = Path("bayesrf-demo"), seed: Seed = 0, no_report: NoReport = False) -> int:
+    """Make a station like MCK in Alaska, invert it, and show truth, posterior and t-test."""
+    from bayesrf.inference.simulate import demo as run
+
+    with progress_bar() as progress:
+        result = run(seed, out / "data", progress)
+    return _deliver(result, out, report=not no_report)
+
+
+def _priors(texts: list[str] | None) -> dict[str, float | str]:
+    priors: dict[str, float | str] = {}
+    for text in texts or ():
+        name, equals, spec = text.partition("=")
+        if not equals:
+            raise InputError(f"--prior {text!r}: write NAME=SPEC, such as crust.vp=6.3")
+        priors[name.strip().lower()] = spec
+    return priors
+
+
+def _check_writable(out: Path) -> None:
+    from bayesrf.io.text import check_output
+
+    check_output(out)
+
+
+def _deliver(result: "bayesrf.Result", out: Path, report: bool) -> int:
+    summary = result.summary()
+    show(summary)
+    result.save(out)
+    page = out / "report.html"
+    if report:
+        bayesrf.write_report(result, page)
+    note = "; open report.html" if report else "; its report.html is from an earlier run"
+    print(printable(f"Wrote {out}{note if page.exists() else ''}"))
+    return 0 if summary.get("converged", True) else NOT_CONVERGED

@@ -1,0 +1,66 @@
+"""What the commands show."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesrf._types import Progress
+    from bayesrf.report.table import Table
+
+_LISTED = 3  # rejected traces; summary.json has them all
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with nothing that a terminal would obey or could not encode."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    encoding = sys.stdout.encoding or "ascii"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+@contextmanager
+def progress_bar() -> Iterator["Progress | None"]:
+    """A bar on stderr if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description:<24}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=1.001)  # never quite done, or the clock would stop
+        yield lambda stage, done: bar.update(task, description=stage, completed=done)
+
+
+def show(summary: Mapping[str, Any]) -> None:
+    """Print the table, the state of the run, its warnings and the first rejected traces."""
+    import shutil
+    import textwrap
+
+    from bayesrf.report.table import main_table, mode_table, status_lines
+
+    print(printable(f"{summary['station']}, model {summary['model']}"))
+    for table in filter(None, (main_table(summary), mode_table(summary))):
+        print("\n" + _as_text(table))
+    print("", *status_lines(summary), sep="\n")
+    rejected = summary["traces"]["rejected"]
+    for trace in rejected[:_LISTED]:
+        print(printable(f"  {trace['file']}: {trace['reason']}"))
+    if len(rejected) > _LISTED:
+        print(f"  and {len(rejected) - _LISTED} more, listed in summary.json")
+    for warning in summary["warnings"]:
+        line = printable(f"Warning ({warning['code']}): {warning['message']}")
+        width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10_000
+        print(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _as_text(table: "Table") -> str:
+    columns = []
+    for heading, cells in zip(table.headings, zip(*table.rows, strict=True), strict=False):
+        width = max(len(value) for value, _ in cells) if columns else 0
+        lines = [heading, *(f"{value:>{width}} {span}".rstrip() for value, span in cells)]
+        width = max(map(len, lines))
+        columns.append([line.ljust(width) for line in (heading, "-" * width, *lines[1:])])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

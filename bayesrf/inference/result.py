@@ -1,0 +1,90 @@
+"""A finished run, and its stored form (docs/results.md)."""
+
+import copy
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayesrf._errors import InputError
+from bayesrf.inference.diagnostics import to_arviz
+from bayesrf.io.text import output_folder, replacing, write_text
+
+FORMAT = 1
+_POSTERIOR, _STACKS, _SUMMARY = "posterior.nc", "stacks.nc", "summary.json"
+
+
+class Result:
+    """What `invert`, `grid_search` and `load` return. Not made directly."""
+
+    def __init__(self, summary: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> None:
+        self._summary, self._groups = summary, dict(groups)
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json, as a fresh copy."""
+        return copy.deepcopy(self._summary)
+
+    @property
+    def posterior(self) -> Any:
+        """The draws, in the form that the installed ArviZ's functions take.
+
+        Groups: ``posterior``, ``sample_stats`` and, where some Vp was free, ``fixed_vp``.
+        """
+        if "posterior" not in self._groups:
+            raise AttributeError("a grid search has no posterior; use bayesrf.invert")
+        return to_arviz(
+            {k: v.copy() for k, v in self._groups.items() if not k.startswith("stack_")}
+        )
+
+    @property
+    def stacks(self) -> dict[str, xr.Dataset]:
+        """The classical stacks by interface: ``stack``, ``phase_stack`` and ``t_test_region``."""
+        stacks = {k[6:]: v.copy() for k, v in self._groups.items() if k.startswith("stack_")}
+        return {name: stacks[name] for name in self._summary["classical_settings"]["stages"]}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write summary.json, and posterior.nc or (for a grid search) stacks.nc, atomically."""
+        folder = output_folder(folder)
+        text = json.dumps(self._summary, indent=2, allow_nan=False)
+        root = xr.Dataset(attrs={"bayesrf_format": FORMAT, "summary": text})
+        tree = xr.DataTree.from_dict({"/": root, **self._groups})
+        with replacing(
+            folder / (_POSTERIOR if "posterior" in self._groups else _STACKS)
+        ) as scratch:
+            tree.to_netcdf(scratch, engine="h5netcdf")
+        write_text(folder / _SUMMARY, text + "\n")
+
+    def __repr__(self) -> str:
+        kind = "posterior" if "posterior" in self._groups else "grid search"
+        return f"<{self._summary['station']}: {kind} of model '{self._summary['model']}'>"
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """The result saved in a folder, or in one ``.nc`` file of it.
+
+    If a folder holds both a posterior and a grid search, this is the one that its summary.json
+    describes.
+    """
+    path = Path(path)
+    if path.is_dir():
+        files = [file for name in (_POSTERIOR, _STACKS) if (file := path / name).is_file()]
+        if not files:
+            raise InputError(f"{path}: holds no {_POSTERIOR} or {_STACKS}; give a result's folder")
+        if len(files) == 2 and (path / _SUMMARY).is_file():
+            is_grid = b'"converged":' not in (path / _SUMMARY).read_bytes()
+            return load(files[is_grid])
+        path = files[0]
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            version, text = tree.attrs["bayesrf_format"], tree.attrs["summary"]
+        summary = json.loads(text)
+    except (OSError, KeyError, ValueError):
+        problem = "is not a bayesrf result, or is damaged" if path.exists() else "does not exist"
+        raise InputError(f"{path}: {problem}; give the folder that a run wrote") from None
+    if version != FORMAT:
+        raise InputError(f"{path}: has format {version}; this bayesrf reads {FORMAT}. Upgrade it")
+    return Result(summary, groups)
