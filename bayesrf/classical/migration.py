@@ -81,11 +81,14 @@ class Section:
         pad = int(np.ceil(4 * spread))
         out = np.empty((self.modes, len(self), len(depths) + 2 * pad), dtype=np.float32)
         first = float(depths[0] - pad * step)
+        intercept, slope, sign = map(np.ascontiguousarray, moveout)
         _migrate(
             self.traces,
             self.step,
             _COMPONENT,
-            *map(np.ascontiguousarray, moveout),
+            intercept,
+            slope,
+            sign,
             first,
             step,
             out,

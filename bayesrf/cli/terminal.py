@@ -57,7 +57,7 @@ def show(summary: Mapping[str, Any]) -> None:
 
 
 def _as_text(table: "Table") -> str:
-    columns = []
+    columns: list[list[str]] = []
     for heading, cells in zip(table.headings, zip(*table.rows, strict=True), strict=False):
         width = max(len(value) for value, _ in cells) if columns else 0
         lines = [heading, *(f"{value:>{width}} {span}".rstrip() for value, span in cells)]

@@ -48,7 +48,7 @@ class Earth(NamedTuple):
 
     def possible(self) -> Array:
         """False where interfaces cross under the station or a layer is not a solid."""
-        return (
+        return np.asarray(
             (self.thickness > 0).all(axis=-1)
             & ((self.vs > 0) & (self.vs < self.vp) & (self.density > 0)).all(axis=-1)
             & ((self.dip >= 0) & (self.dip < 90)).all(axis=-1)

@@ -126,7 +126,7 @@ def condition(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Posterior:
-    """The posterior of `fixed`, which is `model` with some velocities held, from that of `model`."""
+    """From the posterior of `model` to that of `fixed`, the same with its velocities held."""
     coordinates = Coordinates(fixed)
     # Delay times stay as they were, so these starts are already close.
     points = Coordinates(model).points(posterior.vectors)

@@ -171,7 +171,7 @@ def _analytic(sums: Array, step: float, lead: int) -> Array:
     samples = np.empty((count, length - lead, 2, 2, 2), dtype=np.float32)
     for first in range(0, count, _CHUNK):
         spectrum = rfft(sums[first : first + _CHUNK], size)
-        for order, derivative in enumerate((1, 1j * omega)):
+        for order, derivative in enumerate((np.ones_like(omega), 1j * omega)):
             for part, turn in enumerate((1, -1j)):
                 series = irfft(spectrum * (derivative * turn), size)[..., lead:length]
                 samples[first : first + _CHUNK, :, order, :, part] = series.transpose(0, 2, 1)

@@ -12,13 +12,14 @@ import numpy as np
 from bayesrf._jit import kernel
 from bayesrf._types import Array
 from bayesrf.forward.rays import read_times, trace_legs
-from bayesrf.likelihood.moments import Traces, look_up, stack_phases
+from bayesrf.likelihood.moments import Stacks, Traces, empty_stacks, look_up, stack_phases
 from bayesrf.likelihood.patterns import Patterns
 
 _CHANCE = 6.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
 _MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
 _OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
 _SHAPE_ERROR = 0.025  # of a pulse, relative to its size
+_CROSSTALK_ERROR = 0.3  # of the tilt that one phase is predicted to give another
 _WRONG_SIGN = 0.01  # chance that an arrival has the opposite polarity
 
 
@@ -28,7 +29,7 @@ class Noise(NamedTuple):
     Attributes
     ----------
     level
-        (phase, lag, 2): the sd of the value and of the slope of each phase's stack.
+        (phase, lag, 3): the sd of the value, the slope and the tilts of each phase's stack.
     step
         Between those lags, s, from 0.
     timing
@@ -72,13 +73,13 @@ def _factor(matrix: Array, size: int) -> float:
 
 @kernel
 def log_ratio(
-    stack: Array, shared: Array, mean: Array, spread: Array, sd: Array, slip: Array
+    stack: Array, shared: Array, mean: Array, spread: Array, sd: Array, slip: Array, found: Array
 ) -> float:
     """The log likelihood ratio of a group of phases.
 
     `stack` and `shared` are as from `stack_phases`; `mean` and `spread` give the prior of the
     value that each phase would have alone, `sd` the noise of each entry, and `slip` each phase's
-    timing error times the pulse's frequency.
+    timing error times the pulse's frequency. `found` gets the posterior mean of those values.
     """
     size, count = len(stack), len(mean)
     for i in range(size):
@@ -118,6 +119,7 @@ def log_ratio(
         for n in range(size):
             after += arrival[size + 1 + k, n] * misfit[n]
             left -= arrival[size + 1 + k, n] ** 2
+        found[k] = after * spread[k]
         total += math.log(_positive(after / math.sqrt(max(left, 1e-9))) / _positive(before))
     return total
 
@@ -128,11 +130,38 @@ def _positive(z: float) -> float:
 
 
 @kernel
-def _score(
-    stack: Array, shared: Array, summary: Array, factors: Array, noise: Noise, frequency: float
-) -> float:
-    """Sum `log_ratio` over the groups of phases that overlap."""
-    count = len(summary)
+def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) -> float:
+    """The log likelihood ratio of phase k's tilts, given every phase's `found` value.
+
+    An arrival has none beyond the noise. A chance wiggle is as likely to have none as to have
+    tilts of its own size, so tilts can count heavily against a dip but hardly for it.
+    """
+    north, east = stacks.tilt[k, 0], stacks.tilt[k, 1]
+    size = stacks.values[2 * k] ** 2 + stacks.values[2 * k + 1] ** 2
+    variance, copies = sd**2 + (slip**2 + _SHAPE_ERROR**2) * found[k] ** 2, 1.0
+    for m in range(len(found)):
+        if m != k:
+            high, low = 2 * max(k, m) + 1, 2 * min(k, m) + 1
+            a, b = stacks.crosstalk[k, m, 0] * found[m], stacks.crosstalk[k, m, 1] * found[m]
+            north, east = north - a, east - b
+            variance += _CROSSTALK_ERROR**2 * (a * a + b * b)
+            copies += stacks.shared[high, low] ** 2  # phases that coincide share one tilt
+    square, wide = (north * north + east * east) / _MISFIT, variance + size / 2
+    odds = variance / wide * ((1 + square / variance) / (1 + square / wide)) ** (_MISFIT / 2 + 1)
+    return -math.log(0.5 + 0.5 * odds) / copies
+
+
+@kernel
+def _score(stacks: Stacks, patterns: Patterns, noise: Noise, frequency: float) -> float:
+    """Sum `log_ratio` over the groups of phases that overlap, and add the tilts."""
+    shared, count = stacks.shared, len(stacks.norm)
+    levels, found = np.empty((count, 3)), np.empty(count)
+    for k in range(count):
+        position = min(stacks.times[k, 0] / noise.step, noise.level.shape[1] - 1.001)
+        n = int(position)
+        for c in range(3):
+            low, high = noise.level[k, n, c], noise.level[k, n + 1, c]
+            levels[k, c] = low + (position - n) * (high - low)
     group = np.arange(count)
     for k in range(count):
         for m in range(k):
@@ -155,21 +184,25 @@ def _score(
         work = np.empty((2 * size + 4, 2 * size))
         part, values, sd = work[: 2 * size], work[2 * size], work[2 * size + 1]
         mean, spread = work[2 * size + 2, :size], work[2 * size + 2, size:]
-        slip = work[2 * size + 3, :size]
+        slip, heights = work[2 * size + 3, :size], work[2 * size + 3, size:]
         for a in range(size):
             k = members[a]
-            predicted = noise.scale * summary[k, 0]
-            mean[a], spread[a] = factors[k, 0] * predicted, factors[k, 1] * predicted
+            predicted = noise.scale * stacks.norm[k]
+            mean[a], spread[a] = (
+                patterns.factors[k, 0] * predicted,
+                patterns.factors[k, 1] * predicted,
+            )
             slip[a] = noise.timing[k] * frequency
-            position = min(summary[k, 1] / noise.step, noise.level.shape[1] - 1.001)
-            n = int(position)
             for c in range(2):
-                low, high = noise.level[k, n, c], noise.level[k, n + 1, c]
-                sd[2 * a + c] = low + (position - n) * (high - low)
-                values[2 * a + c] = stack[2 * k + c]
+                sd[2 * a + c], values[2 * a + c] = levels[k, c], stacks.values[2 * k + c]
                 for b in range(2 * a + c + 1):
                     part[2 * a + c, b] = shared[2 * k + c, 2 * members[b // 2] + b % 2]
-        total += log_ratio(values, part, mean, spread, sd, slip)
+        total += log_ratio(values, part, mean, spread, sd, slip, heights)
+        for a in range(size):
+            found[members[a]] = heights[a]
+    for k in range(count):
+        if patterns.dipping[k]:
+            total += _tilt_ratio(stacks, k, found, levels[k, 2], noise.timing[k] * frequency)
     return total
 
 
@@ -180,7 +213,6 @@ def evaluate(
     vs: Array,
     dip: Array,
     direction: Array,
-    rays: Array,
     legs: Array,
     last: Array,
     direct: int,
@@ -189,11 +221,11 @@ def evaluate(
     noise: Noise,
 ) -> Array:
     """The log likelihood ratio of each Earth; -inf where some event's direct P cannot arrive."""
+    rays = traces.rays
     count, bins = len(last), rays.shape[1]
     state, time = np.empty((len(legs), 4, bins)), np.empty((count, bins))
     sizes = np.empty((count, bins, 4), dtype=np.float32)
-    stack, summary = np.empty(2 * count), np.empty((count, 4))
-    shared = np.empty((2 * count, 2 * count))
+    stacks = empty_stacks(count, bins)
     result = np.empty(len(vp))
     for n in range(len(vp)):
         trace_legs(thickness[n], vp[n], vs[n], dip[n], direction[n], rays, legs, state)
@@ -205,6 +237,6 @@ def evaluate(
             continue
         read_times(state, last, direct, time)
         look_up(patterns, traces, vs[n], dip[n], direction[n], time, sizes)
-        stack_phases(traces, time, sizes, stack, shared, summary)
-        result[n] = _score(stack, shared, summary, patterns.factors, noise, traces.frequency)
+        stack_phases(traces, time, sizes, patterns.dipping, stacks)
+        result[n] = _score(stacks, patterns, noise, traces.frequency)
     return result

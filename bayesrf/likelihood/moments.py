@@ -1,7 +1,8 @@
 """Kernels that stack the traces along predicted arrivals.
 
 Entry 2k of a vector, or row 2k of a matrix, belongs to the value of the stack at phase k, and
-entry 2k + 1 to its time derivative.
+entry 2k + 1 to its time derivative, the slope. A phase's *tilt* is how that slope varies from ray
+to ray, along two directions of horizontal slowness: it is zero when the dip is right.
 """
 
 import math
@@ -23,6 +24,51 @@ class Traces(NamedTuple):
     step: float
     pulse: Array  #: (lag, 6): real and imaginary parts of the analytic pulse and two derivatives
     frequency: float
+    rays: Array  #: (2, bin): north and east slowness, s/km
+
+
+class Stacks(NamedTuple):
+    """The stacks of K phases, scaled so that noise of unit weight has a variance of 1 in each.
+
+    Attributes
+    ----------
+    values
+        (2K): values and slopes.
+    shared
+        (2K, 2K), lower triangle: their correlations, which arise where pulses overlap.
+    norm
+        (K): the value that a phase of its predicted amplitude gives.
+    times
+        (K, 3): mean, first and last arrival, s.
+    tilt
+        (K, 2); zero for a flat interface.
+    crosstalk
+        (K, K, 2): the tilt of the first phase due to a unit value of the second.
+    basis
+        (K, bin, 2): the weights that make tilts of slopes.
+    """
+
+    values: Array
+    shared: Array
+    norm: Array
+    times: Array
+    tilt: Array
+    crosstalk: Array
+    basis: Array
+
+
+@kernel
+def empty_stacks(count: int, bins: int) -> Stacks:
+    """Room for the stacks of `count` phases."""
+    return Stacks(
+        np.zeros(2 * count),
+        np.zeros((2 * count, 2 * count)),
+        np.zeros(count),
+        np.zeros((count, 3)),
+        np.zeros((count, 2)),
+        np.zeros((count, count, 2)),
+        np.zeros((count, bins, 2)),
+    )
 
 
 @kernel
@@ -35,7 +81,7 @@ def look_up(
     time: Array,
     sizes: Array,
 ) -> None:
-    """Fill `sizes` (phase, ray, 4) with amplitudes; 0 where no ray exists or the trace has ended."""
+    """Fill `sizes` (phase, ray, 4) with amplitudes; 0 with no ray, or past the trace's end."""
     table = patterns.table
     dips, directions = table.shape[0], table.shape[1]
     for k in range(len(time)):
@@ -76,7 +122,7 @@ def _match(samples: Array, sizes: Array, k: int, i: int, position: float) -> tup
         s0 += size * samples[ray, row, c + 4]
         v1 += size * samples[ray, after, c]
         s1 += size * samples[ray, after, c + 4]
-    return v0 + late * (v1 - v0), s0 + late * (s1 - s0)
+    return float(v0 + late * (v1 - v0)), float(s0 + late * (s1 - s0))
 
 
 @kernel
@@ -108,56 +154,67 @@ def overlap(pulse: Array, offset: float, real: float, imag: float) -> tuple[floa
 
 
 @kernel
-def stack_phases(
-    traces: Traces, time: Array, sizes: Array, stack: Array, shared: Array, summary: Array
-) -> None:
-    """Stack every phase.
+def _fill_basis(rays: Array, shares: Array, power: float, basis: Array) -> None:
+    """Two linear functions of slowness, orthonormal under `shares` and with no mean."""
+    x = y = xx = xy = yy = 0.0
+    for i in range(len(shares)):
+        u, v, w = rays[0, i], rays[1, i], shares[i] / power
+        x, y, xx, xy, yy = x + w * u, y + w * v, xx + w * u * u, xy + w * u * v, yy + w * v * v
+    xx, xy, yy = xx - x * x + 1e-6, xy - x * y, yy - y * y + 1e-6  # all rays may be alike
+    first, second = 1 / math.sqrt(xx * power), 1 / math.sqrt((yy - xy * xy / xx) * power)
+    for i in range(len(shares)):
+        basis[i, 0] = (rays[0, i] - x) * first
+        basis[i, 1] = (rays[1, i] - y - xy / xx * (rays[0, i] - x)) * second
 
-    Fills `stack` (2K) with values and slopes, scaled so that noise of unit weight gives each a
-    variance of 1; the lower triangle of `shared` with their correlations, which arise where
-    pulses overlap; and `summary` (K, 4) with the value that a phase of its predicted amplitude
-    would give, and its mean, first and last time.
-    """
+
+@kernel
+def stack_phases(traces: Traces, time: Array, sizes: Array, dipping: Array, out: Stacks) -> None:
+    """Stack every phase into `out`; tilts only for those that are `dipping`."""
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
+    values, shared, norm, times, tilt, crosstalk, basis = out
     rate, omega = 1 / traces.step, traces.frequency
     support = (len(pulse) - 2) * traces.step
     count, rays = time.shape
+    shares = np.empty(rays)
     shared[:] = 0.0
+    crosstalk[:] = 0.0
     for k in range(count):
-        value = slope = power = moment = 0.0
-        first, last = np.inf, 0.0
+        power, moment, first, last = 1e-24, 0.0, np.inf, 0.0
         for i in range(rays):
-            t = time[k, i]
-            if t > 0:
-                v, s = _match(samples, sizes, k, i, t * rate)
-                share = product(sizes, weights, k, k, i)[0]
-                value, slope, power, moment = (
-                    value + v,
-                    slope + s,
-                    power + share,
-                    moment + share * t,
-                )
-                first, last = min(first, t), max(last, t)
-        norm = math.sqrt(power) + 1e-12
-        stack[2 * k], stack[2 * k + 1] = value / norm, slope / (norm * omega)
-        summary[k, 0], summary[k, 1] = norm, moment / (norm * norm)
-        summary[k, 2], summary[k, 3] = first, last
+            t, shares[i] = time[k, i], product(sizes, weights, k, k, i)[0]
+            power, moment = power + shares[i], moment + shares[i] * t
+            first, last = min(first, t if t > 0 else np.inf), max(last, t)
+        if dipping[k]:
+            _fill_basis(traces.rays, shares, power, basis[k])
+        value = slope = north = east = 0.0
+        for i in range(rays):
+            v, s = _match(samples, sizes, k, i, max(time[k, i], 0.0) * rate)
+            value, slope = value + v, slope + s
+            north, east = north + s * basis[k, i, 0], east + s * basis[k, i, 1]
+        norm[k] = math.sqrt(power)
+        values[2 * k], values[2 * k + 1] = value / norm[k], slope / (norm[k] * omega)
+        tilt[k, 0], tilt[k, 1] = north / omega, east / omega
+        times[k, 0], times[k, 1], times[k, 2] = moment / power, first, last
         shared[2 * k, 2 * k] = shared[2 * k + 1, 2 * k + 1] = 1.0
         for m in range(k):
-            if first > summary[m, 3] + support or last < summary[m, 2] - support:
+            if first > times[m, 2] + support or last < times[m, 1] - support:
                 continue
-            g0 = g1 = g2 = 0.0
+            g0 = g1 = g2 = k0 = k1 = m0 = m1 = 0.0
             for i in range(rays):
                 gap = time[k, i] - time[m, i]
                 if abs(gap) < support:
                     real, imag = product(sizes, weights, k, m, i)
                     h0, h1, h2 = overlap(pulse, gap * rate, real, imag)
                     g0, g1, g2 = g0 + h0, g1 + h1, g2 + h2
-            scale = 1 / (norm * summary[m, 0])
+                    k0, k1 = k0 + h1 * basis[k, i, 0], k1 + h1 * basis[k, i, 1]
+                    m0, m1 = m0 - h1 * basis[m, i, 0], m1 - h1 * basis[m, i, 1]
+            scale = 1 / (norm[k] * norm[m])
             shared[2 * k, 2 * m] = g0 * scale
             shared[2 * k + 1, 2 * m] = g1 * scale / omega
             shared[2 * k, 2 * m + 1] = -g1 * scale / omega
             shared[2 * k + 1, 2 * m + 1] = -g2 * scale / (omega * omega)
+            crosstalk[k, m, 0], crosstalk[k, m, 1] = k0 / (norm[m] * omega), k1 / (norm[m] * omega)
+            crosstalk[m, k, 0], crosstalk[m, k, 1] = m0 / (norm[k] * omega), m1 / (norm[k] * omega)
 
 
 @kernel
@@ -165,33 +222,32 @@ def stack_off_peak(
     traces: Traces,
     time: Array,
     sizes: Array,
+    stacks: Stacks,
     fitted: Array,
     k: int,
-    mean_time: float,
     lags: Array,
     reach: float,
     out: Array,
 ) -> None:
     """Stack what the `fitted` arrivals leave, along phase k's moveout stretched to each lag.
 
-    `fitted` (2K) holds the sizes of each pulse and of minus its derivative. `out` (lag, 4) gets
-    the scaled value and slope, the share of the stack that is free of arrivals, and the variance
-    of the slope that the scatter between bins implies.
+    `fitted` (2K) holds the sizes of each pulse and of minus its derivative. `out` (lag, 5) gets
+    the squares of the value, the slope and a tilt; the variance of the slope that the scatter
+    between bins implies; and the share of the stack that is free of arrivals.
     """
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
     rate, omega = 1 / traces.step, traces.frequency
     support = (len(pulse) - 2) * traces.step
     count, rays = time.shape
     products = np.zeros((rays, count, 2))
-    powers = np.full(count, 1e-24)
+    powers, mean_time, basis = stacks.norm**2, stacks.times[k, 0], stacks.basis[k]
     for i in range(rays):
         for m in range(count):
             products[i, m, 0], products[i, m, 1] = product(sizes, weights, k, m, i)
-            powers[m] += product(sizes, weights, m, m, i)[0]
     covered = np.zeros(count)
     for n in range(len(lags)):
         value = slope = power = squares = cross = 0.0
-        shares = 0.0
+        shares = north = east = 0.0
         covered[:] = 0.0
         for i in range(rays):
             t = time[k, i] * lags[n] / mean_time
@@ -208,6 +264,7 @@ def stack_off_peak(
                     if abs(gap) < reach:
                         covered[m] += products[i, m, 0]
             share = products[i, k, 0]
+            north, east = north + s * basis[i, 0], east + s * basis[i, 1]
             value, slope, power = value + v, slope + s, power + share
             squares, cross, shares = squares + s * s, cross + s * share, shares + share * share
         if power < 0.2 * powers[k]:
@@ -217,7 +274,8 @@ def stack_off_peak(
         for m in range(count):
             hidden += 2 * covered[m] ** 2 / (power * powers[m])
         mean = slope / power
-        out[n, 0], out[n, 1] = value / math.sqrt(power), slope / (math.sqrt(power) * omega)
-        out[n, 2] = max(1 - hidden, 0.0)
+        out[n, 0], out[n, 1] = value**2 / power, slope**2 / (power * omega**2)
+        out[n, 2] = (north**2 + east**2) * powers[k] / (2 * power * omega**2)
+        out[n, 4] = max(1 - hidden, 0.0)
         scatter = max(squares - 2 * mean * cross + mean * mean * shares, 0.0)
         out[n, 3] = scatter / (max(power - shares / power, 0.2 * power) * omega * omega)

@@ -10,7 +10,14 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.density import Noise
-from bayesrf.likelihood.moments import Traces, look_up, stack_off_peak, stack_phases
+from bayesrf.likelihood.moments import (
+    Stacks,
+    Traces,
+    empty_stacks,
+    look_up,
+    stack_off_peak,
+    stack_phases,
+)
 from bayesrf.likelihood.patterns import Patterns
 
 _SEARCH_SLIP = 0.25  # timing error times frequency while searching: wider peaks are easier to hit
@@ -31,71 +38,56 @@ def measure_noise(
     reach, omega = binned.pulse.reach, traces.frequency
     lags = np.arange(0, binned.ends.max() + reach, reach / 4)
     draws, count, rays = times.shape
-    series = np.zeros((draws, count, len(lags), 4))
-    on_peak = np.zeros((draws, count, 4))
-    summary, heights = np.zeros((draws, count, 4)), np.zeros((draws, count))
-    sizes = np.empty((count, rays, 4), dtype=np.float32)
-    stack, shared = np.empty(2 * count), np.empty((2 * count, 2 * count))
+    series, on_peak = np.zeros((draws, count, len(lags), 5)), np.zeros((draws, count, 5))
+    norms, centres, heights = np.zeros((3, draws, count))
+    sizes, stacks = np.empty((count, rays, 4), dtype=np.float32), empty_stacks(count, rays)
     for n, time in enumerate(times):
         earth = earths.take(n)
         look_up(patterns, traces, earth.vs, earth.dip, earth.dip_direction, time, sizes)
-        stack_phases(traces, time, sizes, stack, shared, summary[n])
-        pulses = np.zeros(2 * count)
-        if fitted:
-            pulses = np.linalg.solve(
-                shared + np.tril(shared, -1).T + 0.02 * np.eye(2 * count), stack
-            )
-            heights[n] = pulses[::2]
-            pulses /= np.outer(summary[n, :, 0], [1, omega]).ravel()
-        for k in np.flatnonzero(summary[n, :, 0] > 1e-6):
-            arguments = traces, time, sizes, pulses, k, summary[n, k, 1]
-            stack_off_peak(*arguments, lags, reach, series[n, k])
-            stack_off_peak(*arguments, summary[n, k, 1:2].copy(), reach, on_peak[n, k : k + 1])
-    series[:, :, lags < reach, 2] = 0
+        stack_phases(traces, time, sizes, patterns.dipping, stacks)
+        pulses = _least_squares(stacks) if fitted else np.zeros(2 * count)
+        norms[n], centres[n], heights[n] = stacks.norm, stacks.times[:, 0], pulses[::2]
+        pulses /= np.outer(stacks.norm, [1, omega]).ravel()
+        for k in np.flatnonzero(stacks.norm > 1e-6).tolist():
+            for where, out in (
+                (lags, series[n, k]),
+                (centres[n, k : k + 1], on_peak[n, k : k + 1]),
+            ):
+                stack_off_peak(traces, time, sizes, stacks, pulses, k, where, reach, out)
     # The early coda is louder and changes faster than the late one.
-    width = max(1.5, 1.7 * reach) + 0.2 * lags
+    width = max(1.5, 1.7 * reach) + 0.2 * lags[:, None]
     window = np.exp(-0.5 * ((lags[:, None] - lags) / width) ** 2) + 1e-4
-    squares, free = series[..., :2] ** 2, series[..., 2:3]
+    squares, free = series[..., :4], series[..., 4:] * (lags >= reach)[:, None]
     variance = _smooth(squares, free, window)
+    scatter = variance[..., 3]
     clip, kept = _CLIP[fitted]
     for _ in range(3):
         variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.
-        norms = summary[..., 0]
         scale = max(np.quantile((heights * norms).sum(axis=1) / (norms**2).sum(axis=1), 0.85), 0.0)
-        timing = _timing_error(series, on_peak, heights, summary, lags, window) / omega
+        # Real arrivals come early from one side and late from another, so their slopes scatter
+        # more on the peak than beside it. The excess is an error in the time of the stack.
+        beside = np.transpose([np.interp(centres[:, k], lags, scatter[k]) for k in range(count)])
+        excess = np.where(norms > 1e-6, on_peak[..., 3] - beside, 0).sum(axis=0)
+        slip = np.sqrt(np.clip(excess / ((heights**2).sum(axis=0) + 1e-12), 0, 0.25))
     else:
-        scale = binned.peak / _largest_amplitude(summary, binned)
-        timing = np.full(count, _SEARCH_SLIP / omega)
+        # The largest peak of the mean trace stands for the strongest phase.
+        scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
+        slip = np.full(count, _SEARCH_SLIP)
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
-    level = np.sqrt(variance + 1e-6) / np.clip(lags / reach, 0.01, 1)[:, None] ** 2
-    return Noise(np.ascontiguousarray(level), float(lags[1]), timing, float(scale))
+    level = np.sqrt(variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[:, None] ** 2
+    return Noise(np.ascontiguousarray(level), float(lags[1]), slip / omega, float(scale))
+
+
+def _least_squares(stacks: Stacks) -> Array:
+    """Sizes of each pulse and of its derivative; damped, since phases may coincide."""
+    shared = stacks.shared + np.tril(stacks.shared, -1).T
+    return np.linalg.solve(shared + 0.02 * np.eye(len(shared)), stacks.values)
 
 
 def _smooth(squares: Array, free: Array, window: Array) -> Array:
     """Local means over draws and lags, (phase, lag, column)."""
-    total = np.einsum("ij,kjc->kic", window.T, (squares * free).sum(axis=0), optimize=True)
-    weight = window.T @ free.sum(axis=0)
-    everywhere = (squares * free).sum(axis=(0, 1, 2)) / max(free.sum(), 1e-9) if free.any() else 1.0
-    return (total + 1e-6 * everywhere) / (weight + 1e-6)  # for a phase that no draw has
-
-
-def _largest_amplitude(summary: Array, binned: Binned) -> float:
-    return max(
-        float(np.median(summary[..., 0].max(axis=1) / np.sqrt(binned.weights[:, 0].sum()))), 1e-9
-    )
-
-
-def _timing_error(
-    series: Array, on_peak: Array, heights: Array, summary: Array, lags: Array, window: Array
-) -> Array:
-    """Per phase, the error in time (times frequency) implied by its scatter between events.
-
-    Real arrivals come early from one side and late from another. That shows as slopes that
-    scatter more on the peak than beside it.
-    """
-    usual = _smooth(series[..., 3:], series[..., 2:3], window)[..., 0]
-    beside = np.array([np.interp(summary[:, k, 1], lags, row) for k, row in enumerate(usual)]).T
-    excess = np.where(summary[..., 0] > 1e-6, on_peak[..., 3] - beside, 0).sum(axis=0)
-    return np.sqrt(np.clip(excess / ((heights**2).sum(axis=0) + 1e-12), 0, 0.25))
+    total, weight = (squares * free).sum(axis=0), free.sum(axis=0)
+    everywhere = total.sum(axis=(0, 1)) / weight.sum() if weight.any() else 1.0
+    return (window @ total + 1e-6 * everywhere) / (window @ weight + 1e-6)  # for an absent phase

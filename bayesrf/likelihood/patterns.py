@@ -38,6 +38,8 @@ class Patterns(NamedTuple):
         The sign of the step in Vs at each interface for which the table holds.
     factors
         (phase, 2): prior mean and sd of the real amplitude over the tabulated one.
+    dipping
+        Whether each phase's interface may dip.
     """
 
     table: Array
@@ -45,6 +47,7 @@ class Patterns(NamedTuple):
     interface: Array
     polarity: Array
     factors: Array
+    dipping: Array
 
 
 def modelled_phases(model: Model) -> tuple[Phase, ...]:
@@ -99,4 +102,5 @@ def tabulate(model: Model, earth: Earth, slowness: Array, back_azimuth: Array) -
             row[:, chosen] = deconvolved_amplitudes(tilted, slowness, back_azimuth, wanted)
     polarity = np.sign(np.diff(earth.vs))
     factors = np.array([_PS_FACTOR if p.name == "Ps" else _MULTIPLE_FACTOR for p in phases])
-    return Patterns(table.view(np.float32), _DIP_STEP, interface, polarity, factors)
+    dipping = np.array([bool(sources[i]) for i in interface])
+    return Patterns(table.view(np.float32), _DIP_STEP, interface, polarity, factors, dipping)

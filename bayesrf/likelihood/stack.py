@@ -25,7 +25,6 @@ class StackLikelihood:
     def __init__(self, binned: Binned, model: Model, vectors: Array, fitted: bool) -> None:
         pulse, rays = binned.pulse, (binned.slowness, binned.back_azimuth)
         phases = modelled_phases(model)
-        self._rays = incident(*rays)
         self._paths = paths(len(model.interfaces), phases)
         support = pulse.reach * (1.5 / pulse.ratio if pulse.trough else 1.5)
         shape = pulse.analytic(np.arange(0, support, binned.step))
@@ -36,6 +35,7 @@ class StackLikelihood:
             binned.step,
             np.ascontiguousarray(shape.T).view(float),
             pulse.frequency,
+            incident(*rays),
         )
         earths = model.earth(vectors).batch()
         typical = model.earth(model.centre()[None]).take(0)
@@ -49,7 +49,7 @@ class StackLikelihood:
         """One value for each Earth of a batch. They must be possible Earths."""
         thickness, vp, vs, _, dip, direction = earths.batch()
         station = self._traces, self._patterns, self.noise
-        return evaluate(thickness, vp, vs, dip, direction, self._rays, *self._paths, *station)
+        return evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
 
 
 def _typical(earths: Earth) -> Earth:

@@ -59,7 +59,7 @@ def corner(result: Result) -> Figure:
 
 
 def stack(result: Result, interface: str) -> Figure:
-    """The stack of `interface` with the t-test and posterior regions: whole, and around the peak."""
+    """The stack of `interface` with the t-test and posterior regions: whole, and close up."""
     summary, grid = result.summary(), result.stacks[interface]
     names = [grid[axis].attrs["parameter"] for axis in ("vpvs", "depth")]
     draws = result.posterior["fixed_vp" if "fixed_vp" in summary else "posterior"]
@@ -73,7 +73,8 @@ def stack(result: Result, interface: str) -> Figure:
     truth = [summary.get("truth", {}).get(name) for name in names]
     near_x = _span(np.append(np.quantile(x, [0.01, 0.99]), vpvs[inside.any(axis=1)]), 0.4, 0)
     near_y = _span(np.append(np.quantile(y, [0.01, 0.99]), depth[inside.any(axis=0)]), 0.4, 0)
-    near_x, near_y = np.clip(near_x, vpvs[0], vpvs[-1]), np.clip(near_y, depth[0], depth[-1])
+    near_x = max(near_x[0], vpvs[0]), min(near_x[1], vpvs[-1])
+    near_y = max(near_y[0], depth[0]), min(near_y[1], depth[-1])
     relative = (grid["stack"] / abs(grid["stack"]).max()).values.T
     regions = _regions(x, y, _span(x, 0.15), _span(y, 0.15))
     whole, near = figure.subplots(1, 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import emcee
@@ -110,7 +111,7 @@ class Ensembles:
         remaining = steps // thin
         while remaining:
             count = min(max(_BLOCK // thin, 1), remaining)
-            thread_map(lambda s, n=count: [next(s[1]) for _ in range(n)], samplers, self._threads)
+            thread_map(list, [islice(run, count) for _, run in samplers], self._threads)
             remaining -= count
             report(count * thin)
         draws = Draws(

@@ -12,6 +12,9 @@ _FREEDOM = 6.0  # tails heavier than the target's, or a walker that strays there
 class Mixture:
     """Fitted by expectation-maximisation, with at most `components` parts."""
 
+    _weights: Array
+    _log_scale: Array
+
     def __init__(
         self, points: Array, period: Array, components: int, rng: np.random.Generator
     ) -> None:
@@ -38,7 +41,7 @@ class Mixture:
         self._weights = flatter
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Points from the mixture. Those beyond a periodic cut have a `log_density` of +inf."""
+        """Points from the mixture, not wrapped."""
         part = np.searchsorted(self._weights.cumsum()[:-1], rng.random(count))
         noise = rng.standard_normal((count, self._means.shape[1], 1))
         noise /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1, 1)) / _FREEDOM)
