@@ -28,18 +28,22 @@ class Noise(NamedTuple):
 
     Attributes
     ----------
-    level
-        (phase, lag, 3): the sd of the value, the slope and the tilts of each phase's stack.
+    variance
+        (phase, lag, 6): of the value, the slope and the tilts of each phase's stack; then what
+        is added to those three where a phase that may dip has a flat moveout.
     step
         Between those lags, s, from 0.
+    flatten
+        (phase, bin): factors that make the times of a flat moveout equal.
     timing
         For each phase, the sd of an error in time that all its traces share, s.
     scale
         The amplitude of the data over the predicted amplitude.
     """
 
-    level: Array
+    variance: Array
     step: float
+    flatten: Array
     timing: Array
     scale: float
 
@@ -152,16 +156,44 @@ def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) ->
 
 
 @kernel
-def _score(stacks: Stacks, patterns: Patterns, noise: Noise, frequency: float) -> float:
-    """Sum `log_ratio` over the groups of phases that overlap, and add the tilts."""
-    shared, count = stacks.shared, len(stacks.norm)
-    levels, found = np.empty((count, 3)), np.empty(count)
+def _levels(stacks: Stacks, time: Array, dipping: Array, noise: Noise, frequency: float) -> Array:
+    """The sd of each phase's value, slope and tilts, (K, 3)."""
+    count = len(time)
+    own = np.empty((count, 3))
     for k in range(count):
-        position = min(stacks.times[k, 0] / noise.step, noise.level.shape[1] - 1.001)
+        mean = square = 0.0
+        for i in range(time.shape[1] if dipping[k] else 0):
+            flattened, share = time[k, i] * noise.flatten[k, i], stacks.shares[k, i]
+            mean, square = mean + share * flattened, square + share * flattened * flattened
+        power = stacks.norm[k] ** 2
+        flatness = 1 / (1 + 2 * frequency**2 * abs(square / power - (mean / power) ** 2))
+        position = min(stacks.times[k, 0] / noise.step, noise.variance.shape[1] - 1.001)
         n = int(position)
         for c in range(3):
-            low, high = noise.level[k, n, c], noise.level[k, n + 1, c]
-            levels[k, c] = low + (position - n) * (high - low)
+            low = noise.variance[k, n, c] + flatness * noise.variance[k, n, c + 3]
+            high = noise.variance[k, n + 1, c] + flatness * noise.variance[k, n + 1, c + 3]
+            own[k, c] = math.sqrt(low + (position - n) * (high - low))
+    # Phases that read the same samples have the same noise, or one peak would count twice.
+    levels = own.copy()
+    for k in range(count):
+        for m in range(k):
+            common = min(
+                math.sqrt(stacks.shared[2 * k, 2 * m] ** 2 + stacks.shared[2 * k + 1, 2 * m] ** 2),
+                1.0,
+            )
+            for c in range(3):
+                levels[k, c] = max(levels[k, c], common * own[m, c])
+                levels[m, c] = max(levels[m, c], common * own[k, c])
+    return levels
+
+
+@kernel
+def _score(
+    stacks: Stacks, time: Array, patterns: Patterns, noise: Noise, frequency: float
+) -> float:
+    """Sum `log_ratio` over the groups of phases that overlap, and add the tilts."""
+    shared, count = stacks.shared, len(time)
+    levels, found = _levels(stacks, time, patterns.dipping, noise, frequency), np.empty(count)
     group = np.arange(count)
     for k in range(count):
         for m in range(k):
@@ -238,5 +270,5 @@ def evaluate(
         read_times(state, last, direct, time)
         look_up(patterns, traces, vs[n], dip[n], direction[n], time, sizes)
         stack_phases(traces, time, sizes, patterns.dipping, stacks)
-        result[n] = _score(stacks, patterns, noise, traces.frequency)
+        result[n] = _score(stacks, time, patterns, noise, traces.frequency)
     return result

@@ -44,6 +44,8 @@ class Stacks(NamedTuple):
         (K, 2); zero for a flat interface.
     crosstalk
         (K, K, 2): the tilt of the first phase due to a unit value of the second.
+    shares
+        (K, bin): each bin's part of the squared norm.
     basis
         (K, bin, 2): the weights that make tilts of slopes.
     """
@@ -54,6 +56,7 @@ class Stacks(NamedTuple):
     times: Array
     tilt: Array
     crosstalk: Array
+    shares: Array
     basis: Array
 
 
@@ -67,6 +70,7 @@ def empty_stacks(count: int, bins: int) -> Stacks:
         np.zeros((count, 3)),
         np.zeros((count, 2)),
         np.zeros((count, count, 2)),
+        np.zeros((count, bins)),
         np.zeros((count, bins, 2)),
     )
 
@@ -171,21 +175,20 @@ def _fill_basis(rays: Array, shares: Array, power: float, basis: Array) -> None:
 def stack_phases(traces: Traces, time: Array, sizes: Array, dipping: Array, out: Stacks) -> None:
     """Stack every phase into `out`; tilts only for those that are `dipping`."""
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
-    values, shared, norm, times, tilt, crosstalk, basis = out
+    values, shared, norm, times, tilt, crosstalk, shares, basis = out
     rate, omega = 1 / traces.step, traces.frequency
     support = (len(pulse) - 2) * traces.step
     count, rays = time.shape
-    shares = np.empty(rays)
     shared[:] = 0.0
     crosstalk[:] = 0.0
     for k in range(count):
         power, moment, first, last = 1e-24, 0.0, np.inf, 0.0
         for i in range(rays):
-            t, shares[i] = time[k, i], product(sizes, weights, k, k, i)[0]
-            power, moment = power + shares[i], moment + shares[i] * t
+            t, shares[k, i] = time[k, i], product(sizes, weights, k, k, i)[0]
+            power, moment = power + shares[k, i], moment + shares[k, i] * t
             first, last = min(first, t if t > 0 else np.inf), max(last, t)
         if dipping[k]:
-            _fill_basis(traces.rays, shares, power, basis[k])
+            _fill_basis(traces.rays, shares[k], power, basis[k])
         value = slope = north = east = 0.0
         for i in range(rays):
             v, s = _match(samples, sizes, k, i, max(time[k, i], 0.0) * rate)
@@ -231,14 +234,14 @@ def stack_off_peak(
 ) -> None:
     """Stack what the `fitted` arrivals leave, along phase k's moveout stretched to each lag.
 
-    `fitted` (2K) holds the sizes of each pulse and of minus its derivative. `out` (lag, 5) gets
+    `fitted` holds the sizes of the first phases' pulses and of minus their derivatives. `out` (lag, 5) gets
     the squares of the value, the slope and a tilt; the variance of the slope that the scatter
     between bins implies; and the share of the stack that is free of arrivals.
     """
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
     rate, omega = 1 / traces.step, traces.frequency
     support = (len(pulse) - 2) * traces.step
-    count, rays = time.shape
+    count, rays = len(fitted) // 2, time.shape[1]
     products = np.zeros((rays, count, 2))
     powers, mean_time, basis = stacks.norm**2, stacks.times[k, 0], stacks.basis[k]
     for i in range(rays):
@@ -251,8 +254,8 @@ def stack_off_peak(
         covered[:] = 0.0
         for i in range(rays):
             t = time[k, i] * lags[n] / mean_time
-            end = traces.ends[i, 0] if traces.ends[i, 1] <= 0 else traces.ends[i].min()
-            if not 0 < t < end - reach:
+            radial, transverse = traces.ends[i, 0], traces.ends[i, 1]
+            if not 0 < t < min(radial, transverse if transverse > 0 else radial) - reach:
                 continue
             v, s = _match(samples, sizes, k, i, t * rate)
             for m in range(count):
@@ -263,7 +266,7 @@ def stack_off_peak(
                     s -= fitted[2 * m] * h1 - fitted[2 * m + 1] * h2
                     if abs(gap) < reach:
                         covered[m] += products[i, m, 0]
-            share = products[i, k, 0]
+            share = stacks.shares[k, i]
             north, east = north + s * basis[i, 0], east + s * basis[i, 1]
             value, slope, power = value + v, slope + s, power + share
             squares, cross, shares = squares + s * s, cross + s * share, shares + share * share

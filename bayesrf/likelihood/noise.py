@@ -4,10 +4,14 @@ The stack's own wiggles hold the noise of the events and also the noise that eve
 which no number of events averages out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
+from bayesrf.forward.phases import Phase
+from bayesrf.forward.rays import travel_times
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.density import Noise
 from bayesrf.likelihood.moments import (
@@ -26,68 +30,110 @@ _SEARCH_SLIP = 0.25  # timing error times frequency while searching: wider peaks
 _CLIP = {False: (2.0, 0.92), True: (2.5, 0.977)}
 
 
+class _Survey(NamedTuple):
+    """The stacks of some Earths, each with axes (Earth, moveout, ...)."""
+
+    off_peak: Array  #: (..., lag, 5), as from `stack_off_peak`
+    scatter: Array  #: of the slope between bins, on the peak
+    norms: Array
+    centres: Array  #: mean arrival times
+    heights: Array  #: fitted values
+
+
 def measure_noise(
-    binned: Binned, traces: Traces, patterns: Patterns, earths: Earth, times: Array, fitted: bool
+    binned: Binned,
+    traces: Traces,
+    patterns: Patterns,
+    phases: tuple[Phase, ...],
+    earths: Earth,
+    fitted: bool,
 ) -> Noise:
-    """The noise along the moveouts of `earths`, whose phases arrive at `times`.
+    """The noise along the moveouts of `phases` in `earths`.
 
     If they are `fitted` (draws from a posterior), each one's arrivals are left out, so a stretch
-    of trace counts as noise as far as it is probably no arrival. If not (draws from the prior),
-    outliers are clipped instead.
+    of trace counts as noise as far as it is probably no arrival.
     """
-    reach, omega = binned.pulse.reach, traces.frequency
-    lags = np.arange(0, binned.ends.max() + reach, reach / 4)
-    draws, count, rays = times.shape
-    series, on_peak = np.zeros((draws, count, len(lags), 5)), np.zeros((draws, count, 5))
-    norms, centres, heights = np.zeros((3, draws, count))
-    sizes, stacks = np.empty((count, rays, 4), dtype=np.float32), empty_stacks(count, rays)
-    for n, time in enumerate(times):
-        earth = earths.take(n)
-        look_up(patterns, traces, earth.vs, earth.dip, earth.dip_direction, time, sizes)
-        stack_phases(traces, time, sizes, patterns.dipping, stacks)
-        pulses = _least_squares(stacks) if fitted else np.zeros(2 * count)
-        norms[n], centres[n], heights[n] = stacks.norm, stacks.times[:, 0], pulses[::2]
-        pulses /= np.outer(stacks.norm, [1, omega]).ravel()
-        for k in np.flatnonzero(stacks.norm > 1e-6).tolist():
-            for where, out in (
-                (lags, series[n, k]),
-                (centres[n, k : k + 1], on_peak[n, k : k + 1]),
-            ):
-                stack_off_peak(traces, time, sizes, stacks, pulses, k, where, reach, out)
+    reach, count = binned.pulse.reach, len(phases)
+    lags = np.arange(0, binned.ends.max() + reach, reach / 3)
+    # Flat fine layers are louder along flat moveouts, so a dipping phase is measured both ways.
+    both = earths, earths._replace(dip=np.zeros_like(earths.dip))
+    times = [travel_times(e, binned.slowness, binned.back_azimuth, phases) for e in both]
+    flat_moveout = np.nan_to_num(np.median(times[1] / times[1][..., :1], axis=0), nan=1.0)
+    survey = _survey(traces, patterns, both, times, lags, reach, fitted)
     # The early coda is louder and changes faster than the late one.
     width = max(1.5, 1.7 * reach) + 0.2 * lags[:, None]
     window = np.exp(-0.5 * ((lags[:, None] - lags) / width) ** 2) + 1e-4
-    squares, free = series[..., :4], series[..., 4:] * (lags >= reach)[:, None]
+    squares, free = survey.off_peak[..., :4], survey.off_peak[..., 4:] * (lags >= reach)[:, None]
     variance = _smooth(squares, free, window)
     scatter = variance[..., 3]
     clip, kept = _CLIP[fitted]
     for _ in range(3):
         variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
+    on_peak, norms, centres, heights = (field[:, :count] for field in survey[1:])
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.
         scale = max(np.quantile((heights * norms).sum(axis=1) / (norms**2).sum(axis=1), 0.85), 0.0)
         # Real arrivals come early from one side and late from another, so their slopes scatter
         # more on the peak than beside it. The excess is an error in the time of the stack.
         beside = np.transpose([np.interp(centres[:, k], lags, scatter[k]) for k in range(count)])
-        excess = np.where(norms > 1e-6, on_peak[..., 3] - beside, 0).sum(axis=0)
+        excess = np.where(norms > 1e-6, on_peak - beside, 0).sum(axis=0)
         slip = np.sqrt(np.clip(excess / ((heights**2).sum(axis=0) + 1e-12), 0, 0.25))
     else:
         # The largest peak of the mean trace stands for the strongest phase.
         scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
         slip = np.full(count, _SEARCH_SLIP)
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
-    level = np.sqrt(variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[:, None] ** 2
-    return Noise(np.ascontiguousarray(level), float(lags[1]), slip / omega, float(scale))
+    variance = (variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[:, None] ** 4
+    own, extra = variance[:count], np.zeros_like(variance[:count])
+    extra[patterns.dipping] = np.maximum(variance[count:] - own[patterns.dipping], 0)
+    table = np.concatenate([own, extra], axis=-1)
+    return Noise(table, float(lags[1]), 1 / flat_moveout, slip / traces.frequency, float(scale))
 
 
-def _least_squares(stacks: Stacks) -> Array:
-    """Sizes of each pulse and of its derivative; damped, since phases may coincide."""
-    shared = stacks.shared + np.tril(stacks.shared, -1).T
-    return np.linalg.solve(shared + 0.02 * np.eye(len(shared)), stacks.values)
+def _survey(
+    traces: Traces,
+    patterns: Patterns,
+    earths: tuple[Earth, Earth],
+    times: list[Array],
+    lags: Array,
+    reach: float,
+    fitted: bool,
+) -> _Survey:
+    """Stack along each phase's moveout, and then along the flat twins of the dipping ones."""
+    draws, count, rays = times[0].shape
+    rows = np.append(np.arange(count), count + np.flatnonzero(patterns.dipping))
+    dipping = np.tile(patterns.dipping, 2)[rows]
+    survey = _Survey(np.zeros((draws, len(rows), len(lags), 5)), *np.zeros((4, draws, len(rows))))
+    stacks, on_peak = empty_stacks(len(rows), rays), np.empty((1, 5))
+    both = np.empty((2, count, rays, 4), dtype=np.float32)
+    for n in range(draws):
+        for earth, time, sizes in zip(earths, times, both, strict=True):
+            look_up(
+                patterns, traces, earth.vs[n], earth.dip[n], earth.dip_direction[n], time[n], sizes
+            )
+        time, sizes = np.concatenate([t[n] for t in times])[rows], np.concatenate(both)[rows]
+        stack_phases(traces, time, sizes, dipping, stacks)
+        pulses = _least_squares(stacks, count if fitted else 0)
+        survey.norms[n], survey.centres[n] = stacks.norm, stacks.times[:, 0]
+        survey.heights[n, : len(pulses)] = pulses[:, 0]
+        pulses = (pulses / np.outer(stacks.norm[: len(pulses)], [1, traces.frequency])).ravel()
+        for k in np.flatnonzero(stacks.norm > 1e-6).tolist():
+            centre = survey.centres[n, k : k + 1]
+            for where, out in ((lags, survey.off_peak[n, k]), (centre, on_peak)):
+                stack_off_peak(traces, time, sizes, stacks, pulses, k, where, reach, out)
+            survey.scatter[n, k] = on_peak[0, 3]
+    return survey
+
+
+def _least_squares(stacks: Stacks, count: int) -> Array:
+    """Sizes of the first `count` pulses and of their derivatives; damped, as they may coincide."""
+    lower = stacks.shared[: 2 * count, : 2 * count]
+    matrix = lower + np.tril(lower, -1).T + 0.02 * np.eye(2 * count)
+    return np.linalg.solve(matrix, stacks.values[: 2 * count]).reshape(count, 2)
 
 
 def _smooth(squares: Array, free: Array, window: Array) -> Array:
-    """Local means over draws and lags, (phase, lag, column)."""
+    """Local means over draws and lags, (moveout, lag, column)."""
     total, weight = (squares * free).sum(axis=0), free.sum(axis=0)
     everywhere = total.sum(axis=(0, 1)) / weight.sum() if weight.any() else 1.0
     return (window @ total + 1e-6 * everywhere) / (window @ weight + 1e-6)  # for an absent phase

@@ -6,7 +6,7 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import paths
-from bayesrf.forward.rays import incident, travel_times
+from bayesrf.forward.rays import incident
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.density import evaluate
 from bayesrf.likelihood.moments import Traces
@@ -42,8 +42,7 @@ class StackLikelihood:
         if fitted:
             typical = _typical(earths)
         self._patterns = tabulate(model, typical, *rays)
-        times = travel_times(earths, *rays, phases)
-        self.noise = measure_noise(binned, self._traces, self._patterns, earths, times, fitted)
+        self.noise = measure_noise(binned, self._traces, self._patterns, phases, earths, fitted)
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch. They must be possible Earths."""
