@@ -18,7 +18,7 @@ from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice, ReceiverFunctions
 from bayesrf.earth.model import Model
 from bayesrf.inference.groups import draws_group, sample_stats_group, stack_groups
-from bayesrf.inference.posterior import Effort, condition, sample_posterior
+from bayesrf.inference.posterior import Effort, central_speeds, sample_posterior
 from bayesrf.inference.result import FORMAT, Result
 from bayesrf.inference.station import describe_traces, latest_lag, parse_sector, select_events
 from bayesrf.inference.summary import describe_modes, describe_parameters, not_converged, warn
@@ -97,18 +97,13 @@ def invert(
     effort = Effort(chains, walkers, steps, burn_in, max_steps, threads)
     family, gather, seed = _prepare(data, model, priors, seed, gauss, baz)
     report = progress or (lambda stage, done: None)
-    for_classical, for_posterior, for_fixed = np.random.default_rng(seed).spawn(3)
+    for_classical, for_posterior = np.random.default_rng(seed).spawn(2)
     latest = latest_lag(family)
     # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
     with threadpool_limits(1):
         report("measuring the pulse", 0.0)
         binned = bin_traces(gather, latest, family.is_flat, pulse)
-        posterior, fit = sample_posterior(binned, family, effort, for_posterior, report)
-        speeds = {n: family.priors[n].centre for n in family.free if n.endswith(".vp")}
-        fixed = None
-        if 0 < len(speeds) < len(family.free):
-            held = family.with_priors(speeds)
-            fixed = condition(posterior, fit, family, held, effort, for_fixed, report)
+        posterior, fixed = sample_posterior(binned, family, effort, for_posterior, report)
         report("classical stack", 0.0)
         main = describe_modes(fixed or posterior)[0]["parameters"]
         dips = {name: main[name]["median"] for name in family.free if ".dip" in name}
@@ -140,7 +135,10 @@ def invert(
         "settings": json.dumps(summary["settings"]),
     }
     if fixed:
-        summary["fixed_vp"] = {"vp": speeds, "parameters": describe_parameters(fixed)}
+        summary["fixed_vp"] = {
+            "vp": central_speeds(family),
+            "parameters": describe_parameters(fixed),
+        }
         groups["fixed_vp"] = draws_group(fixed)
     return Result(summary, groups | stack_groups(classical))
 

@@ -2,24 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf.earth.coordinates import Coordinates
+from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.inference.diagnostics import Diagnostics, diagnose
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack import StackLikelihood
-from bayesrf.parallel import cores, thread_map
+from bayesrf.parallel import Threads, cores
 from bayesrf.sampling.ensembles import Draws, Ensembles
 from bayesrf.sampling.evidence import log_evidence
 from bayesrf.sampling.modes import label_modes
 from bayesrf.sampling.target import Target
 from bayesrf.sampling.tempering import temper
 
-_NOISE_DRAWS = 32
+
+class _Plan(NamedTuple):
+    particles: int  # in each tempered start
+    sweeps: int  # moves of them at each temperature
+    noise_draws: int  # Earths along whose moveouts the noise is measured
+    steps: int  # of the first try at convergence
+
+
+_SIMPLE, _HARD = _Plan(800, 3, 48, 30), _Plan(1000, 8, 32, 120)
+_WALKERS = 64  # fewer in all than the ESS asked for, so that walkers which never move cannot pass
+_LEAST_SHARE = 24  # Earths worth handing to a thread
 _BUDGET = 8000  # steps
 
 
@@ -66,7 +79,9 @@ class Posterior:
         return all(check.converged for check in self.diagnostics.values())
 
 
-def make_target(coordinates: Coordinates, likelihood: Callable[..., Array]) -> Target:
+def make_target(
+    coordinates: Coordinates, likelihood: Callable[[Earth], Array], threads: Threads | None = None
+) -> Target:
     """The posterior of a model, in the coordinates that are sampled."""
     model = coordinates.model
 
@@ -76,8 +91,12 @@ def make_target(coordinates: Coordinates, likelihood: Callable[..., Array]) -> T
             prior = model.log_prior(vectors) + jacobian - np.log(model.possible_share)
             earth = model.earth(vectors)
             possible = np.isfinite(prior) & earth.possible()
-        fit = np.zeros(len(points))
-        fit[possible] = likelihood(earth.take(possible))
+        fit, rows = np.zeros(len(points)), np.flatnonzero(possible)
+        if threads and len(rows) >= 2 * _LEAST_SHARE:
+            parts = np.array_split(rows, min(threads.count, len(rows) // _LEAST_SHARE))
+            fit[rows] = np.concatenate(threads.map(likelihood, [earth.take(p) for p in parts]))
+        else:
+            fit[rows] = likelihood(earth.take(rows))
         return np.where(possible, prior, -np.inf), fit
 
     def draw(rng: np.random.Generator, count: int) -> Array:
@@ -88,94 +107,83 @@ def make_target(coordinates: Coordinates, likelihood: Callable[..., Array]) -> T
 
 def sample_posterior(
     binned: Binned, model: Model, effort: Effort, rng: np.random.Generator, progress: Progress
-) -> tuple[Posterior, StackLikelihood]:
-    """Search the prior, measure the noise beside the arrivals found, and sample."""
+) -> tuple[Posterior, Posterior | None]:
+    """Search the prior, measure the noise beside the arrivals found, and sample.
+
+    Returns the posterior and, if some Vp is free, that with each Vp at the centre of its prior.
+    """
     coordinates = Coordinates(model)
-    likelihood = StackLikelihood(binned, model, model.draw(rng, _NOISE_DRAWS), fitted=False)
-    target = make_target(coordinates, likelihood)
-    simple = _is_simple(model)
-    particles, sweeps = (1000, 4) if simple else (1000, 8)
-    powers = np.zeros(effort.chains)
+    # One flat interface is easy to search, and too quick to evaluate for threads to pay.
+    simple = model.is_flat and len(model.interfaces) == 1
+    plan = _SIMPLE if simple else _HARD
+    with Threads(effort.threads or (1 if simple else cores())) as threads:
+        likelihood = StackLikelihood(binned, model, model.draw(rng, plan.noise_draws), fitted=False)
+        target, powers = make_target(coordinates, likelihood), np.zeros(effort.chains)
 
-    def search(job: tuple[int, np.random.Generator]) -> Array:
-        def report(power: float) -> None:
-            powers[job[0]] = power
-            progress("searching", float(powers.mean()))
+        def search(job: tuple[int, np.random.Generator]) -> Array:
+            def report(power: float) -> None:
+                powers[job[0]] = power
+                progress("searching", float(powers.mean()))
 
-        return temper(target, particles, sweeps, job[1], report)[0]
+            return temper(target, plan.particles, plan.sweeps, job[1], report)[0]
 
-    threads = _threads(model, effort)
-    starts = thread_map(search, enumerate(rng.spawn(effort.chains)), threads)
-    ensembles = Ensembles(starts, effort.walkers or 64, rng, threads)
-    warm_up = 10 if simple else 40
-    for done in range(2):
-        progress("measuring the noise", done / 2)
-        latest = ensembles.run(target, warm_up).points[:, :, warm_up // 2 :]
-        points = ensembles.pick(latest.reshape(-1, len(model.free)), _NOISE_DRAWS)
-        likelihood = StackLikelihood(binned, model, coordinates.vectors(points)[0], fitted=True)
-        target = make_target(coordinates, likelihood)
-    return _converge(coordinates, target, ensembles, effort, rng, progress), likelihood
-
-
-def condition(
-    posterior: Posterior,
-    likelihood: StackLikelihood,
-    model: Model,
-    fixed: Model,
-    effort: Effort,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Posterior:
-    """From the posterior of `model` to that of `fixed`, the same with its velocities held."""
-    coordinates = Coordinates(fixed)
-    # Delay times stay as they were, so these starts are already close.
-    points = Coordinates(model).points(posterior.vectors)
-    points = points[:, [model.free.index(name) for name in fixed.free]]
-    target = make_target(coordinates, likelihood)
-    starts = []
-    for chain in np.split(points, effort.chains):
-        some = chain[rng.permutation(len(chain))[:750]]
-        possible = some[np.isfinite(target.log_density(some))]
-        starts.append(possible if len(possible) > 50 else temper(target, 1000, 8, rng)[0])
-    ensembles = Ensembles(starts, effort.walkers or 64, rng, _threads(model, effort))
-    return _converge(
-        coordinates, target, ensembles, effort, rng, lambda _, done: progress("at fixed Vp", done)
-    )
+        starts = threads.map(search, list(enumerate(rng.spawn(effort.chains))))
+        ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
+        # Twice: the first draws come from peaks that were widened for the search.
+        for done in range(2):
+            progress("measuring the noise", done / 2)
+            ensembles.run(make_target(coordinates, likelihood, threads), plan.steps // 4)
+            vectors = coordinates.vectors(ensembles.recent(plan.noise_draws))[0]
+            likelihood = StackLikelihood(binned, model, vectors, fitted=True)
+        target = make_target(coordinates, likelihood, threads)
+        posterior = _converge(coordinates, target, ensembles, plan, effort, rng, progress)
+        speeds = central_speeds(model)
+        if not 0 < len(speeds) < len(model.free):
+            return posterior, None
+        # Delay times stay as they were, so the draws are already close to the new posterior.
+        held = Coordinates(model.with_priors(speeds))
+        kept = [model.free.index(name) for name in held.model.free]
+        target, starts = make_target(held, likelihood, threads), []
+        for chain in np.split(coordinates.points(posterior.vectors)[:, kept], effort.chains):
+            some = rng.permutation(chain)[:600]
+            some = some[np.isfinite(target.log_density(some))]
+            starts.append(
+                some if len(some) > 8 else temper(target, plan.particles, plan.sweeps, rng)[0]
+            )
+        ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
+        fixed = _converge(
+            held,
+            target,
+            ensembles,
+            plan,
+            effort,
+            rng,
+            lambda _, done: progress("at fixed Vp", done),
+        )
+    return posterior, fixed
 
 
-def _is_simple(model: Model) -> bool:
-    return model.is_flat and len(model.interfaces) == 1
-
-
-def _threads(model: Model, effort: Effort) -> int:
-    # One flat interface spends its time in Python, where threads only queue.
-    return effort.threads or (1 if _is_simple(model) else min(cores(), effort.chains))
+def central_speeds(model: Model) -> dict[str, float]:
+    """Each free Vp at the centre of its prior, km/s: where the classical estimate holds it."""
+    return {name: model.priors[name].centre for name in model.free if name.endswith(".vp")}
 
 
 def _converge(
     coordinates: Coordinates,
     target: Target,
     ensembles: Ensembles,
+    plan: _Plan,
     effort: Effort,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Posterior:
-    model = coordinates.model
-    first = 40 if _is_simple(model) else 160
-    burn_in = first // 2 if effort.burn_in is None else effort.burn_in
+    burn_in = plan.steps // 2 if effort.burn_in is None else effort.burn_in
     if burn_in:
-        ensembles.run(target, burn_in)
+        ensembles.run(target, burn_in, partial(progress, "burning in"))
     budget = effort.max_steps or _BUDGET
-    steps, spent = effort.steps or min(first, budget), 0
+    steps, spent = effort.steps or min(plan.steps, budget), 0
     while True:
-        done = 0
-
-        def report(more: int, steps: int = steps) -> None:
-            nonlocal done
-            done += more
-            progress(f"sampling {steps} steps", done / steps)
-
-        draws = ensembles.run(target, steps, report)
+        draws = ensembles.run(target, steps, partial(progress, f"sampling {steps} steps"))
         spent += steps
         values = _quantities(coordinates, draws)
         diagnostics = {name: diagnose(value) for name, value in values.items()}
@@ -194,7 +202,7 @@ def _converge(
         log_evidence(target, draws, ensembles.mixture, rng),
         steps,
         burn_in,
-        coordinates.vectors(np.reshape(target.failures, (-1, len(model.free))))[0],
+        coordinates.vectors(np.reshape(target.failures, (-1, len(coordinates.period))))[0],
     )
 
 

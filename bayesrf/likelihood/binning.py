@@ -1,6 +1,6 @@
 """From events to what the stack kernel reads: weighted sums of traces with nearly one ray."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -16,6 +16,7 @@ _BIN = (
     0.002,
     3.0,
 )  # s/km and degrees: arrivals within a bin differ by a few hundredths of a second
+_END_BIN = 5.0  # s: traces of one bin are read up to the end of the shortest
 _MAX_BINS = 300
 _CHUNK = 64
 
@@ -50,6 +51,22 @@ class Binned:
     pulse: Pulse
     peak: float
     notices: tuple[Notice, ...]
+
+    def by_slowness(self) -> "Binned":
+        """Fewer bins, for flat layers, where the back-azimuth does not matter."""
+        cells = np.ceil(np.column_stack([self.slowness / _BIN[0], self.ends / _END_BIN]))
+        which = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        members = [which == cell for cell in range(which.max() + 1)]
+        return replace(
+            self,
+            slowness=np.array(
+                [np.average(self.slowness[m], weights=self.weights[m, 0]) for m in members]
+            ),
+            back_azimuth=np.zeros(len(members)),
+            samples=np.array([self.samples[m].sum(axis=0) for m in members]),
+            weights=np.array([self.weights[m].sum(axis=0) for m in members]),
+            ends=np.array([self.ends[m].min(axis=0) for m in members]),
+        )
 
 
 def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = None) -> Binned:
@@ -155,7 +172,7 @@ def _assign(gather: Gather, ends: Array, flat: bool) -> tuple[Array, int]:
     if len(gather) <= 50:
         return np.arange(len(gather)), len(gather)
     # Flat Earths too are binned by sector, to show how arrivals vary around the station.
-    widths = np.array([_BIN[0], 45.0 if flat else _BIN[1], 5.0, 5.0])
+    widths = np.array([_BIN[0], 45.0 if flat else _BIN[1], _END_BIN, _END_BIN])
     values = np.column_stack([gather.slowness, gather.back_azimuth, ends])
     while True:
         which = np.unique(np.ceil(values / widths), axis=0, return_inverse=True)[1].ravel()

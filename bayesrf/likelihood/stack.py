@@ -11,7 +11,7 @@ from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.density import evaluate
 from bayesrf.likelihood.moments import Traces
 from bayesrf.likelihood.noise import measure_noise
-from bayesrf.likelihood.patterns import modelled_phases, tabulate
+from bayesrf.likelihood.patterns import Patterns, modelled_phases, tabulate
 
 
 class StackLikelihood:
@@ -23,32 +23,28 @@ class StackLikelihood:
     """
 
     def __init__(self, binned: Binned, model: Model, vectors: Array, fitted: bool) -> None:
-        pulse, rays = binned.pulse, (binned.slowness, binned.back_azimuth)
-        phases = modelled_phases(model)
+        phases, earths = modelled_phases(model), model.earth(vectors).batch()
+        typical = _typical(earths) if fitted else model.earth(model.centre()[None]).take(0)
         self._paths = paths(len(model.interfaces), phases)
-        support = pulse.reach * (1.5 / pulse.ratio if pulse.trough else 1.5)
-        shape = pulse.analytic(np.arange(0, support, binned.step))
-        self._traces = Traces(
-            binned.samples,
-            binned.weights,
-            binned.ends,
-            binned.step,
-            np.ascontiguousarray(shape.T).view(float),
-            pulse.frequency,
-            incident(*rays),
-        )
-        earths = model.earth(vectors).batch()
-        typical = model.earth(model.centre()[None]).take(0)
-        if fitted:
-            typical = _typical(earths)
-        self._patterns = tabulate(model, typical, *rays)
-        self.noise = measure_noise(binned, self._traces, self._patterns, phases, earths, fitted)
+        self._station = _prepare(binned, model, typical)
+        self.noise = measure_noise(binned, *self._station, phases, earths, fitted)
+        if model.is_flat:
+            self._station = _prepare(binned.by_slowness(), model, typical)
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch. They must be possible Earths."""
         thickness, vp, vs, _, dip, direction = earths.batch()
-        station = self._traces, self._patterns, self.noise
+        station = *self._station, self.noise
         return evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
+
+
+def _prepare(binned: Binned, model: Model, typical: Earth) -> tuple[Traces, Patterns]:
+    pulse, rays = binned.pulse, (binned.slowness, binned.back_azimuth)
+    support = pulse.reach * (1.5 / pulse.ratio if pulse.trough else 1.5)
+    shape = np.ascontiguousarray(pulse.analytic(np.arange(0, support, binned.step)).T).view(float)
+    arrays = binned.samples, binned.weights, binned.ends
+    traces = Traces(*arrays, binned.step, shape, pulse.frequency, incident(*rays))
+    return traces, tabulate(model, typical, *rays)
 
 
 def _typical(earths: Earth) -> Earth:

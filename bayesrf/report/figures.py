@@ -77,12 +77,15 @@ def stack(result: Result, interface: str) -> Figure:
     near_y = max(near_y[0], depth[0]), min(near_y[1], depth[-1])
     relative = (grid["stack"] / abs(grid["stack"]).max()).values.T
     regions = _regions(x, y, _span(x, 0.15), _span(y, 0.15))
+    # The stack's own contour is smoother than the nodes of the region; rival patches stay out.
+    edge = relative[inside.T > 0].min() - 1e-6
+    patch = np.where(inside.T > 0, relative, np.fmin(relative, edge - 1e-6))
     whole, near = figure.subplots(1, 2)
     for axes in (whole, near):
         image = axes.pcolormesh(
             vpvs, depth, relative, cmap="Greys", vmin=-1, vmax=2.2, shading="gouraud"
         )
-        axes.contour(vpvs, depth, inside.T, [0.5], colors=_CLASSICAL, linewidths=1.6)
+        axes.contour(vpvs, depth, patch, [edge], colors=_CLASSICAL, linewidths=1.6)
         axes.contour(*regions, colors=_POSTERIOR, linewidths=[1.0, 1.8])
         axes.plot(*best, "x", color=_CLASSICAL)
         if None not in truth:
@@ -128,8 +131,8 @@ def _regions(
     x: Array, y: Array, x_span: tuple[float, float], y_span: tuple[float, float]
 ) -> tuple[Array, Array, Array, list[float]]:
     """A smoothed histogram, and its levels that enclose 95% and 68% of the draws."""
-    counts, x_edges, y_edges = np.histogram2d(x, y, 64, (x_span, y_span))
-    density = gaussian_filter(counts, 1.3)
+    counts, x_edges, y_edges = np.histogram2d(x, y, 56, (x_span, y_span))
+    density = gaussian_filter(counts, 1.5)
     # Levels by the draws themselves, so that smoothing does not swell the regions.
     order = np.argsort(density, axis=None)
     below = counts.ravel()[order].cumsum() / counts.sum()

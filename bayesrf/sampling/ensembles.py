@@ -1,8 +1,7 @@
-"""Independent emcee ensembles, run until they agree."""
+"""Independent ensembles of walkers, stepped by emcee."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import emcee
@@ -10,26 +9,25 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.parallel import thread_map
 from bayesrf.sampling.mixture import Mixture
 from bayesrf.sampling.proposals import differential, independent
 from bayesrf.sampling.target import Target
 
-_STORED = 40  # positions kept of each walker in each block of steps
-_BLOCK = 100  # steps between chances to show progress or be interrupted
+_STORED = 40  # a run keeps between this many and twice as many positions of each walker
 
 
 class _Move(emcee.moves.Move):
     """A jump of every walker into the mixture, then a differential step of each half in turn.
 
-    emcee's own red-blue moves accept walker by walker in Python, which would take longer than
-    the likelihood.
+    The sampler holds all the ensembles, one after another, so that one call of the likelihood
+    serves them all; but a walker only ever takes differences within its own. emcee's red-blue
+    moves would mix them, and accept walker by walker in Python.
     """
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.rng = rng
-        self.target: Target
-        self.mixture: Mixture
+    def __init__(
+        self, target: Target, mixture: Mixture, chains: int, rng: np.random.Generator
+    ) -> None:
+        self.target, self.mixture, self.chains, self.rng = target, mixture, chains, rng
 
     def propose(self, model: Any, state: Any) -> tuple[Any, Array]:
         points, rng = state.coords, self.rng
@@ -44,11 +42,13 @@ class _Move(emcee.moves.Move):
             points[which[taken]], state.log_prob[which[taken]] = moved[taken], density[taken]
             accepted[which[taken]] = True
 
-        order = rng.permutation(len(points))
-        offer(order, *independent(points[order], self.mixture, rng))
-        halves = order[::2], order[1::2]
+        everyone = np.arange(len(points))
+        offer(everyone, *independent(points, self.mixture, rng))
+        order = rng.permuted(everyone.reshape(self.chains, -1), axis=1)
+        halves = order[:, ::2], order[:, 1::2]
         for moving, resting in (halves, halves[::-1]):
-            offer(moving, differential(points[moving], points[resting], self.target, rng), 0.0)
+            moved = differential(points[moving], points[resting], self.target, rng)
+            offer(moving.ravel(), moved.reshape(moving.size, -1), 0.0)
         return state, accepted
 
 
@@ -66,62 +66,50 @@ class Draws:
 
 
 class Ensembles:
-    """One emcee ensemble for each of `starts`, which are populations to pick walkers from.
+    """One ensemble for each of `starts`, which are populations to pick walkers from.
 
     They share only their proposal mixture, which is fixed while they run and leaves the target
     unchanged. It lets every ensemble reach a mode that any of them has found.
     """
 
-    def __init__(
-        self, starts: Sequence[Array], walkers: int, rng: np.random.Generator, threads: int
-    ) -> None:
-        self._rng, self._threads = rng, threads
-        self._moves = [_Move(child) for child in rng.spawn(len(starts))]
-        self._positions = [s[rng.choice(len(s), walkers, replace=len(s) < walkers)] for s in starts]
-        self._pool = np.concatenate(starts)
-        self._first = self._pool
+    def __init__(self, starts: Sequence[Array], walkers: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._positions = np.array(
+            [rng.choice(s, walkers, replace=len(s) < walkers) for s in starts]
+        )
+        self._first = self._latest = np.concatenate(starts)
         self.mixture: Mixture
 
     def run(
-        self, target: Target, steps: int, report: Callable[[int], None] = lambda steps: None
+        self, target: Target, steps: int, report: Callable[[float], None] = lambda done: None
     ) -> Draws:
         """Fit the mixture to the latest draws, then take `steps` steps from where walkers stand."""
-        size = self._pool.shape[1]
+        chains, walkers, size = self._positions.shape
         # Some of the starting points stay in, so that a mode once found can always be revisited.
-        sample = np.concatenate([self.pick(self._pool, 2600), self.pick(self._first, 400)])
+        count = 1300 if size <= 4 else 2600
+        sample = np.concatenate([self.recent(count), self._pick(self._first, count // 6)])
         self.mixture = Mixture(sample, target.period, 12 if size <= 4 else 24, self._rng)
-        thin = max(steps // _STORED, 1)
-        samplers = []
-        for move, start in zip(self._moves, self._positions, strict=True):
-            move.target, move.mixture = target, self.mixture
-            sampler = emcee.EnsembleSampler(
-                len(start), size, target.log_density, moves=move, vectorize=True
-            )
-            state = emcee.State(start, log_prob=target.log_density(start))
-            if not np.isfinite(state.log_prob).any():
-                raise InputError("no walker starts where the posterior is above zero")
-            samplers.append(
-                (
-                    sampler,
-                    sampler.sample(
-                        state, iterations=steps // thin, thin_by=thin, skip_initial_state_check=True
-                    ),
-                )
-            )
-        remaining = steps // thin
-        while remaining:
-            count = min(max(_BLOCK // thin, 1), remaining)
-            thread_map(list, [islice(run, count) for _, run in samplers], self._threads)
-            remaining -= count
-            report(count * thin)
-        draws = Draws(
-            np.array([sampler.get_chain().swapaxes(0, 1) for sampler, _ in samplers]),
-            np.array([sampler.get_log_prob().T for sampler, _ in samplers]),
+        start = self._positions.reshape(-1, size)
+        state = emcee.State(start, log_prob=target.log_density(start))
+        if not np.isfinite(state.log_prob).any():
+            raise InputError("no walker starts where the posterior is above zero; widen the priors")
+        move = _Move(target, self.mixture, chains, self._rng)
+        sampler = emcee.EnsembleSampler(
+            len(start), size, target.log_density, moves=move, vectorize=True
         )
-        self._positions = list(draws.points[:, :, -1])
-        self._pool = draws.points[:, :, draws.points.shape[2] // 4 :].reshape(-1, size)
-        return draws
+        thin = max(steps // _STORED, 1)
+        kept = -(-steps // thin)
+        run = sampler.sample(state, iterations=kept, thin_by=thin, skip_initial_state_check=True)
+        for done, _ in enumerate(run, start=1):
+            report(done / kept)
+        points = sampler.get_chain().swapaxes(0, 1).reshape(chains, walkers, kept, size)
+        self._positions = points[:, :, -1]
+        self._latest = points[:, :, kept // 4 :].reshape(-1, size)
+        return Draws(points, sampler.get_log_prob().T.reshape(chains, walkers, kept))
 
-    def pick(self, points: Array, count: int) -> Array:
-        """At most `count` of `points`, at random."""
-        return points[self._rng.permutation(len(points))[:count]]
+    def recent(self, count: int) -> Array:
+        """At most `count` points of the latest run, at random."""
+        return self._pick(self._latest, count)
+
+    def _pick(self, points: Array, count: int) -> Array:
+        return self._rng.choice(points, min(count, len(points)), replace=False)

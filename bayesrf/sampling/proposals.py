@@ -10,22 +10,20 @@ from bayesrf.sampling.target import Target, wrap
 def differential(points: Array, others: Array, target: Target, rng: np.random.Generator) -> Array:
     """A symmetric step along the difference of two `others` (ter Braak 2006).
 
-    Steps come in all sizes, since modes are far narrower than the gaps between them; a whole
-    difference carries a point from one mode to another. Most steps change only some coordinates.
+    Both have axes (group, point, coordinate), and differences are taken within a group. Steps
+    come in all sizes, since modes are far narrower than the gaps between them; a whole difference
+    carries a point from one mode to another. Most steps change only some coordinates.
     """
-    count, size = points.shape
-    first = rng.integers(len(others), size=count)
-    second = (first + rng.integers(1, len(others), size=count)) % len(others)
-    masks = np.vstack([target.blocks, np.eye(size, dtype=bool), np.ones((1, size), dtype=bool)])
-    kind, pick, scale = rng.random((3, count))
-    blocks = len(target.blocks)
-    row = np.where(
-        kind < 0.5, pick * blocks, np.where(kind < 0.8, blocks + pick * size, len(masks) - 1)
-    )
-    scale = np.minimum(np.exp(0.8 - 4.3 * scale), 1.0)
-    return points + scale[:, None] * masks[row.astype(int)] * wrap(
-        others[first] - others[second], target.period
-    )
+    groups, count, size = points.shape
+    group, choice = np.arange(groups)[:, None], others.shape[1]
+    first = rng.integers(choice, size=(groups, count))
+    second = (first + rng.integers(1, choice, size=(groups, count))) % choice
+    difference = wrap(others[group, first] - others[group, second], target.period)
+    kind, pick, scale = rng.random((3, groups, count))
+    block = target.blocks[(pick * len(target.blocks)).astype(int)]
+    single = (pick * size).astype(int)[..., None] == np.arange(size)
+    changed = np.where(kind[..., None] < 0.5, block, single | (kind[..., None] > 0.8))
+    return points + np.minimum(np.exp(0.8 - 4.3 * scale), 1.0)[..., None] * changed * difference
 
 
 def independent(points: Array, mixture: Mixture, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -50,7 +50,8 @@ def temper(
                 mixture = mixture or Mixture(points[:1000], target.period, 8, rng)
                 moved, factor = independent(points, mixture, rng)
             else:
-                moved, factor = differential(points, points, target, rng), np.zeros(particles)
+                moved = differential(points[None], points[None], target, rng)[0]
+                factor = np.zeros(particles)
             new_prior, new_likelihood = target.evaluate(moved)
             gain = new_prior - prior + power * (new_likelihood - likelihood) + factor
             taken = gain > -rng.standard_exponential(particles)
