@@ -17,7 +17,19 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, cached on disk wherever a cache can be written."""
+    return _compile(function, _OPTIONS | {"_nrt": True})
+
+
+def lean_kernel(function: F) -> F:
+    """The same for a function that makes and returns no array.
+
+    It then keeps no reference counts, which in a small inner function cost more than the work.
+    """
+    return _compile(function, _OPTIONS | {"_nrt": False})
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(**options)(function))

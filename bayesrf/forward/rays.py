@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrf._jit import kernel
+from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.boundary import Medium, normal_slowness, scatter
@@ -88,21 +88,24 @@ def _run(earth: Earth, rays: Array, phases: tuple[Phase, ...], amplitudes: bool)
 
 
 @kernel
-def _normal(dip: Array, direction: Array, boundary: int) -> Vector:
-    """The downward unit normal of a boundary."""
-    if boundary == 0 or dip[boundary - 1] == 0:
-        return 0.0, 0.0, 1.0
-    tilt, azimuth = math.radians(dip[boundary - 1]), math.radians(direction[boundary - 1])
-    return -math.sin(tilt) * math.cos(azimuth), -math.sin(tilt) * math.sin(azimuth), math.cos(tilt)
+def boundary_normals(dip: Array, direction: Array) -> Array:
+    """The downward unit normals of the surface and of each interface."""
+    normals = np.zeros((len(dip) + 1, 3))
+    normals[0, 2] = 1.0
+    for j in range(len(dip)):
+        tilt, azimuth = math.radians(dip[j]), math.radians(direction[j])
+        normals[j + 1, 0] = -math.sin(tilt) * math.cos(azimuth)
+        normals[j + 1, 1] = -math.sin(tilt) * math.sin(azimuth)
+        normals[j + 1, 2] = math.cos(tilt)
+    return normals
 
 
-@kernel
+@lean_kernel
 def trace_legs(
     thickness: Array,
     vp: Array,
     vs: Array,
-    dip: Array,
-    direction: Array,
+    normals: Array,
     rays: Array,
     legs: Array,
     state: Array,
@@ -117,11 +120,6 @@ def trace_legs(
         state[0, 0, i], state[0, 1, i] = x, y
         state[0, 2, i] = -np.sqrt(1 / vp[-1] ** 2 - x * x - y * y)
         state[0, 3, i] = 0.0
-    normals = np.empty((len(vp), 3))
-    for boundary in range(len(vp)):
-        normals[boundary, 0], normals[boundary, 1], normals[boundary, 2] = _normal(
-            dip, direction, boundary
-        )
     for leg in range(1, len(legs)):
         parent, layer, boundary = legs[leg, PARENT], legs[leg, LAYER], legs[leg, BOUNDARY]
         nx, ny, nz = normals[boundary, 0], normals[boundary, 1], normals[boundary, 2]
@@ -139,7 +137,7 @@ def trace_legs(
             t1[i] = t0[i] + height * (z + step * nz)
 
 
-@kernel
+@lean_kernel
 def read_times(state: Array, last: Array, direct: int, time: Array) -> None:
     """Fill `time` (phase, ray) with the delays after direct P of the legs `last`."""
     for k in range(len(last)):
@@ -206,8 +204,7 @@ def _at_surface(slowness: Vector, motion: Motion, top: Medium, shear: bool) -> M
 @kernel
 def _trace_motion(
     media: Array,
-    dip: Array,
-    direction: Array,
+    normals: Array,
     legs: Array,
     last: Array,
     direct: int,
@@ -226,7 +223,7 @@ def _trace_motion(
         far = max(near - 1, 0) if legs[parent, UP] else near + 1
         one = (media[near, 0], media[near, 1], media[near, 2])
         two = (media[far, 0], media[far, 1], media[far, 2] if boundary else 0.0)
-        normal = _normal(dip, direction, boundary)
+        normal = (normals[boundary, 0], normals[boundary, 1], normals[boundary, 2])
         shear = legs[parent, SHEAR] > 0, legs[leg, SHEAR] > 0
         reflected = legs[leg, UP] != legs[parent, UP]
         for i in range(count):
@@ -272,10 +269,11 @@ def _trace_batch(
     state = np.empty((len(legs), 4, rays.shape[1]))
     media = np.empty((vp.shape[1], 3))
     for n in range(len(vp)):
-        trace_legs(thickness[n], vp[n], vs[n], dip[n], direction[n], rays, legs, state)
+        normals = boundary_normals(dip[n], direction[n])
+        trace_legs(thickness[n], vp[n], vs[n], normals, rays, legs, state)
         read_times(state, last, direct, time[n])
         if motion.shape[1]:
             for layer in range(len(media)):
                 media[layer, 0], media[layer, 1] = vp[n, layer], vs[n, layer]
                 media[layer, 2] = density[n, layer]
-            _trace_motion(media, dip[n], direction[n], legs, last, direct, state, motion[n])
+            _trace_motion(media, normals, legs, last, direct, state, motion[n])

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrf._jit import kernel
+from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
-from bayesrf.forward.rays import read_times, trace_legs
+from bayesrf.forward.rays import boundary_normals, read_times, trace_legs
 from bayesrf.likelihood.moments import Stacks, Traces, empty_stacks, look_up, stack_phases
 from bayesrf.likelihood.patterns import Patterns
 
@@ -48,7 +48,7 @@ class Noise(NamedTuple):
     scale: float
 
 
-@kernel
+@lean_kernel
 def _factor(matrix: Array, size: int) -> float:
     """Cholesky in place on the lower triangle, and half the log determinant.
 
@@ -133,7 +133,7 @@ def _positive(z: float) -> float:
     return _WRONG_SIGN + (1 - _WRONG_SIGN) * 0.5 * math.erfc(-z / math.sqrt(2.0))
 
 
-@kernel
+@lean_kernel
 def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) -> float:
     """The log likelihood ratio of phase k's tilts, given every phase's `found` value.
 
@@ -260,7 +260,8 @@ def evaluate(
     stacks = empty_stacks(count, bins)
     result = np.empty(len(vp))
     for n in range(len(vp)):
-        trace_legs(thickness[n], vp[n], vs[n], dip[n], direction[n], rays, legs, state)
+        normals = boundary_normals(dip[n], direction[n])
+        trace_legs(thickness[n], vp[n], vs[n], normals, rays, legs, state)
         arrives = True
         for i in range(bins):
             arrives &= state[direct, 2, i] < 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrf._jit import kernel
+from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.likelihood.patterns import WEAK_CONTRAST, Patterns
 
@@ -75,7 +75,7 @@ def empty_stacks(count: int, bins: int) -> Stacks:
     )
 
 
-@kernel
+@lean_kernel
 def look_up(
     patterns: Patterns,
     traces: Traces,
@@ -98,12 +98,10 @@ def look_up(
         u, v = x - x0, y - y0
         a, b = np.float32(gain * (1 - u) * (1 - v)), np.float32(gain * (1 - u) * v)
         c, d = np.float32(gain * u * (1 - v)), np.float32(gain * u * v)
-        out = sizes[k].reshape(-1)
-        ta, tb = table[x0, y0, k].reshape(-1), table[x0, y1, k].reshape(-1)
-        tc, td = table[x1, y0, k].reshape(-1), table[x1, y1, k].reshape(-1)
-        for n in range(len(out)):
-            out[n] = a * ta[n] + b * tb[n] + c * tc[n] + d * td[n]
+        ta, tb, tc, td = table[x0, y0, k], table[x0, y1, k], table[x1, y0, k], table[x1, y1, k]
         for i in range(time.shape[1]):
+            for n in range(4):
+                sizes[k, i, n] = a * ta[i, n] + b * tb[i, n] + c * tc[i, n] + d * td[i, n]
             if not 0 < time[k, i] < traces.ends[i, 0]:
                 sizes[k, i, 0] = sizes[k, i, 1] = 0.0
                 sizes[k, i, 2] = sizes[k, i, 3] = 0.0
@@ -112,7 +110,7 @@ def look_up(
                 sizes[k, i, 2] = sizes[k, i, 3] = 0.0
 
 
-@kernel
+@lean_kernel
 def _match(samples: Array, sizes: Array, k: int, i: int, position: float) -> tuple[float, float]:
     """Value and slope of bin i at `position` (in samples), matched to the amplitudes of phase k."""
     n = int(position)
@@ -129,7 +127,7 @@ def _match(samples: Array, sizes: Array, k: int, i: int, position: float) -> tup
     return float(v0 + late * (v1 - v0)), float(s0 + late * (s1 - s0))
 
 
-@kernel
+@lean_kernel
 def product(sizes: Array, weights: Array, k: int, m: int, i: int) -> tuple[float, float]:
     """Real and imaginary parts of the weighted conj(amplitude k) x (amplitude m) in bin i."""
     a0, a1, a2, a3 = sizes[k, i, 0], sizes[k, i, 1], sizes[k, i, 2], sizes[k, i, 3]
@@ -141,7 +139,7 @@ def product(sizes: Array, weights: Array, k: int, m: int, i: int) -> tuple[float
     )
 
 
-@kernel
+@lean_kernel
 def overlap(pulse: Array, offset: float, real: float, imag: float) -> tuple[float, float, float]:
     """A pulse of that complex size, and two derivatives, `offset` samples after its centre."""
     n = int(abs(offset))
@@ -157,7 +155,7 @@ def overlap(pulse: Array, offset: float, real: float, imag: float) -> tuple[floa
     )
 
 
-@kernel
+@lean_kernel
 def _fill_basis(rays: Array, shares: Array, power: float, basis: Array) -> None:
     """Two linear functions of slowness, orthonormal under `shares` and with no mean."""
     x = y = xx = xy = yy = 0.0
@@ -171,7 +169,7 @@ def _fill_basis(rays: Array, shares: Array, power: float, basis: Array) -> None:
         basis[i, 1] = (rays[1, i] - y - xy / xx * (rays[0, i] - x)) * second
 
 
-@kernel
+@lean_kernel
 def stack_phases(traces: Traces, time: Array, sizes: Array, dipping: Array, out: Stacks) -> None:
     """Stack every phase into `out`; tilts only for those that are `dipping`."""
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
@@ -234,9 +232,9 @@ def stack_off_peak(
 ) -> None:
     """Stack what the `fitted` arrivals leave, along phase k's moveout stretched to each lag.
 
-    `fitted` holds the sizes of the first phases' pulses and of minus their derivatives. `out` (lag, 5) gets
-    the squares of the value, the slope and a tilt; the variance of the slope that the scatter
-    between bins implies; and the share of the stack that is free of arrivals.
+    `fitted` holds the sizes of the first phases' pulses and of minus their derivatives. `out`
+    (lag, 5) gets the squares of the value, the slope and a tilt; the variance of the slope that
+    the scatter between bins implies; and the share of the stack that is free of arrivals.
     """
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
     rate, omega = 1 / traces.step, traces.frequency
