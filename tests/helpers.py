@@ -1,5 +1,6 @@
 """What the tests share. The closed forms here use none of the package's physics."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,12 +42,12 @@ def pulse_station(
     sizes=(0.45, 0.15, 0.12, -0.1), others=(), jitter=0.0,
 ):  # fmt: skip
     """Gaussian pulses at the closed-form times of a crust with Vp 6.4, in smoothed noise."""
-    rng = np.random.default_rng(seed)
     lags = np.arange(-10, end + delta / 2, delta)
     kernel = np.exp(-((gauss * np.arange(-4, 4 + delta / 2, delta)) ** 2))
     traces = []
     for number in range(events):
-        slowness = rng.uniform(0.04, 0.08)
+        rng = np.random.default_rng([seed, number])
+        slowness, baz = rng.uniform(0.04, 0.08), rng.uniform(0, 360)
         samples = np.convolve(rng.standard_normal(len(lags)), kernel, "same")
         samples *= noise / np.linalg.norm(kernel)
         samples += sizes[0] * np.exp(-((gauss * lags) ** 2))
@@ -56,8 +57,21 @@ def pulse_station(
                 samples += size * np.exp(-((gauss * (lags - time)) ** 2))
         traces.append(
             Trace(
-                f"e{number:03d}.R.sac", "XX.TEST", "R", slowness, rng.uniform(0, 360), -10.0,
+                f"e{number:03d}.R.sac", "XX.TEST", "R", slowness, baz, -10.0,
                 delta, samples, gauss, 1e9 + 86400 * (number + 1000 * seed),
             )
         )  # fmt: skip
     return ReceiverFunctions("XX.TEST", tuple(traces))
+
+
+def changed(data, function):
+    """`data` with each trace's samples replaced by function(lags, samples)."""
+    traces = [
+        replace(t, samples=function(t.start + t.delta * np.arange(len(t.samples)), t.samples))
+        for t in data.traces
+    ]
+    return replace(data, traces=tuple(traces))
+
+
+def codes(summary):
+    return {warning["code"] for warning in summary["warnings"]}

@@ -1,0 +1,128 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesrf
+from bayesrf.forward.synthetic import synthetic_station
+from tests.helpers import SLAB, codes, flat_times, pulse_station
+
+DATA = pulse_station(noise=0.06)
+SPEEDS = {"crust.vp": 6.5, "wedge.vp": 7.81, "lvz.vp": 7.0, "lvz.vpvs": 1.73, "mantle.vp": 8.1}
+
+
+def amplitudes(data, depth, vpvs):
+    """(event, phase, ...) by the textbook formula, with the sign of PpSs turned."""
+    rows = []
+    for t in data.traces:
+        lags = t.start + t.delta * np.arange(len(t.samples))
+        times = np.multiply.outer(flat_times(1, 6.4, vpvs, t.slowness), depth)
+        rows.append((np.interp(times, lags, t.samples).T * [1, 1, -1]).T)
+    return np.array(rows)
+
+
+@pytest.mark.parametrize("weights", [(0.7, 0.2, 0.1), (0.5, 0.3, 0.2), (1, 0, 0)])
+def test_the_stack_and_t_test_match_a_plain_implementation(weights):
+    result = bayesrf.grid_search(DATA, weights=weights)
+    grid = result.stacks["moho"]
+    depth, vpvs = grid["depth"].values, grid["vpvs"].values
+    values = np.stack([amplitudes(DATA, depth, k) for k in vpvs], axis=2)
+    stack = np.tensordot(weights, values.mean(axis=0), 1)
+    np.testing.assert_allclose(grid["stack"], stack, atol=1e-6)
+    np.testing.assert_allclose(grid["phase_stack"], values.mean(axis=0), atol=1e-6)
+    row, column = np.unravel_index(stack.argmax(), stack.shape)
+    used = values[:, np.nonzero(weights)[0], row, column]
+    freedom = used.size - 2
+    t = (stack.max() - stack) / (np.sqrt(used.var(axis=0, ddof=1).mean() / freedom))
+    inside = depth[(t <= stats.t.ppf(0.85, freedom)).any(axis=0)]
+    if weights[1]:
+        entry = result.summary()["classical"]["moho.depth"]
+        assert [entry["best"], *entry["t_test"]] == pytest.approx([depth[column], *inside[[0, -1]]])
+    else:  # one phase cannot part depth from Vp/Vs
+        assert np.ptp(inside) > 20
+
+
+def test_the_curvature_error_matches_the_closed_form_for_gaussian_pulses():
+    data, weights = pulse_station(events=200, noise=0.02), np.array([0.7, 0.2, 0.1])
+    rates = np.array([flat_times(1, 6.4, 1.75, t.slowness) for t in data.traces])
+    bend = 2 * 2.5**2 * (rates**2).mean(axis=0) @ (weights * [0.15, 0.12, 0.1])
+    error = 0.02 * np.linalg.norm(weights) / np.sqrt(200)
+    entry = bayesrf.grid_search(data).summary()["classical"]["moho.depth"]
+    assert entry["best"] == pytest.approx(35)
+    assert entry["curvature_sd"] == pytest.approx(np.sqrt(2 * error / bend), rel=0.1)
+
+
+def test_the_bootstrap_sd_is_the_scatter_between_independent_stations():
+    priors = {"moho.depth": "uniform(30, 40)", "crust.vpvs": "uniform(1.6, 1.9)"}
+    stations = [pulse_station(noise=0.1, seed=seed) for seed in range(40)]
+    entries = [
+        bayesrf.grid_search(s, priors=priors).summary()["classical"]["moho.depth"] for s in stations
+    ]
+    claimed = np.median([entry["bootstrap_sd"] for entry in entries])
+    assert claimed == pytest.approx(np.std([entry["best"] for entry in entries]), rel=0.35)
+
+
+def test_weights_from_scatter_go_as_its_inverse():
+    summary = bayesrf.grid_search(pulse_station(jitter=0.2), weights="scatter").summary()
+    best = [summary["classical"][name]["best"] for name in ("moho.depth", "crust.vpvs")]
+    inverse = 1 / amplitudes(pulse_station(jitter=0.2), *best).std(axis=0)
+    weights = summary["classical_settings"]["stages"]["moho"]["weights"]
+    np.testing.assert_allclose(list(weights.values()), inverse / inverse.sum(), rtol=0.05)
+
+
+def test_the_depth_filter_widens_a_pulse_by_the_closed_form():
+    data = pulse_station(events=1, noise=0, sizes=(0, 0, 1, 0))
+    grid = bayesrf.grid_search(data, priors={"crust.vpvs": 1.75}, depth_filter=0.05).stacks["moho"]
+    own = 1 / (np.sqrt(2) * 2.5 * flat_times(1, 6.4, 1.75, data.traces[0].slowness)[1])
+    expected = own / np.hypot(own, 1 / (2 * np.pi * 0.05))
+    assert grid["phase_stack"].sel(phase="PpPs").max() == pytest.approx(expected, rel=0.01)
+
+
+def test_two_stages_find_the_crust_the_dip_the_slab_and_its_layer():
+    summary = bayesrf.grid_search(
+        synthetic_station(SLAB, np.random.default_rng(5)), "slab", SPEEDS
+    ).summary()
+    for name, truth, tolerance in [
+        ("moho.depth", 31.7, 0.3),
+        ("crust.vpvs", 1.92, 0.011),
+        ("slab.depth", 118.5, 1.5),
+        ("wedge.vpvs", 1.67, 0.021),
+        ("lvz.thickness", 17, 1),
+        ("slab.dip", 25, 1.1),
+        ("slab.dip_direction", 330, 4),
+    ]:
+        assert summary["classical"][name]["best"] == pytest.approx(truth, abs=tolerance), name
+    assert summary["classical_settings"]["dip_from"] == "search"
+
+
+def test_control_a_flat_moveout_loses_the_slab():
+    data = synthetic_station(SLAB, np.random.default_rng(5))
+    right, flat = (
+        bayesrf.grid_search(data, "slab", SPEEDS | {"slab.dip": dip, "slab.dip_direction": 330})
+        .stacks["slab"]["stack"]
+        .sel(depth=slice(105, 130))
+        for dip in (25, 0.1)
+    )
+    assert flat.max() < 0.5 * right.max()
+
+
+def test_back_azimuth_subsets_see_their_own_moho():
+    east = [t for t in pulse_station(32.0).traces if t.back_azimuth < 180]
+    west = [t for t in pulse_station(40.0).traces if t.back_azimuth > 180]
+    data = replace(DATA, traces=(*east, *west))
+    for sector, depth in (("0:180", 32), ((180, 360), 40)):
+        entry = bayesrf.grid_search(data, baz=sector).summary()["classical"]["moho.depth"]
+        assert entry["best"] == pytest.approx(depth, abs=0.31)
+
+
+def test_a_maximum_on_the_edge_is_flagged():
+    summary = bayesrf.grid_search(DATA, priors={"moho.depth": "uniform(35.3, 40)"}).summary()
+    assert "classical_on_edge" in codes(summary)
+    assert "classical_on_edge" not in codes(bayesrf.grid_search(DATA).summary())
+
+
+@pytest.mark.parametrize("weights", ["1,2", (0.7, 0.2, -0.1), "0,0,0", "a,b,c", "nan,1,1"])
+def test_bad_weights_are_refused(weights):
+    with pytest.raises(bayesrf.InputError, match="--weights"):
+        bayesrf.grid_search(DATA, weights=weights)

@@ -1,0 +1,79 @@
+import json
+import warnings
+
+import h5py
+import numpy as np
+import pytest
+
+import bayesrf
+from tests.helpers import pulse_station
+
+with warnings.catch_warnings(action="ignore"):
+    import arviz
+
+
+@pytest.fixture(scope="module")
+def result():
+    return bayesrf.invert(pulse_station(), seed=3)
+
+
+def test_a_saved_result_loads_whole(result, tmp_path):
+    result.save(tmp_path / "new" / "out")
+    back = bayesrf.load(tmp_path / "new" / "out")
+    assert back.summary() == result.summary()
+    assert json.loads((tmp_path / "new/out/summary.json").read_text()) == result.summary()
+    assert back.stacks["moho"].equals(result.stacks["moho"])
+    for group in ("posterior", "sample_stats", "fixed_vp"):
+        assert back.posterior[group].equals(result.posterior[group])
+    back.save(tmp_path / "new" / "out")
+    assert sorted(p.name for p in (tmp_path / "new/out").iterdir()) == [
+        "posterior.nc",
+        "summary.json",
+    ]
+
+
+def test_arviz_opens_the_file_and_finds_the_same_diagnostics(result, tmp_path):
+    result.save(tmp_path)
+    entry = result.summary()["parameters"]["moho.depth"]
+    for data in (arviz.from_netcdf(str(tmp_path / "posterior.nc")), result.posterior):
+        assert "moho.depth" in arviz.summary(data).index
+        assert float(arviz.ess(data)["moho.depth"]) == pytest.approx(entry["ess_bulk"])
+        assert float(arviz.rhat(data)["moho.depth"]) <= entry["r_hat"] + 1e-9
+        assert np.median(data["posterior"]["moho.depth"]) == pytest.approx(entry["median"])
+        attributes = data["posterior"].attrs
+        assert attributes["seed"] == 3 and json.loads(attributes["model"])["layers"][0] == "crust"
+
+
+def test_a_grid_search_in_the_same_folder_spares_the_posterior(result, tmp_path):
+    result.save(tmp_path)
+    grid = bayesrf.grid_search(pulse_station())
+    grid.save(tmp_path)
+    assert bayesrf.load(tmp_path).summary() == grid.summary()
+    assert bayesrf.load(tmp_path / "posterior.nc").summary() == result.summary()
+
+
+def test_a_failed_save_leaves_the_old_files(result, tmp_path, monkeypatch):
+    result.save(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+    def fail(tree, path, **options):
+        path.write_bytes(b"half")
+        raise OSError("disk full")
+
+    monkeypatch.setattr("xarray.DataTree.to_netcdf", fail)
+    with pytest.raises(OSError, match="disk full"):
+        result.save(tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_missing_damaged_and_newer_files_get_a_message(result, tmp_path):
+    with pytest.raises(bayesrf.InputError, match="holds no posterior"):
+        bayesrf.load(tmp_path)
+    result.save(tmp_path)
+    with h5py.File(tmp_path / "posterior.nc", "r+") as file:
+        file.attrs["bayesrf_format"] = 2
+    with pytest.raises(bayesrf.InputError, match="has format 2"):
+        bayesrf.load(tmp_path)
+    (tmp_path / "posterior.nc").write_bytes(b"nonsense")
+    with pytest.raises(bayesrf.InputError, match="damaged"):
+        bayesrf.load(tmp_path)

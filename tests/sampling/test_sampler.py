@@ -1,0 +1,110 @@
+"""The sampler on densities whose answers are known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.signal import lfilter
+
+from bayesrf._errors import InputError
+from bayesrf.inference.diagnostics import diagnose
+from bayesrf.inference.posterior import unwrap
+from bayesrf.sampling import ensembles
+from bayesrf.sampling.evidence import log_evidence
+from bayesrf.sampling.modes import label_modes
+from bayesrf.sampling.target import Target
+from bayesrf.sampling.tempering import temper
+
+
+def box(likelihood, period=(0, 0, 0)):
+    """A uniform prior on [0, 360] in three dimensions."""
+    period = np.array(period, dtype=float)
+
+    def terms(x):
+        inside = ((x >= 0) & (x <= 360) | (period > 0)).all(axis=1)
+        return np.where(inside, -3 * np.log(360), -np.inf), likelihood(x)
+
+    return Target(terms, lambda rng, n: rng.uniform(0, 360, (n, 3)), period, np.eye(3, dtype=bool))
+
+
+def two_peaks(x):
+    narrow, wide = stats.norm(80, 1).logpdf(x).sum(axis=1), stats.norm(250, 4).logpdf(x).sum(axis=1)
+    return np.logaddexp(np.log(0.25) + narrow, np.log(0.75) + wide)
+
+
+def two_peaks_cdf(x):
+    return 0.25 * stats.norm(80, 1).cdf(x) + 0.75 * stats.norm(250, 4).cdf(x)
+
+
+def sample(target):
+    rng = np.random.default_rng(0)
+    runner = ensembles.Ensembles([temper(target, 1000, 8, rng)[0] for _ in range(4)], 64, rng)
+    runner.run(target, 50)
+    draws = runner.run(target, 200)
+    return draws, log_evidence(target, draws, runner.mixture, rng)
+
+
+def test_two_modes_get_their_shapes_weights_and_evidence():
+    draws, evidence = sample(box(two_peaks))
+    assert stats.kstest(draws.flat[:, 0], two_peaks_cdf).statistic < 0.02
+    weights = np.bincount(label_modes(draws.flat, np.zeros(3))) / len(draws.flat)
+    np.testing.assert_allclose(weights, [0.75, 0.25], atol=0.02)
+    assert evidence == pytest.approx(-3 * np.log(360), abs=0.05)
+    assert diagnose(draws.points[..., 0]).converged
+
+
+def test_control_a_move_without_its_hastings_factor_fails_that_check(monkeypatch):
+    monkeypatch.setattr(
+        ensembles, "independent", lambda x, mixture, rng: (mixture.draw(rng, len(x)), 0.0)
+    )
+    assert stats.kstest(sample(box(two_peaks))[0].flat[:, 0], two_peaks_cdf).statistic > 0.05
+
+
+def test_tempering_alone_estimates_the_evidence():
+    target = box(lambda x: stats.norm(100, 3).logpdf(x).sum(axis=1))
+    assert temper(target, 2000, 8, np.random.default_rng(0))[1] == pytest.approx(
+        -3 * np.log(360), abs=0.3
+    )
+
+
+@pytest.mark.parametrize("kappa", [130, 0.5])
+def test_a_direction_across_north_is_one_mode_with_the_right_spread(kappa):
+    period = (360, 0, 0)
+    draws, _ = sample(box(lambda x: kappa * np.cos(np.radians(x[:, 0])), period))
+    angles = np.radians((draws.flat[:, 0] + 180) % 360 - 180)
+    assert stats.kstest(angles, stats.vonmises(kappa).cdf).statistic < 0.025
+    assert label_modes(draws.flat, np.array(period, dtype=float)).max() == 0
+
+
+def test_directions_are_unwrapped_about_their_mean():
+    np.testing.assert_allclose(unwrap(np.array([350.0, 355, 8])), [350, 355, 368])
+
+
+def test_a_nan_is_recorded_and_the_run_goes_on():
+    target = box(lambda x: np.where(x[:, 0] > 350, np.nan, 0.0))
+    draws, _ = sample(target)
+    assert draws.flat[:, 0].max() <= 350 < np.min(target.failures, axis=0)[0]
+
+
+def test_a_posterior_that_is_zero_everywhere_stops_at_once():
+    with pytest.raises(InputError, match="rule out"):
+        sample(box(lambda x: np.full(len(x), -np.inf)))
+
+
+def test_one_skewed_or_flat_mode_is_not_split():
+    rng = np.random.default_rng(0)
+    points = np.column_stack([rng.lognormal(0, 1, 5000), rng.random(5000), rng.standard_t(2, 5000)])
+    assert label_modes(points, np.zeros(3)).max() == 0
+
+
+def test_ess_sees_the_autocorrelation_of_each_walker():
+    noise = np.random.default_rng(0).standard_normal((4, 32, 600))
+    walk = lfilter([1], [1, -0.8], noise)[..., 100:]
+    assert diagnose(walk).ess_bulk == pytest.approx(walk.size / 9, rel=0.15)
+
+
+def test_stuck_walkers_drift_and_disagreeing_ensembles_do_not_converge():
+    noise = np.random.default_rng(0).standard_normal((4, 64, 40))
+    assert diagnose(noise).converged
+    assert not diagnose(noise[..., :1] + 0.01 * noise).converged
+    assert not diagnose(noise + np.linspace(0, 1, 40)).converged
+    assert not diagnose(noise + np.array([0, 0, 0, 0.6])[:, None, None]).converged
