@@ -63,6 +63,10 @@ class _Search:
         self.open_angles = {name for name in model.free if ".dip" in name} - set(dips or {})
         self.radial = Section(gather, latest, transverse=False)
         self.both = self.radial if model.is_flat else Section(gather, latest, transverse=True)
+        self.layered = model.is_flat and len(model.interfaces) > 1
+        if self.layered:
+            self.radial.remove_direct_p(gather)
+        self.latest_ps = np.inf  # s, for every interface but the last
         count = len(gather)
         resamples = options.bootstrap if count > 1 else 0
         self.counts = rng.multinomial(count, np.full(count, 1 / count), resamples).astype(
@@ -80,7 +84,14 @@ class _Search:
 
     def run(self) -> Estimate:
         model = self.model
-        for i in range(len(model.interfaces)):
+        last = len(model.interfaces) - 1
+        if self.layered and not self._hangs_from_next(last - 1):
+            # The Moho first, as in Janiszewski et al. (2013), or a shallower stage would take it.
+            self._run_stage(last, record=False)
+            moho = self._earths({})
+            delay = self.radial.moveout(moho, last, last).ps_delay(moho.thickness.sum(axis=1))
+            self.latest_ps = 0.8 * delay.item()
+        for i in range(last + 1):
             if not self._hangs_from_next(i):
                 self._run_stage(i)
         stated = {name: prior.low for name, prior in model.priors.items()} | self.values
@@ -97,7 +108,7 @@ class _Search:
         own = {f"{model.interfaces[i]}.depth", f"{model.layers[i]}.thickness"}
         return not own & set(model.geometry)
 
-    def _run_stage(self, i: int) -> None:
+    def _run_stage(self, i: int, record: bool = True) -> None:
         model = self.model
         layer = i
         while layer > 0 and self._hangs_from_next(layer - 1):
@@ -112,7 +123,7 @@ class _Search:
             self.values[thin] = float(model.priors[thin].quantile(np.array(0.25)))
         self._search_angles(section, i, layer, place, ratio)
         # The moveout needs the thickness that only the stack can give, so stack again with it.
-        for counts in [self.counts[:0]] * (2 * has_layer) + [self.counts]:
+        for counts in [self.counts[:0]] * (2 * has_layer) + [self.counts[: None if record else 0]]:
             vpvs, (depth, above, allowed) = (
                 self._axis(ratio, _VPVS_STEP),
                 self._depths(i, layer, place, _DEPTH_STEP),
@@ -120,6 +131,10 @@ class _Search:
             if len(vpvs) * len(depth) > _MAX_NODES:
                 raise InputError(f"{place} and {ratio} span too large a grid; narrow their priors")
             moveout = section.moveout(self._earths({ratio: vpvs}), i, layer)
+            early = moveout.ps_delay(depth) < (
+                self.latest_ps if i < len(model.interfaces) - 1 else np.inf
+            )
+            allowed = allowed & (early if (allowed & early).any() else np.ones_like(early))
             weights = self._mode_weights(section)
             stage = search(
                 section, moveout, vpvs, depth, allowed, weights, self.options.depth_filter, counts
@@ -127,7 +142,8 @@ class _Search:
             self.values |= {ratio: vpvs[stage.peak[0]], place: depth[stage.peak[1]] - above}
             if has_layer:
                 self._measure_layer(section, stage, i, layer, counts)
-        self._record(stage, model.interfaces[i], place, ratio, above)
+        if record:
+            self._record(stage, model.interfaces[i], place, ratio, above)
 
     def _earths(self, trials: Mapping[str, Array]) -> Earth:
         count = len(next(iter(trials.values()))) if trials else 1

@@ -30,6 +30,12 @@ class Moveout(NamedTuple):
     slope: Array
     sign: Array
 
+    def ps_delay(self, depths: Array) -> Array:
+        """The mean time of Ps (s), with axes (Earth, depth)."""
+        return self.intercept[:, 0].mean(axis=1)[:, None] + np.outer(
+            self.slope[:, 0].mean(axis=1), depths
+        )
+
     def take(self, which: int) -> "Moveout":
         """The moveout of one Earth of a batch."""
         return Moveout(*(field[which] for field in self))
@@ -50,6 +56,12 @@ class Section:
 
     def __len__(self) -> int:
         return self.traces.shape[1]
+
+    def remove_direct_p(self, gather: Gather) -> None:
+        """Subtract each trace's mirror image near time 0, or direct P passes for a shallow Ps."""
+        count = min(round(2 / self.step), self.traces.shape[2])
+        early = gather.sample(self.step * np.arange(1 - count, 1), 0)
+        self.traces[0, :, :count] -= early[:, ::-1]
 
     def moveout(self, earths: Earth, interface: int, layer: int, signs: bool = True) -> Moveout:
         """Of `interface` (from 0) in each of `earths`, as its depth changes with `layer` above it.

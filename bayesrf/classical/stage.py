@@ -75,7 +75,7 @@ def search(
 ) -> Stage:
     """Stack over the grid, with one row of `moveout` for each of `vpvs`.
 
-    `allowed` marks the possible depths. Without `weights`, the modes are weighted by the inverse
+    `allowed` marks the possible nodes. Without `weights`, the modes are weighted by the inverse
     of their scatter at the maximum of an evenly weighted stack (Rossi et al. 2006). Each row of
     `counts` says how often a bootstrap resample takes each event.
     """
@@ -94,7 +94,7 @@ def search(
         return values.std(axis=1, ddof=1) if events > 1 else np.ones(len(values))
 
     modes = np.stack([traces(row).mean(axis=1, dtype=float) for row in range(len(vpvs))], axis=1)
-    modes[..., ~allowed] = np.nan
+    modes[:, ~allowed] = np.nan
     # A mode that exists for few rays has little scatter, but no claim to weight for it.
     share = (moveout.sign != 0).mean(axis=(0, 2))
     if weights is None:
@@ -105,10 +105,11 @@ def search(
     error = (weights @ values).std(ddof=1) / np.sqrt(events) if events > 1 else np.nan
     best, resampled = np.full(len(counts), -np.inf), np.zeros((2, len(counts)))
     for row in range(len(vpvs) if len(counts) else 0):
-        stacks = counts @ np.tensordot(weights.astype(np.float32), traces(row), 1)[:, allowed]
+        stacks = counts @ np.tensordot(weights.astype(np.float32), traces(row), 1)
+        stacks[:, ~allowed[row]] = -np.inf
         better = stacks.max(axis=1) > best
         best[better] = stacks.max(axis=1)[better]
         resampled[0, better] = vpvs[row]
-        resampled[1, better] = depth[allowed][stacks.argmax(axis=1)[better]]
+        resampled[1, better] = depth[stacks.argmax(axis=1)[better]]
     drop = errors.t_test_drop(scatter(values)[weights > 0], events)
     return Stage(vpvs, depth, modes, weights, peak, drop, float(error), resampled)

@@ -44,6 +44,7 @@ def read_sac(path: Path) -> tuple[Header, Array]:
                     np.frombuffer(head, f"{order}f4", 70),
                     np.frombuffer(head, f"{order}i4", 40, 280),
                     np.frombuffer(head, "S8", 24, 440),
+                    encoding="latin-1",
                 )
             )
         count = int(header.get("npts", 0))

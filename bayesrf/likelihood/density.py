@@ -16,6 +16,7 @@ from bayesrf.likelihood.moments import Stacks, Traces, empty_stacks, look_up, st
 from bayesrf.likelihood.patterns import Patterns
 
 _CHANCE = 6.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
+_RIVAL, _RIVAL_SIZE = 0.01, 0.6  # chance of an unmodelled arrival; its size over a modelled one's
 _MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
 _OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
 _SHAPE_ERROR = 0.025  # of a pulse, relative to its size
@@ -90,30 +91,35 @@ def log_ratio(
         for j in range(i):
             shared[j, i] = shared[i, j]
     chance, arrival = np.empty((size + 1, size)), np.empty((size + 1 + count, size))
-    variance = np.empty(size)
+    variance, repeated, expected = np.empty(size), np.zeros(size), np.zeros(size)
     for k in range(count):
         variance[2 * k] = spread[k] ** 2
-        variance[2 * k + 1] = slip[k] ** 2 * min(stack[2 * k] ** 2, (2 * mean[k]) ** 2)
+        height = min(abs(stack[2 * k]), 2 * mean[k])
+        variance[2 * k + 1] = (slip[k] ** 2 + _SHAPE_ERROR**2) * height**2
     for i in range(size):
-        for j in range(i + 1):
-            chance[i, j] = sd[i] * sd[j] * shared[i, j] * (1 - _OWN_NOISE)
         pair = i - i % 2
-        chance[i, i] = sd[i] ** 2 + _SHAPE_ERROR**2 * (stack[pair] ** 2 + stack[pair + 1] ** 2)
+        for j in range(i + 1):
+            chance[i, j] = sd[i] * sd[j] * shared[i, j]
+            repeated[i] = min(repeated[i] + (shared[i, j] ** 2 if j < pair else 0.0), 1.0)
+        # An entry that repeats earlier ones follows from them only as well as shapes are known.
+        own = _OWN_NOISE * sd[i] ** 2 + _SHAPE_ERROR**2 * (stack[pair] ** 2 + stack[pair + 1] ** 2)
+        chance[i, i] += repeated[i] * own
         for j in range(i + 1):
             signal = 0.0
             for n in range(size):
                 signal += shared[i, n] * variance[n] * shared[j, n]
             arrival[i, j] = chance[i, j] + signal
-        chance[size, i] = arrival[size, i] = stack[i]
         for k in range(count):
-            arrival[size, i] -= mean[k] * shared[i, 2 * k]
+            expected[i] += mean[k] * shared[i, 2 * k]
             arrival[size + 1 + k, i] = spread[k] * shared[i, 2 * k]
+        chance[size, i], arrival[size, i] = stack[i], stack[i] - expected[i]
     total = _factor(chance, size) - _factor(arrival, size)
     wiggle, misfit = chance[size], arrival[size]
     for k in range(count):
-        total += (
-            (_CHANCE + 2) / 2 * math.log1p((wiggle[2 * k] ** 2 + wiggle[2 * k + 1] ** 2) / _CHANCE)
-        )
+        rival = 1 + (_RIVAL_SIZE * max(mean[k], expected[2 * k])) ** 2 / (sd[2 * k] * sd[2 * k + 1])
+        # Only what is new counts as a surprise, or two phases would straddle one strong peak.
+        fresh = 1 - max(repeated[2 * k], repeated[2 * k + 1])
+        total -= fresh * _log_chance(wiggle[2 * k] ** 2 + wiggle[2 * k + 1] ** 2, rival)
         total -= (
             (_MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / _MISFIT)
         )
@@ -126,6 +132,19 @@ def log_ratio(
         found[k] = after * spread[k]
         total += math.log(_positive(after / math.sqrt(max(left, 1e-9))) / _positive(before))
     return total
+
+
+@kernel
+def _log_chance(square: float, rival: float) -> float:
+    """Log density, over that of a Gaussian at 0, of a wiggle of that squared size in noise sd.
+
+    It is noise, or else the arrival of an interface that the model lacks, of variance `rival`.
+    The second keeps two strong candidates level, however quiet the trace is around each.
+    """
+    power = -(_CHANCE + 2) / 2
+    as_noise = (1 + square / _CHANCE) ** power
+    as_rival = (1 + square / (_CHANCE * rival)) ** power / rival
+    return math.log((1 - _RIVAL) * as_noise + _RIVAL * as_rival + 1e-300)
 
 
 @kernel

@@ -24,6 +24,7 @@ from bayesrf.likelihood.moments import (
 )
 from bayesrf.likelihood.patterns import Patterns
 
+_HOLE = 0.9  # of the pulse's reach
 _SEARCH_SLIP = 0.25  # timing error times frequency while searching: wider peaks are easier to hit
 # Wiggles are clipped at this many sd, which leaves this share of a Gaussian's variance. Before the
 # arrivals are known, the larger wiggles may be arrivals; afterwards they may be rivals.
@@ -62,7 +63,9 @@ def measure_noise(
     survey = _survey(traces, patterns, both, times, lags, reach, fitted)
     # The early coda is louder and changes faster than the late one.
     width = max(1.5, 1.7 * reach) + 0.2 * lags[:, None]
-    window = np.exp(-0.5 * ((lags[:, None] - lags) / width) ** 2) + 1e-4
+    gaps = lags[:, None] - lags
+    # With a hole in the middle, no candidate for an arrival counts as its own noise.
+    window = np.exp(-0.5 * (gaps / width) ** 2) * -np.expm1(-((gaps / (_HOLE * reach)) ** 4)) + 1e-4
     squares, free = survey.off_peak[..., :4], survey.off_peak[..., 4:] * (lags >= reach)[:, None]
     variance = _smooth(squares, free, window)
     scatter = variance[..., 3]

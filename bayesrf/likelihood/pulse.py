@@ -83,10 +83,11 @@ def _from_direct_p(lags: Array, stack: Array) -> Pulse | None:
     left, right = shape[peak::-1], shape[peak:]
     if len(left) < 2:
         left = np.array([1.0, 0.0])
-    shift = 0.5 * (right[1] - left[1]) / max(2 - right[1] - left[1], 1e-9)
-    before, after = _half_width(left) + shift, _half_width(right) - shift
     # Shallow conversions widen the late flank. The early one may have been cut off or muted.
-    cut = np.isnan(before) or (before < 0.6 * after and (-np.diff(left[:200])).max() > 2 / after)
+    before, after = _half_width(left), _half_width(right)
+    cut = np.isnan(before) or (before < after and _ends_abruptly(left))
+    shift = 0.0 if cut else 0.5 * (right[1] - left[1]) / max(2 - right[1] - left[1], 1e-9)
+    before, after = before + shift, after - shift
     half = step * (after if cut else np.fmin(before, after))
     if not half > step:
         return None
@@ -111,3 +112,9 @@ def _half_width(flank: Array) -> float:
     if below == 0:
         return np.nan
     return float(below - (0.5 - flank[below]) / (flank[below - 1] - flank[below]))
+
+
+def _ends_abruptly(flank: Array) -> bool:
+    """Whether `flank` is at zero in the first sample that is under half the peak."""
+    below = int(np.argmax(flank < 0.5))
+    return bool((abs(flank[below : below + 3]) < 0.02).all())

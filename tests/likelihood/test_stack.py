@@ -88,10 +88,10 @@ def ratio(values, shared, mean):
 
 def test_one_phase_matches_the_ratio_of_two_student_densities():
     y = np.array([6.0, 0.7])
-    noise = 1 + density._SHAPE_ERROR**2 * (y @ y)
-    arrival = stats.multivariate_t([5, 0], np.diag([noise + 4, noise]), df=density._MISFIT)
-    chance = stats.multivariate_t([0, 0], noise * np.eye(2), df=density._CHANCE)
-    assert ratio(y, np.eye(2), [5]) == pytest.approx(arrival.logpdf(y) - chance.logpdf(y), abs=0.01)
+    arrival = stats.multivariate_t([5, 0], np.diag([1 + 2**2, 1 + (0.025 * 6) ** 2]), df=10).pdf(y)
+    noise, rival = (stats.multivariate_t([0, 0], v * np.eye(2), df=6).pdf(y) for v in (1, 1 + 3**2))
+    expected = np.log(arrival / (0.99 * noise + 0.01 * rival))
+    assert ratio(y, np.eye(2), [5]) == pytest.approx(expected, abs=0.01)
 
 
 def test_two_phases_cannot_both_claim_one_peak():
