@@ -1,0 +1,45 @@
+"""The commands and code of the manual, run in order, page by page."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import bayesrf
+from bayesrf.cli import main
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve_and_blocks_run(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    if page.name == "README.md":
+        bayesrf.synthesize(out="my-station")
+    for language, block in re.findall(r"```(sh|python|toml)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":
+            (tmp_path / "mine.toml").write_text(block, encoding="utf-8")
+        elif language == "python":
+            exec(block, {})
+        else:  # lines that install are run by .ci/run
+            for line in re.findall(r"^bayesrf (.*)", block, re.MULTILINE):
+                assert main(shlex.split(line, comments=True)) == 0, line
+
+
+def test_the_example_narrows_the_moho_when_vp_is_known(capsys):
+    runpy.run_path(str(ROOT / "examples" / "moho.py"))
+    spans = re.findall(r"at ([\d.]+) to ([\d.]+) km", capsys.readouterr().out)
+    (low, high), (lower, upper) = (map(float, span) for span in spans)
+    assert low < lower < 36 < upper < high
+
+
+def test_the_validation_study_runs():
+    command = [sys.executable, ROOT / "benchmarks" / "validate.py", "crusts", "--count", "2"]
+    assert "converged: 2 of 2" in subprocess.check_output(command, text=True)
