@@ -55,7 +55,7 @@ def job(name: str, folder: Path) -> Callable[[], tuple[float, float]]:
 
     def ours() -> tuple[float, float]:
         if name == "grid":
-            entries, key = bayesrf.grid_search(data, bootstrap=0).summary()["classical"], "best"
+            entries, key = bayesrf.grid_search(data, bootstrap=0).record()["classical"], "best"
         else:
             entries, key = bayesrf.invert(data, model).summary()["parameters"], "median"
         return entries["moho.depth"][key], entries["crust.vpvs"][key]

@@ -48,7 +48,7 @@ def rough_crust(seed: int) -> tuple[dict[str, float], dict[str, Any], dict[str, 
     data = bayesrf.synthesize("crust", truth, seed, events=30, noise=0.05, layering=0.04)
     summary = bayesrf.invert(data, "crust", CRUST_PRIORS, seed).summary()
     rossi = bayesrf.grid_search(data, "crust", CRUST_PRIORS, weights="scatter", bootstrap=0)
-    return truth, summary, rossi.summary()
+    return truth, summary, rossi.record()
 
 
 def crusts(count: int) -> None:

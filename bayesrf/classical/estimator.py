@@ -61,11 +61,13 @@ class _Search:
         self.model, self.options, self.result = model, options, Estimate()
         self.values = dict(zip(model.free, model.centre(), strict=True)) | dict(dips or {})
         self.open_angles = {name for name in model.free if ".dip" in name} - set(dips or {})
-        self.radial = Section(gather, latest, transverse=False)
-        self.both = self.radial if model.is_flat else Section(gather, latest, transverse=True)
+        polarity = np.where(np.diff(self._earths({}).vs[0]) < 0, -1.0, 1.0)
+        self.radial = Section(gather, latest, False, polarity)
+        self.both = self.radial if model.is_flat else Section(gather, latest, True, polarity)
         self.layered = model.is_flat and len(model.interfaces) > 1
         if self.layered:
             self.radial.remove_direct_p(gather)
+        self.earliest_ps = 0.0 if self.layered else self.radial.direct_p_end()  # s
         self.latest_ps = np.inf  # s, for every interface but the last
         count = len(gather)
         resamples = options.bootstrap if count > 1 else 0
@@ -131,10 +133,7 @@ class _Search:
             if len(vpvs) * len(depth) > _MAX_NODES:
                 raise InputError(f"{place} and {ratio} span too large a grid; narrow their priors")
             moveout = section.moveout(self._earths({ratio: vpvs}), i, layer)
-            early = moveout.ps_delay(depth) < (
-                self.latest_ps if i < len(model.interfaces) - 1 else np.inf
-            )
-            allowed = allowed & (early if (allowed & early).any() else np.ones_like(early))
+            allowed = allowed & self._plausible(moveout.ps_delay(depth), i, allowed)
             weights = self._mode_weights(section)
             stage = search(
                 section, moveout, vpvs, depth, allowed, weights, self.options.depth_filter, counts
@@ -169,6 +168,12 @@ class _Search:
         depth = self._axis(place, step) + above
         allowed = depth > thickness[: i + 1].sum() - thickness[layer]
         return depth, above, allowed if allowed.any() else depth == depth[-1]
+
+    def _plausible(self, ps_delay: Array, i: int, allowed: Array) -> Array:
+        """The nodes whose Ps is neither direct P nor the Moho's; all, if that leaves none."""
+        latest = self.latest_ps if i < len(self.model.interfaces) - 1 else np.inf
+        clear = (ps_delay >= self.earliest_ps) & (ps_delay < latest)
+        return clear if (allowed & clear).any() else np.ones_like(clear)
 
     def _mode_weights(self, section: Section) -> Array | None:
         if self.weights is None:
@@ -223,8 +228,7 @@ class _Search:
         trials = trials[: max(int((trials < room).sum()), 2)]
         moveout = section.moveout(earth, i - 1, layer).take(0)
         traces = section.migrate(moveout, base - trials[::-1], self.options.depth_filter)[..., ::-1]
-        centre = self.model.earth(self.model.centre()[None]).vs[0]
-        traces = np.tensordot(stage.weights, traces, 1) * (1 if centre[i] > centre[i - 1] else -1)
+        traces = np.tensordot(stage.weights, traces, 1)
         profile = traces.mean(axis=0)
         peak = int(profile.argmax())
         inside = errors.region(profile, (peak,), stage.drop)[0]
@@ -260,9 +264,7 @@ class _Search:
             ratio: [round(float(stage.vpvs[n]), 6) for n in (0, -1)],
             "rival_regions": (rivals := stage.region()[1]),
         }
-        on_edge = [
-            n for axis, n in searched if stage.peak[axis] in (0, stage.modes.shape[axis + 1] - 1)
-        ]
+        on_edge = [name for axis, name in searched if stage.on_edge(axis)]
         if on_edge:
             message = (
                 f"The classical maximum lies on the edge of the grid in {' and '.join(on_edge)}, "

@@ -42,9 +42,13 @@ class Moveout(NamedTuple):
 
 
 class Section:
-    """A station's traces on one lag axis, up to `latest` (s)."""
+    """A station's traces on one lag axis, up to `latest` (s).
 
-    def __init__(self, gather: Gather, latest: float, transverse: bool) -> None:
+    `polarity` is 1 for each interface where Vs is expected to rise with depth, and -1 otherwise.
+    """
+
+    def __init__(self, gather: Gather, latest: float, transverse: bool, polarity: Array) -> None:
+        self._polarity = polarity
         self.rays = gather.slowness, gather.back_azimuth
         self.step = float(np.clip(min(e.radial.delta for e in gather.events), 0.025, 0.05))
         lags = np.arange(0, min(latest, gather.ends.max()) + 2 * self.step, self.step)
@@ -57,6 +61,15 @@ class Section:
     def __len__(self) -> int:
         return self.traces.shape[1]
 
+    def direct_p_end(self) -> float:
+        """The lag (s) by which direct P has died away; 0 if the traces have none."""
+        mean = self.traces[0].mean(axis=0)[: round(4 / self.step)]
+        peak = int(mean[: round(0.5 / self.step)].argmax())
+        if not mean[0] > 0.5 * mean.max() > 0:
+            return 0.0
+        over = (mean[peak:-1] < 0.1 * mean[peak]) | (np.diff(mean[peak:]) > 0)
+        return self.step * (peak + int(over.argmax()))
+
     def remove_direct_p(self, gather: Gather) -> None:
         """Subtract each trace's mirror image near time 0, or direct P passes for a shallow Ps."""
         count = min(round(2 / self.step), self.traces.shape[2])
@@ -66,8 +79,8 @@ class Section:
     def moveout(self, earths: Earth, interface: int, layer: int, signs: bool = True) -> Moveout:
         """Of `interface` (from 0) in each of `earths`, as its depth changes with `layer` above it.
 
-        Traces are multiplied by the sign of their predicted amplitude, so that an increase of
-        velocity with depth stacks to a positive peak. Without `signs` the first Earth's serve all.
+        Traces are multiplied by the sign of their predicted amplitude, so that the expected step
+        in velocity stacks to a positive peak. Without `signs` the first Earth's serve all.
         """
         phases = tuple(Phase(interface + 1, name) for name in PHASES)
         which, component = _PHASE[: self.modes], _COMPONENT[: self.modes]
@@ -78,7 +91,9 @@ class Section:
         slope = later - time  # exact: between planes, times are linear in depth
         depth = earths.thickness[:, : interface + 1].sum(axis=1)[:, None, None]
         some = earths if signs else earths.take(slice(0, 1))
-        sizes = deconvolved_amplitudes(_faster_below(some, interface), *self.rays, phases).real
+        sizes = deconvolved_amplitudes(
+            _with_step(some, interface, self._polarity[interface]), *self.rays, phases
+        ).real
         sizes = sizes.transpose(0, 1, 3, 2)[:, which, component]
         sign = np.sign(sizes) * (abs(sizes) > 1e-9) * self._present[component] * np.isfinite(slope)
         return Moveout(np.nan_to_num(time - slope * depth), np.nan_to_num(slope), sign)
@@ -121,11 +136,14 @@ class Section:
         )
 
 
-def _faster_below(earths: Earth, interface: int) -> Earth:
+def _with_step(earths: Earth, interface: int, polarity: float) -> Earth:
     """Only for signs: they must not flip when the trial Vs above passes the assumed one below."""
     vp, vs, density = earths.vp.copy(), earths.vs.copy(), earths.density.copy()
+    bound = np.maximum if polarity > 0 else np.minimum
     for values in (vp, vs, density):
-        values[:, interface + 1] = np.maximum(values[:, interface + 1], 1.05 * values[:, interface])
+        values[:, interface + 1] = bound(
+            values[:, interface + 1], 1.05**polarity * values[:, interface]
+        )
     return earths._replace(vp=vp, vs=vs, density=density)
 
 

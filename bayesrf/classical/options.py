@@ -31,7 +31,8 @@ class Options:
         """Weights of Ps, PpPs and PpSs, or None if they are to come from the scatter."""
         given = self.weights
         if given is None:
-            return list(ZHU_KANAMORI) if flat else None
+            # The filter flattens the multiples, and small fixed weights would then lose them.
+            return list(ZHU_KANAMORI) if flat and not self.depth_filter else None
         if isinstance(given, str) and given.strip().lower() == "scatter":
             return None
         try:

@@ -48,10 +48,18 @@ class Stage:
         """The t-test region around the maximum, and the number of rival patches."""
         return errors.region(self.stack, self.peak, self.drop)
 
+    def on_edge(self, axis: int) -> bool:
+        """Whether the maximum lacks a neighbour along Vp/Vs (axis 0) or depth (axis 1)."""
+        padded = np.pad(self._profile(axis), 1, constant_values=np.nan)
+        return bool(np.isnan(padded[self.peak[axis] : self.peak[axis] + 3]).any())
+
+    def _profile(self, axis: int) -> Array:
+        return self.stack[self.peak[0]] if axis else self.stack[:, self.peak[1]]
+
     def estimate(self, axis: int) -> dict[str, Any]:
         """The entry of summary.json for Vp/Vs (axis 0) or depth (axis 1)."""
         values, index = (self.vpvs, self.depth)[axis], self.peak[axis]
-        profile = self.stack[self.peak[0]] if axis else self.stack[:, self.peak[1]]
+        profile = self._profile(axis)
         resampled = self.resampled[axis]
         return {
             "best": round(float(values[index]), 6),

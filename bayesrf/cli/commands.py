@@ -47,7 +47,7 @@ Weights = Annotated[
     Option(
         metavar="W1,W2,W3",
         help="Classical weights of Ps, PpPs and PpSs, or 'scatter'. "
-        "[default: 0.7,0.2,0.1; scatter if the model dips]",
+        "[default: 0.7,0.2,0.1; scatter with a dip or a depth filter]",
     ),
 ]
 DepthFilter = Annotated[
@@ -212,7 +212,7 @@ def _check_writable(out: Path) -> None:
 
 
 def _deliver(result: "bayesrf.Result", out: Path, report: bool) -> int:
-    summary = result.summary()
+    summary = result.record()
     show(summary)
     result.save(out)
     page = out / "report.html"

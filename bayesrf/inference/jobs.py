@@ -109,7 +109,7 @@ def invert(
         dips = {name: main[name]["median"] for name in family.free if ".dip" in name}
         classical = estimate(gather, family, latest, options, for_classical, dips)
 
-    notices = [*warn(posterior, family, gather), *binned.notices]
+    notices = warn(posterior, family, gather)
     if fixed and posterior.converged and (notice := not_converged(fixed, "The run at fixed Vp")):
         notices.insert(0, notice)
     summary = _summarise(gather, family, seed, classical, notices, gauss, baz)
@@ -157,14 +157,15 @@ def grid_search(
 ) -> Result:
     """The classical estimate: the maximum of a stack, with t-test, curvature and bootstrap errors.
 
-    The grid spans the priors, and each Vp stays at the centre of its prior. The arguments are
-    those of `invert`, and:
+    The grid spans the priors, and each Vp stays at the centre of its prior. The result's
+    ``summary()`` is the "classical" entry of summary.json. The arguments are those of `invert`,
+    and:
 
     Parameters
     ----------
     weights
         Of Ps, PpPs and PpSs, such as ``(1, 0, 0)`` for Ps alone, or ``"scatter"`` for the inverse
-        of each phase's scatter. By default (0.7, 0.2, 0.1), or "scatter" if the model dips.
+        of each phase's scatter. By default (0.7, 0.2, 0.1), or "scatter" with a dip or a filter.
     depth_filter
         Width of a Gaussian low-pass along depth, cycles/km. By default there is none.
     bootstrap

@@ -24,7 +24,11 @@ class Result:
         self._summary, self._groups = summary, dict(groups)
 
     def summary(self) -> dict[str, Any]:
-        """The contents of summary.json, as a fresh copy."""
+        """The contents of summary.json; for a grid search, its "classical" entry."""
+        return self.record() if "posterior" in self._groups else self.record()["classical"]
+
+    def record(self) -> dict[str, Any]:
+        """The whole of summary.json, with settings and warnings, as a fresh copy."""
         return copy.deepcopy(self._summary)
 
     @property

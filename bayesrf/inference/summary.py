@@ -45,6 +45,7 @@ def warn(posterior: Posterior, model: Model, gather: Gather) -> list[Notice]:
         not_converged(posterior, "The posterior"),
         _multimodal(posterior, model),
         _wide(posterior, model),
+        _against_bounds(posterior, model),
         _short(posterior, model, gather),
         _failures(posterior, model),
     ]
@@ -121,6 +122,26 @@ def _wide(posterior: Posterior, model: Model) -> Notice | None:
         "wide_posterior",
         f"The data leave a wide 95% interval for {', '.join(wide)}. Quote the interval rather "
         "than the median.",
+    )
+
+
+def _against_bounds(posterior: Posterior, model: Model) -> Notice | None:
+    pressed = []
+    for name, values in zip(model.free, posterior.vectors.T, strict=True):
+        prior = model.priors[name]
+        if prior.high - prior.low >= 360 and name.endswith(".dip_direction"):
+            continue
+        first, last = prior.quantile(np.array([0.02, 0.98]))
+        for bound, near in ((prior.low, values < first), (prior.high, values > last)):
+            # A dip of 0 is nature's bound, and so is any far outside a normal prior.
+            if near.mean() > 0.2 and bound != 0 and abs(bound - prior.location) < 4 * prior.spread:
+                pressed.append(f"{name} = {bound:g}")
+    if not pressed:
+        return None
+    return Notice(
+        "prior_edge",
+        f"The posterior piles up against the prior's bound at {', '.join(pressed)}. Widen the "
+        "prior, unless the bound is certain.",
     )
 
 

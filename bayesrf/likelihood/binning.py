@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
-from bayesrf.data.traces import Notice
-from bayesrf.likelihood.pulse import Pulse, has_direct_p, measure_pulse
+from bayesrf.likelihood.pulse import Pulse, measure_pulse
 
 _CODA = (2.0, 35.0)  # s after P. Not before P, which iterative deconvolution often leaves at zero.
 _WEIGHT_CAP = 5.0  # times the median
@@ -18,6 +18,7 @@ _BIN = (
 )  # s/km and degrees: arrivals within a bin differ by a few hundredths of a second
 _END_BIN = 5.0  # s: traces of one bin are read up to the end of the shortest
 _MAX_BINS = 300
+_BASELINE = 5.0  # half-width of its running median, in reaches of the pulse
 _CHUNK = 64
 
 
@@ -50,7 +51,6 @@ class Binned:
     step: float
     pulse: Pulse
     peak: float
-    notices: tuple[Notice, ...]
 
     def by_slowness(self) -> "Binned":
         """Fewer bins, for flat layers, where the back-azimuth does not matter."""
@@ -75,7 +75,7 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
     For a `flat` Earth the transverse is not needed. `gauss` states the pulse in place of
     measuring it.
     """
-    radial_weights, gain, pulse, notices = _survey(gather, gauss)
+    radial_weights, gain, pulse = _survey(gather, gauss)
     step = 0.125 / pulse.gauss
     ends = np.minimum(gather.ends, latest) * [1, not flat]
     lead = round(4 * pulse.reach / step)
@@ -89,6 +89,9 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
         traces *= gain[:, None]
         if component == 1:
             weights[:, 1] = _transverse_weights(gather, lags, traces, radial_weights)
+        inside = lags <= gather.ends[:, component, None]
+        level = _baseline(lags, traces, weights[:, component], inside, pulse.reach)
+        np.subtract(traces, level.astype(np.float32), out=traces, where=inside)
         traces *= weights[:, component, None]
         np.add.at(sums[:, component], which, traces)
     # Direct P says nothing about depth, and its Hilbert transform would reach far into the coda.
@@ -111,11 +114,10 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
         step=step,
         pulse=pulse,
         peak=float(abs(mean[lags > pulse.reach]).max(initial=1e-6)),
-        notices=notices,
     )
 
 
-def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse, tuple[Notice, ...]]:
+def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse]:
     """Each radial's weight and the gain that gives its noise a typical size of 1; the pulse."""
     step = min(0.05, max(0.02, float(np.median([e.radial.delta for e in gather.events]))))
     lags = step * np.arange(round(-6 / step), round(_CODA[1] / step))
@@ -137,15 +139,21 @@ def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse, t
     weights *= sharpness
     header = float(np.average(claimed, weights=weights)) if claimed.all() else None
     pulse = Pulse(gauss, "stated") if gauss else measure_pulse(lags, traces, weights, header)
-    stack, notices = weights @ traces, []
-    radial = all(event.radial.component == "R" for event in gather.events)
-    if radial and has_direct_p(lags, stack) and stack[np.argmin(abs(lags))] < 0:
-        message = (
-            "Direct P is negative on the radial, so the traces seem to be upside down and the "
-            "result cannot be trusted. Radial must point away from the source."
-        )
-        notices.append(Notice("negative_direct_p", message))
-    return weights, gain, pulse, tuple(notices)
+    return weights, gain, pulse
+
+
+def _baseline(lags: Array, traces: Array, weights: Array, inside: Array, reach: float) -> Array:
+    """The slow level of the mean trace, which removing a mean or a high-pass leaves behind.
+
+    A running median, so that arrivals do not pull it and their shapes stay as they are.
+    """
+    cover = weights @ inside
+    known = (lags > reach) & (cover > 0)
+    if not known.any():
+        return np.zeros(len(lags))
+    width = _BASELINE * reach / (lags[1] - lags[0])
+    level = median_filter((weights @ traces)[known] / cover[known], 2 * round(width) + 1)
+    return np.interp(lags, lags[known], gaussian_filter1d(level, width / 2))
 
 
 def _transverse_weights(gather: Gather, lags: Array, traces: Array, radial: Array) -> Array:

@@ -21,6 +21,7 @@ _MISFIT = 10.0  # of the misfit: about as many independent samples give each noi
 _OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
 _SHAPE_ERROR = 0.025  # of a pulse, relative to its size
 _CROSSTALK_ERROR = 0.3  # of the tilt that one phase is predicted to give another
+_MERGED = 0.15  # squared correlation at which two pulses of one sign stop being two peaks
 _WRONG_SIGN = 0.01  # chance that an arrival has the opposite polarity
 
 
@@ -118,7 +119,12 @@ def log_ratio(
     for k in range(count):
         rival = 1 + (_RIVAL_SIZE * max(mean[k], expected[2 * k])) ** 2 / (sd[2 * k] * sd[2 * k + 1])
         # Only what is new counts as a surprise, or two phases would straddle one strong peak.
-        fresh = 1 - max(repeated[2 * k], repeated[2 * k + 1])
+        # Close pulses of one sign make a single peak, so the second of them adds nothing.
+        fresh, merged = 1 - max(repeated[2 * k], repeated[2 * k + 1]), 0.0
+        for m in range(k):
+            if shared[2 * k, 2 * m] > 0:
+                merged += shared[2 * k + 1, 2 * m] ** 2 + shared[2 * k + 1, 2 * m + 1] ** 2
+        fresh /= 1 + (merged / _MERGED) ** 3
         total -= fresh * _log_chance(wiggle[2 * k] ** 2 + wiggle[2 * k + 1] ** 2, rival)
         total -= (
             (_MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / _MISFIT)
@@ -228,8 +234,11 @@ def _score(
         size = 0
         for k in range(count):
             if group[k] == label:
-                members[size] = k
-                size += 1
+                # Strongest first: a summit predicts its flanks, but not the other way round.
+                place = size
+                while place and stacks.values[2 * members[place - 1]] < stacks.values[2 * k]:
+                    members[place], place = members[place - 1], place - 1
+                members[place], size = k, size + 1
         if size == 0:
             continue
         work = np.empty((2 * size + 4, 2 * size))
@@ -247,7 +256,8 @@ def _score(
             for c in range(2):
                 sd[2 * a + c], values[2 * a + c] = levels[k, c], stacks.values[2 * k + c]
                 for b in range(2 * a + c + 1):
-                    part[2 * a + c, b] = shared[2 * k + c, 2 * members[b // 2] + b % 2]
+                    i, j = 2 * k + c, 2 * members[b // 2] + b % 2
+                    part[2 * a + c, b] = shared[max(i, j), min(i, j)]
         total += log_ratio(values, part, mean, spread, sd, slip, heights)
         for a in range(size):
             found[members[a]] = heights[a]

@@ -9,6 +9,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from bayesrf._errors import InputError
 from bayesrf.inference.result import Result
 from bayesrf.io.text import output_folder, write_text
 from bayesrf.report import figures
@@ -17,7 +18,9 @@ from bayesrf.report.table import main_table, mode_table, status_lines
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the table, the warnings and the figures of an `invert` result as one HTML page."""
-    summary = result.summary()
+    summary = result.record()
+    if "parameters" not in summary:
+        raise InputError("a grid search has no report; give the result of bayesrf.invert")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = files("bayesrf.report").joinpath("page.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(

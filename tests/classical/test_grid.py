@@ -37,7 +37,7 @@ def test_the_stack_and_t_test_match_a_plain_implementation(weights):
     t = (stack.max() - stack) / (np.sqrt(used.var(axis=0, ddof=1).mean() / freedom))
     inside = depth[(t <= stats.t.ppf(0.85, freedom)).any(axis=0)]
     if weights[1]:
-        entry = result.summary()["classical"]["moho.depth"]
+        entry = result.record()["classical"]["moho.depth"]
         assert [entry["best"], *entry["t_test"]] == pytest.approx([depth[column], *inside[[0, -1]]])
     else:  # one phase cannot part depth from Vp/Vs
         assert np.ptp(inside) > 20
@@ -48,7 +48,7 @@ def test_the_curvature_error_matches_the_closed_form_for_gaussian_pulses():
     rates = np.array([flat_times(1, 6.4, 1.75, t.slowness) for t in data.traces])
     bend = 2 * 2.5**2 * (rates**2).mean(axis=0) @ (weights * [0.15, 0.12, 0.1])
     error = 0.02 * np.linalg.norm(weights) / np.sqrt(200)
-    entry = bayesrf.grid_search(data).summary()["classical"]["moho.depth"]
+    entry = bayesrf.grid_search(data).record()["classical"]["moho.depth"]
     assert entry["best"] == pytest.approx(35)
     assert entry["curvature_sd"] == pytest.approx(np.sqrt(2 * error / bend), rel=0.1)
 
@@ -57,14 +57,14 @@ def test_the_bootstrap_sd_is_the_scatter_between_independent_stations():
     priors = {"moho.depth": "uniform(30, 40)", "crust.vpvs": "uniform(1.6, 1.9)"}
     stations = [pulse_station(noise=0.1, seed=seed) for seed in range(40)]
     entries = [
-        bayesrf.grid_search(s, priors=priors).summary()["classical"]["moho.depth"] for s in stations
+        bayesrf.grid_search(s, priors=priors).record()["classical"]["moho.depth"] for s in stations
     ]
     claimed = np.median([entry["bootstrap_sd"] for entry in entries])
     assert claimed == pytest.approx(np.std([entry["best"] for entry in entries]), rel=0.35)
 
 
 def test_weights_from_scatter_go_as_its_inverse():
-    summary = bayesrf.grid_search(pulse_station(jitter=0.2), weights="scatter").summary()
+    summary = bayesrf.grid_search(pulse_station(jitter=0.2), weights="scatter").record()
     best = [summary["classical"][name]["best"] for name in ("moho.depth", "crust.vpvs")]
     inverse = 1 / amplitudes(pulse_station(jitter=0.2), *best).std(axis=0)
     weights = summary["classical_settings"]["stages"]["moho"]["weights"]
@@ -82,7 +82,7 @@ def test_the_depth_filter_widens_a_pulse_by_the_closed_form():
 def test_two_stages_find_the_crust_the_dip_the_slab_and_its_layer():
     summary = bayesrf.grid_search(
         synthetic_station(SLAB, np.random.default_rng(5)), "slab", SPEEDS
-    ).summary()
+    ).record()
     for name, truth, tolerance in [
         ("moho.depth", 31.7, 0.3),
         ("crust.vpvs", 1.92, 0.011),
@@ -112,17 +112,38 @@ def test_back_azimuth_subsets_see_their_own_moho():
     west = [t for t in pulse_station(40.0).traces if t.back_azimuth > 180]
     data = replace(DATA, traces=(*east, *west))
     for sector, depth in (("0:180", 32), ((180, 360), 40)):
-        entry = bayesrf.grid_search(data, baz=sector).summary()["classical"]["moho.depth"]
+        entry = bayesrf.grid_search(data, baz=sector).record()["classical"]["moho.depth"]
         assert entry["best"] == pytest.approx(depth, abs=0.31)
 
 
 def test_a_maximum_on_the_edge_is_flagged():
-    summary = bayesrf.grid_search(DATA, priors={"moho.depth": "uniform(35.3, 40)"}).summary()
+    summary = bayesrf.grid_search(DATA, priors={"moho.depth": "uniform(35.3, 40)"}).record()
     assert "classical_on_edge" in codes(summary)
-    assert "classical_on_edge" not in codes(bayesrf.grid_search(DATA).summary())
+    assert "classical_on_edge" not in codes(bayesrf.grid_search(DATA).record())
 
 
 @pytest.mark.parametrize("weights", ["1,2", (0.7, 0.2, -0.1), "0,0,0", "a,b,c", "nan,1,1"])
 def test_bad_weights_are_refused(weights):
     with pytest.raises(bayesrf.InputError, match="--weights"):
         bayesrf.grid_search(DATA, weights=weights)
+
+
+@pytest.mark.parametrize(("gauss", "prior"), [(2.5, "normal(35, 15)"), (0.8, "uniform(15, 75)")])
+def test_direct_p_is_not_taken_for_a_shallow_moho(gauss, prior):
+    summary = bayesrf.grid_search(
+        pulse_station(gauss=gauss, noise=0.01), priors={"moho.depth": prior}
+    ).summary()
+    assert summary["moho.depth"]["best"] == pytest.approx(35, abs=1)
+
+
+def test_a_velocity_decrease_with_a_stage_of_its_own_is_sought_as_a_trough():
+    priors = SPEEDS | {
+        "slab.dip": 25,
+        "slab.dip_direction": 330,
+        "slab_top.depth": "uniform(60, 140)",
+    }
+    summary = bayesrf.grid_search(
+        synthetic_station(SLAB, np.random.default_rng(5)), "slab", priors
+    ).summary()
+    assert summary["slab_top.depth"]["best"] == pytest.approx(101.5, abs=1)
+    assert summary["lvz.thickness"]["best"] == pytest.approx(17, abs=1)

@@ -32,10 +32,10 @@ def test_the_summary_has_the_promised_shape_and_holds_the_truth():
         entry = summary["parameters"][name]
         assert entry["interval_95"][0] < truth < entry["interval_95"][1]
         assert entry["r_hat"] <= 1.01 and min(entry["ess_bulk"], entry["ess_tail"]) >= 400
-    assert summary["classical"] == bayesrf.grid_search(DATA, seed=1).summary()["classical"]
-    # Depth scales with Vp, a little more than in proportion at these slownesses.
+    assert summary["classical"] == bayesrf.grid_search(DATA, seed=1).summary()
+    # PpPs less Ps fixes depth times the vertical slowness of P.
     assert summary["parameters"]["moho.depth"]["sd"] == pytest.approx(
-        1.1 * 35 * 0.25 / 6.4, rel=0.1
+        35 * 0.25 / 6.4 / (1 - (0.06 * 6.4) ** 2), rel=0.1
     )
     assert summary["fixed_vp"]["parameters"]["moho.depth"]["sd"] == pytest.approx(
         depth(DATA)["sd"], rel=0.15
@@ -47,10 +47,11 @@ def test_the_summary_has_the_promised_shape_and_holds_the_truth():
     [
         lambda lags, y: 1000 * y,
         lambda lags, y: 1e-9 * y,
+        lambda lags, y: y - y.mean() - 0.03,
         lambda lags, y: y * (lags > -1e-6),
         lambda lags, y: y - 0.45 * np.exp(-((2.5 * lags) ** 2)),
     ],
-    ids=["times 1000", "times 1e-9", "zero before P", "no direct P"],
+    ids=["times 1000", "times 1e-9", "an offset", "zero before P", "no direct P"],
 )
 def test_the_answer_does_not_depend_on(change):
     before, after = depth(DATA), depth(changed(DATA, change))
@@ -162,7 +163,7 @@ def test_a_run_that_is_too_short_is_marked_and_says_how_long_to_run():
 
 def test_a_trace_too_short_for_the_multiples_is_rejected():
     short = pulse_station(events=2, end=10, seed=1)
-    traces = bayesrf.grid_search(replace(DATA, traces=DATA.traces + short.traces)).summary()[
+    traces = bayesrf.grid_search(replace(DATA, traces=DATA.traces + short.traces)).record()[
         "traces"
     ]
     assert traces["used"] == 30
@@ -173,7 +174,7 @@ def test_a_trace_too_short_for_the_multiples_is_rejected():
 
 def test_only_a_dipping_model_needs_the_back_azimuth():
     data = replace(DATA, traces=tuple(replace(t, back_azimuth=np.nan) for t in DATA.traces))
-    assert "no_back_azimuth" in codes(bayesrf.grid_search(data).summary())
+    assert "no_back_azimuth" in codes(bayesrf.grid_search(data).record())
     with pytest.raises(bayesrf.InputError, match="baz is unset"):
         bayesrf.invert(data, "dipping-crust")
 
@@ -181,3 +182,30 @@ def test_only_a_dipping_model_needs_the_back_azimuth():
 @pytest.mark.parametrize("options", [{"events": 1}, {"events": 2}, {"noise": 0}])
 def test_the_smallest_and_cleanest_stations_work(options):
     assert depth(pulse_station(**{"noise": 0.01} | options))["median"] == pytest.approx(35, abs=0.3)
+
+
+def test_radials_upside_down_or_on_the_wrong_time_axis_draw_a_warning():
+    assert "negative_direct_p" in codes(
+        bayesrf.grid_search(changed(DATA, lambda _, y: -y)).record()
+    )
+    late = replace(DATA, traces=tuple(replace(trace, start=-5.0) for trace in DATA.traces))
+    assert "pulse at 5.0 s" in bayesrf.grid_search(late).record()["warnings"][-1]["message"]
+    assert not codes(bayesrf.grid_search(pulse_station(sizes=(0, 0.15, 0.12, -0.1))).record())
+
+
+def test_a_posterior_pressed_against_its_prior_says_so():
+    summary = bayesrf.invert(DATA, priors=VP | {"moho.depth": "uniform(35.2, 50)"}).summary()
+    assert "prior_edge" in codes(summary)
+
+
+@pytest.mark.parametrize("moho", [33.0, 38.0, 45.0])
+def test_a_spare_interface_is_not_made_of_the_peaks_of_the_moho(moho):
+    data = pulse_station(moho)
+    one, two = (
+        bayesrf.invert(data, priors=VP).summary(),
+        bayesrf.invert(data, "two-layer-crust").summary(),
+    )
+    # Either interface may take the Moho's peaks; the other then has nothing to hold on to.
+    spans = [two["parameters"][name]["interval_95"] for name in ("midcrust.depth", "moho.depth")]
+    assert np.ptp(spans, axis=1).max() > 10
+    assert two["log_evidence"] < one["log_evidence"] + 3  # a peak counted twice adds about 20

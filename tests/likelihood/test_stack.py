@@ -67,11 +67,6 @@ def test_a_wild_trace_gets_no_weight_and_a_quiet_one_is_capped():
     assert weights.min() < 1e-4 * np.median(weights) and weights.max() < 5.1 * np.median(weights)
 
 
-def test_upside_down_radials_draw_a_warning():
-    assert not binned(pulse_station()).notices
-    assert binned(changed(pulse_station(), lambda _, y: -y)).notices[0].code == "negative_direct_p"
-
-
 def ratio(values, shared, mean):
     count = len(mean)
     arrays = (
