@@ -1,6 +1,6 @@
 """The studies behind docs/validation.md. Each prints a Markdown table.
 
-python benchmarks/validate.py crusts|slab|invariance [--count N]
+python benchmarks/validate.py crusts|hard|slab|invariance [--count N]
 python benchmarks/validate.py stations FOLDER
 """
 
@@ -8,6 +8,7 @@ import argparse
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,18 +43,20 @@ def each(function: Callable[[int], Any], count: int) -> list[Any]:
         return list(pool.map(function, range(FIRST_SEED, FIRST_SEED + count)))
 
 
-def rough_crust(seed: int) -> tuple[dict[str, float], dict[str, Any], dict[str, Any]]:
+def rough_crust(
+    recipe: dict[str, Any], seed: int
+) -> tuple[dict[str, float], dict[str, Any], dict[str, Any]]:
     rng = np.random.default_rng([1, seed])
     truth = {"moho.depth": rng.uniform(25, 50), "crust.vpvs": rng.uniform(1.65, 1.9)}
-    data = bayesrf.synthesize("crust", truth, seed, events=30, noise=0.05, layering=0.04)
+    data = bayesrf.synthesize("crust", truth, seed, **recipe)
     summary = bayesrf.invert(data, "crust", CRUST_PRIORS, seed).summary()
     rossi = bayesrf.grid_search(data, "crust", CRUST_PRIORS, weights="scatter", bootstrap=0)
     return truth, summary, rossi.record()
 
 
-def crusts(count: int) -> None:
-    """Coverage and width on crusts with 4% fine layering, 30 events and noise 0.05."""
-    runs, rows = each(rough_crust, count), []
+def crusts(recipe: dict[str, Any], count: int) -> None:
+    """Coverage and width on crusts with fine layering."""
+    runs, rows = each(partial(rough_crust, recipe), count), []
     for name in ("moho.depth", "crust.vpvs"):
         truth = np.array([run[0][name] for run in runs])
         entries = [run[1]["classical"][name] for run in runs]
@@ -184,7 +187,12 @@ def stations(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    studies = {"crusts": (crusts, 100), "slab": (slab, 20), "invariance": (invariance, 10)}
+    studies = {
+        "crusts": (partial(crusts, {"events": 30, "noise": 0.05, "layering": 0.04}), 100),
+        "hard": (partial(crusts, {"events": 60, "noise": 0.08, "layering": 0.08}), 100),
+        "slab": (slab, 20),
+        "invariance": (invariance, 10),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=[*studies, "stations"])
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
