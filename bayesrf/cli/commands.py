@@ -92,7 +92,9 @@ def invert(
     bootstrap: Bootstrap = 200,
     chains: Annotated[int, Option(metavar="N", help="Independent ensembles.")] = 4,
     walkers: Annotated[int | None, Option(metavar="N", help="Walkers in each ensemble.")] = None,
-    steps: Annotated[int | None, Option(metavar="N", help="Run exactly this many steps.")] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="Run this many steps, converged or not.")
+    ] = None,
     burn_in: Annotated[int | None, Option(metavar="N", help="Steps to discard first.")] = None,
     max_steps: Annotated[int | None, Option(metavar="N", help="Give up after this many.")] = None,
     threads: Annotated[int | None, Option(metavar="N", help="Threads to use.")] = None,

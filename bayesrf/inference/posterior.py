@@ -118,16 +118,13 @@ def sample_posterior(
     plan = _SIMPLE if simple else _HARD
     with Threads(effort.threads or (1 if simple else cores())) as threads:
         likelihood = StackLikelihood(binned, model, model.draw(rng, plan.noise_draws), fitted=False)
-        target, powers = make_target(coordinates, likelihood), np.zeros(effort.chains)
-
-        def search(job: tuple[int, np.random.Generator]) -> Array:
-            def report(power: float) -> None:
-                powers[job[0]] = power
-                progress("searching", float(powers.mean()))
-
-            return temper(target, plan.particles, plan.sweeps, job[1], report)[0]
-
-        starts = threads.map(search, list(enumerate(rng.spawn(effort.chains))))
+        target = make_target(coordinates, likelihood)
+        starts = _search(target, plan, effort.chains, rng, threads, progress)
+        if not simple and _is_diffuse(coordinates, np.concatenate(starts)):
+            # Either the data cannot tell, or a faint narrow peak was missed. Look harder.
+            harder = plan._replace(sweeps=2 * plan.sweeps)
+            more = _search(target, harder, effort.chains, rng, threads, progress)
+            starts = [np.concatenate(pair) for pair in zip(starts, more, strict=True)]
         ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
         # Twice: the first draws come from peaks that were widened for the search.
         for done in range(2):
@@ -166,6 +163,34 @@ def sample_posterior(
 def central_speeds(model: Model) -> dict[str, float]:
     """Each free Vp at the centre of its prior, km/s: where the classical estimate holds it."""
     return {name: model.priors[name].centre for name in model.free if name.endswith(".vp")}
+
+
+def _search(
+    target: Target,
+    plan: _Plan,
+    chains: int,
+    rng: np.random.Generator,
+    threads: Threads,
+    progress: Progress,
+) -> list[Array]:
+    """An independent tempered population for each chain."""
+    powers, generators = np.zeros(chains), rng.spawn(chains)
+
+    def run(chain: int) -> Array:
+        def report(power: float) -> None:
+            powers[chain] = power
+            progress("searching", float(powers.mean()))
+
+        return temper(target, plan.particles, plan.sweeps, generators[chain], report)[0]
+
+    return threads.map(run, range(chains))
+
+
+def _is_diffuse(coordinates: Coordinates, points: Array) -> bool:
+    """Whether some interface's depth is still spread over much of its own value."""
+    depths = coordinates.model.earth(coordinates.vectors(points)[0]).thickness.cumsum(axis=1)
+    low, median, high = np.quantile(depths, [0.25, 0.5, 0.75], axis=0)
+    return bool((high - low > 0.12 * median).any())
 
 
 def _converge(

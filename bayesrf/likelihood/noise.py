@@ -25,7 +25,8 @@ from bayesrf.likelihood.moments import (
 from bayesrf.likelihood.patterns import Patterns
 
 _HOLE = 0.9  # of the pulse's reach
-_SEARCH_SLIP = 0.25  # timing error times frequency while searching: wider peaks are easier to hit
+# Timing error times frequency while searching, flat and dipping: wider peaks are easier to hit.
+_SEARCH_SLIP = 0.25, 0.5
 # Wiggles are clipped at this many sd, which leaves this share of a Gaussian's variance. Before the
 # arrivals are known, the larger wiggles may be arrivals; afterwards they may be rivals.
 _CLIP = {False: (2.0, 0.92), True: (2.5, 0.977)}
@@ -84,7 +85,7 @@ def measure_noise(
     else:
         # The largest peak of the mean trace stands for the strongest phase.
         scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
-        slip = np.full(count, _SEARCH_SLIP)
+        slip = np.where(patterns.dipping, _SEARCH_SLIP[1], _SEARCH_SLIP[0])
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
     variance = (variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[:, None] ** 4
     own, extra = variance[:count], np.zeros_like(variance[:count])

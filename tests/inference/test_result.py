@@ -1,5 +1,6 @@
 import json
 import warnings
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -77,3 +78,14 @@ def test_missing_damaged_and_newer_files_get_a_message(result, tmp_path):
     (tmp_path / "posterior.nc").write_bytes(b"nonsense")
     with pytest.raises(bayesrf.InputError, match="damaged"):
         bayesrf.load(tmp_path)
+
+
+def test_a_result_stored_in_format_1_still_opens_whole(tmp_path):
+    folder = Path(__file__).parent / "stored" / "format-1"  # never to be regenerated
+    result = bayesrf.load(folder)
+    stored = json.loads((folder / "summary.json").read_text())
+    assert stored.items() <= result.summary().items()
+    median = np.median(result.posterior["posterior"]["moho.depth"])
+    assert median == pytest.approx(stored["parameters"]["moho.depth"]["median"])
+    bayesrf.write_report(result, tmp_path / "report.html")
+    assert "XX.TEST" in (tmp_path / "report.html").read_text(encoding="utf-8")
