@@ -26,11 +26,12 @@ from bayesrf.sampling.tempering import temper
 class _Plan(NamedTuple):
     particles: int  # in each tempered start
     sweeps: int  # moves of them at each temperature
-    noise_draws: int  # Earths along whose moveouts the noise is measured
+    noise_draws: int  # Earths along whose moveouts the noise is first measured
+    final_draws: int  # and last measured; with too few, the likelihood would vary with the seed
     steps: int  # of the first try at convergence
 
 
-_SIMPLE, _HARD = _Plan(800, 3, 48, 30), _Plan(1000, 8, 32, 120)
+_SIMPLE, _HARD = _Plan(800, 3, 48, 48, 30), _Plan(1000, 8, 24, 96, 160)
 _WALKERS = 64  # fewer in all than the ESS asked for, so that walkers which never move cannot pass
 _LEAST_SHARE = 24  # Earths worth handing to a thread
 _BUDGET = 8000  # steps
@@ -127,10 +128,10 @@ def sample_posterior(
             starts = [np.concatenate(pair) for pair in zip(starts, more, strict=True)]
         ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
         # Twice: the first draws come from peaks that were widened for the search.
-        for done in range(2):
+        for done, count in enumerate((plan.noise_draws, plan.final_draws)):
             progress("measuring the noise", done / 2)
             ensembles.run(make_target(coordinates, likelihood, threads), plan.steps // 4)
-            vectors = coordinates.vectors(ensembles.recent(plan.noise_draws))[0]
+            vectors = coordinates.vectors(ensembles.recent(count))[0]
             likelihood = StackLikelihood(binned, model, vectors, fitted=True)
         target = make_target(coordinates, likelihood, threads)
         posterior = _converge(coordinates, target, ensembles, plan, effort, rng, progress)
