@@ -62,7 +62,7 @@ def _check_direct_p(gather: Gather) -> Gather:
         stack += samples / (abs(samples).max() + 1e-300)
     peak = int(abs(stack).argmax())
     if has_direct_p(lags, stack):
-        if stack[abs(lags).argmin()] < 0:
+        if stack[abs(lags) < 0.35].sum() < 0:
             return gather.noting(
                 "negative_direct_p",
                 "Direct P is negative on the radial, so the traces seem to be upside down and the "
