@@ -62,8 +62,8 @@ class _Search:
         self.values = dict(zip(model.free, model.centre(), strict=True)) | dict(dips or {})
         self.open_angles = {name for name in model.free if ".dip" in name} - set(dips or {})
         polarity = np.where(np.diff(self._earths({}).vs[0]) < 0, -1.0, 1.0)
-        self.radial = Section(gather, latest, False, polarity)
-        self.both = self.radial if model.is_flat else Section(gather, latest, True, polarity)
+        self.both = Section(gather, latest, not model.is_flat, polarity)
+        self.radial = self.both.radial()
         self.layered = model.is_flat and len(model.interfaces) > 1
         if self.layered:
             self.radial.remove_direct_p(gather)
@@ -193,13 +193,13 @@ class _Search:
         weights = np.ones(section.modes) if weights is None else weights
         depth, _, allowed = self._depths(i, layer, place, 0.5)
         depth, vpvs = depth[allowed], self._axis(ratio, 0.03)
+        rows = np.roll(vpvs, len(vpvs) // 2)  # the middle one lends its signs to all
         axes = {name: self._axis(name, step) for name, step in steps.items()}
         for shrink in (4, 8, 0):
             nodes = np.array(np.meshgrid(*axes.values())).reshape(len(axes), -1).T
             heights = []
             for node in nodes:
                 self.values |= dict(zip(axes, node, strict=True))
-                rows = np.roll(vpvs, len(vpvs) // 2)  # the middle one lends its signs to all
                 moveout = section.moveout(self._earths({ratio: rows}), i, layer, signs=False)
                 heights.append(section.highest(moveout, depth, weights, self.options.depth_filter))
             self.values |= dict(zip(axes, nodes[np.argmax(heights)], strict=True))

@@ -1,5 +1,6 @@
 """Traces converted from time to depth, phase by phase (Rossi et al. 2006, section 3.3)."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,12 @@ class Section:
 
     def __len__(self) -> int:
         return self.traces.shape[1]
+
+    def radial(self) -> "Section":
+        """The radials alone, as a view of the same samples."""
+        section = copy.copy(self)
+        section.modes, section.traces = len(PHASES), self.traces[:1]
+        return section
 
     def direct_p_end(self) -> float:
         """The lag (s) by which direct P has died away; 0 if the traces have none."""

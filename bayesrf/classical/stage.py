@@ -115,8 +115,9 @@ def search(
     for row in range(len(vpvs) if len(counts) else 0):
         stacks = counts @ np.tensordot(weights.astype(np.float32), traces(row), 1)
         stacks[:, ~allowed[row]] = -np.inf
-        better = stacks.max(axis=1) > best
-        best[better] = stacks.max(axis=1)[better]
+        highest = stacks.max(axis=1)
+        better = highest > best
+        best[better] = highest[better]
         resampled[0, better] = vpvs[row]
         resampled[1, better] = depth[stacks.argmax(axis=1)[better]]
     drop = errors.t_test_drop(scatter(values)[weights > 0], events)

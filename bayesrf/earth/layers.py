@@ -46,6 +46,10 @@ class Earth(NamedTuple):
         """A batch of writable copies of a single Earth."""
         return Earth(*(np.tile(field, (count, 1)) for field in self))
 
+    def flattened(self) -> "Earth":
+        """The same with every interface horizontal."""
+        return self._replace(dip=np.zeros_like(self.dip))
+
     def possible(self) -> Array:
         """False where interfaces cross under the station or a layer is not a solid."""
         return np.asarray(
@@ -53,3 +57,8 @@ class Earth(NamedTuple):
             & ((self.vs > 0) & (self.vs < self.vp) & (self.density > 0)).all(axis=-1)
             & ((self.dip >= 0) & (self.dip < 90)).all(axis=-1)
         )
+
+
+def mean_direction(degrees: Array) -> Array:
+    """The circular mean along the first axis, from -180 to 180 degrees."""
+    return np.angle(np.exp(1j * np.radians(degrees)).sum(axis=0), deg=True)

@@ -10,13 +10,13 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf.earth.coordinates import Coordinates
-from bayesrf.earth.layers import Earth
+from bayesrf.earth.layers import Earth, mean_direction
 from bayesrf.earth.model import Model
 from bayesrf.inference.diagnostics import Diagnostics, diagnose
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack import StackLikelihood
 from bayesrf.parallel import Threads, cores
-from bayesrf.sampling.ensembles import Draws, Ensembles
+from bayesrf.sampling.ensembles import Ensembles
 from bayesrf.sampling.evidence import log_evidence
 from bayesrf.sampling.modes import label_modes
 from bayesrf.sampling.target import Target
@@ -211,7 +211,8 @@ def _converge(
     while True:
         draws = ensembles.run(target, steps, partial(progress, f"sampling {steps} steps"))
         spent += steps
-        values = _quantities(coordinates, draws)
+        vectors = coordinates.vectors(draws.flat)[0]
+        values = _quantities(coordinates.model, vectors, draws.log_density.shape)
         diagnostics = {name: diagnose(value) for name, value in values.items()}
         shortfall = max(check.shortfall for check in diagnostics.values())
         longer = min(int(steps * np.clip(1.5 * shortfall, 2, 4)), budget - spent)
@@ -222,7 +223,7 @@ def _converge(
     return Posterior(
         values,
         diagnostics,
-        coordinates.vectors(draws.flat)[0],
+        vectors,
         draws.log_density,
         label_modes(draws.flat, coordinates.period),
         log_evidence(target, draws, ensembles.mixture, rng),
@@ -232,17 +233,16 @@ def _converge(
     )
 
 
-def _quantities(coordinates: Coordinates, draws: Draws) -> dict[str, Array]:
-    model = coordinates.model
+def _quantities(model: Model, vectors: Array, shape: tuple[int, ...]) -> dict[str, Array]:
     values = {}
-    for name, value in model.quantities(coordinates.vectors(draws.flat)[0]).items():
+    for name, value in model.quantities(vectors).items():
         if name in model.free or np.ptp(value) > 1e-9:
             turned = unwrap(value) if name.endswith(".dip_direction") else value
-            values[name] = turned.reshape(draws.log_density.shape)
+            values[name] = turned.reshape(shape)
     return values
 
 
 def unwrap(degrees: Array) -> Array:
     """Directions within 180 degrees of their circular mean, which lies in [0, 360)."""
-    mean = np.angle(np.exp(1j * np.radians(degrees)).sum(), deg=True) % 360
+    mean = mean_direction(degrees) % 360
     return (degrees - mean + 180) % 360 - 180 + mean

@@ -93,8 +93,7 @@ def parse_sector(baz: Sequence[float] | str | None) -> tuple[float, float] | Non
 
 def deepest_multiple(model: Model, vectors: Array, name: str) -> Array:
     """When that phase of the deepest interface would come (s), for a typical ray and no dip."""
-    earths = model.earth(vectors)
-    flat = earths._replace(dip=np.zeros_like(earths.dip))
+    flat = model.earth(vectors).flattened()
     phase = (Phase(len(model.interfaces), name),)
     return travel_times(flat, np.array(0.06), np.array(0.0), phase)[:, 0, 0]
 

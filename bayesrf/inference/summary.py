@@ -109,12 +109,11 @@ def _wide(posterior: Posterior, model: Model) -> Notice | None:
             continue
         low, median, high = np.quantile(posterior.values[name], [0.025, 0.5, 0.975])
         share = (high - low) / np.ptp(model.priors[name].quantile(np.array([0.025, 0.975])))
-        if math.isfinite(model.priors[name].spread) and not name.endswith(".depth"):
-            continue  # the user's own constraint, which the data need not improve
         if name.endswith(".depth"):
-            if high - low > 0.25 * median and share > 0.2:
-                wide.append(f"{name} ({low:.3g} to {high:.3g})")
-        elif share > 0.6:
+            is_wide = high - low > 0.25 * median and share > 0.2
+        else:  # a normal prior is the user's own constraint, which the data need not improve
+            is_wide = share > 0.6 and math.isinf(model.priors[name].spread)
+        if is_wide:
             wide.append(f"{name} ({low:.3g} to {high:.3g})")
     if not wide:
         return None

@@ -12,10 +12,7 @@ from bayesrf.likelihood.pulse import Pulse, measure_pulse
 
 _CODA = (2.0, 35.0)  # s after P. Not before P, which iterative deconvolution often leaves at zero.
 _WEIGHT_CAP = 5.0  # times the median
-_BIN = (
-    0.002,
-    3.0,
-)  # s/km and degrees: arrivals within a bin differ by a few hundredths of a second
+_BIN = 0.002, 3.0  # s/km and degrees: arrivals within a bin differ by a few hundredths of a second
 _END_BIN = 5.0  # s: traces of one bin are read up to the end of the shortest
 _MAX_BINS = 300
 _BASELINE = 5.0  # half-width of its running median, in reaches of the pulse

@@ -58,7 +58,7 @@ def measure_noise(
     reach, count = binned.pulse.reach, len(phases)
     lags = np.arange(0, binned.ends.max() + reach, reach / 3)
     # Flat fine layers are louder along flat moveouts, so a dipping phase is measured both ways.
-    both = earths, earths._replace(dip=np.zeros_like(earths.dip))
+    both = earths, earths.flattened()
     times = [travel_times(e, binned.slowness, binned.back_azimuth, phases) for e in both]
     flat_moveout = np.nan_to_num(np.median(times[1] / times[1][..., :1], axis=0), nan=1.0)
     survey = _survey(traces, patterns, both, times, lags, reach, fitted)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.earth.layers import Earth
+from bayesrf.earth.layers import Earth, mean_direction
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import paths
 from bayesrf.forward.rays import incident
@@ -48,5 +48,5 @@ def _prepare(binned: Binned, model: Model, typical: Earth) -> tuple[Traces, Patt
 
 
 def _typical(earths: Earth) -> Earth:
-    direction = np.angle(np.exp(1j * np.radians(earths.dip_direction)).sum(axis=0), deg=True)
+    direction = mean_direction(earths.dip_direction)
     return Earth(*(np.median(field, axis=0) for field in earths))._replace(dip_direction=direction)
