@@ -54,15 +54,17 @@ def coloured_noise(rng: np.random.Generator, count: int, delta: float, gauss: fl
     return irfft(rfft(rng.standard_normal(size)) * pulse, size)[:count] / gain
 
 
-def roughen(earth: Earth, scatter: float, rng: np.random.Generator) -> Earth:
+def roughen(earth: Earth, scatter: float, rng: np.random.Generator, gradient: float = 0.0) -> Earth:
     """Split each layer into ten of random thickness whose velocities scatter by that share.
 
     Vp and Vs scatter together, and each layer keeps its vertical P and S times, so the depths
     and mean velocities of `earth` remain the truth. Sublayers fan out between their layer's top
-    and base.
+    and base. Velocities also rise by the share `gradient` from the top of the first layer to
+    its base.
     """
     shares = rng.dirichlet(np.ones(_SUBLAYERS), len(earth.thickness))
     factor = np.exp(scatter * rng.standard_normal(shares.shape))
+    factor[0] *= np.exp(gradient * (shares[0].cumsum() - shares[0] / 2))
     factor *= (shares / factor).sum(axis=1, keepdims=True)
     vp, vs = earth.vp[:-1, None] * factor, earth.vs[:-1, None] * factor
     density = (earth.density / density_from_vp(earth.vp))[:-1, None] * density_from_vp(vp)
@@ -79,6 +81,28 @@ def roughen(earth: Earth, scatter: float, rng: np.random.Generator) -> Earth:
     )
 
 
+def grade(earth: Earth, interface: int, width: float) -> Earth:
+    """Spread the step at `interface` (from 0) over `width` km about its depth, in three steps.
+
+    The zone takes at most 0.4 of either layer. Slowness changes linearly through it, so travel
+    times across it stay as they were.
+    """
+    half = min(width / 2, 0.4 * earth.thickness[interface : interface + 2].min())
+    thickness = earth.thickness.copy()
+    thickness[interface : interface + 2] -= half
+    below, place = np.array([0.25, 0.75]), interface + 1
+
+    def blended(values: Array) -> Array:
+        inside = 1 / ((1 - below) / values[interface] + below / values[place])
+        return np.insert(values, place, inside)
+
+    return Earth(
+        np.insert(thickness, place, [half, half]),
+        *map(blended, (earth.vp, earth.vs, earth.density)),
+        *(np.insert(a, place, [a[interface]] * 2) for a in (earth.dip, earth.dip_direction)),
+    )
+
+
 def synthetic_station(
     earth: Earth,
     rng: np.random.Generator,
@@ -86,6 +110,9 @@ def synthetic_station(
     events: int = 40,
     noise: float = 0.05,
     layering: float = 0.0,
+    gradient: float = 0.0,
+    transition: float = 0.0,
+    moho: int = -1,
     gauss: float = 2.5,
     station: str = "XX.SYN",
     rays: tuple[Array, Array] | None = None,
@@ -100,6 +127,10 @@ def synthetic_station(
         Typical rms over the vertical P peak. Its level varies by 30% from event to event.
     layering
         Velocity scatter of random fine layers, as a share (0.04 is 4%).
+    gradient
+        The share by which velocities rise from the top of the first layer to its base.
+    transition, moho
+        The width (km) over which the step at interface `moho` (from 0) is spread.
     rays
         Slownesses (s/km) and back-azimuths (degrees) to use in place of random ones.
     """
@@ -107,6 +138,8 @@ def synthetic_station(
         ("events", events, 1, 10_000),
         ("noise", noise, 0, 100),
         ("layering", layering, 0, 0.2),
+        ("gradient", gradient, 0, 0.4),
+        ("transition", transition, 0, 20),
         ("gauss", gauss, 0.2, 20),
     ):
         if not low <= value <= high:
@@ -116,8 +149,11 @@ def synthetic_station(
     delta = 0.05 if gauss <= 6 else 0.02
     length = max(60.0, 10 * np.ceil(0.2 * (earth.thickness / earth.vs[:-1]).sum() + 2))
     lags = -_LEAD + delta * np.arange(round((_LEAD + length) / delta) + 1)
-    if layering:
-        earth = roughen(earth, layering, rng)
+    moho %= len(earth.thickness)
+    if layering or gradient:
+        earth, moho = roughen(earth, layering, rng, gradient), _SUBLAYERS * (moho + 1) - 1
+    if transition:
+        earth = grade(earth, moho, transition)
     traces = []
     for number, (slowness, back_azimuth) in enumerate(zip(*rays, strict=True)):
         clean = receiver_function(earth, slowness, back_azimuth, lags, gauss)

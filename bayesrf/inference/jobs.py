@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from bayesrf.inference.summary import describe_modes, describe_parameters, not_c
 from bayesrf.io.model_file import load_model
 from bayesrf.io.reader import read
 from bayesrf.likelihood.binning import bin_traces
+from bayesrf.likelihood.stack import StackLikelihood
 
 LIKELIHOODS = ("stack",)
 
@@ -103,7 +105,8 @@ def invert(
     with threadpool_limits(1):
         report("measuring the pulse", 0.0)
         binned = bin_traces(gather, latest, family.is_flat, pulse)
-        posterior, fixed = sample_posterior(binned, family, effort, for_posterior, report)
+        fit = partial(StackLikelihood, binned, family)
+        posterior, fixed = sample_posterior(fit, family, effort, for_posterior, report)
         report("classical stack", 0.0)
         main = describe_modes(fixed or posterior)[0]["parameters"]
         dips = {name: main[name]["median"] for name in family.free if ".dip" in name}

@@ -1,6 +1,5 @@
 """From traces and a model to converged draws."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -10,11 +9,10 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf.earth.coordinates import Coordinates
-from bayesrf.earth.layers import Earth, mean_direction
+from bayesrf.earth.layers import mean_direction
 from bayesrf.earth.model import Model
 from bayesrf.inference.diagnostics import Diagnostics, diagnose
-from bayesrf.likelihood.binning import Binned
-from bayesrf.likelihood.stack import StackLikelihood
+from bayesrf.likelihood import Fit, Likelihood
 from bayesrf.parallel import Threads, cores
 from bayesrf.sampling.ensembles import Ensembles
 from bayesrf.sampling.evidence import log_evidence
@@ -60,6 +58,13 @@ class Effort:
                 )
 
 
+class _Run(NamedTuple):
+    likelihood: Likelihood
+    plan: _Plan
+    effort: Effort
+    rng: np.random.Generator
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Draws of every quantity that varies, each with axes (chain, walker, step)."""
@@ -73,6 +78,7 @@ class Posterior:
     steps: int
     burn_in: int
     failures: Array  #: vectors at which the likelihood was NaN
+    likelihood: Likelihood  #: the one that was sampled
 
     @property
     def converged(self) -> bool:
@@ -81,7 +87,7 @@ class Posterior:
 
 
 def make_target(
-    coordinates: Coordinates, likelihood: Callable[[Earth], Array], threads: Threads | None = None
+    coordinates: Coordinates, likelihood: Likelihood, threads: Threads | None = None
 ) -> Target:
     """The posterior of a model, in the coordinates that are sampled."""
     model = coordinates.model
@@ -107,7 +113,7 @@ def make_target(
 
 
 def sample_posterior(
-    binned: Binned, model: Model, effort: Effort, rng: np.random.Generator, progress: Progress
+    fit: Fit, model: Model, effort: Effort, rng: np.random.Generator, progress: Progress
 ) -> tuple[Posterior, Posterior | None]:
     """Search the prior, measure the noise beside the arrivals found, and sample.
 
@@ -118,7 +124,7 @@ def sample_posterior(
     simple = model.is_flat and len(model.interfaces) == 1
     plan = _SIMPLE if simple else _HARD
     with Threads(effort.threads or (1 if simple else cores())) as threads:
-        likelihood = StackLikelihood(binned, model, model.draw(rng, plan.noise_draws), fitted=False)
+        likelihood = fit(model.draw(rng, plan.noise_draws), False)
         target = make_target(coordinates, likelihood)
         starts = _search(target, plan, effort.chains, rng, threads, progress)
         if not simple and _is_diffuse(coordinates, np.concatenate(starts)):
@@ -132,9 +138,10 @@ def sample_posterior(
             progress("measuring the noise", done / 2)
             ensembles.run(make_target(coordinates, likelihood, threads), plan.steps // 4)
             vectors = coordinates.vectors(ensembles.recent(count))[0]
-            likelihood = StackLikelihood(binned, model, vectors, fitted=True)
+            likelihood = fit(vectors, True)
         target = make_target(coordinates, likelihood, threads)
-        posterior = _converge(coordinates, target, ensembles, plan, effort, rng, progress)
+        run = _Run(likelihood, plan, effort, rng)
+        posterior = _converge(coordinates, target, ensembles, run, progress)
         speeds = central_speeds(model)
         if not 0 < len(speeds) < len(model.free):
             return posterior, None
@@ -150,13 +157,7 @@ def sample_posterior(
             )
         ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
         fixed = _converge(
-            held,
-            target,
-            ensembles,
-            plan,
-            effort,
-            rng,
-            lambda _, done: progress("at fixed Vp", done),
+            held, target, ensembles, run, lambda _, done: progress("at fixed Vp", done)
         )
     return posterior, fixed
 
@@ -195,14 +196,9 @@ def _is_diffuse(coordinates: Coordinates, points: Array) -> bool:
 
 
 def _converge(
-    coordinates: Coordinates,
-    target: Target,
-    ensembles: Ensembles,
-    plan: _Plan,
-    effort: Effort,
-    rng: np.random.Generator,
-    progress: Progress,
+    coordinates: Coordinates, target: Target, ensembles: Ensembles, run: _Run, progress: Progress
 ) -> Posterior:
+    likelihood, plan, effort, rng = run
     burn_in = plan.steps // 2 if effort.burn_in is None else effort.burn_in
     if burn_in:
         ensembles.run(target, burn_in, partial(progress, "burning in"))
@@ -230,6 +226,7 @@ def _converge(
         steps,
         burn_in,
         coordinates.vectors(np.reshape(target.failures, (-1, len(coordinates.period))))[0],
+        likelihood,
     )
 
 

@@ -4,6 +4,7 @@ Amplitudes cost twenty times as much as travel times and change slowly, so the l
 them up. The tables come from the same rays as everything else, at fixed velocities.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -50,12 +51,13 @@ class Patterns(NamedTuple):
     dipping: Array
 
 
-def modelled_phases(model: Model) -> tuple[Phase, ...]:
+def modelled_phases(model: Model, without: Collection[Phase] = ()) -> tuple[Phase, ...]:
     """Ps, PpPs and PpSs of each interface, and PsPs where a dip can part it from PpSs."""
     return tuple(
         phase
         for phase in all_phases(len(model.interfaces), ("Ps", "PpPs", "PpSs", "PsPs"))
-        if phase.name != "PsPs" or model.may_dip(model.interfaces[phase.interface - 1])
+        if phase not in without
+        and (phase.name != "PsPs" or model.may_dip(model.interfaces[phase.interface - 1]))
     )
 
 
@@ -68,10 +70,11 @@ def with_contrasts(earth: Earth) -> Earth:
     return earth._replace(vs=np.minimum(vs, earth.vp / 1.2))
 
 
-def tabulate(model: Model, earth: Earth, slowness: Array, back_azimuth: Array) -> Patterns:
+def tabulate(
+    model: Model, earth: Earth, phases: tuple[Phase, ...], slowness: Array, back_azimuth: Array
+) -> Patterns:
     """The patterns at the velocities of `earth`, over all the dips that `model` allows."""
     earth = with_contrasts(earth)
-    phases = modelled_phases(model)
     interface = np.array([phase.interface - 1 for phase in phases])
     sources = [
         model.source(name, "dip") if model.may_dip(name) else "" for name in model.interfaces
