@@ -1,0 +1,72 @@
+"""Picked arrival times, with the rows that were left out and why."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._types import Array
+from bayesrf.data.traces import Notice, Rejection
+
+#: The phases that can be picked.
+PHASES = ("Ps", "PpPs", "PpSs", "PsPs")
+MAX_PICKS = 20_000
+
+
+class Pick(NamedTuple):
+    """One arrival on one event.
+
+    Attributes
+    ----------
+    interface, phase
+        The name of an interface in the model, and one of `PHASES`.
+    time, sigma
+        Its delay after direct P, and the standard error of that, s.
+    slowness, back_azimuth
+        Of the incident P, s/km and degrees. The back-azimuth is NaN if it is not known.
+    relative_to
+        If not empty, `time` counts from the same phase of this interface.
+    shared_sigma
+        The size of the error that all picks of this phase have in common, s; NaN if not known.
+    event
+        A label for people.
+    row
+        Its line in the file; 0 if it came from none.
+    """
+
+    interface: str
+    phase: str
+    time: float
+    sigma: float
+    slowness: float
+    back_azimuth: float = math.nan
+    relative_to: str = ""
+    shared_sigma: float = math.nan
+    event: str = ""
+    row: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """The picks of one station: a sequence of `Pick`."""
+
+    file: str
+    rows: tuple[Pick, ...]
+    station: str = ""
+    rejected: tuple[Rejection, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Pick]:
+        return iter(self.rows)
+
+    def __repr__(self) -> str:
+        return f"<{self.station or self.file}: {len(self)} picks, {len(self.rejected)} rejected>"
+
+    def column(self, name: str) -> Array:
+        """One field of every pick."""
+        return np.array([getattr(pick, name) for pick in self.rows])
