@@ -1,0 +1,109 @@
+"""The frequency bands and weights of the autocorrelation stack, and traces filtered to them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+
+PHASES = ("Ps", "PpPs", "PpSs")
+_LEAD = 5.0  # s before direct P, so that the filter sees the whole of its pulse
+
+
+class Band(NamedTuple):
+    """The corners (Hz) of a two-pole Butterworth band-pass that is run both ways."""
+
+    low: float
+    high: float
+
+    def gain(self, frequency: Array) -> Array:
+        """The response at `frequency` (Hz)."""
+        passed = frequency**4 / (frequency**4 + self.low**4) if self.low else 1.0
+        return passed / (1 + (frequency / self.high) ** 4)
+
+
+@dataclass(frozen=True)
+class LayerOptions:
+    """How to stack. The defaults are those of Audet et al. (2009)."""
+
+    ps_band: Band = Band(0.05, 2.0)  # noqa: RUF009 (a tuple)
+    multiple_band: Band = Band(0.05, 1.0)  # noqa: RUF009
+    weights: tuple[float, ...] = (0.5, 0.5, 0.0)
+    bootstrap: int = 100
+
+    @classmethod
+    def parse(
+        cls,
+        ps_band: Sequence[float] | str,
+        multiple_band: Sequence[float] | str,
+        weights: Sequence[float] | str,
+        bootstrap: int,
+    ) -> "LayerOptions":
+        """The options as a user gives them, checked."""
+        shares = _numbers(weights, ",")
+        if len(shares) != 3 or min(shares) < 0 or np.count_nonzero(shares) < 2:
+            raise InputError(
+                f"--weights {weights}: give three numbers for Ps, PpPs and PpSs, none negative "
+                "and at least two above 0, such as 1,1,1"
+            )
+        if not isinstance(bootstrap, int | np.integer) or not 0 <= bootstrap <= 2000:
+            raise InputError(f"--bootstrap {bootstrap}: give 0 to 2000 resamples")
+        return cls(
+            _band("--ps-band", ps_band),
+            _band("--multiple-band", multiple_band),
+            tuple(share / sum(shares) for share in shares),
+            int(bootstrap),
+        )
+
+    def band(self, phase: str) -> Band:
+        """The band in which `phase` is read."""
+        return self.ps_band if phase == "Ps" else self.multiple_band
+
+
+class Filtered(NamedTuple):
+    """Analytic traces (event, lag) from direct P on, `step` (s) apart; NaN past their ends."""
+
+    traces: Array
+    step: float
+
+    @property
+    def lags(self) -> Array:
+        """Of the samples, s."""
+        return self.step * np.arange(self.traces.shape[1])
+
+
+def band_pass(gather: Gather, band: Band, latest: float, component: int = 0) -> Filtered:
+    """The radials (0) or transverses (1) in `band`, up to lag `latest` (s)."""
+    step = min(0.05, max(0.05 / band.high, 0.01))
+    lead = round(_LEAD / step)
+    lags = step * np.arange(-lead, min(latest, gather.ends.max()) / step + 1)
+    size = next_fast_len(2 * len(lags))
+    # Twice the positive frequencies and none of the negative ones: the analytic signal.
+    gain = (2 * band.gain(rfftfreq(size, step))).astype(np.float32)
+    gain[0] /= 2
+    traces = ifft(rfft(gather.sample(lags, component), size) * gain, size)[:, lead : len(lags)]
+    return Filtered(np.where(lags[lead:] < gather.ends[:, component, None], traces, np.nan), step)
+
+
+def _band(option: str, given: Sequence[float] | str) -> Band:
+    corners = _numbers(given, ":")
+    if len(corners) != 2 or not (0 <= corners[0] < corners[1] and 0.1 <= corners[1] <= 20):
+        raise InputError(
+            f"{option} {given}: give the corners in Hz as LOW:HIGH, such as 0.05:2, with HIGH "
+            "from 0.1 to 20"
+        )
+    return Band(*corners)
+
+
+def _numbers(given: Sequence[float] | str, separator: str) -> list[float]:
+    try:
+        numbers = [float(x) for x in (given.split(separator) if isinstance(given, str) else given)]
+    except (TypeError, ValueError):
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []

@@ -1,0 +1,57 @@
+"""The best node of a phase-weighted stack over a grid, and its bootstrap."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrf._types import Array
+
+_MAX_NODES = 300  # along one axis
+
+
+class Peak(NamedTuple):
+    """A stack over (Vp/Vs, km), and the row and column of its maximum in each resample.
+
+    The first resample is the data themselves.
+    """
+
+    stack: Array
+    rows: Array
+    columns: Array
+
+    def on_edge(self) -> tuple[bool, bool]:
+        """Whether the maximum is at an end of the rows, and of the columns."""
+        rows, columns = self.stack.shape
+        return (
+            rows > 1 and int(self.rows[0]) in (0, rows - 1),
+            columns > 1 and int(self.columns[0]) in (0, columns - 1),
+        )
+
+
+def find_peak(row: Callable[[int], Array], count: int) -> Peak:
+    """Search `count` rows, of which `row` gives one at a time as (column, resample)."""
+    stack, heights, columns = [], [], []
+    for values in map(row, range(count)):
+        stack.append(values[:, 0].copy())
+        heights.append(values.max(axis=0))
+        columns.append(values.argmax(axis=0))
+    rows = np.argmax(heights, axis=0)
+    return Peak(np.array(stack), rows, np.array(columns)[rows, np.arange(len(rows))])
+
+
+def axis(low: float, high: float, step: float) -> Array:
+    """Round values from `low` to `high`, about `step` apart; one value if they are equal."""
+    if low == high:
+        return np.array([low])
+    while high - low < 8 * step:
+        step /= 2
+    step *= math.ceil((high - low) / step / _MAX_NODES)
+    return step * np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)
+
+
+def entry(values: Array) -> dict[str, Any]:
+    """The value for the data, and the sd of those for the resamples that follow it."""
+    spread = round(float(np.std(values[1:], ddof=1)), 6) if len(values) > 2 else None
+    return {"best": round(float(values[0]), 6), "bootstrap_sd": spread}

@@ -1,0 +1,111 @@
+"""The table and the figure of a thin-layer result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesrf.classical.harmonics import SLOWNESS, TERMS
+from bayesrf.io.text import replacing
+
+Summary = Mapping[str, Any]
+
+_POSITIVE, _NEGATIVE = "#0072b2", "#d55e00"  # safe for colour-blind readers
+_TERM_LABELS = ("constant", "cos θ", "sin θ", "cos 2θ", "sin 2θ")
+
+
+def layer_lines(summary: Summary) -> list[str]:
+    """The estimates with their bootstrap errors, and what they rest on, as lines of text."""
+    rows = [
+        (f"{name} (km)", found, 2) if name.endswith(".thickness") else (name, found, 3)
+        for name, found in summary["estimates"].items()
+    ]
+    for name, found in summary["interfaces"].items():
+        rows += [(f"{name}.depth (km)", found["depth"], 1)]
+        rows += [(f"Vp/Vs above {name}", found["vpvs_above"], 2)]
+    strike = summary["strike"] or {}
+    rows += [
+        (f"{key.replace('_', ' ')} from T (deg)", strike | {"best": strike[key]}, 0)
+        for key in ("strike", "dip_direction")
+        if strike.get(key) is not None
+    ]
+    cells = [("quantity", "best", "bootstrap sd")]
+    for name, found, digits in rows:
+        spread = "-" if found["bootstrap_sd"] is None else f"{found['bootstrap_sd']:.{digits}f}"
+        cells.append((name, f"{found['best']:.{digits}f}", spread))
+    width = max(len(name) for name, _, _ in cells)
+    held = ", ".join(f"{name} {value:.4g}" for name, value in summary["settings"]["held"].items())
+    traces = summary["traces"]
+    return [
+        f"{summary['station']}, model {summary['model']}",
+        "",
+        *(f"{name:<{width}}  {best:>7}  {spread:>12}" for name, best, spread in cells),
+        "",
+        f"Held: {held}.",
+        f"{traces['used']} events ({traces['transverse']} with a transverse); "
+        f"{len(traces['rejected'])} traces left out.",
+        *(f"Warning ({w['code']}): {w['message']}" for w in summary["warnings"]),
+    ]
+
+
+def layer_figure(summary: Summary) -> Figure:
+    """The autocorrelation stack, beside the back-azimuth harmonics of R and T."""
+    figure = Figure(figsize=(12, 4.8), layout="constrained")
+    stack, radial, transverse = figure.subplots(1, 3, width_ratios=[1.1, 1, 1])
+    _draw_stack(stack, summary)
+    table = {name: np.array(column) for name, column in summary["harmonics"].items()}
+    # One scale for all terms. Direct P would dwarf them, so it does not count, and is clipped.
+    late = table["lag"] > 2 / summary["settings"]["pulse"]["gauss"]
+    sizes = [abs(column[late]).max(initial=0) for name, column in table.items() if name != "lag"]
+    for axes, component in ((radial, "R"), (transverse, "T")):
+        _draw_harmonics(axes, table, component, 0.7 / (max(sizes, default=0) or 1))
+    figure.suptitle(summary["station"], parse_math=False)
+    return figure
+
+
+def write_figure(summary: Summary, path: Path) -> None:
+    """Write `layer_figure` as a PNG, atomically."""
+    with replacing(path) as scratch:
+        layer_figure(summary).savefig(scratch, format="png", dpi=130)
+
+
+def _draw_stack(axes: Axes, summary: Summary) -> None:
+    grid, layer = summary["stack"], summary["layer"]
+    values = np.array(grid["values"])
+    labels = {"vpvs": f"{layer}.vpvs", "thickness": f"{layer}.thickness (km)"}
+    found = {key: summary["estimates"].get(f"{layer}.{key}") for key in labels}
+    axes.set_title("Autocorrelation stack")
+    if None in found.values():  # with one of the two fixed, the stack is a curve
+        key = "vpvs" if found["vpvs"] else "thickness"
+        axes.plot(grid[key], values.ravel(), color="0.2")
+        axes.axvline(found[key]["best"], color=_NEGATIVE)
+        axes.set(xlabel=labels[key], ylabel="stack")
+        return
+    colours = "Blues_r" if -values.min() > values.max() else "Blues"
+    image = axes.pcolormesh(grid["vpvs"], grid["thickness"], values.T, cmap=colours)
+    axes.figure.colorbar(image, ax=axes)
+    best, errors = ([found[key][part] for key in labels] for part in ("best", "bootstrap_sd"))
+    axes.errorbar(*best, *errors[::-1], "o", color=_NEGATIVE, ms=4, label="best ± bootstrap sd")
+    axes.set(xlabel=labels["vpvs"], ylabel=labels["thickness"], xlim=np.take(grid["vpvs"], [0, -1]))
+    axes.set_ylim(np.take(grid["thickness"], [-1, 0]))
+    axes.legend(loc="lower right")
+
+
+def _draw_harmonics(axes: Axes, table: Mapping[str, Any], component: str, scale: float) -> None:
+    lag = table["lag"]
+    for row, term in enumerate(TERMS):
+        if (name := f"{component}_{term}") not in table:
+            axes.text(lag.mean(), -row, "not resolved", ha="center", va="center", color="0.5")
+            continue
+        values, band = np.clip(scale * table[name], -0.9, 0.9), 2 * scale * table[f"{name}_sd"]
+        axes.fill_between(lag, -row - band, -row + band, color="0.85", lw=0)
+        for sign, colour in ((1, _POSITIVE), (-1, _NEGATIVE)):
+            edge = sign * np.maximum(sign * values, band)
+            axes.fill_between(lag, sign * band - row, edge - row, color=colour, lw=0)
+        axes.plot(lag, values - row, color="0.15", lw=0.7)
+    axes.set_yticks(-np.arange(len(TERMS)), _TERM_LABELS)
+    axes.set(xlim=(0, lag[-1]), ylim=(0.3 - len(TERMS), 1), title=f"{component} (grey: ± 2 sd)")
+    axes.set_xlabel(f"time after P at {SLOWNESS:g} s/km (s)")
