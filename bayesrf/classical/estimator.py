@@ -1,7 +1,7 @@
 """The classical estimate of a whole model: one stage after another, from the top down."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,8 +13,10 @@ from bayesrf.classical import errors
 from bayesrf.classical.migration import MODES, PHASES, Section
 from bayesrf.classical.options import Options
 from bayesrf.classical.stage import Stage, search
+from bayesrf.classical.windows import limits_of, window
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
+from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 
@@ -30,6 +32,7 @@ class Estimate:
     settings: dict[str, Any] = field(default_factory=dict)
     stages: dict[tuple[str, str], Stage] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    earth: Earth = field(init=False)  #: the best one, as a batch of one
 
 
 def estimate(
@@ -39,13 +42,15 @@ def estimate(
     options: Options,
     rng: np.random.Generator,
     dips: Mapping[str, float] | None = None,
+    limits: Sequence[Constraint] = (),
 ) -> Estimate:
     """Run every stage of `model` on the traces up to lag `latest` (s).
 
     Whatever is not searched stays at the centre of its prior. Free dips and dip directions are
-    taken from `dips` if given, and searched otherwise.
+    taken from `dips` if given, and searched otherwise. Each depth, thickness or two-way time in
+    `limits` confines its stage to its value ± its error.
     """
-    return _Search(gather, model, latest, options, rng, dips).run()
+    return _Search(gather, model, latest, options, rng, dips, limits).run()
 
 
 class _Search:
@@ -57,7 +62,11 @@ class _Search:
         options: Options,
         rng: np.random.Generator,
         dips: Mapping[str, float] | None,
+        limits: Sequence[Constraint],
     ) -> None:
+        self.limits = limits
+        self.on_depth: list[Constraint] = []  # those of the current stage
+        self.on_layer: list[Constraint] = []
         self.model, self.options, self.result = model, options, Estimate()
         self.values = dict(zip(model.free, model.centre(), strict=True)) | dict(dips or {})
         self.open_angles = {name for name in model.free if ".dip" in name} - set(dips or {})
@@ -102,6 +111,7 @@ class _Search:
             for name, value in stated.items()
             if name not in self.result.parameters
         }
+        self.result.earth = self._earths({})
         return self.result
 
     def _hangs_from_next(self, i: int) -> bool:
@@ -121,6 +131,7 @@ class _Search:
         ratio, thin = f"{model.layers[layer]}.vpvs", f"{model.layers[i]}.thickness"
         section = self.both if model.may_dip(model.interfaces[i]) else self.radial
         has_layer = layer < i and thin in model.free
+        self.on_depth, self.on_layer = limits_of(self.limits, i, has_layer)
         if has_layer:  # until it is measured, it must not bar shallow depths
             self.values[thin] = float(model.priors[thin].quantile(np.array(0.25)))
         self._search_angles(section, i, layer, place, ratio)
@@ -143,6 +154,8 @@ class _Search:
                 self._measure_layer(section, stage, i, layer, counts)
         if record:
             self._record(stage, model.interfaces[i], place, ratio, above)
+            if self.on_depth:
+                self._record_window(f"{model.interfaces[i]}.depth", depth[allowed.any(axis=0)])
 
     def _earths(self, trials: Mapping[str, Array]) -> Earth:
         count = len(next(iter(trials.values()))) if trials else 1
@@ -161,13 +174,18 @@ class _Search:
             step /= 2
         return step * np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)
 
-    def _depths(self, i: int, layer: int, place: str, step: float) -> tuple[Array, float, Array]:
+    def _depths(
+        self, i: int, layer: int, place: str, step: float, least: int = 1
+    ) -> tuple[Array, float, Array]:
         """Depths to search, what is added to `place` to get them, and which are possible."""
         thickness = self._earths({}).thickness[0]
         above = float(thickness[:i].sum()) if place.endswith(".thickness") else 0.0
         depth = self._axis(place, step) + above
         allowed = depth > thickness[: i + 1].sum() - thickness[layer]
-        return depth, above, allowed if allowed.any() else depth == depth[-1]
+        allowed = allowed if allowed.any() else depth == depth[-1]
+        if self.on_depth:
+            allowed = window(self.on_depth, self._earths({place: depth - above}), allowed, least)
+        return depth, above, allowed
 
     def _plausible(self, ps_delay: Array, i: int, allowed: Array) -> Array:
         """The nodes whose Ps is neither direct P nor the Moho's; all, if that leaves none."""
@@ -191,7 +209,7 @@ class _Search:
         self.open_angles -= set(steps)
         weights = self._mode_weights(section)
         weights = np.ones(section.modes) if weights is None else weights
-        depth, _, allowed = self._depths(i, layer, place, 0.5)
+        depth, _, allowed = self._depths(i, layer, place, 0.5, least=4)
         depth, vpvs = depth[allowed], self._axis(ratio, 0.03)
         rows = np.roll(vpvs, len(vpvs) // 2)  # the middle one lends its signs to all
         axes = {name: self._axis(name, step) for name, step in steps.items()}
@@ -229,6 +247,11 @@ class _Search:
         moveout = section.moveout(earth, i - 1, layer).take(0)
         traces = section.migrate(moveout, base - trials[::-1], self.options.depth_filter)[..., ::-1]
         traces = np.tensordot(stage.weights, traces, 1)
+        step = trials[1] - trials[0]
+        if self.on_layer:
+            kept = window(self.on_layer, self._earths({name: trials}), np.ones(len(trials), bool))
+            trials, traces = trials[kept], traces[:, kept]
+            self._record_window(name, trials)
         profile = traces.mean(axis=0)
         peak = int(profile.argmax())
         inside = errors.region(profile, (peak,), stage.drop)[0]
@@ -236,11 +259,15 @@ class _Search:
         self.result.parameters[name] = _entry(
             trials[peak],
             errors.extent(trials, inside, stage.drop),
-            errors.curvature_sd(profile, peak, trials[1] - trials[0], stage.error),
+            errors.curvature_sd(profile, peak, step, stage.error),
             float(trials[(counts @ traces).argmax(axis=1)].std(ddof=1))
             if len(counts) > 1
             else None,
         )
+
+    def _record_window(self, name: str, nodes: Array) -> None:
+        ends = [round(float(nodes[n]), 6) for n in (0, -1)]
+        self.result.settings.setdefault("windows", {})[name] = ends
 
     def _record(self, stage: Stage, interface: str, place: str, ratio: str, above: float) -> None:
         result, depth = self.result, f"{interface}.depth"

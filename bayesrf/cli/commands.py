@@ -37,6 +37,30 @@ Priors = Annotated[
         "normal(mean, sd[, low, high]), lognormal(median, factor)). May be repeated.",
     ),
 ]
+Constraints = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUE+-ERROR",
+        help="An active-source Vp, depth, thickness or two-way time with one sd: "
+        "'crust.vp = 6.7 +- 0.1', 'moho.twt = 10.9 +- 0.2', "
+        "'moho.depth = 35 +- 2.5 from sea level'. May be repeated.",
+    ),
+]
+VpProfile = Annotated[
+    Path | None, Option(metavar="FILE", help="Depth, Vp and perhaps sigma; sets each layer's Vp.")
+]
+VpProfileError = Annotated[
+    float | None,
+    Option(metavar="SD", help="The profile's error, km/s. [default: its sigma column, or 0.15]"),
+]
+VpProfileFrom = Annotated[
+    str | None,
+    Option(metavar="station|sea-level", help="Where its depths count from. [default: station]"),
+]
+Elevation = Annotated[
+    str | None,
+    Option(metavar="KM", help="Of the station: 0.35, or 350m. [default: header stel]"),
+]
 Baz = Annotated[str | None, Option(metavar="FROM:TO", help="Use these back-azimuths, clockwise.")]
 Gauss = Annotated[float | None, Option(metavar="A", help="Use the traces of this Gaussian only.")]
 Station = Annotated[str | None, Option(metavar="CODE", help="Choose one of several stations.")]
@@ -74,11 +98,25 @@ def _options(
 
 @app.command()
 def invert(
-    data: Data,
     out: Out,
+    data: Annotated[
+        list[str] | None,
+        Argument(
+            help="SAC files, folders (searched to any depth) or globs; optional with --picks."
+        ),
+    ] = None,
     model: Model = "crust",
     prior: Priors = None,
-    likelihood: Annotated[list[str] | None, Option(metavar="NAME", help="stack.")] = None,
+    picks: Annotated[Path | None, Option(metavar="FILE", help="A table of arrival times.")] = None,
+    constraint: Constraints = None,
+    vp_profile: VpProfile = None,
+    vp_profile_error: VpProfileError = None,
+    vp_profile_from: VpProfileFrom = None,
+    elevation: Elevation = None,
+    likelihood: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="stack or timing; may be repeated. [default: by the inputs]"),
+    ] = None,
     baz: Baz = None,
     gauss: Gauss = None,
     pulse: Annotated[
@@ -105,14 +143,20 @@ def invert(
     _check_writable(out)
     with progress_bar() as progress:
         result = bayesrf.invert(
-            bayesrf.read(data, station=station, all_traces=all_traces),
+            bayesrf.read(data, station=station, all_traces=all_traces) if data else None,
             model,
             priors,
             seed,
+            picks=picks,
+            constraints=constraint,
+            vp_profile=vp_profile,
+            vp_profile_error=vp_profile_error,
+            vp_profile_from=vp_profile_from,
+            elevation=elevation,
             baz=baz,
             gauss=gauss,
             pulse=pulse,
-            likelihood=likelihood or "stack",
+            likelihood=likelihood,
             weights=weights,
             depth_filter=depth_filter,
             bootstrap=bootstrap,
@@ -133,6 +177,11 @@ def grid(
     out: Out,
     model: Model = "crust",
     prior: Priors = None,
+    constraint: Constraints = None,
+    vp_profile: VpProfile = None,
+    vp_profile_error: VpProfileError = None,
+    vp_profile_from: VpProfileFrom = None,
+    elevation: Elevation = None,
     weights: Weights = None,
     depth_filter: DepthFilter = None,
     bootstrap: Bootstrap = 200,
@@ -150,6 +199,11 @@ def grid(
         model,
         priors,
         seed,
+        constraints=constraint,
+        vp_profile=vp_profile,
+        vp_profile_error=vp_profile_error,
+        vp_profile_from=vp_profile_from,
+        elevation=elevation,
         baz=baz,
         gauss=gauss,
         weights=weights,

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from bayesrf._types import Progress
     from bayesrf.report.table import Table
 
-_LISTED = 3  # rejected traces; summary.json has them all
+_LISTED = 3  # rejected traces and picks; summary.json has them all
 
 
 def printable(text: str) -> str:
@@ -35,17 +35,19 @@ def progress_bar() -> Iterator["Progress | None"]:
 
 
 def show(summary: Mapping[str, Any]) -> None:
-    """Print the table, the state of the run, its warnings and the first rejected traces."""
+    """Print the table, the state of the run, its warnings and the first rejected inputs."""
     import shutil
     import textwrap
 
-    from bayesrf.report.table import main_table, mode_table, status_lines
+    from bayesrf.report.table import constraint_table, main_table, mode_table, status_lines
 
     print(printable(f"{summary['station']}, model {summary['model']}"))
-    for table in filter(None, (main_table(summary), mode_table(summary))):
+    for table in filter(
+        None, (main_table(summary), constraint_table(summary), mode_table(summary))
+    ):
         print("\n" + _as_text(table))
-    print("", *status_lines(summary), sep="\n")
-    rejected = summary["traces"]["rejected"]
+    print("", *map(printable, status_lines(summary)), sep="\n")
+    rejected = summary["traces"]["rejected"] + summary.get("picks", {}).get("rejected", [])
     for trace in rejected[:_LISTED]:
         print(printable(f"  {trace['file']}: {trace['reason']}"))
     if len(rejected) > _LISTED:

@@ -50,6 +50,8 @@ class Trace:
         A POSIX time that the traces of one event share, if any.
     convention
         Whose header layout it was read with.
+    latitude, longitude, elevation
+        Of the station, if the file says: degrees, and km above sea level.
     """
 
     file: str
@@ -63,6 +65,9 @@ class Trace:
     gauss: float | None = None
     time: float | None = None
     convention: str = "bayesrf"
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation: float | None = None
 
     def __post_init__(self) -> None:
         samples = np.array(self.samples, dtype=np.float32)

@@ -93,7 +93,7 @@ class Model:
                     f"model '{self.name}' has no parameter {str(typed)!r}; "
                     + suggest(str(typed), known.values())
                 )
-            new[name] = parse_prior(name, spec)
+            new[name] = spec if isinstance(spec, Prior) else parse_prior(name, spec)
         places = self._places()
         rows = [places[name] for name in new if name in places]
         priors = {**self.priors, **new}

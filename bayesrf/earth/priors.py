@@ -87,6 +87,8 @@ class Prior:
 def unit_of(name: str) -> str:
     """The unit of a parameter or derived quantity; empty for a ratio."""
     quantity = name.rpartition(".")[2]
+    if quantity == "twt":
+        return "s"
     return RANGES.get("vp" if quantity == "vs" else quantity, (0, 0, ""))[2]
 
 

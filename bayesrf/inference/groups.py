@@ -33,12 +33,15 @@ def sample_stats_group(posterior: Posterior) -> xr.Dataset:
     return _dataset({"lp": posterior.log_density, "mode": posterior.modes.reshape(shape)})
 
 
-def stack_groups(classical: Estimate) -> dict[str, xr.Dataset]:
-    """One group for each stage of the grid search, named ``stack_<interface>``."""
+def stack_groups(classical: Estimate, limited: Estimate | None = None) -> dict[str, xr.Dataset]:
+    """One group for each stage of the grid search, named ``stack_<interface>``.
+
+    `limited` is the same search within the constraints.
+    """
     groups = {}
     for (depth, ratio), stage in classical.stages.items():
         axes = ("vpvs", "depth")
-        groups["stack_" + depth.partition(".")[0]] = xr.Dataset(
+        group = groups["stack_" + depth.partition(".")[0]] = xr.Dataset(
             {
                 "stack": (axes, stage.stack.astype(np.float32)),
                 "phase_stack": (("phase", *axes), stage.modes.astype(np.float32)),
@@ -50,4 +53,12 @@ def stack_groups(classical: Estimate) -> dict[str, xr.Dataset]:
                 "depth": ("depth", stage.depth, {"parameter": depth, "units": "km"}),
             },
         )
+        if limited and depth in limited.settings.get("windows", {}):
+            other = limited.stages[depth, ratio]
+            # A stage placed by its thickness moves with the interface above, and its grid too.
+            inside = xr.DataArray(
+                other.region()[0].astype(np.int8), (other.vpvs, other.depth), axes
+            )
+            nearest = inside.reindex_like(group, method="nearest", tolerance=0.1, fill_value=0)
+            group["constrained_region"] = axes, nearest.values
     return groups

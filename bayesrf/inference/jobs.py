@@ -1,46 +1,52 @@
 """The main job, `invert`, and the classical estimate alone, `grid_search`."""
 
-import json
+import copy
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError, suggest
+from bayesrf._errors import InputError
 from bayesrf._types import Progress
-from bayesrf._version import __version__
 from bayesrf.classical.estimator import Estimate, estimate
 from bayesrf.classical.options import Options
 from bayesrf.data.gather import Gather
-from bayesrf.data.traces import Notice, ReceiverFunctions
+from bayesrf.data.picks import Picks
+from bayesrf.earth.constraints import Constraint, Stated
 from bayesrf.earth.model import Model
-from bayesrf.inference.groups import draws_group, sample_stats_group, stack_groups
-from bayesrf.inference.posterior import Effort, central_speeds, sample_posterior
-from bayesrf.inference.result import FORMAT, Result
-from bayesrf.inference.station import describe_traces, latest_lag, parse_sector, select_events
-from bayesrf.inference.summary import describe_modes, describe_parameters, not_converged, warn
+from bayesrf.inference.conflicts import warn_of_grid, warn_of_posterior
+from bayesrf.inference.constraints import ActiveSource
+from bayesrf.inference.groups import draws_group, stack_groups
+from bayesrf.inference.observations import as_fit, observe, read_events
+from bayesrf.inference.posterior import Effort
+from bayesrf.inference.record import describe_constraints, describe_run, describe_site
+from bayesrf.inference.result import Result
+from bayesrf.inference.runs import run
+from bayesrf.inference.site import locate
+from bayesrf.inference.station import latest_lag
+from bayesrf.inference.summary import not_converged
 from bayesrf.io.model_file import load_model
-from bayesrf.io.reader import read
-from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.stack import StackLikelihood
-
-LIKELIHOODS = ("stack",)
 
 
 def invert(
-    data: Any,
+    data: Any = None,
     model: str | os.PathLike[str] = "crust",
     priors: Mapping[str, float | str] | None = None,
     seed: int | None = 0,
     *,
+    picks: Picks | str | os.PathLike[str] | None = None,
+    constraints: Stated = None,
+    vp_profile: str | os.PathLike[str] | None = None,
+    vp_profile_error: float | None = None,
+    vp_profile_from: str | None = None,
+    elevation: float | str | None = None,
     baz: Sequence[float] | str | None = None,
     gauss: float | None = None,
     pulse: float | None = None,
-    likelihood: Sequence[str] | str = "stack",
+    likelihood: Sequence[str] | str | None = None,
     weights: Sequence[float] | str | None = None,
     depth_filter: float | None = None,
     bootstrap: int = 200,
@@ -57,7 +63,7 @@ def invert(
     Parameters
     ----------
     data
-        What `read` returns, or anything that it takes.
+        What `read` returns, or anything that it takes. Not needed with `picks`.
     model
         The name of a shipped model, or a model file.
     priors
@@ -65,6 +71,20 @@ def invert(
         Units are km, km/s and degrees.
     seed
         The same seed gives the same draws. None picks one, which the summary records.
+    picks
+        A table of arrival times. Phases that are picked are left out of the stack.
+    constraints
+        Active-source measurements with one sd, such as ``["moho.depth = 35 +- 2.5",
+        "crust.vp = 6.7 +- 0.1", "moho.twt = 10.9 +- 0.2 from sea level"]`` in km, km/s and s.
+        The posterior is then sampled twice, without them and with them.
+    vp_profile
+        A file of depth (km), Vp and perhaps its sd (km/s), which gives each layer's Vp.
+    vp_profile_error
+        The profile's sd, km/s. By default the file's own, or else 0.15.
+    vp_profile_from
+        Whether its depths count from the ``"station"`` (the default) or from ``"sea-level"``.
+    elevation
+        Of the station, in km or as text such as ``"350m"``. By default header ``stel``.
     baz
         Use only back-azimuths clockwise from the first value to the second, degrees.
     gauss
@@ -72,7 +92,7 @@ def invert(
     pulse
         The Gaussian a of the pulse, in place of measuring it from the traces.
     likelihood
-        ``"stack"``.
+        ``"stack"`` for waveforms, ``"timing"`` for picks. By default whatever is given.
     weights, depth_filter, bootstrap
         For the classical estimate; see `grid_search`.
     chains, walkers, steps, burn_in
@@ -90,60 +110,52 @@ def invert(
     InputError
         If the data, the model or an option cannot be used.
     """
-    for name in [likelihood] if isinstance(likelihood, str) else likelihood:
-        if name.lower() not in LIKELIHOODS:
-            raise InputError(f"unknown likelihood {name!r}; {suggest(name, LIKELIHOODS)}")
-    if pulse is not None and not 0.2 <= pulse <= 20:
-        raise InputError(f"--pulse {pulse:g}: give the Gaussian a, from 0.2 to 20")
     options = Options(weights, depth_filter, bootstrap)
     effort = Effort(chains, walkers, steps, burn_in, max_steps, threads)
-    family, gather, seed = _prepare(data, model, priors, seed, gauss, baz)
+    family, seed = _load(model, priors), check_seed(seed)
     report = progress or (lambda stage, done: None)
-    for_classical, for_posterior = np.random.default_rng(seed).spawn(2)
-    latest = latest_lag(family)
+    for_classical, for_posterior, for_constrained = np.random.default_rng(seed).spawn(3)
     # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
     with threadpool_limits(1):
-        report("measuring the pulse", 0.0)
-        binned = bin_traces(gather, latest, family.is_flat, pulse)
-        fit = partial(StackLikelihood, binned, family)
-        posterior, fixed = sample_posterior(fit, family, effort, for_posterior, report)
+        report("preparing the data", 0.0)
+        observed = observe(data, picks, family, likelihood, baz=baz, gauss=gauss, pulse=pulse)
+        gather = observed.gather
+        site, notices = locate(gather, elevation)
+        source = ActiveSource(
+            family, site.elevation, constraints, vp_profile, vp_profile_error, vp_profile_from
+        )
+        main = plain = run(observed, family, effort, for_posterior, report)
+        if source:
+            applied = source.apply(plain.earths())
+            terms = {"constraints": as_fit(applied.term)} if applied.term else {}
+            main = run(observed, applied.model, effort, for_constrained, report, terms)
+            notices += [
+                *warn_of_posterior(applied, plain.earths(), main.earths()),
+                *applied.notices,
+            ]
+            if slow := not_converged(plain.posterior, "The run without constraints"):
+                notices.insert(0, slow)
         report("classical stack", 0.0)
-        main = describe_modes(fixed or posterior)[0]["parameters"]
-        dips = {name: main[name]["median"] for name in family.free if ".dip" in name}
-        classical = estimate(gather, family, latest, options, for_classical, dips)
+        classical, limited = _classical(
+            gather, main.model, options, for_classical, source.limits, main.dips()
+        )
+        notices = [*main.notices(), *notices, *observed.notices]
 
-    notices = warn(posterior, family, gather)
-    if fixed and posterior.converged and (notice := not_converged(fixed, "The run at fixed Vp")):
-        notices.insert(0, notice)
-    summary = _summarise(gather, family, seed, classical, notices, gauss, baz)
-    summary["settings"] |= {
-        "likelihood": list(LIKELIHOODS),
-        "pulse": asdict(binned.pulse),
-        "chains": int(chains),
-        "walkers": posterior.log_density.shape[1],
-        "steps": int(posterior.steps),
-        "burn_in": int(posterior.burn_in),
-    }
-    summary |= {
-        "converged": posterior.converged and (fixed is None or fixed.converged),
-        "parameters": describe_parameters(posterior),
-        "modes": describe_modes(posterior),
-        "log_evidence": posterior.log_evidence,
-    }
-    groups = {"posterior": draws_group(posterior), "sample_stats": sample_stats_group(posterior)}
-    groups["posterior"].attrs = {
-        "inference_library": "emcee",
-        "seed": seed,
-        "model": json.dumps(summary["model_definition"]),
-        "settings": json.dumps(summary["settings"]),
-    }
-    if fixed:
-        summary["fixed_vp"] = {
-            "vp": central_speeds(family),
-            "parameters": describe_parameters(fixed),
+    summary = describe_run(
+        observed.station, gather, main.model, seed, classical, notices, gauss, baz
+    )
+    summary["settings"] |= main.settings()
+    summary |= main.entries()
+    groups = main.groups(summary) | stack_groups(classical, limited)
+    if source:
+        summary |= describe_constraints(applied.record, limited)
+        summary["without_constraints"] = plain.estimates() | {
+            "converged": plain.posterior.converged,
+            "model_definition": family.to_dict(),
         }
-        groups["fixed_vp"] = draws_group(fixed)
-    return Result(summary, groups | stack_groups(classical))
+        summary["converged"] &= plain.posterior.converged
+        groups["without_constraints"] = draws_group(plain.posterior)
+    return Result(summary | describe_site(site, summary), groups)
 
 
 def grid_search(
@@ -152,6 +164,11 @@ def grid_search(
     priors: Mapping[str, float | str] | None = None,
     seed: int | None = 0,
     *,
+    constraints: Stated = None,
+    vp_profile: str | os.PathLike[str] | None = None,
+    vp_profile_error: float | None = None,
+    vp_profile_from: str | None = None,
+    elevation: float | str | None = None,
     baz: Sequence[float] | str | None = None,
     gauss: float | None = None,
     weights: Sequence[float] | str | None = None,
@@ -175,13 +192,29 @@ def grid_search(
         The number of resamples of the events.
     """
     options = Options(weights, depth_filter, bootstrap)
-    family, gather, seed = _prepare(data, model, priors, seed, gauss, baz)
+    family, seed = _load(model, priors), check_seed(seed)
+    gather = read_events(data, family, gauss, baz)
+    site, notices = locate(gather, elevation)
+    source = ActiveSource(
+        family, site.elevation, constraints, vp_profile, vp_profile_error, vp_profile_from
+    )
     with threadpool_limits(1):
         rng = np.random.default_rng(seed).spawn(1)[0]
-        classical = estimate(gather, family, latest_lag(family), options, rng)
-    return Result(
-        _summarise(gather, family, seed, classical, [], gauss, baz), stack_groups(classical)
+        applied = source.apply(family.earth(family.centre()[None]))
+        if source.averages:  # the profile's Vp depends on the depths, so find those first
+            quick = replace(options, bootstrap=0)
+            first = estimate(
+                gather, applied.model, latest_lag(family), quick, rng, None, source.limits
+            )
+            applied = source.apply(first.earth)
+        classical, limited = _classical(gather, applied.model, options, rng, source.limits)
+    notices += [*warn_of_grid(applied, classical, limited), *applied.notices]
+    summary = describe_run(
+        gather.station, gather, applied.model, seed, classical, notices, gauss, baz
     )
+    if source:
+        summary |= describe_constraints(applied.record, limited)
+    return Result(summary | describe_site(site, summary), stack_groups(classical, limited))
 
 
 def check_seed(seed: int | None) -> int:
@@ -193,44 +226,24 @@ def check_seed(seed: int | None) -> int:
     return int(seed)
 
 
-def _prepare(
-    data: Any,
-    model: str | os.PathLike[str],
-    priors: Mapping[str, float | str] | None,
-    seed: int | None,
-    gauss: float | None,
-    baz: Sequence[float] | str | None,
-) -> tuple[Model, Gather, int]:
+def _load(model: str | os.PathLike[str], priors: Mapping[str, float | str] | None) -> Model:
     family = load_model(model, priors)
     if not family.free:
         raise InputError(f"model '{family.name}' has every parameter fixed; free one with --prior")
-    traces = data if isinstance(data, ReceiverFunctions) else read(data)
-    return family, select_events(traces, family, gauss, baz), check_seed(seed)
+    return family
 
 
-def _summarise(
-    gather: Gather,
+def _classical(
+    gather: Gather | None,
     model: Model,
-    seed: int,
-    classical: Estimate,
-    notices: list[Notice],
-    gauss: float | None,
-    baz: Sequence[float] | str | None,
-) -> dict[str, Any]:
-    sector = parse_sector(baz)
-    return {
-        "format": FORMAT,
-        "station": gather.station,
-        "model": model.name,
-        "seed": seed,
-        "traces": describe_traces(gather),
-        "warnings": [asdict(n) for n in (*notices, *classical.notices, *gather.notices)],
-        "classical": classical.parameters,
-        "classical_settings": classical.settings,
-        "model_definition": model.to_dict(),
-        "settings": {
-            "version": __version__,
-            "gauss": gauss and float(gauss),
-            "baz": sector and list(sector),
-        },
-    }
+    options: Options,
+    rng: np.random.Generator,
+    limits: Sequence[Constraint],
+    dips: Mapping[str, float] | None = None,
+) -> tuple[Estimate, Estimate]:
+    """The estimate over the whole grid, and within `limits`. Both are empty without waveforms."""
+    if gather is None:
+        return Estimate(), Estimate()
+    latest, same = latest_lag(model), copy.deepcopy(rng)  # both get the same resamples
+    whole = estimate(gather, model, latest, options, rng, dips)
+    return whole, estimate(gather, model, latest, options, same, dips, limits) if limits else whole

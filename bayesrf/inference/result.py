@@ -35,7 +35,8 @@ class Result:
     def posterior(self) -> Any:
         """The draws, in the form that the installed ArviZ's functions take.
 
-        Groups: ``posterior``, ``sample_stats`` and, where some Vp was free, ``fixed_vp``.
+        Groups: ``posterior``, ``sample_stats``, ``fixed_vp`` where some Vp was free, and
+        ``without_constraints`` where there were any.
         """
         if "posterior" not in self._groups:
             raise AttributeError("a grid search has no posterior; use bayesrf.invert")
@@ -45,7 +46,10 @@ class Result:
 
     @property
     def stacks(self) -> dict[str, xr.Dataset]:
-        """The classical stacks by interface: ``stack``, ``phase_stack`` and ``t_test_region``."""
+        """The classical stacks by interface: ``stack``, ``phase_stack`` and ``t_test_region``.
+
+        One whose depth was constrained has ``constrained_region`` too.
+        """
         stacks = {k[6:]: v.copy() for k, v in self._groups.items() if k.startswith("stack_")}
         return {name: stacks[name] for name in self._summary["classical_settings"]["stages"]}
 

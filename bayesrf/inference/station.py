@@ -104,8 +104,10 @@ def latest_lag(model: Model) -> float:
     return max(1.05 * float(np.nanmax(times)) + 8, 40.0)
 
 
-def describe_traces(gather: Gather) -> dict[str, Any]:
+def describe_traces(gather: Gather | None) -> dict[str, Any]:
     """The ``traces`` entry of summary.json."""
+    if gather is None:
+        return {"used": 0, "transverse": 0, "conventions": {}, "rejected": [], "ignored": []}
     return {
         "used": len(gather),
         "transverse": sum(event.transverse is not None for event in gather.events),

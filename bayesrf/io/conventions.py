@@ -23,13 +23,14 @@ class Convention(NamedTuple):
     unit: str
     gauss: str | None
     zero_lag: str | None
+    elevation_unit: str = "m"
 
 
 OWN = Convention("bayesrf/hk/seispy", "user0", "s/km", "user1", None)
 CPS = Convention("CPS", "user4", "s/km", "user0", None)
 EARS = Convention("EARS", "user2", "s/km", "user1", "a")
 RF = Convention("rf", "user1", "s/deg", None, "a")
-FUNCLAB = Convention("FuncLab", "user1", "s/rad", "user0", None)
+FUNCLAB = Convention("FuncLab", "user1", "s/rad", "user0", None, "km")
 
 # These tools leave kcmpnm as their input had it, so the file's ending outranks it.
 _ENDINGS = {".eqr": "R", ".eqt": "T", ".ri": "R", ".ti": "T", ".itr": "R", ".itt": "T"}
@@ -92,6 +93,17 @@ def gauss_of(header: Header, convention: Convention) -> float | None:
     """The Gaussian a that the header claims."""
     value = float(header.get(convention.gauss or "", 0.0))
     return round(value, 4) if 0 < value < 100 else None
+
+
+def position_of(header: Header, convention: Convention) -> tuple[float | None, ...]:
+    """The station's latitude and longitude (degrees) and elevation (km); None where unset."""
+    per_km = 1000 if convention.elevation_unit == "m" else 1
+    latitude, longitude, height = (float(header.get(k, math.nan)) for k in ("stla", "stlo", "stel"))
+    return (
+        round(latitude, 5) if abs(latitude) <= 90 else None,
+        round(longitude, 5) if abs(longitude) <= 360 else None,
+        round(height / per_km, 6) if math.isfinite(height) else None,
+    )
 
 
 def zero_lag_of(header: Header, convention: Convention) -> float:

@@ -77,6 +77,9 @@ def from_obspy(trace: Any) -> tuple[Header, Array]:
                 "kuser2": stats.get("moveout"),
                 "user1": stats.get("slowness"),
                 "baz": stats.get("back_azimuth"),
+                "stla": stats.get("station_latitude"),
+                "stlo": stats.get("station_longitude"),
+                "stel": stats.get("station_elevation"),
                 "a": 0.0,
                 "b": stats.starttime - onset,
                 "nzyear": onset.year,
@@ -122,6 +125,7 @@ def to_trace(header: Header, samples: Array, file: str) -> Trace:
         raise InputError(f"header baz = {back_azimuth:g} is not a back-azimuth in degrees")
     reference = _reference_time(header, lenient=True)
     codes = (str(header.get(key, "")).upper() for key in ("knetwk", "kstnm"))
+    latitude, longitude, elevation = conventions.position_of(header, convention)
     return Trace(
         file=file,
         station=".".join(filter(None, codes)) if "kstnm" in header else "",
@@ -134,6 +138,9 @@ def to_trace(header: Header, samples: Array, file: str) -> Trace:
         gauss=conventions.gauss_of(header, convention),
         time=reference + zero if reference else None,  # 1970-01-01 is what "no time" is saved as
         convention=convention.name,
+        latitude=latitude,
+        longitude=longitude,
+        elevation=elevation,
     )
 
 
@@ -145,6 +152,8 @@ def write_sac(trace: Trace, path: Path) -> None:
     sac.b, sac.baz, sac.kcmpnm = trace.start, trace.back_azimuth, f"RF{trace.component}"
     sac.user0, sac.user1 = trace.slowness, trace.gauss
     sac.knetwk, sac.kstnm = network or None, station
+    sac.stla, sac.stlo = trace.latitude, trace.longitude
+    sac.stel = None if trace.elevation is None else 1000 * trace.elevation
     with replacing(path) as scratch:
         sac.write(str(scratch))
 

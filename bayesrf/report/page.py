@@ -13,7 +13,7 @@ from bayesrf._errors import InputError
 from bayesrf.inference.result import Result
 from bayesrf.io.text import output_folder, write_text
 from bayesrf.report import figures
-from bayesrf.report.table import main_table, mode_table, status_lines
+from bayesrf.report.table import constraint_table, main_table, mode_table, status_lines
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
@@ -28,6 +28,8 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         status=status_lines(summary),
         table=main_table(summary),
         modes=mode_table(summary),
+        constraints=constraint_table(summary),
+        narrowing=_embedded(figures.narrowing(result)) if "constraints" in summary else None,
         stacks={name: _embedded(figures.stack(result, name)) for name in result.stacks},
         corner=_embedded(figures.corner(result)),
     )

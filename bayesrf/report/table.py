@@ -1,19 +1,22 @@
-"""The one table of a result, as text cells that the terminal and the page both show."""
+"""The tables of a result, as text cells that the terminal and the page both show."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from bayesrf.earth.priors import unit_of
 
 Summary = Mapping[str, Any]
+Cell = tuple[str, str]
+Column = Callable[[str, float], Cell]  #: from a name, and the depth (km) that it counts from
 
 
 class Table(NamedTuple):
     """Headings and rows of text. A cell is a value and, after it, its range or nothing."""
 
     headings: list[str]
-    rows: list[list[tuple[str, str]]]
+    rows: list[list[Cell]]
 
 
 def free_parameters(summary: Summary) -> list[str]:
@@ -37,34 +40,46 @@ def main_table(summary: Summary) -> Table:
     """The posterior beside the classical estimate; for a grid search, its three error bars."""
     classical = summary["classical"]
     if "parameters" not in summary:
-        rows = [
-            [
-                (label(name), ""),
-                _cell(name, entry["best"], entry["t_test"]),
-                *(_cell(name, entry[key], extra=1) for key in ("curvature_sd", "bootstrap_sd")),
-            ]
-            for name, entry in classical.items()
-        ]
-        return Table(["parameter", "classical [t-test]", "curvature sd", "bootstrap sd"], rows)
-    truth, fixed = summary.get("truth"), summary.get("fixed_vp")
-    headings = ["parameter", *["truth"] * bool(truth), "posterior [95%]"]
-    headings += [*["at fixed Vp [95%]"] * bool(fixed), "classical [t-test]"]
-    rows = []
-    for name in free_parameters(summary):
-        row = [(label(name), "")]
-        if truth:
-            row.append(_cell(name, truth.get(name)))
-        row.append(_posterior_cell(name, summary["parameters"]))
-        if fixed:
-            held = fixed["vp"].get(name)
-            row.append(_cell(name, held) if held else _posterior_cell(name, fixed["parameters"]))
-        if name in classical:
-            row.append(_cell(name, classical[name]["best"], classical[name]["t_test"]))
-        else:
-            value = _cell(name, summary["classical_settings"]["held"].get(name))[0]
-            row.append((value, "held"))
-        rows.append(row)
-    return Table(headings, rows)
+        columns = {"classical [t-test]": _classical_column(classical, {})}
+        for key in ("curvature_sd", "bootstrap_sd"):
+            columns[key.replace("_", " ")] = partial(_sd_cell, classical, key)
+        return _tabulate(summary, classical, columns)
+    columns = {}
+    if truth := summary.get("truth"):
+        columns["truth"] = lambda name, datum: _cell(name, truth.get(name), datum=datum)
+    columns["posterior [95%]"] = _posterior_column(summary["parameters"], {})
+    if fixed := summary.get("fixed_vp"):
+        columns["at fixed Vp [95%]"] = _posterior_column(fixed["parameters"], fixed["vp"])
+    if summary["traces"]["used"]:
+        held = summary["classical_settings"]["held"]
+        columns["classical [t-test]"] = _classical_column(classical, held)
+    return _tabulate(summary, free_parameters(summary), columns)
+
+
+def constraint_table(summary: Summary) -> Table | None:
+    """The posterior and the classical estimate, each without and with the constraints."""
+    if "constraints" not in summary:
+        return None
+    names, columns = list(summary["classical"]), {}
+    if without := summary.get("without_constraints"):
+        names = constrained_parameters(summary)
+        stated = {name: _stated(without, name) for name in names}
+        columns["without constraints [95%]"] = _posterior_column(without["parameters"], stated)
+        columns["with constraints [95%]"] = _posterior_column(summary["parameters"], {})
+    if summary["constraints"]["windows"]:
+        held = summary["classical_settings"]["held"]
+        if not without:  # otherwise the main table has it, and five columns would not fit
+            columns["classical [t-test]"] = _classical_column(summary["classical"], held)
+        limited = _classical_column(summary["classical_constrained"], held)
+        columns["classical constrained [t-test]"] = limited
+    return _tabulate(summary, names, columns) if columns else None
+
+
+def constrained_parameters(summary: Summary) -> list[str]:
+    """The free parameters, and each other depth or thickness that a constraint is on."""
+    wanted = set(free_parameters(summary))
+    wanted |= {c["name"].replace(".twt", ".depth") for c in summary["constraints"]["stated"]}
+    return [name for name in summary["parameters"] if name in wanted]
 
 
 def mode_table(summary: Summary) -> Table | None:
@@ -74,17 +89,23 @@ def mode_table(summary: Summary) -> Table | None:
     names = [name for name in free_parameters(summary) if not name.endswith(".vp")]
     modes = summary["modes"]
     headings = ["parameter", *(f"mode {n + 1}: {m['weight']:.0%}" for n, m in enumerate(modes))]
-    rows = [[(label(n), ""), *(_posterior_cell(n, m["parameters"]) for m in modes)] for n in names]
-    return Table(headings, rows)
+    columns = [_posterior_column(mode["parameters"], {}) for mode in modes]
+    return Table(headings, [[(label(n), ""), *(cell(n, 0.0) for cell in columns)] for n in names])
 
 
 def status_lines(summary: Summary) -> list[str]:
     """What was used, and whether the run converged."""
-    traces = summary["traces"]
-    lines = [
-        f"{traces['used']} events ({traces['transverse']} with a transverse), read as "
-        f"{' and '.join(traces['conventions'])}; {len(traces['rejected'])} traces left out."
-    ]
+    traces, lines = summary["traces"], []
+    if traces["used"]:
+        lines.append(
+            f"{traces['used']} events ({traces['transverse']} with a transverse), read as "
+            f"{' and '.join(traces['conventions'])}; {len(traces['rejected'])} traces left out."
+        )
+    lines += _pick_lines(summary) + _constraint_lines(summary)
+    if (elevation := _elevation(summary)) is not None:
+        lines.append(
+            f"Elevation {1000 * elevation:.0f} m, from {summary['site']['elevation_from']}."
+        )
     if "parameters" in summary:
         entries = summary["parameters"].values()
         r_hat = max(entry["r_hat"] or math.inf for entry in entries)
@@ -94,15 +115,93 @@ def status_lines(summary: Summary) -> list[str]:
     return lines
 
 
-def _posterior_cell(name: str, entries: Summary) -> tuple[str, str]:
-    return _cell(name, entries[name]["median"], entries[name]["interval_95"])
+def _pick_lines(summary: Summary) -> list[str]:
+    if "picks" not in summary:
+        return []
+    picks, phases = summary["picks"], summary["settings"]["phases"]
+    lines = [
+        f"{picks['used']} picks from {picks['file']}; {len(picks['rejected'])} rows left out.",
+        f"From the picks: {', '.join(phases['timing'])}.",
+    ]
+    if "stack" in phases:
+        lines.append(f"From the stack: {', '.join(phases['stack'])}.")
+    elif summary["traces"]["used"]:
+        lines.append("The waveforms give the classical estimate only.")
+    return lines
+
+
+def _constraint_lines(summary: Summary) -> list[str]:
+    if not (constraints := summary.get("constraints")):
+        return []
+    lines = []
+    if stated := constraints["stated"]:
+        lines.append(f"Constraints: {'; '.join(entry['text'] for entry in stated)}.")
+    if profile := constraints["vp_profile"]:
+        layers = "; ".join(
+            f"{name} = {entry['vp']:.2f} +- {entry['error']:.2f} km/s"
+            for name, entry in profile["layers"].items()
+        )
+        origin = "sea level" if profile["from"] == "sea-level" else "the station"
+        lines.append(
+            f"Vp profile {profile['file']} (depths from {origin}, error from "
+            f"{profile['error_from']}): {layers or 'not used'}."
+        )
+    return lines
+
+
+def _elevation(summary: Summary) -> float | None:
+    return summary.get("site", {}).get("elevation")
+
+
+def _stated(run: Summary, name: str) -> Any:
+    owner, _, key = name.partition(".")
+    return run["model_definition"].get(owner, {}).get(key)
+
+
+def _tabulate(summary: Summary, names: Iterable[str], columns: Mapping[str, Column]) -> Table:
+    """A row for each name, and for a depth a second one from sea level if that is known."""
+    rows, elevation = [], _elevation(summary)
+    for name in names:
+        datums = {label(name): 0.0}
+        if name.endswith(".depth") and elevation is not None:
+            datums["  below sea level"] = elevation
+        for title, datum in datums.items():
+            rows.append([(title, ""), *(cell(name, datum) for cell in columns.values())])
+    return Table(["parameter", *columns], rows)
+
+
+def _posterior_column(entries: Summary, fixed: Summary) -> Column:
+    def cell(name: str, datum: float) -> Cell:
+        if name not in entries:
+            return _cell(name, fixed.get(name), datum=datum)
+        return _cell(name, entries[name]["median"], entries[name]["interval_95"], datum=datum)
+
+    return cell
+
+
+def _classical_column(entries: Summary, held: Summary) -> Column:
+    def cell(name: str, datum: float) -> Cell:
+        if name not in entries:
+            return _cell(name, held.get(name), datum=datum)[0], "held" * (name in held)
+        return _cell(name, entries[name]["best"], entries[name]["t_test"], datum=datum)
+
+    return cell
+
+
+def _sd_cell(entries: Summary, key: str, name: str, datum: float) -> Cell:
+    return _cell(name, entries[name][key], extra=1)
 
 
 def _cell(
-    name: str, value: float | None, span: Sequence[float] | None = None, extra: int = 0
-) -> tuple[str, str]:
+    name: str,
+    value: float | None,
+    span: Sequence[float] | None = None,
+    extra: int = 0,
+    datum: float = 0.0,
+) -> Cell:
     if value is None:
         return "-", ""
     quantity = name.rpartition(".")[2]
     digits = {"vpvs": 3, "vp": 2, "density": 2, "dip_direction": 0}.get(quantity, 1) + extra
-    return f"{value:.{digits}f}", f"[{span[0]:.{digits}f}, {span[1]:.{digits}f}]" if span else ""
+    middle, *ends = (f"{number - datum:.{digits}f}" for number in (value, *(span or ())))
+    return middle, f"[{', '.join(ends)}]" if ends else ""

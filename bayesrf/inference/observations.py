@@ -1,0 +1,169 @@
+"""A station's waveforms and picks, and the one likelihood that they make together."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesrf._errors import InputError, suggest
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.data.picks import Picks
+from bayesrf.data.traces import Notice, ReceiverFunctions
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.model import Model
+from bayesrf.forward.phases import Phase
+from bayesrf.inference.station import latest_lag, select_events
+from bayesrf.io.picks import read_picks
+from bayesrf.io.reader import read
+from bayesrf.likelihood import Fit, Likelihood
+from bayesrf.likelihood.binning import Binned, bin_traces
+from bayesrf.likelihood.patterns import modelled_phases
+from bayesrf.likelihood.stack import StackLikelihood
+from bayesrf.likelihood.timing import TimingLikelihood
+
+LIKELIHOODS = ("stack", "timing")
+_ALIASES = {"picks": "timing"}
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """What was read. `binned` is there if the waveforms are to be scored."""
+
+    station: str
+    gather: Gather | None
+    binned: Binned | None
+    picks: Picks | None
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """How observations are scored under one model.
+
+    Attributes
+    ----------
+    fit
+        Makes the one likelihood of a single source, or else a `Joint`.
+    phases
+        By likelihood, the arrivals that it scores. None is scored twice.
+    timing
+        The likelihood of the picks, if there are any.
+    """
+
+    fit: Fit
+    phases: dict[str, tuple[Phase, ...]]
+    timing: TimingLikelihood | None
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """The sum of independent log likelihoods, by name."""
+
+    parts: dict[str, Likelihood]
+
+    def __call__(self, earths: Earth) -> Array:
+        """One value for each Earth of a batch."""
+        return np.sum([part(earths) for part in self.parts.values()], axis=0)
+
+
+def observe(
+    data: Any,
+    picks: Picks | str | os.PathLike[str] | None,
+    model: Model,
+    likelihood: Sequence[str] | str | None = None,
+    *,
+    baz: Sequence[float] | str | None = None,
+    gauss: float | None = None,
+    pulse: float | None = None,
+) -> Observations:
+    """Read and select what `model` can be fitted to. The arguments are those of `invert`."""
+    names = _choose(likelihood, data is not None, picks is not None)
+    if pulse is not None and not 0.2 <= pulse <= 20:
+        raise InputError(f"--pulse {pulse:g}: give the Gaussian a, from 0.2 to 20")
+    table = picks if picks is None or isinstance(picks, Picks) else read_picks(picks)
+    if data is None and table is not None:
+        for flag, value in (("--baz", baz), ("--gauss", gauss), ("--pulse", pulse)):
+            if value is not None:
+                raise InputError(f"{flag} applies to waveforms, and there are none; leave it out")
+        return Observations(table.station or "unnamed", None, None, table, table.notices)
+    gather = read_events(data, model, gauss, baz)
+    binned = None
+    if "stack" in names:
+        binned = bin_traces(gather, latest_lag(model), model.is_flat, pulse)
+    notices = _pairing(gather, table, baz) if table is not None else ()
+    return Observations(gather.station, gather, binned, table, notices)
+
+
+def read_events(
+    data: Any, model: Model, gauss: float | None, baz: Sequence[float] | str | None
+) -> Gather:
+    """The usable events of what `read` returns, or of anything that it takes."""
+    traces = data if isinstance(data, ReceiverFunctions) else read(data)
+    return select_events(traces, model, gauss, baz)
+
+
+def score(observed: Observations, model: Model, others: Mapping[str, Fit] | None = None) -> Scoring:
+    """The likelihood of `observed` under `model`, with any independent `others` added to it."""
+    fits: dict[str, Fit] = {}
+    phases: dict[str, tuple[Phase, ...]] = {}
+    timing = TimingLikelihood(observed.picks, model) if observed.picks is not None else None
+    used = timing.phases if timing else frozenset()
+    if observed.binned is not None and (left := modelled_phases(model, used)):
+        fits["stack"] = partial(StackLikelihood, observed.binned, model, without=used)
+        phases["stack"] = left
+    if timing:
+        fits["timing"] = as_fit(timing)
+        phases["timing"] = tuple(phase for phase in modelled_phases(model) if phase in used)
+    fits |= others or {}
+
+    def joint(vectors: Array, fitted: bool) -> Likelihood:
+        return Joint({name: fit(vectors, fitted) for name, fit in fits.items()})
+
+    return Scoring(joint if len(fits) > 1 else next(iter(fits.values())), phases, timing)
+
+
+def as_fit(likelihood: Likelihood) -> Fit:
+    """For a likelihood that has no noise to measure."""
+    return lambda vectors, fitted: likelihood
+
+
+def _choose(likelihood: Sequence[str] | str | None, waveforms: bool, picks: bool) -> set[str]:
+    if not waveforms and not picks:
+        raise InputError("nothing to invert; give receiver functions (DATA), --picks FILE, or both")
+    names = set()
+    for typed in [likelihood] if isinstance(likelihood, str) else likelihood or ():
+        name = _ALIASES.get(typed.lower(), typed.lower())
+        if name not in LIKELIHOODS:
+            raise InputError(f"unknown likelihood {typed!r}; {suggest(typed, LIKELIHOODS)}")
+        names.add(name)
+    if not names:
+        return {name for name, given in (("stack", waveforms), ("timing", picks)) if given}
+    if "timing" in names and not picks:
+        raise InputError("--likelihood timing needs arrival times; give --picks FILE")
+    if "stack" in names and not waveforms:
+        raise InputError("--likelihood stack needs receiver functions; give them, or leave it out")
+    if picks and "timing" not in names:
+        raise InputError(
+            f"--likelihood {' and '.join(sorted(names))} would ignore --picks; "
+            "add --likelihood timing, or leave the picks out"
+        )
+    return names
+
+
+def _pairing(gather: Gather, picks: Picks, baz: object) -> tuple[Notice, ...]:
+    notices = list(picks.notices)
+    codes = {str(name).upper().rpartition(".")[2] for name in (gather.station, picks.station)}
+    if picks.station and len(codes - {"UNNAMED"}) > 1:
+        message = (
+            f"The picks are from {picks.station} and the waveforms from {gather.station}. "
+            "They are inverted as one station."
+        )
+        notices.append(Notice("mixed_stations", message))
+    if baz is not None:
+        message = "--baz chooses among the waveforms only; picks of every back-azimuth are used."
+        notices.append(Notice("picks_not_selected", message))
+    return tuple(notices)
