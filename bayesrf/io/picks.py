@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bayesrf._errors import InputError
 from bayesrf.data.picks import MAX_PICKS, PHASES, Pick, Picks
-from bayesrf.data.traces import Rejection
+from bayesrf.data.traces import Notice, Rejection
 from bayesrf.io.conventions import KM_PER_DEGREE
 from bayesrf.io.table import Column, Table, read_table, write_table
 
@@ -57,7 +57,10 @@ def read_picks(path: str | os.PathLike[str]) -> Picks:
             rejected.append(Rejection(table.file, f"row {line}: a copy of row {first}"))
         else:
             kept.append(pick)
-    return Picks(table.file, tuple(kept), _station(table), tuple(rejected))
+    # What the picker said of its own table must reach whoever inverts it.
+    warnings = (re.match(r"# Warning \((\w+)\): (.*)", line) for line in table.preamble)
+    notices = tuple(Notice(*warning.groups()) for warning in warnings if warning)
+    return Picks(table.file, tuple(kept), _station(table), tuple(rejected), notices)
 
 
 def write_picks(picks: Picks, path: str | os.PathLike[str]) -> None:
@@ -71,7 +74,7 @@ def write_picks(picks: Picks, path: str | os.PathLike[str]) -> None:
         Path(path),
         names + ["station"] * len(station),
         ([*(getattr(pick, name) for name in names), *station] for pick in picks),
-        (f"{notice.code}: {notice.message}" for notice in picks.notices),
+        (f"Warning ({notice.code}): {notice.message}" for notice in picks.notices),
     )
 
 

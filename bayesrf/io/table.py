@@ -61,6 +61,8 @@ class Table:
     ----------
     rows
         The line number and the cells of each.
+    preamble
+        The lines above the rows.
     values
         By column, for those that the file has: text, or numbers in the column's first unit with
         NaN for an empty cell.
@@ -71,6 +73,7 @@ class Table:
     file: str
     rows: list[Row]
     has_header: bool
+    preamble: list[str]
     values: dict[str, Array] = field(default_factory=dict)
     stated: set[str] = field(default_factory=set)
     rejected: list[Rejection] = field(default_factory=list)
@@ -107,7 +110,7 @@ def read_table(
     if header is None:
         names = ", ".join(headerless or [c.name for c in columns if c.required])
         raise InputError(f"{file}: no header row found; start the table with the line '{names}'")
-    table = Table(file, [], has_header)
+    table = Table(file, [], has_header, lines[: header.end])
     units = _place_columns(table, header, columns)
     present = [column for column in columns if column.name in table.places]
     _collect_rows(table, _split(file, lines, header), header, present, units)
@@ -116,8 +119,6 @@ def read_table(
         raise InputError(f"{file}: no usable row under the header{why}; fill the table in")
     numeric = [table.places[column.name] for column in present if column.units]
     marks = {_decimal_mark(cells[place]) for _, cells in table.rows for place in numeric} - {""}
-    if not marks and header.separator == ",":
-        marks = {"."} if not any("," in c[p] for _, c in table.rows for p in numeric) else marks
     for column in present:
         if column.units:
             table.values[column.name] = _numbers(table, column, units[column.name], marks)

@@ -28,9 +28,9 @@ _SCATTER_PRIOR = np.array([0.7, 0.14, 0.08, 0.04, 0.02, 0.01, 0.006, 0.003, 0.00
 _WIDEST = 2.0  # s
 
 # The sd of the shared errors: over the scatter of one pick, or over a stated shared sigma.
-_SHARED = np.array([0.04, 0.25, 0.6, 1.5])
-_SHARED_STATED = np.array([0.9, 1.0, 1.3, 2.5])
-_SHARED_PRIOR = np.array([0.6, 0.22, 0.15, 0.03])
+_SHARED = np.array([0.03, 0.55, 1.5])
+_SHARED_STATED = np.array([1.0, 1.0, 2.5])
+_SHARED_PRIOR = np.array([0.65, 0.32, 0.03])
 
 _BLOCK = 32  # factors multiplied before a log is taken; too few to overflow
 _HOPELESS = 25.0  # nats under the best rung, at which wider ones are not tried

@@ -156,8 +156,8 @@ class TimingLikelihood:
             label, count = f"{group.name} of {' less '.join(names)}", own.stop - own.start
             sigma, wrong = np.median(self._sigma[own]), int((fit.wrong[own] > 0.5).sum())
             scatter = self._errors.scatter[k]
-            # The bar is the widest level but one of the shared error, with the mean's own error.
-            expected = np.sqrt(self._errors.shared[k, 0, -2] + sigma**2 / count)
+            # A shared error of the middle level, and the error of the group's mean.
+            expected = np.sqrt(self._errors.shared[k, 0, 1] + sigma**2 / count)
             if wrong > 0.3 * count and (wrong == count or bdtrc(wrong - 1, count, WRONG) < 1e-3):
                 faults.append(f"{wrong} of {count} picks of {label} do not fit at all")
             elif fit.rungs[k, scatter > sigma].sum() > 0.95:
@@ -181,7 +181,8 @@ class TimingLikelihood:
         residuals = np.empty((count, len(self._rows)))
         self._evaluate(batch.take(np.linspace(0, len(batch.vp) - 1, count).astype(int)), residuals)
         terms, centres = np.empty((2, *errors.shared.shape))
-        wrong, rungs, shared = np.zeros(len(self._rows)), 0 * errors.scatter, 0 * terms.shape[0]
+        wrong, rungs = np.zeros(len(self._rows)), np.zeros(errors.scatter.shape)
+        shared = np.zeros(len(self._groups))
         sizes = np.diff(errors.bounds)
         for residual in residuals:
             fill_terms(residual, errors, terms, centres)
@@ -194,7 +195,7 @@ class TimingLikelihood:
             rungs, shared = rungs + rung, shared + moment.sum(axis=1)
         middle = np.quantile(residuals, 0.5, axis=0, method="lower")
         middle[middle == FAR] = np.nan
-        return _Fit(middle, wrong / count, rungs / count, np.asarray(shared) / count)
+        return _Fit(middle, wrong / count, rungs / count, shared / count)
 
     def _evaluate(self, earths: Earth, residuals: Array) -> Array:
         thickness, vp, vs, _, dip, direction = earths.batch()
