@@ -33,7 +33,7 @@ def warn_of_posterior(applied: Constrained, without: Earth, under: Earth) -> lis
 
 def warn_of_grid(applied: Constrained, free: Estimate, limited: Estimate) -> list[Notice]:
     """From the classical estimates that are `free` of the depth limits and `limited` by them."""
-    notices, model = [], applied.model
+    notices = []
     for name, (low, high) in limited.settings.get("windows", {}).items():
         entry = free.parameters.get(name)
         if entry and (span := entry["t_test"]) and (span[0] > high or span[1] < low):
@@ -42,22 +42,16 @@ def warn_of_grid(applied: Constrained, free: Estimate, limited: Estimate) -> lis
                 f"them at {entry['best']:.1f} km (t-test {span[0]:.1f} to {span[1]:.1f}). {_REMEDY}"
             )
             notices.append(Notice("prior_conflict", message))
-    errors = [model.priors[f"{layer}.vp"].spread for layer in model.layers[:-1]]
-    for measurement in applied.measurements:
-        if not isinstance(measurement, Constraint):
-            errors[measurement.index] = float(measurement.expect(limited.earth)[1][0])
-    for measurement in applied.measurements:
-        if isinstance(measurement, Constraint) and measurement.quantity == "twt":
-            notices.append(_vp_held(applied, measurement, limited.earth, errors))
-    return notices
+    times = [m for m in applied.measurements if isinstance(m, Constraint) and m.quantity == "twt"]
+    return notices + [_vp_held(applied, twt, limited.earth) for twt in times]
 
 
-def _vp_held(applied: Constrained, twt: Constraint, earth: Earth, errors: list[float]) -> Notice:
+def _vp_held(applied: Constrained, twt: Constraint, earth: Earth) -> Notice:
+    measured = {m.name: m.expect(earth)[1][0] for m in applied.measurements}
     variance = 0.0
     for i, layer in enumerate(applied.model.layers[: twt.index + 1]):
-        prior = applied.model.priors[f"{layer}.vp"]
-        spread = np.ptp(prior.quantile(np.array([0.16, 0.84]))) / 2
-        error = spread if prior.logarithmic or np.isinf(errors[i]) else errors[i]
+        low, high = applied.model.priors[f"{layer}.vp"].quantile(np.array([0.16, 0.84]))
+        error = measured.get(f"{layer}.vp", (high - low) / 2)
         variance += (earth.thickness[0, i] * error / earth.vp[0, i]) ** 2
     return Notice(
         "vp_held",

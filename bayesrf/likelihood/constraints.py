@@ -20,7 +20,7 @@ class ConstraintLikelihood:
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch; -inf where a reflection would not come back."""
-        total = np.full(len(earths.vp), self._offset)
+        total = np.full(len(earths.vp), self._offset, dtype=float)
         for measurement in self._measurements:
             value, error = measurement.expect(earths)
             misfit = (measurement.predict(earths) - value) / error

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+
+from bayesrf import InputError
+from bayesrf.earth.averages import UNSURVEYED_ERROR, Rows, find_moho, layer_averages
+from bayesrf.earth.constraints import parse_constraints, two_way_time
+from bayesrf.io.model_file import load_model
+from tests.helpers import CRUST, earth_of
+
+MANTLE = (0, 8.1, 4.5, 3.3)
+
+
+def one(text, model="crust", elevation=0.5):
+    return parse_constraints(text, load_model(model), elevation)[0]
+
+
+def average(depth, vp, thicknesses, model="crust", layer=0):
+    """The mean Vp and its error over one of these layers, for a profile good to 0.1 km/s."""
+    rows = Rows(np.array(depth, float), np.array(vp, float), np.full(len(vp), 0.1))
+    earth = earth_of(*((h, 6.0, 3.5, 2.8) for h in thicknesses), MANTLE).batch()
+    return [v[0] for v in layer_averages(rows, load_model(model))[layer].expect(earth)]
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        "moho.depth = 35 +- 2.5",
+        "Moho.Depth=35±2.5 km",
+        ["moho.depth = 35 km +/- 2.5 km from the station"],
+        {"moho.depth": (35, 2.5)},
+        {"moho.depth": "35 +- 2.5"},
+    ],
+)
+def test_every_spelling_is_the_same_constraint(stated):
+    assert str(one(stated)) == "moho.depth = 35 +- 2.5 km"
+
+
+@pytest.mark.parametrize(
+    ("stated", "words"),
+    [
+        ("moho.depth = 35", "VALUE +- ERROR"),
+        ("moho.depth = 35 +- 2,5", "decimal points"),
+        ("moho.depth = 35 +- 0", "use --prior"),
+        ("moho.depth = 35000 +- 2500", "check the unit"),
+        ("moho.depth = 11 +- 0.2 s", "in km"),
+        ("moho.deph = 35 +- 2", "did you mean 'moho.depth'"),
+        ("crust.vpvs = 1.8 +- 0.1", "--prior instead"),
+        ("crust.vp = 6.7 +- 0.1 from sea level", "only a depth or a twt"),
+        ("moho.depth = 35 +- 2 migrated", "only a twt"),
+        ("moho.depth = 35 +- 2 from sea level", "add --elevation"),
+        (["moho.twt = 11 +- 1", "moho.twt = 12 +- 1"], "twice"),
+    ],
+)
+def test_a_bad_constraint_gets_its_remedy(stated, words):
+    with pytest.raises(InputError, match="--constraint") as error:
+        one(stated, elevation=None)
+    assert words in str(error.value)
+
+
+def test_sea_level_takes_off_the_rock_above_it_and_adds_the_water():
+    def predicted(name, elevation):
+        return one(f"{name} = 9 +- 1 from sea level", elevation=elevation).predict(CRUST.batch())
+
+    assert predicted("moho.depth", 2.0) == pytest.approx(33)
+    assert predicted("moho.depth", -3.0) == pytest.approx(38)
+    assert predicted("moho.twt", 2.0) == pytest.approx(2 * 33 / 6.4)
+    assert predicted("moho.twt", -3.0) == pytest.approx(2 * 35 / 6.4 + 2 * 3 / 1.5)
+
+
+def test_two_way_times_match_closed_forms():
+    flat = earth_of((3, 3.0, 1.5, 2.2), (30, 6.5, 3.7, 2.8), MANTLE).batch()
+    assert two_way_time(flat, 0) == pytest.approx(2.0)
+    assert two_way_time(flat, 1) == pytest.approx(2 + 60 / 6.5)
+    dipping = earth_of((35, 6.4, 3.6, 2.8, 25, 130), MANTLE).batch()
+    assert two_way_time(dipping, 0) == pytest.approx(70 * np.cos(np.radians(25)) / 6.4)
+    assert one("moho.twt = 9 +- 1 migrated").predict(dipping) == pytest.approx(70 / 6.4)
+
+
+def test_a_reflection_through_a_crossing_dip_takes_the_least_time():
+    from scipy.optimize import minimize
+
+    earth = earth_of((20, 5.5, 3.2, 2.7, 10, 40), (30, 7.5, 4.2, 3.2, 30, 200), MANTLE)
+
+    def on_plane(i, xy):
+        turn = np.radians(earth.dip_direction[i])
+        downhill = np.tan(np.radians(earth.dip[i])) * (xy @ [np.cos(turn), np.sin(turn)])
+        return np.append(xy, earth.thickness[: i + 1].sum() + downhill)
+
+    def time(x):
+        upper, lower = on_plane(0, x[:2]), on_plane(1, x[2:])
+        return 2 * (np.linalg.norm(upper) / 5.5 + np.linalg.norm(lower - upper) / 7.5)
+
+    assert two_way_time(earth.batch(), 1) == pytest.approx(minimize(time, np.zeros(4)).fun)
+
+
+def test_the_average_keeps_the_travel_time_of_steps_and_gradients():
+    assert average([0, 10, 10, 40], [5, 5, 7, 7], [30])[0] == pytest.approx(30 / (2 + 20 / 7))
+    # Through v = 5 + 0.05 z the time is log(v2 / v1) / 0.05.
+    for layer, (top, base) in enumerate([(5.0, 5.6), (5.6, 6.6)]):
+        mean = average([0, 40], [5, 7], [12, 20], "two-layer-crust", layer)[0]
+        assert mean == pytest.approx((base - top) / np.log(base / top))
+
+
+def test_averaging_does_not_shrink_the_error():
+    assert average(np.arange(41), np.full(41, 6.5), [35]) == pytest.approx([6.5, 0.1])
+
+
+def test_the_profiles_mantle_is_never_crust_nor_its_crust_mantle():
+    profile = [0, 30, 30, 120], [6.2, 6.2, 8.0, 8.0]
+    assert average(*profile, [40]) == pytest.approx([6.2, 0.75 * 0.1 + 0.25 * UNSURVEYED_ERROR])
+    assert average(*profile, [20, 50, 10], "slab", 1)[0] == pytest.approx(8.0)
+    # With no Moho in the model, the profile is taken as it is.
+    assert average(*profile, [40, 5], "forearc")[0] == pytest.approx(40 / (30 / 6.2 + 10 / 8))
+
+
+def test_a_smooth_moho_is_found_and_a_gradient_is_not():
+    depth = np.arange(0, 60, 0.5)
+    ramp = np.interp(depth, [0, 32, 38, 60], [6, 6.9, 8, 8.1])
+    assert depth[list(find_moho(Rows(depth, ramp, ramp)))] == pytest.approx([32, 38], abs=0.6)
+    assert find_moho(Rows(depth, 6 + depth / 30, depth)) is None
+
+
+def test_a_profile_that_stops_in_sediments_is_not_continued_at_their_speed():
+    mean, error = average([0, 10], [4.5, 4.5], [35])
+    assert mean == pytest.approx(35 / (10 / 4.5 + 25 / 6.4)) and error > 0.25

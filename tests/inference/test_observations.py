@@ -1,0 +1,93 @@
+import json
+
+import numpy as np
+import pytest
+
+import bayesrf
+from bayesrf.cli import main
+from bayesrf.inference.observations import observe, score
+from bayesrf.io.model_file import load_model
+from tests.helpers import codes, flat_times, pulse_station
+
+DATA = pulse_station(events=12)  # Vp 6.4, 35 km, 1.75
+
+
+def picks_file(folder, phases=("Ps", "PpPs", "PpSs"), station="XX.TEST"):
+    rng, lines = np.random.default_rng(0), ["interface,phase,time,sigma,slowness,baz,station"]
+    for slowness in np.linspace(0.04, 0.08, 10):
+        times = dict(zip(("Ps", "PpPs", "PpSs"), flat_times(35, 6.4, 1.75, slowness), strict=True))
+        lines += [
+            f"moho,{p},{rng.normal(times[p], 0.1)},0.1,{slowness},0,{station}" for p in phases
+        ]
+    path = folder / "picks.csv"
+    path.write_text("\n".join(lines))
+    return path
+
+
+def test_picks_alone_with_a_constraint_give_every_file_and_key(tmp_path, capsys):
+    flags = ["--picks", str(picks_file(tmp_path)), "--constraint", "moho.depth = 35 +- 0.5"]
+    assert main(["invert", *flags, "--likelihood", "picks", "--out", str(tmp_path)]) == 0
+    out = capsys.readouterr().out
+    assert "30 picks" in out and "classical" not in out and "without constraints" in out
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary == bayesrf.load(tmp_path).summary() and summary["station"] == "XX.TEST"
+    assert summary["traces"]["used"] == 0 and summary["classical"] == {}
+    assert summary["converged"] and summary["settings"]["likelihood"] == ["timing"]
+    assert summary["parameters"]["crust.vpvs"]["median"] == pytest.approx(1.75, abs=0.03)
+    with_it, without = (
+        run["parameters"]["crust.vp"]["sd"] for run in (summary, summary["without_constraints"])
+    )
+    assert with_it < 0.6 * without
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("data:image/png") == 2
+
+
+def test_the_stack_scores_only_what_is_not_picked(tmp_path):
+    summary = bayesrf.invert(DATA, priors={"crust.vp": 6.4}, picks=picks_file(tmp_path, ["Ps"]))
+    summary = summary.summary()
+    assert summary["settings"]["phases"] == {
+        "stack": ["moho PpPs", "moho PpSs"],
+        "timing": ["moho Ps"],
+    }
+    assert summary["parameters"]["moho.depth"]["median"] == pytest.approx(35, abs=0.5)
+    assert summary["picks"]["used"] == 10 and "mixed_stations" not in codes(summary)
+
+
+def test_a_picked_phase_is_not_read_from_the_waveforms_again(tmp_path):
+    model = load_model("crust", {"crust.vp": 6.4})
+    draws = model.draw(np.random.default_rng(0), 24)
+    # Along the Ps ridge, and too deep for any multiple to meet an arrival.
+    ratios = np.linspace(1.55, 1.6, 5)
+    depths = [flat_times(35, 6.4, 1.75, 0.06)[0] / flat_times(1, 6.4, k, 0.06)[0] for k in ratios]
+    earths = model.earth(np.column_stack([ratios, depths]))
+    alone, joint = (
+        score(observe(DATA, picks, model), model).fit(draws, False)
+        for picks in (None, picks_file(tmp_path, ["Ps"]))
+    )
+    stack, timing = (joint.parts[name](earths) for name in ("stack", "timing"))
+    assert joint(earths) == pytest.approx(stack + timing)
+    assert stack.max() < 1 and (alone(earths) > stack + 3).all()
+
+
+@pytest.mark.parametrize(
+    ("phases", "likelihood"), [(("Ps", "PpPs", "PpSs"), None), (("Ps",), "timing")]
+)
+def test_the_stack_is_skipped_when_nothing_is_left_or_wanted(tmp_path, phases, likelihood):
+    model = load_model("crust")
+    observed = observe(DATA, picks_file(tmp_path, phases, "XX.OTHER"), model, likelihood)
+    assert list(score(observed, model).phases) == ["timing"]
+    assert [notice.code for notice in observed.notices] == ["mixed_stations"]
+
+
+@pytest.mark.parametrize(
+    ("data", "picked", "options", "words"),
+    [
+        (None, False, {}, "nothing to invert"),
+        (DATA, False, {"likelihood": "timing"}, "give --picks"),
+        (DATA, True, {"likelihood": "stack"}, "would ignore --picks"),
+        (None, True, {"likelihood": ["stack", "timing"]}, "needs receiver functions"),
+        (None, True, {"baz": "0:90"}, "applies to waveforms"),
+    ],
+)
+def test_no_input_is_silently_ignored(tmp_path, data, picked, options, words):
+    with pytest.raises(bayesrf.InputError, match=words):
+        bayesrf.invert(data, picks=picks_file(tmp_path) if picked else None, **options)
