@@ -60,7 +60,9 @@ def synthetic_picks(
             raise InputError(f"{name} is {value:g}; give a value from {low:g} to {high:g}")
     if len(interfaces) != len(earth.thickness):
         raise ValueError(f"{len(interfaces)} names for {len(earth.thickness)} interfaces")
-    slowness, baz = rays or (rng.uniform(0.04, 0.08, events), rng.uniform(0, 360, events))
+    if rays is None:
+        rays = rng.uniform(0.04, 0.08, events), rng.uniform(0, 360, events)
+    slowness, baz = rays[0], np.nan_to_num(rays[1])
     wanted = tuple(Phase(i + 1, p) for i, name in enumerate(interfaces) if name for p in phases)
     exact = travel_times(earth, slowness, baz, wanted)
     stated = sigma * np.exp(0.3 * rng.standard_normal(len(slowness)))
@@ -72,7 +74,10 @@ def synthetic_picks(
         Pick(
             interfaces[phase.interface - 1],
             phase.name,
-            *map(float, (time[k, i], stated[i], slowness[i], baz[i])),
+            float(time[k, i]),
+            float(stated[i]),
+            float(slowness[i]),
+            float(baz[i]),
             event=f"{i + 1:04d}",
         )
         for i in range(len(slowness))

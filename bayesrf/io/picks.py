@@ -4,6 +4,7 @@ import math
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from bayesrf._errors import InputError
 from bayesrf.data.picks import MAX_PICKS, PHASES, Pick, Picks
@@ -79,11 +80,11 @@ def write_picks(picks: Picks, path: str | os.PathLike[str]) -> None:
 
 
 def _pick(table: Table, index: int) -> Pick:
-    fields = {name: values[index] for name, values in table.values.items() if name != "station"}
-    fields = {name: v if isinstance(v, str) else float(v) for name, v in fields.items()}
-    phase = _PHASES.get(re.sub(r"[\s_]", "", fields["phase"].lower()).replace("/", "+"))
+    fields: dict[str, Any] = {k: v.item(index) for k, v in table.values.items() if k != "station"}
+    phase = _PHASES.get(re.sub(r"[\s_.]", "", fields["phase"].lower()).replace("/", "+"))
     if phase is None:
         raise table.error(index, "phase", f"is not known; choose from {', '.join(PHASES)}")
+    fields |= {key: fields.get(key, "").lower().rstrip(".") for key in ("interface", "relative_to")}
     pick = Pick(**fields | {"phase": phase}, row=table.rows[index][0])
     if pick.time <= 0 and not pick.relative_to and "-" not in pick.interface:
         raise table.error(index, "time", "is not after direct P; give the delay, or leave it empty")

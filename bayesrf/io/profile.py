@@ -10,7 +10,9 @@ from bayesrf.data.profile import VelocityProfile
 from bayesrf.io.table import Column, Table, read_table
 
 _LENGTH, _SPEED = {"km": 1.0, "m": 1e-3}, {"km/s": 1.0, "m/s": 1e-3}
-_DEEPEST = 800.0  # km, unless the header states the unit: a survey's metres soon pass this
+# With no unit stated, a length beyond the first is in metres, as is one beyond the second in rock
+# that is slower than any mantle.
+_DEEPEST, _DEEPEST_SLOW, _SLOW = 800.0, 120.0, 6.8  # km, km and km/s
 _COLUMNS = (
     Column("depth", ("z", "dep"), _LENGTH, (-9, 6400), False),
     Column("thickness", ("thick", "thk", "layer thickness"), _LENGTH, (0, 6400), False),
@@ -42,7 +44,8 @@ def read_profile(path: str | os.PathLike[str]) -> VelocityProfile:
     if not lengths:
         raise InputError(f"{table.file}: no column 'depth' or 'thickness'; add or name one")
     for name in lengths:
-        if name not in table.stated and (far := table.values[name] > _DEEPEST).any():
+        far = table.values[name] > np.where(table.values["vp"] < _SLOW, _DEEPEST_SLOW, _DEEPEST)
+        if name not in table.stated and far.any():
             fault = f"seems to be in m; head the column '{name} (m)', or '{name} (km)' if it is not"
             raise table.error(int(far.argmax()), name, fault)
     if "thickness" in lengths or (not table.has_header and _holds_layers(table)):
@@ -93,7 +96,7 @@ def _from_depths(table: Table) -> tuple[Array, Array]:
 def _from_layers(table: Table, name: str) -> tuple[Array, Array]:
     """The top and base of each layer, and their rows. A last layer of 0 is the half-space."""
     # Leaving a layer out would lift all those under it.
-    if lost := [r for r in table.rejected if r.reason.endswith("no vp")]:
+    if lost := [row for row in table.rejected if row.reason.endswith("no vp")]:
         raise InputError(f"{table.file}, {lost[0].reason}; every layer needs one")
     thickness = np.nan_to_num(_filled(table, name, -1))
     if (thin := thickness[:-1] <= 0).any():

@@ -20,8 +20,10 @@ from bayesrf.io.text import read_text, write_text
 
 _LIMIT = 10_000_000  # bytes
 _PREAMBLE = 300  # lines in which the header is looked for
+_LONGEST = 5000  # characters of such a line
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = ("#", "%", "!", "//")
+_SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{3,}[,;\t])")
 _FORMULA = ("=", "+", "-", "@")
 _EMPTY = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null"}
 _NUMBER = re.compile(r"([+-]?[.,]?\d(?:[.,' ]?\d)*[.,]?)(?:[ed]([+-]?\d+))?\s*(\D*)", re.ASCII)
@@ -155,8 +157,9 @@ def _lines(path: Path) -> list[str]:
         raise InputError(f"{path}: {error}; give the path of a text table") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text table; save it as CSV (UTF-8)")
+    plain = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from full-width forms
     # A BOM in the middle is left by joining files, and Ctrl-Z by old Windows tools.
-    return text.translate({0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-"}).split("\n")
+    return text.translate({**plain, 0xFEFF: "", 0x200B: "", 0x1A: "", 0x2212: "-"}).split("\n")
 
 
 def _key(text: str) -> str:
@@ -210,47 +213,52 @@ def _join_words(words: list[str], columns: Sequence[Column]) -> list[str]:
     return cells
 
 
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT) and not _SHEET_ERROR.match(line.lstrip())
+
+
+def _is_data(line: str, header: _Header) -> bool:
+    """Whether `line` is about as wide as `header`, with numbers in at least two cells."""
+    cells = _cells(line[:_LONGEST] or " ", header.separator)
+    numbers = sum(bool(n and not n[3]) for n in map(_digits, cells))
+    return numbers >= 2 and abs(sum(map(bool, cells)) - sum(map(bool, header.cells))) <= numbers - 2
+
+
 def _find_header(lines: list[str], columns: Sequence[Column]) -> _Header | None:
-    """The line that names the most columns. It may be a comment, as NumPy writes it."""
-    best, header, numeric = (2, False, 0), None, 0
+    """The line before the data that names most columns. It may be a comment, as NumPy writes it."""
+    best, header = (1, True, 0), None
     for number, line in enumerate(lines[:_PREAMBLE], start=1):
-        comment = line.lstrip().startswith(_COMMENT)
-        if len(line) > 5000 or not line.strip():
+        comment = _is_comment(line)
+        if len(line) > _LONGEST or not line.strip():
             continue
-        if header and not comment and re.search(r"\d[.,]\d", line) and (numeric := numeric + 1) > 9:
+        if header and not comment and _is_data(line, header):
             break
-        for separator in _SEPARATORS:
-            text = line.lstrip("#%!/ ") if comment else line
-            if separator not in text and separator != " ":
-                continue
+        text = line.lstrip("#%!/ ") if comment else line
+        for separator in (s for s in _SEPARATORS if s in text):
             cells = _cells(text, separator)
             if separator == " ":
                 cells = _join_words(cells[:100], columns)
             found = sum(any(_match(cell, column) for cell in cells) for column in columns)
             # A title that mentions the columns has other words too.
-            score = found, not comment, -sum(map(bool, cells)) if separator == " " else 0
-            if score > best or (header is None and found >= 2):
+            score = found, not comment, -len(cells) if separator == " " else 0
+            if score > best:
                 best, header = score, _Header(number, separator, cells)
-    if header and header.separator == " ":  # then the data must not have another separator
-        data = (line for line in lines[header.end :] if not line.lstrip().startswith(_COMMENT))
-        first = next((line for line in data if line.strip()), "")
-        if 2 * best[0] < len(header.cells) != len(_cells(first, " ")) and best[0] < 3:
-            return None
     return header
 
 
 def _first_numbers(lines: list[str], names: Sequence[str]) -> _Header | None:
     """Where a table of the columns `names` starts if it has no header, and its separator."""
     for number, line in enumerate(lines[:_PREAMBLE] if names else ()):
-        for separator in ("\t", ";", "|", " ", ",") if len(line) < 5000 else ():
-            cells = [cell for cell in _cells(line.partition("#")[0] or " ", separator) if cell]
-            numbers = [_NUMBER.fullmatch(cell.lower()) for cell in cells]
-            if len(cells) > 1 and all(n and not n[3] and n[1][-1] != "," for n in numbers):
-                return _Header(number, separator, list(names)) if len(cells) == len(names) else None
-            if separator == "," and len(cells) == 1 and numbers[0] and not numbers[0][3]:
-                return None
-        # Words just above the numbers may be a header in which the columns mean something else.
-        if re.search(r"\b(vs|km|m|ft)\b|/s", line.lower()):
+        for separator in ("\t", ";", "|", " ", ",") if len(line) < _LONGEST else ():
+            cells = [cell for cell in _cells(line.partition(" #")[0] or " ", separator) if cell]
+            first = _digits(cells[0]) if len(cells) > 1 else None
+            if first and not first[3] and not first[1].endswith(","):
+                if len(cells) == len(names):
+                    return _Header(number, separator, list(names))
+                if _digits(cells[1]):
+                    return None
+        # These may be headings that give the columns another meaning or unit.
+        if re.search(r"\b(vs|km|m|ft|depth|thickness)\b|/s", line.lower()):
             return None
     return None
 
@@ -280,15 +288,17 @@ def _place_columns(table: Table, header: _Header, columns: Sequence[Column]) -> 
 
 
 def _split(file: str, lines: list[str], header: _Header) -> Iterator[Row]:
-    """The rows under the header, without comments."""
+    """The rows under the header. One that was made a comment has no cells."""
     number = header.end
+    opens = re.compile(rf'(?:^|[{header.separator}]) *"(?:[^"]|"")*$')
     while number < len(lines):
         first, line = number + 1, lines[number]
         number += 1
-        if line.lstrip().startswith(_COMMENT) and not line.upper().startswith("#N/A"):
+        if _is_comment(line):
+            if _is_data(line.lstrip("#%!/ "), header):
+                yield first, []
             continue
         # A quoted cell may run over several lines.
-        opens = re.compile(rf'(?:^|[{header.separator}]) *"(?:[^"]|"")*$')
         while line.count('"') % 2 and opens.search(line):
             if number == len(lines) or number - first > 20:
                 raise InputError(f'{file}, row {first}: a quote (") is never closed; remove it')
@@ -296,7 +306,7 @@ def _split(file: str, lines: list[str], header: _Header) -> Iterator[Row]:
         if '"' not in line:
             line = re.sub(r"\s#\s.*", "", line) if _ends_in_comment(line, header) else line
         try:
-            yield first, _cells(line or " ", header.separator)
+            yield first, _cells(line or " ", header.separator) or [""]
         except csv.Error:
             raise InputError(f"{file}, row {first}: a cell is too long; shorten it") from None
 
@@ -304,7 +314,9 @@ def _split(file: str, lines: list[str], header: _Header) -> Iterator[Row]:
 def _ends_in_comment(line: str, header: _Header) -> bool:
     """Whether a ' # ' comes after the last column has begun."""
     before, *after = re.split(r"\s#\s", line, maxsplit=1)
-    return bool(after) and len(_cells(before[:5000] or " ", header.separator)) >= len(header.cells)
+    return bool(after) and len(_cells(before[:_LONGEST] or " ", header.separator)) >= len(
+        header.cells
+    )
 
 
 def _collect_rows(
@@ -318,12 +330,14 @@ def _collect_rows(
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     numeric = [column for column in columns if column.units]
     for line, cells in rows:
+        if not cells:
+            table.rejected.append(Rejection(table.file, f"row {line}: marked as a comment"))
         if all(not cell.strip("-=+:_ ") for cell in cells):  # empty, or a rule
             continue
         count, cells = len(cells), cells + [""] * (width - len(cells))
         own = {column.name: cells[table.places[column.name]] for column in columns}
         reason = None
-        if not any(_NUMBER.fullmatch(own[column.name].lower()) for column in numeric):
+        if not any(_digits(own[column.name]) for column in numeric):
             if _is_heading(table, line, cells, header, numeric, units):
                 continue
             if sum(map(bool, cells)) == 1 or header.separator == " ":
@@ -406,7 +420,7 @@ def _numbers(table: Table, column: Column, unit: str, marks: set[str]) -> Array:
             mark = grouped[1]
             if mark in "' " or grouped[2] or digits.count(mark) > 1:
                 digits = digits.replace(mark, "")
-            elif mark not in (marks or {"."}):
+            elif {mark} != (marks or {"."}):
                 # Both readings are tried, since a table may mix the habits of two people.
                 readings = float(digits.replace(mark, "")), float(digits.replace(mark, "."))
                 fits = [x for x in readings if low <= x * sizes[own or first] <= high]
@@ -419,7 +433,7 @@ def _numbers(table: Table, column: Column, unit: str, marks: set[str]) -> Array:
         except ValueError:
             raise table.error(index, name, "is not a number; correct it") from None
         if own:
-            values[index] *= sizes[own]
+            values[index] /= 1 / sizes[own]  # so that 7100 m is exactly 7.1 km
             table.stated.add(name)
     _check_limits(table, column, values, unit or first)
     return values
