@@ -19,6 +19,7 @@ from bayesrf.inference.posterior import Effort, Posterior, central_speeds, sampl
 from bayesrf.likelihood import Fit
 
 _EARTHS = 1000  # enough for the tail that a warning looks at
+# Stands in for the traces when there are only picks, since `warn` asks where they end.
 _NO_TRACES: Any = type("NoTraces", (), {"ends": np.empty((0, 2)), "__len__": lambda _: 0})()
 
 
