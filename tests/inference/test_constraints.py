@@ -2,6 +2,7 @@ import json
 import re
 import runpy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from bayesrf.io.sac import write_sac
 from tests.helpers import ROOT, SHARED, codes, needs_shared, pulse_station
 
 SHARP = pulse_station(events=12)  # Vp 6.4, 35 km, 1.75
+invert = partial(bayesrf.invert, chains=2, bootstrap=0)
 
 
 def message(summary, code):
@@ -45,7 +47,7 @@ def test_at_a_synthetic_akut_the_refraction_moho_narrows_vpvs_and_a_sharp_one_vp
 
 
 def test_a_measured_vp_replaces_the_prior_frees_it_and_reaches_the_depth():
-    result = bayesrf.invert(SHARP, priors={"crust.vp": 6.0}, constraints="crust.vp = 6.4 +- 0.2")
+    result = invert(SHARP, priors={"crust.vp": 6.0}, constraints="crust.vp = 6.4 +- 0.2")
     summary = result.summary()
     vp, depth = (summary["parameters"][name] for name in ("crust.vp", "moho.depth"))
     assert vp["mean"] == pytest.approx(6.4, abs=0.05) and vp["sd"] == pytest.approx(0.2, rel=0.2)
@@ -58,14 +60,14 @@ def test_a_measured_vp_replaces_the_prior_frees_it_and_reaches_the_depth():
 
 
 def test_a_depth_constraint_is_the_normal_prior_and_the_run_without_it_the_plain_run():
-    summary = bayesrf.invert(at(1.5), constraints="moho.depth = 34 +- 0.5 from sea level").summary()
-    as_prior = bayesrf.invert(SHARP, priors={"moho.depth": "normal(35.5, 0.5)"}).summary()
+    summary = invert(at(1.5), constraints="moho.depth = 34 +- 0.5 from sea level").summary()
+    as_prior = invert(SHARP, priors={"moho.depth": "normal(35.5, 0.5)"}).summary()
     assert "constraints" not in as_prior and "below_sea_level" not in as_prior
     for name in ("moho.depth", "crust.vp"):
         ours, theirs = summary["parameters"][name], as_prior["parameters"][name]
         assert ours["mean"] == pytest.approx(theirs["mean"], abs=0.15 * theirs["sd"])
         assert ours["sd"] == pytest.approx(theirs["sd"], rel=0.1)
-    plain = bayesrf.invert(SHARP).summary()
+    plain = invert(SHARP).summary()
     assert summary["without_constraints"]["parameters"] == plain["parameters"]
     assert summary["classical"] == plain["classical"] and "prior_conflict" not in codes(summary)
     assert summary["constraints"]["windows"] == {"moho.depth": [35.0, 36.0]}
@@ -76,7 +78,7 @@ def test_a_depth_constraint_is_the_normal_prior_and_the_run_without_it_the_plain
 
 def test_a_two_way_time_frees_a_fixed_vp_and_says_so():
     arguments = {"priors": {"crust.vp": 6.4}, "constraints": f"moho.twt = {70 / 6.4} +- 0.02"}
-    result = bayesrf.invert(SHARP, **arguments)
+    result = invert(SHARP, **arguments)
     draws = result.posterior["posterior"]
     time = 2 * draws["moho.depth"].values / draws["crust.vp"].values
     assert time.mean() == pytest.approx(70 / 6.4, abs=0.02) and time.std() < 0.022
@@ -90,7 +92,7 @@ def test_a_profile_gives_vp_and_its_error_and_the_page_shows_both_runs(tmp_path)
     rows = (-1, 5.0, 0.1), (6, 5.0, 0.1), (6, 6.882, 0.1), (34, 6.882, 0.1), (34, 8, 0.1)
     path = profile(tmp_path, *rows, header="depth,vp,sigma").rename(tmp_path / "<b>.txt")
     options = {"vp_profile": path, "vp_profile_from": "sea-level", "elevation": "1000 m"}
-    bayesrf.invert(SHARP, **options, constraints="moho.depth = 35 +- 3").save(tmp_path)
+    invert(SHARP, **options, constraints="moho.depth = 35 +- 3").save(tmp_path)
     result = bayesrf.load(tmp_path)
     summary, mean = result.summary(), 35 / (7 / 5 + 28 / 6.882)
     vp = summary["parameters"]["crust.vp"]
@@ -116,7 +118,7 @@ def test_a_shallow_or_wet_profile_is_said(tmp_path):
 
 
 def test_a_conflict_names_both_values():
-    summary = bayesrf.invert(SHARP, constraints="moho.depth = 45 +- 1").summary()
+    summary = invert(SHARP, constraints="moho.depth = 45 +- 1").summary()
     median = summary["without_constraints"]["parameters"]["moho.depth"]["median"]
     text = message(summary, "prior_conflict")
     assert "45 +- 1 km" in text
@@ -126,9 +128,7 @@ def test_a_conflict_names_both_values():
 
 def test_constraints_that_only_conflict_together_are_caught():
     stated = ["moho.depth = 36.5 +- 0.3", "crust.vp = 6.25 +- 0.05"]
-    assert "together" in message(
-        bayesrf.invert(SHARP, constraints=stated).summary(), "prior_conflict"
-    )
+    assert "together" in message(invert(SHARP, constraints=stated).summary(), "prior_conflict")
 
 
 def test_a_value_between_two_modes_is_a_surprise():
