@@ -21,6 +21,7 @@ _LEAST_PEAK = 2.0  # over the noise: of a trace's peak, and of the stack's
 _LEAST_EXPECTED = 1.0  # of the peak that the stack promises; under it, a high peak is noise
 _MOST_PULL = 0.07  # reaches by which neighbouring arrivals may move a peak
 _LEAST_SIGMA = 0.01  # reaches
+_LONE = 3  # picks of a phase, under which they may be the noise that the fit settled on
 _FEW = 5  # traces, under which their stack is too noisy to be taken off each
 
 
@@ -95,6 +96,8 @@ def pick_phases(
                 (height > _LEAST_PEAK * signal.noise)
                 & (signal.expected > _LEAST_EXPECTED * signal.noise)
             )
+            clear = (~np.any(list(faults.values()), axis=0)).sum()
+            faults["too few traces show it"] = np.full(len(gather), clear < min(_LONE, len(gather)))
         for i, (radial, _) in enumerate(gather.events):
             if reason := next((text for text, where in faults.items() if where[i]), None):
                 skipped.append(Rejection(radial.file, f"no {phase.name} of {name}: {reason}"))

@@ -85,7 +85,8 @@ def _pick(table: Table, index: int) -> Pick:
     if phase is None:
         raise table.error(index, "phase", f"is not known; choose from {', '.join(PHASES)}")
     fields |= {key: fields.get(key, "").lower().rstrip(".") for key in ("interface", "relative_to")}
-    pick = Pick(**fields | {"phase": phase}, row=table.rows[index][0])
+    fields |= {"phase": phase, "row": table.rows[index][0]}
+    pick = Pick(**fields)
     if pick.time <= 0 and not pick.relative_to and "-" not in pick.interface:
         raise table.error(index, "time", "is not after direct P; give the delay, or leave it empty")
     return pick
