@@ -25,7 +25,7 @@ from bayesrf.likelihood.autocorrelation import taper
 from bayesrf.likelihood.pulse import Pulse
 
 _THICKNESS_STEP, _VPVS_STEP = 0.05, 0.01
-_LEAD = 1.5  # a window opens this many expected separations before the base's arrival
+_LEAD = 1.25  # a window opens this many expected separations before the base's arrival
 # A trough at this multiple of the shortest possible lag is still 5% late, for a Gaussian pulse.
 _RESOLVED = 1.4
 _UNSTABLE = 0.25  # bootstrap sd of Vp/Vs, or of the thickness over itself
@@ -68,16 +68,16 @@ def stack_layer(
     earths.thickness[:, layer.number] += 1
     slope = layer.separations(earths, rays, PHASES) - gaps
     intercept = gaps - slope * earth.thickness[layer.number]  # not 0 if top and base diverge
-    # A top that was missed must still be in the window, so it is never shorter than is typical.
-    typical = intercept[len(vpvs) // 2] + slope[len(vpvs) // 2] * thickness.mean()
+    # A top that was missed must still be in the window, so that also holds a thinnish layer.
+    typical = intercept[len(vpvs) // 2] + slope[len(vpvs) // 2] * np.quantile(thickness, 0.25)
     lead = np.fmax(_LEAD * (times[1] - times[0]), typical)
     latest, lobes = float(np.nanmax(times, initial=0)) + 15, {}
     for k in np.flatnonzero(options.weights):
         band = options.band(PHASES[k])
-        margin = max(pulse.reach, 0.5 / band.high)
+        margin = half_width(pulse, band)
         first = np.maximum(times[1, k] - lead[k] - 2 * margin, 0.8 * margin)
         radials = band_pass(gather, band, latest)
-        found = autocorrelations(radials, first, times[1, k] + 2 * margin, margin, sign)
+        found = autocorrelations(radials, first, times[1, k] + 1.5 * margin, margin, sign)
         if np.isfinite(found.traces).any() and np.isfinite(slope[:, k]).any():
             lobes[k] = found
     if not lobes:
@@ -112,6 +112,9 @@ def stack_layer(
         *_frequency_bias(separations, layer, pulse, options),
         *_doubts(peak, layer, found_thickness, found_vpvs, len(lobes)),
     ]
+    if "PpPs" in separations:
+        width = half_width(pulse, options.multiple_band)
+        notices += _overlap(layer, times[0, 2] - times[0, 1] - best[1], width)
     return LayerStack(thickness, vpvs, sign * peak.stack, estimates, separations, notices)
 
 
@@ -136,6 +139,11 @@ def autocorrelations(
     central = np.logical_and.accumulate(np.diff(series.real, prepend=2) < 0, axis=1)
     kept = (sign * series.real > 0) & ~(central & (sign > 0))
     return Filtered(np.where(usable, series * kept, np.nan), step)
+
+
+def half_width(pulse: Pulse, band: Band) -> float:
+    """How far from its centre an arrival is felt in `band`, s."""
+    return max(pulse.reach, 0.5 / band.high)
 
 
 def resolved_separation(pulse: Pulse, band: Band | None) -> float:
@@ -171,6 +179,20 @@ def _frequency_bias(
         )
         notices.append(Notice("frequency_bias", message))
     return notices
+
+
+def _overlap(layer: Layer, delays: Array, margin: float) -> list[Notice]:
+    """PpSs from the top, `delays` (s) after PpPs from the base, has its sign and draws it aside."""
+    merged = abs(delays) < 2 * margin
+    if merged.mean() < 0.5:
+        return []
+    later = np.median(delays[merged]) > 0
+    message = (
+        f"PpSs from {layer.top} comes just {'after' if later else 'before'} PpPs from "
+        f"{layer.base} and merges with it, which biases Vp/Vs {'downward' if later else 'upward'}. "
+        "Raise --multiple-band, or use invert --likelihood autocorrelation."
+    )
+    return [Notice("phase_overlap", message)]
 
 
 def _doubts(peak: Peak, layer: Layer, thickness: Array, vpvs: Array, phases: int) -> list[Notice]:

@@ -73,6 +73,8 @@ def fit_harmonics(traces: Array, back_azimuth: Array) -> Harmonics | None:
 
 def coverage_notices(fits: dict[str, Harmonics]) -> list[Notice]:
     """A warning if some component lacks terms."""
+    if not fits:
+        return [Notice("harmonics_unresolved", "Harmonics need several events with back-azimuths.")]
     counts = {name: len(fit.values) for name, fit in fits.items()}
     if not (short := [name for name, count in counts.items() if count < len(TERMS)]):
         return []

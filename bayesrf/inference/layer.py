@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.classical import harmonics
-from bayesrf.classical.autocorrelation import LayerStack, stack_layer
+from bayesrf.classical.autocorrelation import LayerStack, half_width, stack_layer
 from bayesrf.classical.bands import PHASES, Filtered, LayerOptions, band_pass
 from bayesrf.classical.estimator import estimate
 from bayesrf.classical.interfaces import stack_interfaces
@@ -78,7 +78,7 @@ def thin_layer(
     dict
         The contents of layer.json (docs/thin-layers.md).
     """
-    # jobs.py imports this module for `invert`.
+    # Not at the top: `invert` reaches this module from jobs.py.
     from bayesrf.inference.jobs import check_seed
 
     options, seed = LayerOptions.parse(ps_band, multiple_band, weights, bootstrap), check_seed(seed)
@@ -97,7 +97,7 @@ def thin_layer(
         values = {name: found["best"] for name, found in linear.items()}
         earth = _earth(family, values)
         radials = band_pass(gather, options.multiple_band, latest)
-        earliest = max(pulse.reach, 0.5 / options.multiple_band.high)
+        earliest = half_width(pulse, options.multiple_band)
         interfaces, times = stack_interfaces(radials, rays, family, layer, earth, earliest, counts)
         stack = stack_layer(gather, family, layer, earth, times, pulse, options, counts)
         both = [band_pass(gather, options.ps_band, latest, component) for component in (0, 1)]

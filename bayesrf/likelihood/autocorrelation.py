@@ -16,18 +16,20 @@ from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.differential import Layer
-from bayesrf.forward.phases import Phase, all_phases
+from bayesrf.forward.phases import all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
 from bayesrf.likelihood.pulse import Pulse
 
 #: PpSs is left out: its separation is the sum of these two, and under a dip it splits in two.
 PHASES = ("Ps", "PpPs")
 _LEAD = 1.5  # a window opens this many of the longest likely separations before the base
-_FREEDOM = 8.0  # of the noise level, which is measured on few independent stretches of coda
-_TIMING = 0.08  # sd, over the pulse's a, of a timing error that no number of events removes
+_FREEDOM = 20.0  # of the noise level, which is measured on few independent stretches of coda
+_TIMING = 0.05  # sd, over the pulse's a, of a timing error that no number of events removes
 _WIDTHS = (0.92, 0.97, 1.0, 1.03, 1.08)  # the arrivals' a over that of the measured pulse
 _FINER = 8  # table entries to a sample of the traces
 _CONTROLS = 24  # on either side of a window
+_CLASH = 0.6  # in reaches of the pulse: two arrivals any closer cannot be fitted apart
+_FAINT = 0.01  # of direct P on the vertical
 _RAYS = 12  # that are traced for each Earth
 _WEIGHT_CAP = 5.0  # times the median
 
@@ -36,7 +38,7 @@ class _Traces(NamedTuple):
     """Radials and then transverses, in rows, with samples `step` (s) apart from direct P on."""
 
     rest: Array  #: what no modelled arrival explains
-    sizes: Array  #: (row, arrival): the fitted amplitudes
+    sizes: Array  #: (row, arrival): the fitted complex amplitudes
     variance: Array
     ends: Array
     step: float
@@ -62,14 +64,14 @@ class SeparationLikelihood:
         self, gather: Gather, pulse: Pulse, layer: Layer, earth: Earth, longest: Array
     ) -> None:
         rays = gather.slowness, gather.back_azimuth
-        names = (*PHASES, "PpSs") if earth.is_flat else (*PHASES, "PpSs", "PsPs")
-        phases = all_phases(len(earth.thickness), names)
+        phases = all_phases(len(earth.thickness))
         times = np.tile(travel_times(earth, *rays, phases).T, (2, 1))
         sizes = deconvolved_amplitudes(earth, *rays, phases).T.reshape(times.shape)
-        traces = _decompose(gather, pulse, times)
+        pairs = [[phases.index(phase) for phase in layer.phases((name,))] for name in PHASES]
+        times[_negligible(times, sizes, np.ravel(pairs), pulse)] = np.nan
+        traces = _decompose(gather, pulse, times, np.exp(1j * np.angle(sizes)))
         self._layer, self._tables = layer, {}
-        for name, span in zip(PHASES, longest, strict=True):
-            pair = [phases.index(Phase(layer.number + side, name)) for side in (0, 1)]
+        for name, pair, span in zip(PHASES, pairs, longest, strict=True):
             weights = _weights(traces, pulse, times, sizes, pair)
             if table := _tabulate(traces, pulse, times[:, pair], pair, weights, span):
                 events = table.events % len(gather)
@@ -94,27 +96,42 @@ def taper(lags: Array, first: Array, last: Array, ramp: float) -> Array:
 
 
 def _shape(pulse: Pulse, lags: Array) -> Array:
-    reach = 2 * pulse.reach / (pulse.ratio if pulse.trough else 1)
-    known = np.linspace(0, reach, 400)
-    return np.interp(abs(lags), known, pulse.analytic(known)[0].real, right=0)
+    """The analytic pulse at `lags` (s)."""
+    known = np.linspace(-8, 8, 801) * pulse.reach
+    return np.interp(lags, known, pulse.analytic(known)[0], left=0, right=0)
 
 
-def _decompose(gather: Gather, pulse: Pulse, times: Array) -> _Traces:
-    """Fit a pulse at every modelled time, so that other arrivals can be kept out of a window."""
+def _negligible(times: Array, sizes: Array, wanted: Array, pulse: Pulse) -> Array:
+    """The other arrivals that are faint, or too small to disturb a `wanted` one that they meet."""
+    meets = abs(times[..., None] - times[:, None, wanted]) < _CLASH * pulse.reach
+    bar = np.where(meets, 0.25 * abs(sizes[:, None, wanted]), 0).max(axis=2)
+    negligible = abs(sizes) < np.maximum(bar, _FAINT)
+    negligible[:, wanted] = False
+    return negligible
+
+
+def _decompose(gather: Gather, pulse: Pulse, times: Array, turns: Array) -> _Traces:
+    """Fit a pulse at each of `times`, so that other arrivals can be kept out of a window.
+
+    `turns` are the arrivals' phase factors, which are complex past a critical angle.
+    """
     step = 0.125 / pulse.gauss
     lags = np.arange(0, np.nanmax(times, initial=0) + 30, step)
     rest, ends = np.vstack([gather.sample(lags, c) for c in (0, 1)]), gather.ends.T.ravel()
-    sizes, variance = np.zeros(times.shape), np.full(len(rest), np.inf)
+    sizes, variance = np.zeros_like(turns), np.full(len(rest), np.inf)
     coda = (lags > pulse.reach) & (lags < 35)
     for row in np.flatnonzero(ends > 2 * pulse.reach):
-        pulses = _shape(pulse, lags - np.nan_to_num([*times[row], 0.0], nan=-1e3)[:, None])
+        exists = np.isfinite(times[row])
+        centres, factors = np.append(times[row, exists], 0), np.append(turns[row, exists], 1)
+        pulses = (factors[:, None] * _shape(pulse, lags - centres[:, None])).real
         overlap = pulses @ pulses.T
         overlap += 1e-3 * overlap.max() * np.eye(len(overlap))  # two arrivals may coincide
         fitted = np.linalg.solve(overlap, pulses @ rest[row])
         left = rest[row] - fitted @ pulses
         # Long periods would put a slope under the lobe.
         rest[row] = left - gaussian_filter1d(left, 3 * pulse.reach / step)
-        sizes[row], variance[row] = fitted[:-1], rest[row, coda & (lags < ends[row])].var()
+        sizes[row, exists] = (fitted * factors)[:-1]
+        variance[row] = rest[row, coda & (lags < ends[row])].var()
     return _Traces(rest, sizes, variance, ends, step)
 
 
@@ -126,7 +143,7 @@ def _weights(traces: _Traces, pulse: Pulse, times: Array, sizes: Array, pair: li
         np.isfinite(traces.variance)
         & (times[:, pair[1]] > times[:, pair[0]])
         & (times[:, pair[1]] + pulse.reach < traces.ends)
-        & ~(abs(others[:, None] - times[:, pair, None]) < 0.6 * pulse.reach).any(axis=(1, 2))
+        & ~(abs(others[:, None] - times[:, pair, None]) < _CLASH * pulse.reach).any(axis=(1, 2))
         # Past a critical angle the two pulses differ in shape, which would shift the lobe.
         & (abs(product.imag) < 0.2 * abs(product.real))
         & (abs(product) > 1e-12)
@@ -154,10 +171,8 @@ def _tabulate(
     offsets = np.arange(-lead - 2 * reach, 2 * reach, traces.step)
     lags = base + stretch * offsets
     window = taper(offsets, offsets[0], offsets[-1], reach)
-    amplitudes = traces.sizes[rows][:, pair].T[..., None]
-    arrivals = amplitudes[0] * _shape(pulse, lags - top) + amplitudes[1] * _shape(
-        pulse, lags - base
-    )
+    pulses = _shape(pulse, np.array([lags - top, lags - base]))
+    arrivals = (traces.sizes[rows][:, pair].T[..., None] * pulses).real.sum(axis=0)
     size, count = 2 * next_fast_len(len(offsets), real=True), _FINER * len(offsets)
     separation = traces.step / _FINER * np.arange(count)
 

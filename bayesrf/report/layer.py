@@ -87,10 +87,10 @@ def _draw_stack(axes: Axes, summary: Summary) -> None:
     colours = "Blues_r" if -values.min() > values.max() else "Blues"
     image = axes.pcolormesh(grid["vpvs"], grid["thickness"], values.T, cmap=colours)
     axes.figure.colorbar(image, ax=axes)
-    best, errors = ([found[key][part] for key in labels] for part in ("best", "bootstrap_sd"))
-    axes.errorbar(*best, *errors[::-1], "o", color=_NEGATIVE, ms=4, label="best ± bootstrap sd")
+    (x, y), (dx, dy) = ([found[key][part] for key in labels] for part in ("best", "bootstrap_sd"))
+    axes.errorbar(x, y, dy, dx, "o", color=_NEGATIVE, ms=4, label="best ± bootstrap sd")
     axes.set(xlabel=labels["vpvs"], ylabel=labels["thickness"], xlim=np.take(grid["vpvs"], [0, -1]))
-    axes.set_ylim(np.take(grid["thickness"], [-1, 0]))
+    axes.set_ylim(grid["thickness"][-1], grid["thickness"][0])
     axes.legend(loc="lower right")
 
 
@@ -98,7 +98,7 @@ def _draw_harmonics(axes: Axes, table: Mapping[str, Any], component: str, scale:
     lag = table["lag"]
     for row, term in enumerate(TERMS):
         if (name := f"{component}_{term}") not in table:
-            axes.text(lag.mean(), -row, "not resolved", ha="center", va="center", color="0.5")
+            axes.text(lag.mean(), -row, "not given", ha="center", va="center", color="0.5")
             continue
         values, band = np.clip(scale * table[name], -0.9, 0.9), 2 * scale * table[f"{name}_sd"]
         axes.fill_between(lag, -row - band, -row + band, color="0.85", lw=0)
