@@ -162,8 +162,9 @@ def _positive(z: float) -> float:
 def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) -> float:
     """The log likelihood ratio of phase k's tilts, given every phase's `found` value.
 
-    An arrival has none beyond the noise. A chance wiggle is as likely to have none as to have
-    tilts of its own size, so tilts can count heavily against a dip but hardly for it.
+    An arrival has none beyond the noise, and a chance wiggle may have tilts of its own size: that
+    gives the shape. But a wiggle that every trace shares has none either, so the height is cut to
+    what makes tilts of the noise's size neutral. They count against a dip, never for it.
     """
     north, east = stacks.tilt[k, 0], stacks.tilt[k, 1]
     size = stacks.values[2 * k] ** 2 + stacks.values[2 * k + 1] ** 2
@@ -176,8 +177,8 @@ def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) ->
             variance += _CROSSTALK_ERROR**2 * (a * a + b * b)
             copies += stacks.shared[high, low] ** 2  # phases that coincide share one tilt
     square, wide = (north * north + east * east) / _MISFIT, variance + size / 2
-    odds = variance / wide * ((1 + square / variance) / (1 + square / wide)) ** (_MISFIT / 2 + 1)
-    return -math.log(0.5 + 0.5 * odds) / copies
+    shape = math.log((1 + square / wide) / (1 + square / variance))
+    return (_MISFIT / 2 + 1) * (shape + (1 - variance / wide) * 2 / _MISFIT) / copies
 
 
 @kernel

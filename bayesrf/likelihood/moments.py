@@ -233,8 +233,8 @@ def stack_off_peak(
     """Stack what the `fitted` arrivals leave, along phase k's moveout stretched to each lag.
 
     `fitted` holds the sizes of the first phases' pulses and of minus their derivatives. `out`
-    (lag, 5) gets the squares of the value, the slope and a tilt; the variance of the slope that
-    the scatter between bins implies; and the share of the stack that is free of arrivals.
+    (lag, 6) gets the squares of the value, the slope and a tilt; the variances of the slope and
+    the value that the scatter between bins implies; and the share that is free of arrivals.
     """
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
     rate, omega = 1 / traces.step, traces.frequency
@@ -248,7 +248,7 @@ def stack_off_peak(
     covered = np.zeros(count)
     for n in range(len(lags)):
         value = slope = power = squares = cross = 0.0
-        shares = north = east = 0.0
+        shares = north = east = value_squares = value_cross = 0.0
         covered[:] = 0.0
         for i in range(rays):
             t = time[k, i] * lags[n] / mean_time
@@ -268,15 +268,17 @@ def stack_off_peak(
             north, east = north + s * basis[i, 0], east + s * basis[i, 1]
             value, slope, power = value + v, slope + s, power + share
             squares, cross, shares = squares + s * s, cross + s * share, shares + share * share
+            value_squares, value_cross = value_squares + v * v, value_cross + v * share
         if power < 0.2 * powers[k]:
             out[n] = 0.0
             continue
         hidden = 0.0
         for m in range(count):
             hidden += 2 * covered[m] ** 2 / (power * powers[m])
-        mean = slope / power
         out[n, 0], out[n, 1] = value**2 / power, slope**2 / (power * omega**2)
         out[n, 2] = (north**2 + east**2) * powers[k] / (2 * power * omega**2)
-        out[n, 4] = max(1 - hidden, 0.0)
-        scatter = max(squares - 2 * mean * cross + mean * mean * shares, 0.0)
-        out[n, 3] = scatter / (max(power - shares / power, 0.2 * power) * omega * omega)
+        freedom = max(power - shares / power, 0.2 * power)
+        mean, level = slope / power, value / power
+        out[n, 3] = max(squares - mean * (2 * cross - mean * shares), 0.0) / (freedom * omega**2)
+        out[n, 4] = max(value_squares - level * (2 * value_cross - level * shares), 0.0) / freedom
+        out[n, 5] = max(1 - hidden, 0.0)

@@ -35,11 +35,18 @@ _CLIP = {False: (2.0, 0.92), True: (2.5, 0.977)}
 class _Survey(NamedTuple):
     """The stacks of some Earths, each with axes (Earth, moveout, ...)."""
 
-    off_peak: Array  #: (..., lag, 5), as from `stack_off_peak`
+    off_peak: Array  #: (..., lag, 6), as from `stack_off_peak`
     scatter: Array  #: of the slope between bins, on the peak
     norms: Array
     centres: Array  #: mean arrival times
     heights: Array  #: fitted values
+
+
+def lag_window(lags: Array, reach: float) -> Array:
+    """Weights, a row for each of `lags` (s), over which the noise is taken to be steady."""
+    # The early coda is louder and changes faster than the late one.
+    width = max(1.5, 1.7 * reach) + 0.2 * lags[:, None]
+    return np.exp(-0.5 * ((lags[:, None] - lags) / width) ** 2)
 
 
 def measure_noise(
@@ -62,17 +69,17 @@ def measure_noise(
     times = [travel_times(e, binned.slowness, binned.back_azimuth, phases) for e in both]
     flat_moveout = np.nan_to_num(np.median(times[1] / times[1][..., :1], axis=0), nan=1.0)
     survey = _survey(traces, patterns, both, times, lags, reach, fitted)
-    # The early coda is louder and changes faster than the late one.
-    width = max(1.5, 1.7 * reach) + 0.2 * lags[:, None]
-    gaps = lags[:, None] - lags
     # With a hole in the middle, no candidate for an arrival counts as its own noise.
-    window = np.exp(-0.5 * (gaps / width) ** 2) * -np.expm1(-((gaps / (_HOLE * reach)) ** 4)) + 1e-4
-    squares, free = survey.off_peak[..., :4], survey.off_peak[..., 4:] * (lags >= reach)[:, None]
+    hole = -np.expm1(-(((lags[:, None] - lags) / (_HOLE * reach)) ** 4))
+    window = lag_window(lags, reach) * hole + 1e-4
+    squares, free = survey.off_peak[..., :5], survey.off_peak[..., 5:] * (lags >= reach)[:, None]
     variance = _smooth(squares, free, window)
     scatter = variance[..., 3]
     clip, kept = _CLIP[fitted]
     for _ in range(3):
         variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
+    # Where the events disagree on an arrival, even on its sign, what is left of it is noise.
+    variance[..., 0] += np.maximum(squares[..., 4].mean(axis=0) - 2 * variance[..., 4], 0)
     on_peak, norms, centres, heights = (field[:, :count] for field in survey[1:])
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.
@@ -107,8 +114,8 @@ def _survey(
     draws, count, rays = times[0].shape
     rows = np.append(np.arange(count), count + np.flatnonzero(patterns.dipping))
     dipping = np.tile(patterns.dipping, 2)[rows]
-    survey = _Survey(np.zeros((draws, len(rows), len(lags), 5)), *np.zeros((4, draws, len(rows))))
-    stacks, on_peak = empty_stacks(len(rows), rays), np.empty((1, 5))
+    survey = _Survey(np.zeros((draws, len(rows), len(lags), 6)), *np.zeros((4, draws, len(rows))))
+    stacks, on_peak = empty_stacks(len(rows), rays), np.empty((1, 6))
     both = np.empty((2, count, rays, 4), dtype=np.float32)
     for n in range(draws):
         for earth, time, sizes in zip(earths, times, both, strict=True):
