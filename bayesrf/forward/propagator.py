@@ -1,58 +1,159 @@
-"""The full P-SV response of flat layers, with every reverberation (Haskell 1962)."""
+"""The full P-SV response of flat layers, with every reverberation (Haskell 1962).
+
+Two motions of the free surface, one radial and one vertical, are carried down as the sizes of the
+falling P and S waves. Both are standing waves, so the rising waves are their complex conjugates,
+with a change of sign for the vertical one. Spectra have the sign convention of `numpy.fft.rfft`.
+"""
+
+import math
 
 import numpy as np
 
-from bayesrf._jit import kernel
+from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
+
+Matrix = tuple[float, float, float, float]  # 2 x 2, row by row
 
 
 def surface_response(earth: Earth, slowness: float, step: float, count: int) -> tuple[Array, Array]:
     """Radial and vertical (up) displacement spectra for a unit P wave from the half-space.
 
     They are given at `count` angular frequencies from 0, `step` (rad/s) apart, with direct P at
-    time 0 and the sign convention of `numpy.fft.rfft`. `slowness` is in s/km.
+    time 0. `slowness` is in s/km.
     """
     if not earth.is_flat:
         raise ValueError("the propagator takes flat layers only")
     if not 0 <= slowness * earth.vp.max() < 1:
         raise ValueError(f"P of slowness {slowness:g} s/km cannot cross {earth.vp.max():g} km/s")
-    p, vp, vs, rho = slowness, earth.vp, earth.vs, earth.density
-    xi, eta = np.sqrt(vp**-2.0 - p * p), np.sqrt(vs**-2.0 - p * p)
-    mu, gamma = rho * vs**2, rho * (1 - 2 * (vs * p) ** 2)
-    # Displacement (x, z down) and traction of P down, S down, P up and S up in each layer.
-    waves = np.array(
-        [
-            [vp * p, vs * eta, vp * p, vs * eta],
-            [vp * xi, -vs * p, -vp * xi, vs * p],
-            [2 * mu * vp * p * xi, vs * gamma, -2 * mu * vp * p * xi, -vs * gamma],
-            [vp * gamma, -2 * mu * vs * p * eta, vp * gamma, -2 * mu * vs * p * eta],
-        ]
-    ).transpose(2, 0, 1)
-    inverse = np.linalg.inv(waves)
-    delays = earth.thickness[:, None] * np.column_stack([xi, eta])[:-1]
-    spectra = np.empty((2, count), dtype=complex)
-    _propagate(inverse[0, :, :2].copy(), inverse[1:] @ waves[:-1], delays, float(step), spectra)
-    spectra *= np.exp(1j * step * np.arange(count) * delays[:, 0].sum())
-    return spectra[0], spectra[1]
+    waves, media = np.empty((12, count)), earth.batch().take(0)[:4]
+    _descend(*media, float(slowness), float(step), 0, len(earth.thickness), waves)
+    p_radial, s_radial, p_vertical, s_vertical = waves[0:8:2] - 1j * waves[1:8:2]
+    delay = earth.thickness @ np.sqrt(earth.vp[:-1] ** -2.0 - slowness**2)
+    # The blend of the two motions in which only P comes up from below.
+    scale = np.exp(1j * step * np.arange(count) * delay)
+    scale /= p_radial * s_vertical - p_vertical * s_radial
+    return s_vertical * scale, -s_radial * scale
+
+
+def blended_ratios(
+    earths: Earth, slowness: Array, blend: Array, step: float, count: int, cover: int
+) -> Array:
+    """Weighted sums over rays of the spectrum of R/Z, for a batch of flat Earths.
+
+    `blend` is (sum, ray); frequencies are as in `surface_response`. The result has axes (Earth,
+    part, sum, real or imaginary, frequency). Part 0 is the response of the top `cover` layers on
+    a half-space of the next, and part 1 that of the whole Earth. NaN where P cannot cross.
+    """
+    batch = earths.batch()
+    if not 0 <= cover <= batch.thickness.shape[1] or blend.shape[1:] != slowness.shape:
+        raise ValueError("cover must count layers of the Earth, and blend needs a column a ray")
+    out = np.zeros((len(batch.vp), 2, len(blend), 2, count), dtype=np.float32)
+    _blend(*batch[:4], slowness, blend, float(step), cover, out)
+    return out
+
+
+@lean_kernel
+def _fields(vp: float, vs: float, density: float, p: float) -> tuple[Matrix, Matrix]:
+    """What P and S give of (ux, normal traction) and of (uz, shear traction), z being down."""
+    xi, eta = np.sqrt(1 / vp**2 - p * p), np.sqrt(1 / vs**2 - p * p)
+    twice, gamma = 2 * density * vs * vs * p, density * (1 - 2 * (vs * p) ** 2)
+    return (
+        (vp * p, vs * eta, vp * gamma, -twice * vs * eta),
+        (vp * xi, -vs * p, twice * vp * xi, vs * gamma),
+    )
+
+
+@lean_kernel
+def _solve(left: Matrix, right: Matrix) -> Matrix:
+    a, b, c, d = left
+    e, f, g, h = right
+    k = 1 / (a * d - b * c)
+    return k * (d * e - b * g), k * (d * f - b * h), k * (a * g - c * e), k * (a * h - c * f)
+
+
+@lean_kernel
+def _turns(angle: float, real: Array, imag: Array) -> None:
+    """exp(i n angle), by doubling the part that is known."""
+    real[0], imag[0], known = 1.0, 0.0, 1
+    c, s = math.cos(angle), math.sin(angle)
+    while known < len(real):
+        x, y = real[known:], imag[known:]
+        for n in range(min(known, len(x))):
+            x[n], y[n] = real[n] * c - imag[n] * s, real[n] * s + imag[n] * c
+        known, c, s = 2 * known, c * c - s * s, 2 * c * s
+
+
+@lean_kernel
+def _descend(
+    thickness: Array,
+    vp: Array,
+    vs: Array,
+    density: Array,
+    p: float,
+    step: float,
+    first: int,
+    last: int,
+    waves: Array,
+) -> None:
+    """Carry `waves` from the top of layer `first` to the top of layer `last`.
+
+    Its rows are the real and imaginary parts of P and S for the radial motion, the same for the
+    vertical one, and four of scratch.
+    """
+    even, odd = _fields(vp[first], vs[first], density[first], p)
+    if first == 0:
+        waves[:8] = 0.0
+        waves[0], _, waves[2], _ = _solve(even, (0.5, 0.0, 0.0, 0.0))
+        waves[4], _, waves[6], _ = _solve(odd, (0.5, 0.0, 0.0, 0.0))
+    pc, ps, sc, ss = waves[8], waves[9], waves[10], waves[11]
+    for layer in range(first, last):
+        _turns(-step * thickness[layer] * np.sqrt(1 / vp[layer] ** 2 - p * p), pc, ps)
+        _turns(-step * thickness[layer] * np.sqrt(1 / vs[layer] ** 2 - p * p), sc, ss)
+        below = _fields(vp[layer + 1], vs[layer + 1], density[layer + 1], p)
+        crossing = _solve(below[0], even), _solve(below[1], odd)
+        even, odd = below
+        for side in range(2):
+            (a, b, c, d), (e, f, g, h) = crossing[side], crossing[1 - side]
+            row = 4 * side
+            px, py, sx, sy = waves[row], waves[row + 1], waves[row + 2], waves[row + 3]
+            for n in range(len(px)):
+                u, v = px[n] * pc[n] - py[n] * ps[n], px[n] * ps[n] + py[n] * pc[n]
+                x, y = sx[n] * sc[n] - sy[n] * ss[n], sx[n] * ss[n] + sy[n] * sc[n]
+                px[n], sx[n] = a * u + b * x, c * u + d * x
+                py[n], sy[n] = e * v + f * y, g * v + h * y
 
 
 @kernel
-def _propagate(top: Array, crossings: Array, delays: Array, step: float, spectra: Array) -> None:
-    """Carry both motions of a free surface down; combine them so that only P comes up."""
-    turn = np.exp(-1j * step * delays)
-    phase = np.ones(delays.shape, dtype=np.complex128)
-    w = np.empty((4, 2), dtype=np.complex128)
-    for f in range(spectra.shape[1]):
-        for row in range(4):
-            w[row, 0], w[row, 1] = top[row, 0], top[row, 1]
-        for layer in range(len(delays)):
-            p, s, q = phase[layer, 0], phase[layer, 1], crossings[layer]
-            for side in range(2):
-                a, b = w[0, side] * p, w[1, side] * s
-                c, d = w[2, side] * p.conjugate(), w[3, side] * s.conjugate()
-                for row in range(4):
-                    w[row, side] = q[row, 0] * a + q[row, 1] * b + q[row, 2] * c + q[row, 3] * d
-            phase[layer, 0], phase[layer, 1] = p * turn[layer, 0], s * turn[layer, 1]
-        determinant = w[2, 0] * w[3, 1] - w[2, 1] * w[3, 0]
-        spectra[0, f], spectra[1, f] = w[3, 1] / determinant, w[3, 0] / determinant
+def _blend(
+    thickness: Array,
+    vp: Array,
+    vs: Array,
+    density: Array,
+    slowness: Array,
+    blend: Array,
+    step: float,
+    cover: int,
+    out: Array,
+) -> None:
+    count = out.shape[-1]
+    waves, stops = np.empty((12, count)), (0, cover, thickness.shape[1])
+    a, b, c, d, x, y = waves[6], waves[7], waves[2], waves[3], waves[8], waves[9]
+    for n in range(len(out)):
+        for ray in range(len(slowness)):
+            for part in range(2):
+                first, last = stops[part], stops[part + 1]
+                _descend(
+                    thickness[n], vp[n], vs[n], density[n], slowness[ray], step, first, last, waves
+                )
+                for f in range(count):
+                    size = -1 / (c[f] * c[f] + d[f] * d[f])
+                    x[f], y[f] = (
+                        (a[f] * c[f] + b[f] * d[f]) * size,
+                        (a[f] * d[f] - b[f] * c[f]) * size,
+                    )
+                for row in range(len(blend)):
+                    real, imag, weight = out[n, part, row, 0], out[n, part, row, 1], blend[row, ray]
+                    for f in range(count):
+                        real[f] += weight * x[f]
+                        imag[f] += weight * y[f]

@@ -1,5 +1,6 @@
 """From traces and a model to converged draws."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from bayesrf.inference.diagnostics import Diagnostics, diagnose
 from bayesrf.likelihood import Fit, Likelihood
 from bayesrf.parallel import Threads, cores
 from bayesrf.sampling.ensembles import Ensembles
-from bayesrf.sampling.evidence import log_evidence
+from bayesrf.sampling.evidence import log_evidences
 from bayesrf.sampling.modes import label_modes
 from bayesrf.sampling.target import Target
 from bayesrf.sampling.tempering import temper
@@ -58,13 +59,6 @@ class Effort:
                 )
 
 
-class _Run(NamedTuple):
-    likelihood: Likelihood
-    plan: _Plan
-    effort: Effort
-    rng: np.random.Generator
-
-
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Draws of every quantity that varies, each with axes (chain, walker, step)."""
@@ -74,11 +68,16 @@ class Posterior:
     vectors: Array  #: the free parameters, one draw in each row
     log_density: Array
     modes: Array  #: of each draw; 0 is the heaviest
-    log_evidence: float
+    log_evidences: Array  #: an estimate from each chain
     steps: int
     burn_in: int
     failures: Array  #: vectors at which the likelihood was NaN
     likelihood: Likelihood  #: the one that was sampled
+
+    @property
+    def log_evidence(self) -> float:
+        """Log of the integral of prior times likelihood."""
+        return float(self.log_evidences.mean())
 
     @property
     def converged(self) -> bool:
@@ -112,54 +111,134 @@ def make_target(
     return Target(terms, draw, coordinates.period, coordinates.blocks())
 
 
+class Sampler:
+    """The stages of sampling one model. Each takes the likelihood as it is then known."""
+
+    def __init__(
+        self, model: Model, effort: Effort, rng: np.random.Generator, threads: Threads
+    ) -> None:
+        self.model, self.coordinates = model, Coordinates(model)
+        self.plan = _SIMPLE if _is_simple(model) else _HARD
+        self._effort, self._rng, self._threads = effort, rng, threads
+        self._ensembles: Ensembles
+
+    def search(self, fit: Fit, progress: Progress) -> Likelihood:
+        """Start each ensemble from its own tempered population. Returns the likelihood used."""
+        likelihood = fit(self.model.draw(self._rng, self.plan.noise_draws), False)
+        target = make_target(self.coordinates, likelihood)
+        starts = self._temper(target, self.plan.sweeps, progress)
+        if self.plan is _HARD and _is_diffuse(self.coordinates, np.concatenate(starts)):
+            # Either the data cannot tell, or a faint narrow peak was missed. Look harder.
+            more = self._temper(target, 2 * self.plan.sweeps, progress)
+            starts = [np.concatenate(pair) for pair in zip(starts, more, strict=True)]
+        self._start(starts)
+        return likelihood
+
+    def explore(self, likelihood: Likelihood, count: int) -> Array:
+        """Take a few steps, and return `count` vectors to measure the noise beside."""
+        self._ensembles.run(self._target(likelihood), self.plan.steps // 4)
+        return self.coordinates.vectors(self._ensembles.recent(count))[0]
+
+    def converge(self, likelihood: Likelihood, progress: Progress) -> Posterior:
+        """Sample until the diagnostics pass or the budget ends."""
+        coordinates, effort, target = self.coordinates, self._effort, self._target(likelihood)
+        burn_in = self.plan.steps // 2 if effort.burn_in is None else effort.burn_in
+        if burn_in:
+            self._ensembles.run(target, burn_in, partial(progress, "burning in"))
+        budget = effort.max_steps or _BUDGET
+        steps, spent = effort.steps or min(self.plan.steps, budget), 0
+        while True:
+            draws = self._ensembles.run(target, steps, partial(progress, f"sampling {steps} steps"))
+            spent += steps
+            vectors = coordinates.vectors(draws.flat)[0]
+            values = _quantities(self.model, vectors, draws.log_density.shape)
+            diagnostics = {name: diagnose(value) for name, value in values.items()}
+            shortfall = max(check.shortfall for check in diagnostics.values())
+            longer = min(int(steps * np.clip(1.5 * shortfall, 2, 4)), budget - spent)
+            if all(c.converged for c in diagnostics.values()) or effort.steps or longer <= steps:
+                break
+            # A run that fell short has tuned the next one's proposals, and counts as its burn-in.
+            burn_in, steps = burn_in + steps, longer
+        return Posterior(
+            values,
+            diagnostics,
+            vectors,
+            draws.log_density,
+            label_modes(draws.flat, coordinates.period),
+            log_evidences(target, draws, self._ensembles.mixture, self._rng),
+            steps,
+            burn_in,
+            coordinates.vectors(np.reshape(target.failures, (-1, len(coordinates.period))))[0],
+            likelihood,
+        )
+
+    def holding(self, speeds: Mapping[str, float], posterior: Posterior) -> "Sampler":
+        """A sampler of the model with those Vp fixed, started from the draws of `posterior`."""
+        held = Sampler(self.model.with_priors(speeds), self._effort, self._rng, self._threads)
+        # Delay times stay as they were, so the draws are already close to the new posterior.
+        kept = [self.model.free.index(name) for name in held.model.free]
+        points = self.coordinates.points(posterior.vectors)[:, kept]
+        target, starts = held._target(posterior.likelihood), []
+        for chain in np.split(points, self._effort.chains):
+            some = self._rng.permutation(chain)[:600]
+            some = some[np.isfinite(target.log_density(some))]
+            if len(some) <= 8:
+                some = temper(target, self.plan.particles, self.plan.sweeps, self._rng)[0]
+            starts.append(some)
+        held._start(starts)
+        return held
+
+    def _target(self, likelihood: Likelihood) -> Target:
+        return make_target(self.coordinates, likelihood, self._threads)
+
+    def _start(self, starts: list[Array]) -> None:
+        self._ensembles = Ensembles(starts, self._effort.walkers or _WALKERS, self._rng)
+
+    def _temper(self, target: Target, sweeps: int, progress: Progress) -> list[Array]:
+        chains = self._effort.chains
+        powers, generators = np.zeros(chains), self._rng.spawn(chains)
+
+        def run(chain: int) -> Array:
+            def report(power: float) -> None:
+                powers[chain] = power
+                progress("searching", float(powers.mean()))
+
+            return temper(target, self.plan.particles, sweeps, generators[chain], report)[0]
+
+        return self._threads.map(run, range(chains))
+
+
 def sample_posterior(
-    fit: Fit, model: Model, effort: Effort, rng: np.random.Generator, progress: Progress
+    fit: Fit,
+    model: Model,
+    effort: Effort,
+    rng: np.random.Generator,
+    progress: Progress,
+    at_fixed_vp: bool = True,
 ) -> tuple[Posterior, Posterior | None]:
     """Search the prior, measure the noise beside the arrivals found, and sample.
 
     Returns the posterior and, if some Vp is free, that with each Vp at the centre of its prior.
     """
-    coordinates = Coordinates(model)
-    # One flat interface is easy to search, and too quick to evaluate for threads to pay.
-    simple = model.is_flat and len(model.interfaces) == 1
-    plan = _SIMPLE if simple else _HARD
-    with Threads(effort.threads or (1 if simple else cores())) as threads:
-        likelihood = fit(model.draw(rng, plan.noise_draws), False)
-        target = make_target(coordinates, likelihood)
-        starts = _search(target, plan, effort.chains, rng, threads, progress)
-        if not simple and _is_diffuse(coordinates, np.concatenate(starts)):
-            # Either the data cannot tell, or a faint narrow peak was missed. Look harder.
-            harder = plan._replace(sweeps=2 * plan.sweeps)
-            more = _search(target, harder, effort.chains, rng, threads, progress)
-            starts = [np.concatenate(pair) for pair in zip(starts, more, strict=True)]
-        ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
+    with Threads(effort.threads or (1 if _is_simple(model) else cores())) as threads:
+        sampler = Sampler(model, effort, rng, threads)
+        likelihood = sampler.search(fit, progress)
         # Twice: the first draws come from peaks that were widened for the search.
-        for done, count in enumerate((plan.noise_draws, plan.final_draws)):
+        for done, count in enumerate((sampler.plan.noise_draws, sampler.plan.final_draws)):
             progress("measuring the noise", done / 2)
-            ensembles.run(make_target(coordinates, likelihood, threads), plan.steps // 4)
-            vectors = coordinates.vectors(ensembles.recent(count))[0]
-            likelihood = fit(vectors, True)
-        target = make_target(coordinates, likelihood, threads)
-        run = _Run(likelihood, plan, effort, rng)
-        posterior = _converge(coordinates, target, ensembles, run, progress)
-        speeds = central_speeds(model)
-        if not 0 < len(speeds) < len(model.free):
+            likelihood = fit(sampler.explore(likelihood, count), True)
+        posterior, speeds = sampler.converge(likelihood, progress), central_speeds(model)
+        if not (at_fixed_vp and 0 < len(speeds) < len(model.free)):
             return posterior, None
-        # Delay times stay as they were, so the draws are already close to the new posterior.
-        held = Coordinates(model.with_priors(speeds))
-        kept = [model.free.index(name) for name in held.model.free]
-        target, starts = make_target(held, likelihood, threads), []
-        for chain in np.split(coordinates.points(posterior.vectors)[:, kept], effort.chains):
-            some = rng.permutation(chain)[:600]
-            some = some[np.isfinite(target.log_density(some))]
-            starts.append(
-                some if len(some) > 8 else temper(target, plan.particles, plan.sweeps, rng)[0]
-            )
-        ensembles = Ensembles(starts, effort.walkers or _WALKERS, rng)
-        fixed = _converge(
-            held, target, ensembles, run, lambda _, done: progress("at fixed Vp", done)
-        )
-    return posterior, fixed
+        held = sampler.holding(speeds, posterior)
+        return posterior, held.converge(likelihood, lambda _, done: progress("at fixed Vp", done))
+
+
+def sketch(fit: Fit, model: Model, rng: np.random.Generator) -> Array:
+    """Vectors from one tempered search: a quick posterior, wider than the true one."""
+    coordinates, plan = Coordinates(model), _SIMPLE if _is_simple(model) else _HARD
+    target = make_target(coordinates, fit(model.draw(rng, plan.noise_draws), False))
+    return coordinates.vectors(temper(target, 2 * plan.particles, plan.sweeps, rng)[0])[0]
 
 
 def central_speeds(model: Model) -> dict[str, float]:
@@ -167,25 +246,9 @@ def central_speeds(model: Model) -> dict[str, float]:
     return {name: model.priors[name].centre for name in model.free if name.endswith(".vp")}
 
 
-def _search(
-    target: Target,
-    plan: _Plan,
-    chains: int,
-    rng: np.random.Generator,
-    threads: Threads,
-    progress: Progress,
-) -> list[Array]:
-    """An independent tempered population for each chain."""
-    powers, generators = np.zeros(chains), rng.spawn(chains)
-
-    def run(chain: int) -> Array:
-        def report(power: float) -> None:
-            powers[chain] = power
-            progress("searching", float(powers.mean()))
-
-        return temper(target, plan.particles, plan.sweeps, generators[chain], report)[0]
-
-    return threads.map(run, range(chains))
+def _is_simple(model: Model) -> bool:
+    """One flat interface is easy to search, and too quick to evaluate for threads to pay."""
+    return model.is_flat and len(model.interfaces) == 1
 
 
 def _is_diffuse(coordinates: Coordinates, points: Array) -> bool:
@@ -193,41 +256,6 @@ def _is_diffuse(coordinates: Coordinates, points: Array) -> bool:
     depths = coordinates.model.earth(coordinates.vectors(points)[0]).thickness.cumsum(axis=1)
     low, median, high = np.quantile(depths, [0.25, 0.5, 0.75], axis=0)
     return bool((high - low > 0.12 * median).any())
-
-
-def _converge(
-    coordinates: Coordinates, target: Target, ensembles: Ensembles, run: _Run, progress: Progress
-) -> Posterior:
-    likelihood, plan, effort, rng = run
-    burn_in = plan.steps // 2 if effort.burn_in is None else effort.burn_in
-    if burn_in:
-        ensembles.run(target, burn_in, partial(progress, "burning in"))
-    budget = effort.max_steps or _BUDGET
-    steps, spent = effort.steps or min(plan.steps, budget), 0
-    while True:
-        draws = ensembles.run(target, steps, partial(progress, f"sampling {steps} steps"))
-        spent += steps
-        vectors = coordinates.vectors(draws.flat)[0]
-        values = _quantities(coordinates.model, vectors, draws.log_density.shape)
-        diagnostics = {name: diagnose(value) for name, value in values.items()}
-        shortfall = max(check.shortfall for check in diagnostics.values())
-        longer = min(int(steps * np.clip(1.5 * shortfall, 2, 4)), budget - spent)
-        if all(c.converged for c in diagnostics.values()) or effort.steps or longer <= steps:
-            break
-        # A run that fell short has tuned the next one's proposals, and counts as its burn-in.
-        burn_in, steps = burn_in + steps, longer
-    return Posterior(
-        values,
-        diagnostics,
-        vectors,
-        draws.log_density,
-        label_modes(draws.flat, coordinates.period),
-        log_evidence(target, draws, ensembles.mixture, rng),
-        steps,
-        burn_in,
-        coordinates.vectors(np.reshape(target.failures, (-1, len(coordinates.period))))[0],
-        likelihood,
-    )
 
 
 def _quantities(model: Model, vectors: Array, shape: tuple[int, ...]) -> dict[str, Array]:

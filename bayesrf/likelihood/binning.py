@@ -38,6 +38,10 @@ class Binned:
         Between lags, s.
     peak
         The largest value of the mean radial trace, on the scale of `samples`.
+    radial
+        (bin, lag): the sums of R as they were, with direct P, from some lags before it.
+    claimed
+        The Gaussian a of the headers, if they give one.
     """
 
     slowness: Array
@@ -48,6 +52,8 @@ class Binned:
     step: float
     pulse: Pulse
     peak: float
+    radial: Array
+    claimed: float | None
 
     def by_slowness(self) -> "Binned":
         """Fewer bins, for flat layers, where the back-azimuth does not matter."""
@@ -61,6 +67,7 @@ class Binned:
             ),
             back_azimuth=np.zeros(len(members)),
             samples=np.array([self.samples[m].sum(axis=0) for m in members]),
+            radial=np.array([self.radial[m].sum(axis=0) for m in members]),
             weights=np.array([self.weights[m].sum(axis=0) for m in members]),
             ends=np.array([self.ends[m].min(axis=0) for m in members]),
         )
@@ -72,7 +79,7 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
     For a `flat` Earth the transverse is not needed. `gauss` states the pulse in place of
     measuring it.
     """
-    radial_weights, gain, pulse = _survey(gather, gauss)
+    radial_weights, gain, pulse, claimed = _survey(gather, gauss)
     step = 0.125 / pulse.gauss
     ends = np.minimum(gather.ends, latest) * [1, not flat]
     lead = round(4 * pulse.reach / step)
@@ -81,11 +88,14 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
     sums = np.zeros((count, 2, len(lags)))
     weights = np.zeros((len(gather), 2))
     weights[:, 0] = radial_weights
+    radial = np.zeros((count, len(lags)), dtype=np.float32)
     for component in range(1 if flat else 2):
         traces = gather.sample(lags, component)
         traces *= gain[:, None]
         if component == 1:
             weights[:, 1] = _transverse_weights(gather, lags, traces, radial_weights)
+        else:
+            np.add.at(radial, which, traces * radial_weights[:, None].astype(np.float32))
         inside = lags <= gather.ends[:, component, None]
         level = _baseline(lags, traces, weights[:, component], inside, pulse.reach)
         np.subtract(traces, level.astype(np.float32), out=traces, where=inside)
@@ -111,11 +121,13 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
         step=step,
         pulse=pulse,
         peak=float(abs(mean[lags > pulse.reach]).max(initial=1e-6)),
+        radial=radial,
+        claimed=claimed,
     )
 
 
-def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse]:
-    """Each radial's weight and the gain that gives its noise a typical size of 1; the pulse."""
+def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse, float | None]:
+    """Each radial's weight, the gain that brings its noise near 1, the pulse and the headers' a."""
     step = min(0.05, max(0.02, float(np.median([e.radial.delta for e in gather.events]))))
     lags = step * np.arange(round(-6 / step), round(_CODA[1] / step))
     traces = gather.sample(lags, 0)
@@ -136,7 +148,7 @@ def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse]:
     weights *= sharpness
     header = float(np.average(claimed, weights=weights)) if claimed.all() else None
     pulse = Pulse(gauss, "stated") if gauss else measure_pulse(lags, traces, weights, header)
-    return weights, gain, pulse
+    return weights, gain, pulse, header
 
 
 def _baseline(lags: Array, traces: Array, weights: Array, inside: Array, reach: float) -> Array:

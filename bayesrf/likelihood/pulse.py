@@ -40,6 +40,12 @@ class Pulse:
         """How far from its centre the main lobe is felt, s: 0.9 for a Gaussian of 2.5."""
         return 2.25 / self.gauss
 
+    def spectrum(self, omega: Array) -> Array:
+        """Its Fourier transform at angular frequencies `omega` (rad/s)."""
+        square = (omega / (2 * self.gauss)) ** 2
+        shape = np.exp(-square) - self.trough * np.exp(-square / self.ratio**2)
+        return shape * np.sqrt(np.pi) / (self.gauss * (1 - self.trough * self.ratio))
+
     def analytic(self, lags: Array) -> Array:
         """The pulse plus i times its Hilbert transform, and its two derivatives, as three rows."""
         total = np.zeros((3, len(lags)), dtype=complex)

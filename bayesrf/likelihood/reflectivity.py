@@ -5,8 +5,6 @@ Here the traces are explained by random flat reflectors down to some depth, each
 and PpSs, and the evidence is found for every such depth. Depth is counted by the time of PpPs.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.ndimage import gaussian_filter1d
@@ -21,6 +19,7 @@ from bayesrf.forward.phases import all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.noise import lag_window
+from bayesrf.likelihood.trends import Trends, fit_trends
 
 _ELSEWHERE = 0.25  # chance that the layering does not end at the model's deepest interface
 _ABOVE, _BELOW = 1.0, 2.5  # how far from that interface it may end all the same, times 1/a in s
@@ -29,18 +28,6 @@ _MAX_CELLS = 170
 _SLOWNESS = 0.06  # s/km: the ray whose PpPs counts depth
 _STRENGTHS = np.array([0.15, 0.6])  # of the layering's variance, over that where it is strongest
 _PULSE_STEP = 0.02  # times 1/a
-
-
-class _Series(NamedTuple):
-    """The mean trace and its first two trends with slowness, of unit weight each."""
-
-    values: Array  #: (trend, lag)
-    scatter: Array  #: (lag): the variance that the differences between events imply
-    trends: Array  #: (trend, bin): what a unit arrival in each bin adds to them
-    slowness: Array
-    lags: Array
-    pulse: Array  #: from lag 0
-    gauss: float
 
 
 class LastReflector:
@@ -54,7 +41,10 @@ class LastReflector:
         ps, ppps = _delays(earths)
         deepest = 1.15 * float(ppps.max())
         gauss = min(binned.pulse.gauss, _SHARPEST, 0.6 * _MAX_CELLS / deepest)
-        series = _series(binned, gauss)
+        series = fit_trends(binned, binned.samples[..., 0], 3, gauss, 1.8 * deepest)
+        step = _PULSE_STEP / gauss
+        pulse = binned.pulse.analytic(step * np.arange(3 / _PULSE_STEP))[0].real
+        pulse = gaussian_filter1d(pulse, series.blur / step, mode="mirror")
         self._times = 0.6 / gauss * np.arange(1, max(deepest * gauss / 0.6, 3))
         vp = float(np.median(earths.thickness.sum(axis=1) / (ppps - ps) * 2))
         vp = 1 / np.hypot(1 / vp, _SLOWNESS)
@@ -62,7 +52,9 @@ class LastReflector:
         low, high = np.quantile((ppps + ps) / (ppps - ps), [0, 1])
         shear = np.linspace(low, high, int(np.clip((high - low) * deepest * gauss / 2.5, 1, 40)))
         vs = 1 / np.hypot(shear * np.sqrt(vp**-2 - _SLOWNESS**2), _SLOWNESS)
-        ends = _where_it_ends(series, _signatures(series, vp, vs, self._times), self._times)
+        ends = _where_it_ends(
+            series, gauss, _signatures(series, pulse, step, vp, vs, self._times), self._times
+        )
         gap = gauss * (self._times[:, None] - self._times)
         near = expit((_BELOW - gap) / 0.4) * expit((_ABOVE + gap) / 0.4)
         self._table = np.log(_ELSEWHERE + (1 - _ELSEWHERE) * (ends @ near) / near.mean(axis=0))
@@ -79,50 +71,27 @@ def _delays(earths: Earth) -> Array:
     return np.nan_to_num(times[..., 0].T, nan=1.0)
 
 
-def _series(binned: Binned, gauss: float) -> _Series:
-    # A few short traces must not cut the others.
-    end = np.quantile(binned.ends[:, 0], 0.25, method="lower")
-    kept = binned.ends[:, 0] >= end
-    blur = np.sqrt(max(gauss**-2 - binned.pulse.gauss**-2, 0) / 2) + 1e-6
-    every = round(0.75 / (gauss * binned.step))
-    sums = gaussian_filter1d(binned.samples[kept, :, 0].astype(float), blur / binned.step)
-    sums = sums[:, : int(end / binned.step) + 1 : every]
-    step = _PULSE_STEP / gauss
-    pulse = binned.pulse.analytic(step * np.arange(3 / _PULSE_STEP))[0].real
-    pulse = gaussian_filter1d(pulse, blur / step, mode="mirror")
-    root, slowness = np.sqrt(binned.weights[kept, 0]), binned.slowness[kept]
-    powers = np.vander(slowness - slowness.mean(), min(3, len(np.unique(slowness))), True)
-    basis = np.linalg.qr(powers * root[:, None])[0].T
-    traces = sums / root[:, None]
-    values = basis @ traces
-    scatter = ((traces - basis.T @ values) ** 2).sum(axis=0) / max(len(root) - len(basis), 1)
+def _signatures(
+    series: Trends, pulse: Array, step: float, vp: float, vs: Array, times: Array
+) -> Array:
+    """What a reflector adds to the series, (Vs above it, its depth, trend x lag).
+
+    `pulse` runs from lag 0 in steps of `step` (s).
+    """
     # Rays that are nearly alike share one signature.
-    cells = np.unique(np.round(slowness / 0.004), return_inverse=True)[1]
+    cells = np.unique(np.round(series.slowness / 0.004), return_inverse=True)[1]
     members = np.eye(cells.max() + 1)[cells]
-    return _Series(
-        values,
-        gaussian_filter1d(scatter, 1.0),
-        (basis * root) @ members,
-        (root**2 * slowness) @ members / (root**2 @ members),
-        every * binned.step * np.arange(sums.shape[1]),
-        pulse,
-        gauss,
-    )
-
-
-def _signatures(series: _Series, vp: float, vs: Array, times: Array) -> Array:
-    """What a reflector adds to the series, (Vs above it, its depth, trend x lag)."""
+    slowness = (series.weights * series.slowness) @ members / (series.weights @ members)
     ones, flat = np.ones((len(vs), 1)), np.zeros((len(vs), 1))
     speeds = ones * [vp, 1.05 * vp]
     earths = Earth(ones, speeds, vs[:, None] * [1, 1.05], density_from_vp(speeds), flat, flat)
-    phases, rays = all_phases(1, ("Ps", "PpPs", "PpSs", "PsPs")), (series.slowness, np.zeros(1))
+    phases, rays = all_phases(1, ("Ps", "PpPs", "PpSs", "PsPs")), (slowness, np.zeros(1))
     sizes = deconvolved_amplitudes(earths.take(len(vs) // 2), *rays, phases)[..., 0].real
     sizes[2] += sizes[3]
     moveouts = travel_times(earths, *rays, phases[:3]) / _delays(earths)[1][:, None, None]
     out = np.zeros((len(vs), len(times), *series.values.shape), dtype=np.float32)
-    steps = float(series.lags[1]), _PULSE_STEP / series.gauss
-    weights = sizes[:3, :, None] * series.trends.T / (abs(sizes).max() + 1e-300)
-    _add_pulses(np.nan_to_num(moveouts), times, weights, series.pulse, *steps, out)
+    weights = sizes[:3, :, None] * (series.gains @ members).T / (abs(sizes).max() + 1e-300)
+    _add_pulses(np.nan_to_num(moveouts), times, weights, pulse, float(series.lags[1]), step, out)
     return out.reshape(len(vs), len(times), -1)
 
 
@@ -149,15 +118,15 @@ def _add_pulses(
                             out[n, cell, trend, lag] += height * weights[k, i, trend]
 
 
-def _where_it_ends(series: _Series, signatures: Array, times: Array) -> Array:
+def _where_it_ends(series: Trends, gauss: float, signatures: Array, times: Array) -> Array:
     """The probability that the layering ends at each of `times`.
 
     The noise is what layering at every depth leaves unexplained, and no less than the scatter.
     """
-    reach, data = 2.25 / series.gauss, series.values.ravel()
+    reach, data = 2.25 / gauss, series.values.ravel()
     window, used = lag_window(series.lags, reach), series.lags > reach
     # Neighbouring samples are not independent: this many count as one.
-    repeats = 0.75 * np.sqrt(2 * np.pi) / (series.gauss * series.lags[1])
+    repeats = 0.75 * np.sqrt(2 * np.pi) / (gauss * series.lags[1])
     identity, smoothing = np.eye(len(times)), 2.0 / times[0]
 
     def whitening(residual: Array, freedom: Array) -> Array:

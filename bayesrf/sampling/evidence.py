@@ -3,20 +3,35 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from bayesrf._types import Array
 from bayesrf.sampling.ensembles import Draws
 from bayesrf.sampling.mixture import Mixture
 from bayesrf.sampling.target import Target
 
-_POINTS = 4000
+_POINTS = 1000  # for each chain
 
 
-def log_evidence(target: Target, draws: Draws, mixture: Mixture, rng: np.random.Generator) -> float:
-    """Log of the integral of prior times likelihood. `mixture` must resemble the posterior."""
-    possible = np.flatnonzero(np.isfinite(draws.log_density.ravel()))
-    chosen = rng.choice(possible, _POINTS)
-    held = draws.log_density.ravel()[chosen] - mixture.log_density(draws.flat[chosen])
-    points = mixture.draw(rng, _POINTS)
-    fresh = target.log_density(points) - mixture.log_density(points, drawn=True)
+def log_evidences(
+    target: Target, draws: Draws, mixture: Mixture, rng: np.random.Generator
+) -> Array:
+    """Log of the integral of prior times likelihood, as each chain has it.
+
+    `mixture` must resemble the posterior.
+    """
+    estimates = []
+    for points, density in zip(draws.points, draws.log_density, strict=True):
+        possible = np.isfinite(density)
+        if possible.any():
+            chosen = rng.integers(possible.sum(), size=_POINTS)
+            held = density[possible][chosen] - mixture.log_density(points[possible][chosen])
+            fresh = mixture.draw(rng, _POINTS)
+            ratios = target.log_density(fresh) - mixture.log_density(fresh, drawn=True)
+            estimates.append(_bridge(held, ratios))
+    return np.array(estimates)
+
+
+def _bridge(held: Array, fresh: Array) -> float:
+    """From the log of target over proposal, at draws of the target and at those of the proposal."""
     estimate = float(np.median(held))
     for _ in range(100):
         step = logsumexp(fresh - np.logaddexp(fresh, estimate)) - logsumexp(

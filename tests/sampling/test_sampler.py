@@ -9,7 +9,7 @@ from bayesrf._errors import InputError
 from bayesrf.inference.diagnostics import diagnose
 from bayesrf.inference.posterior import unwrap
 from bayesrf.sampling import ensembles
-from bayesrf.sampling.evidence import log_evidence
+from bayesrf.sampling.evidence import log_evidences
 from bayesrf.sampling.modes import label_modes
 from bayesrf.sampling.target import Target
 from bayesrf.sampling.tempering import temper
@@ -40,7 +40,7 @@ def sample(target):
     runner = ensembles.Ensembles([temper(target, 1000, 8, rng)[0] for _ in range(4)], 64, rng)
     runner.run(target, 50)
     draws = runner.run(target, 200)
-    return draws, log_evidence(target, draws, runner.mixture, rng)
+    return draws, log_evidences(target, draws, runner.mixture, rng).mean()
 
 
 def test_two_modes_get_their_shapes_weights_and_evidence():
