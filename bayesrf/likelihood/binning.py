@@ -55,6 +55,11 @@ class Binned:
     radial: Array
     claimed: float | None
 
+    def take(self, which: Array) -> "Binned":
+        """Some of the bins."""
+        names = "slowness", "back_azimuth", "samples", "weights", "ends", "radial"
+        return replace(self, **{name: getattr(self, name)[which] for name in names})
+
     def by_slowness(self) -> "Binned":
         """Fewer bins, for flat layers, where the back-azimuth does not matter."""
         cells = np.ceil(np.column_stack([self.slowness / _BIN[0], self.ends / _END_BIN]))

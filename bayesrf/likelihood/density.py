@@ -17,10 +17,10 @@ from bayesrf.likelihood.patterns import Patterns
 
 _CHANCE = 6.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
 _RIVAL, _RIVAL_SIZE = 0.01, 0.6  # chance of an unmodelled arrival; its size over a modelled one's
-_MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
+MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
 _OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
-_SHAPE_ERROR = 0.025  # of a pulse, relative to its size
-_CROSSTALK_ERROR = 0.3  # of the tilt that one phase is predicted to give another
+SHAPE_ERROR = 0.025  # of a pulse, relative to its size
+CROSSTALK_ERROR = 0.3  # of the tilt that one phase is predicted to give another
 _MERGED = 0.15  # squared correlation at which two pulses of one sign stop being two peaks
 _WRONG_SIGN = 0.01  # chance that an arrival has the opposite polarity
 
@@ -96,14 +96,14 @@ def log_ratio(
     for k in range(count):
         variance[2 * k] = spread[k] ** 2
         height = min(abs(stack[2 * k]), 2 * mean[k])
-        variance[2 * k + 1] = (slip[k] ** 2 + _SHAPE_ERROR**2) * height**2
+        variance[2 * k + 1] = (slip[k] ** 2 + SHAPE_ERROR**2) * height**2
     for i in range(size):
         pair = i - i % 2
         for j in range(i + 1):
             chance[i, j] = sd[i] * sd[j] * shared[i, j]
             repeated[i] = min(repeated[i] + (shared[i, j] ** 2 if j < pair else 0.0), 1.0)
         # An entry that repeats earlier ones follows from them only as well as shapes are known.
-        own = _OWN_NOISE * sd[i] ** 2 + _SHAPE_ERROR**2 * (stack[pair] ** 2 + stack[pair + 1] ** 2)
+        own = _OWN_NOISE * sd[i] ** 2 + SHAPE_ERROR**2 * (stack[pair] ** 2 + stack[pair + 1] ** 2)
         chance[i, i] += repeated[i] * own
         for j in range(i + 1):
             signal = 0.0
@@ -127,7 +127,7 @@ def log_ratio(
         fresh /= 1 + (merged / _MERGED) ** 3
         total -= fresh * _log_chance(wiggle[2 * k] ** 2 + wiggle[2 * k + 1] ** 2, rival)
         total -= (
-            (_MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / _MISFIT)
+            (MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / MISFIT)
         )
         # The posterior of this phase's amplitude, in prior sd, must lie above zero.
         before = mean[k] / (spread[k] + 1e-300)
@@ -168,21 +168,23 @@ def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) ->
     """
     north, east = stacks.tilt[k, 0], stacks.tilt[k, 1]
     size = stacks.values[2 * k] ** 2 + stacks.values[2 * k + 1] ** 2
-    variance, copies = sd**2 + (slip**2 + _SHAPE_ERROR**2) * found[k] ** 2, 1.0
+    variance, copies = sd**2 + (slip**2 + SHAPE_ERROR**2) * found[k] ** 2, 1.0
     for m in range(len(found)):
         if m != k:
             high, low = 2 * max(k, m) + 1, 2 * min(k, m) + 1
             a, b = stacks.crosstalk[k, m, 0] * found[m], stacks.crosstalk[k, m, 1] * found[m]
             north, east = north - a, east - b
-            variance += _CROSSTALK_ERROR**2 * (a * a + b * b)
+            variance += CROSSTALK_ERROR**2 * (a * a + b * b)
             copies += stacks.shared[high, low] ** 2  # phases that coincide share one tilt
-    square, wide = (north * north + east * east) / _MISFIT, variance + size / 2
+    square, wide = (north * north + east * east) / MISFIT, variance + size / 2
     shape = math.log((1 + square / wide) / (1 + square / variance))
-    return (_MISFIT / 2 + 1) * (shape + (1 - variance / wide) * 2 / _MISFIT) / copies
+    return (MISFIT / 2 + 1) * (shape + (1 - variance / wide) * 2 / MISFIT) / copies
 
 
 @kernel
-def _levels(stacks: Stacks, time: Array, dipping: Array, noise: Noise, frequency: float) -> Array:
+def noise_levels(
+    stacks: Stacks, time: Array, dipping: Array, noise: Noise, frequency: float
+) -> Array:
     """The sd of each phase's value, slope and tilts, (K, 3)."""
     count = len(time)
     own = np.empty((count, 3))
@@ -219,7 +221,7 @@ def _score(
 ) -> float:
     """Sum `log_ratio` over the groups of phases that overlap, and add the tilts."""
     shared, count = stacks.shared, len(time)
-    levels, found = _levels(stacks, time, patterns.dipping, noise, frequency), np.empty(count)
+    levels, found = noise_levels(stacks, time, patterns.dipping, noise, frequency), np.empty(count)
     group = np.arange(count)
     for k in range(count):
         for m in range(k):

@@ -282,3 +282,14 @@ def stack_off_peak(
         out[n, 3] = max(squares - mean * (2 * cross - mean * shares), 0.0) / (freedom * omega**2)
         out[n, 4] = max(value_squares - level * (2 * value_cross - level * shares), 0.0) / freedom
         out[n, 5] = max(1 - hidden, 0.0)
+
+
+@kernel
+def match_bins(traces: Traces, time: Array, sizes: Array) -> Array:
+    """What each bin adds to the value and to the slope of each phase, (phase, bin, 2)."""
+    out = np.empty((time.shape[0], time.shape[1], 2))
+    for k in range(time.shape[0]):
+        for i in range(time.shape[1]):
+            position = max(time[k, i], 0.0) / traces.step
+            out[k, i, 0], out[k, i, 1] = _match(traces.samples, sizes, k, i, position)
+    return out

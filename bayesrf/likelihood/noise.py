@@ -4,6 +4,7 @@ The stack's own wiggles hold the noise of the events and also the noise that eve
 which no number of events averages out.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from bayesrf.likelihood.moments import (
 )
 from bayesrf.likelihood.patterns import Patterns
 
+_STUDENT_SCALE = 0.8  # squared scale over variance, at the misfit's 10 degrees of freedom
 _HOLE = 0.9  # of the pulse's reach
 # Timing error times frequency while searching, flat and dipping: wider peaks are easier to hit.
 _SEARCH_SLIP = 0.25, 0.5
@@ -32,9 +34,28 @@ _SEARCH_SLIP = 0.25, 0.5
 _CLIP = {False: (2.0, 0.92), True: (2.5, 0.977)}
 
 
-class _Survey(NamedTuple):
-    """The stacks of some Earths, each with axes (Earth, moveout, ...)."""
+class Moveouts(NamedTuple):
+    """The phases of a model in some of its Earths."""
 
+    patterns: Patterns
+    phases: tuple[Phase, ...]
+    earths: Earth
+
+    def on(self, binned: Binned, traces: Traces) -> tuple[Array, Array]:
+        """Times (Earth, phase, bin), -1 for none, and amplitudes as from `look_up`."""
+        earths = self.earths
+        times = travel_times(earths, binned.slowness, binned.back_azimuth, self.phases)
+        sizes = np.empty((*times.shape, 4), dtype=np.float32)
+        for row in zip(earths.vs, earths.dip, earths.dip_direction, times, sizes, strict=True):
+            look_up(self.patterns, traces, *row)
+        return times, sizes
+
+
+class Survey(NamedTuple):
+    """The stacks of some Earths. From `off_peak` on, the axes are (Earth, moveout, ...)."""
+
+    lags: Array
+    flatten: Array  #: as in `Noise`
     off_peak: Array  #: (..., lag, 6), as from `stack_off_peak`
     scatter: Array  #: of the slope between bins, on the peak
     norms: Array
@@ -50,25 +71,17 @@ def lag_window(lags: Array, reach: float) -> Array:
 
 
 def measure_noise(
-    binned: Binned,
-    traces: Traces,
-    patterns: Patterns,
-    phases: tuple[Phase, ...],
-    earths: Earth,
-    fitted: bool,
+    binned: Binned, traces: Traces, own: Moveouts, fitted: bool, others: Sequence[Moveouts] = ()
 ) -> Noise:
-    """The noise along the moveouts of `phases` in `earths`.
+    """The noise along the moveouts `own`.
 
-    If they are `fitted` (draws from a posterior), each one's arrivals are left out, so a stretch
-    of trace counts as noise as far as it is probably no arrival.
+    If their Earths are `fitted` (draws from a posterior), each one's arrivals are left out, so a
+    stretch of trace counts as noise as far as it is probably no arrival. So are those of `others`,
+    which have as many Earths each.
     """
-    reach, count = binned.pulse.reach, len(phases)
-    lags = np.arange(0, binned.ends.max() + reach, reach / 3)
-    # Flat fine layers are louder along flat moveouts, so a dipping phase is measured both ways.
-    both = earths, earths.flattened()
-    times = [travel_times(e, binned.slowness, binned.back_azimuth, phases) for e in both]
-    flat_moveout = np.nan_to_num(np.median(times[1] / times[1][..., :1], axis=0), nan=1.0)
-    survey = _survey(traces, patterns, both, times, lags, reach, fitted)
+    reach, count, patterns = binned.pulse.reach, len(own.phases), own.patterns
+    survey = survey_stacks(binned, traces, own, fitted, others)
+    lags = survey.lags
     # With a hole in the middle, no candidate for an arrival counts as its own noise.
     hole = -np.expm1(-(((lags[:, None] - lags) / (_HOLE * reach)) ** 4))
     window = lag_window(lags, reach) * hole + 1e-4
@@ -80,7 +93,7 @@ def measure_noise(
         variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
     # Where the events disagree on an arrival, even on its sign, what is left of it is noise.
     variance[..., 0] += np.maximum(squares[..., 4].mean(axis=0) - 2 * variance[..., 4], 0)
-    on_peak, norms, centres, heights = (field[:, :count] for field in survey[1:])
+    on_peak, norms, centres, heights = survey[3:]
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.
         scale = max(np.quantile((heights * norms).sum(axis=1) / (norms**2).sum(axis=1), 0.85), 0.0)
@@ -94,45 +107,55 @@ def measure_noise(
         scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
         slip = np.where(patterns.dipping, _SEARCH_SLIP[1], _SEARCH_SLIP[0])
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
-    variance = (variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[:, None] ** 4
-    own, extra = variance[:count], np.zeros_like(variance[:count])
-    extra[patterns.dipping] = np.maximum(variance[count:] - own[patterns.dipping], 0)
-    table = np.concatenate([own, extra], axis=-1)
-    return Noise(table, float(lags[1]), 1 / flat_moveout, slip / traces.frequency, float(scale))
+    variance = (_STUDENT_SCALE * variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[
+        :, None
+    ] ** 4
+    usual, extra = variance[:count], np.zeros_like(variance[:count])
+    extra[patterns.dipping] = np.maximum(variance[count:] - usual[patterns.dipping], 0)
+    table = np.concatenate([usual, extra], axis=-1)
+    return Noise(table, float(lags[1]), survey.flatten, slip / traces.frequency, float(scale))
 
 
-def _survey(
-    traces: Traces,
-    patterns: Patterns,
-    earths: tuple[Earth, Earth],
-    times: list[Array],
-    lags: Array,
-    reach: float,
-    fitted: bool,
-) -> _Survey:
+def survey_stacks(
+    binned: Binned, traces: Traces, own: Moveouts, fitted: bool, others: Sequence[Moveouts] = ()
+) -> Survey:
     """Stack along each phase's moveout, and then along the flat twins of the dipping ones."""
-    draws, count, rays = times[0].shape
-    rows = np.append(np.arange(count), count + np.flatnonzero(patterns.dipping))
-    dipping = np.tile(patterns.dipping, 2)[rows]
-    survey = _Survey(np.zeros((draws, len(rows), len(lags), 6)), *np.zeros((4, draws, len(rows))))
-    stacks, on_peak = empty_stacks(len(rows), rays), np.empty((1, 6))
-    both = np.empty((2, count, rays, 4), dtype=np.float32)
-    for n in range(draws):
-        for earth, time, sizes in zip(earths, times, both, strict=True):
-            look_up(
-                patterns, traces, earth.vs[n], earth.dip[n], earth.dip_direction[n], time[n], sizes
-            )
-        time, sizes = np.concatenate([t[n] for t in times])[rows], np.concatenate(both)[rows]
-        stack_phases(traces, time, sizes, dipping, stacks)
-        pulses = _least_squares(stacks, count if fitted else 0)
-        survey.norms[n], survey.centres[n] = stacks.norm, stacks.times[:, 0]
-        survey.heights[n, : len(pulses)] = pulses[:, 0]
+    reach, count, dipping = binned.pulse.reach, len(own.phases), own.patterns.dipping
+    lags = np.arange(0, binned.ends.max() + reach, reach / 3)
+    # Flat fine layers are louder along flat moveouts, so a dipping phase is measured both ways.
+    flat = own._replace(earths=own.earths.flattened())
+    parts = [moveouts.on(binned, traces) for moveouts in (own, *others)]
+    twins = flat.on(binned, traces) if dipping.any() else parts[0]
+    times, sizes = (
+        np.concatenate([*(part[n] for part in parts), twins[n][:, dipping]], axis=1) for n in (0, 1)
+    )
+    draws, total, bins = times.shape
+    arrivals = total - int(dipping.sum())
+    rows = np.append(np.arange(count), np.arange(arrivals, total))
+    tilted = np.zeros(total, dtype=bool)
+    tilted[rows] = np.append(dipping, dipping[dipping])
+    level = travel_times(flat.earths, binned.slowness, binned.back_azimuth, own.phases)
+    survey = Survey(
+        lags,
+        np.nan_to_num(np.median(level[..., :1] / level, axis=0), nan=1.0),
+        np.zeros((draws, len(rows), len(lags), 6)),
+        *np.zeros((4, draws, count)),
+    )
+    stacks, on_peak = empty_stacks(total, bins), np.empty((1, 6))
+    for n, (time, size) in enumerate(zip(times, sizes, strict=True)):
+        stack_phases(traces, time, size, tilted, stacks)
+        survey.norms[n], survey.centres[n] = stacks.norm[:count], stacks.times[:count, 0]
+        pulses = _least_squares(stacks, arrivals if fitted else 0)
+        if fitted:
+            survey.heights[n] = (_least_squares(stacks, count) if others else pulses)[:, 0]
         pulses = (pulses / np.outer(stacks.norm[: len(pulses)], [1, traces.frequency])).ravel()
-        for k in np.flatnonzero(stacks.norm > 1e-6).tolist():
-            centre = survey.centres[n, k : k + 1]
-            for where, out in ((lags, survey.off_peak[n, k]), (centre, on_peak)):
-                stack_off_peak(traces, time, sizes, stacks, pulses, k, where, reach, out)
-            survey.scatter[n, k] = on_peak[0, 3]
+        for row, k in enumerate(rows.tolist()):
+            if stacks.norm[k] > 1e-6:
+                known = traces, time, size, stacks, pulses, k
+                stack_off_peak(*known, lags, reach, survey.off_peak[n, row])
+                if k < count:
+                    stack_off_peak(*known, survey.centres[n, k : k + 1], reach, on_peak)
+                    survey.scatter[n, k] = on_peak[0, 3]
     return survey
 
 

@@ -1,6 +1,7 @@
 """The stack likelihood of a station, for any layered model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from bayesrf.earth.layers import Earth, mean_direction
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase, paths
 from bayesrf.forward.rays import incident
+from bayesrf.likelihood import Fit
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.density import evaluate
 from bayesrf.likelihood.moments import Traces
-from bayesrf.likelihood.noise import measure_noise
-from bayesrf.likelihood.patterns import Patterns, modelled_phases, tabulate
+from bayesrf.likelihood.noise import Moveouts, measure_noise
+from bayesrf.likelihood.patterns import modelled_phases, tabulate
+from bayesrf.likelihood.reflectivity import LastReflector
 
 
 class StackLikelihood:
@@ -21,8 +24,16 @@ class StackLikelihood:
 
     The noise is measured along the moveouts of `vectors`. With draws from the prior it is a
     provisional likelihood, good for finding peaks; with draws from a posterior (`fitted`), their
-    arrivals are left out of the noise and it is the calibrated one. The phases `without` are not
-    scored, so that another likelihood can use them.
+    arrivals are left out of the noise and it is the calibrated one.
+
+    Parameters
+    ----------
+    without
+        Phases that are not scored, so that another likelihood can use them.
+    layering
+        A term that is added.
+    others
+        The fitted arrivals of other models, which are left out of the noise too.
     """
 
     def __init__(
@@ -32,31 +43,51 @@ class StackLikelihood:
         vectors: Array,
         fitted: bool,
         without: Collection[Phase] = (),
+        layering: LastReflector | None = None,
+        others: Sequence[Moveouts] = (),
     ) -> None:
-        phases, earths = modelled_phases(model, without), model.earth(vectors).batch()
-        typical = _typical(earths) if fitted else model.earth(model.centre()[None]).take(0)
-        self._paths = paths(len(model.interfaces), phases)
-        self._station = _prepare(binned, model, typical, phases)
-        self.noise = measure_noise(binned, *self._station, phases, earths, fitted)
+        self.binned, self.layering = binned, layering
+        self.traces = _traces(binned)
+        self.moveouts = moveouts_of(binned, model, vectors, fitted, without)
+        self.noise = measure_noise(binned, self.traces, self.moveouts, fitted, others)
+        self._paths = paths(len(model.interfaces), self.moveouts.phases)
+        self._station = self.traces, self.moveouts.patterns
         if model.is_flat:
-            self._station = _prepare(binned.by_slowness(), model, typical, phases)
+            fewer = binned.by_slowness()
+            patterns = moveouts_of(fewer, model, vectors, fitted, without).patterns
+            self._station = _traces(fewer), patterns
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch. They must be possible Earths."""
         thickness, vp, vs, _, dip, direction = earths.batch()
         station = *self._station, self.noise
-        return evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
+        values = evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
+        return values + self.layering(earths.batch()) if self.layering else values
 
 
-def _prepare(
-    binned: Binned, model: Model, typical: Earth, phases: tuple[Phase, ...]
-) -> tuple[Traces, Patterns]:
-    pulse, rays = binned.pulse, (binned.slowness, binned.back_azimuth)
+def stack_fit(binned: Binned, model: Model, without: Collection[Phase] = ()) -> Fit:
+    """The stack likelihood; over flat layers, with the evidence of where the layering ends."""
+    # That term reads the phases of every depth, so it would count picked ones again.
+    layering = LastReflector(binned, model) if model.is_flat and not without else None
+    return partial(StackLikelihood, binned, model, without=without, layering=layering)
+
+
+def moveouts_of(
+    binned: Binned, model: Model, vectors: Array, fitted: bool, without: Collection[Phase] = ()
+) -> Moveouts:
+    """The phases of `vectors`, with amplitudes at their typical velocities if they are `fitted`."""
+    phases, earths = modelled_phases(model, without), model.earth(vectors).batch()
+    typical = _typical(earths) if fitted else model.earth(model.centre()[None]).take(0)
+    patterns = tabulate(model, typical, phases, binned.slowness, binned.back_azimuth)
+    return Moveouts(patterns, phases, earths)
+
+
+def _traces(binned: Binned) -> Traces:
+    pulse, rays = binned.pulse, incident(binned.slowness, binned.back_azimuth)
     support = pulse.reach * (1.5 / pulse.ratio if pulse.trough else 1.5)
     shape = np.ascontiguousarray(pulse.analytic(np.arange(0, support, binned.step)).T).view(float)
     arrays = binned.samples, binned.weights, binned.ends
-    traces = Traces(*arrays, binned.step, shape, pulse.frequency, incident(*rays))
-    return traces, tabulate(model, typical, phases, *rays)
+    return Traces(*arrays, binned.step, shape, pulse.frequency, rays)
 
 
 def _typical(earths: Earth) -> Earth:
