@@ -115,7 +115,11 @@ def invert(
     elevation: Elevation = None,
     likelihood: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="stack or timing; may be repeated. [default: by the inputs]"),
+        Option(
+            metavar="NAME",
+            help="stack, waveform or autocorrelation for traces; timing for picks. "
+            "[default: by the inputs and the model]",
+        ),
     ] = None,
     baz: Baz = None,
     gauss: Gauss = None,
@@ -139,8 +143,8 @@ def invert(
     no_report: NoReport = False,
 ) -> int:
     """Sample the posterior of a station, and run the grid search beside it."""
-    priors = _priors(prior)
-    _check_writable(out)
+    priors = parse_priors(prior)
+    check_writable(out)
     with progress_bar() as progress:
         result = bayesrf.invert(
             bayesrf.read(data, station=station, all_traces=all_traces) if data else None,
@@ -192,8 +196,8 @@ def grid(
     seed: Seed = 0,
 ) -> int:
     """Run the classical grid search alone, with t-test, curvature and bootstrap errors."""
-    priors = _priors(prior)
-    _check_writable(out)
+    priors = parse_priors(prior)
+    check_writable(out)
     result = bayesrf.grid_search(
         bayesrf.read(data, station=station, all_traces=all_traces),
         model,
@@ -228,7 +232,7 @@ def synth(
     """Write a synthetic station. Parameters that are not fixed take the centre of their prior."""
     data = bayesrf.synthesize(
         model,
-        _priors(prior),
+        parse_priors(prior),
         seed,
         events=events,
         noise=noise,
@@ -251,7 +255,7 @@ def demo(out: Out = Path("bayesrf-demo"), seed: Seed = 0, no_report: NoReport = 
     return _deliver(result, out, report=not no_report)
 
 
-def _priors(texts: list[str] | None) -> dict[str, float | str]:
+def parse_priors(texts: list[str] | None) -> dict[str, float | str]:
     priors: dict[str, float | str] = {}
     for text in texts or ():
         name, equals, spec = text.partition("=")
@@ -261,7 +265,7 @@ def _priors(texts: list[str] | None) -> dict[str, float | str]:
     return priors
 
 
-def _check_writable(out: Path) -> None:
+def check_writable(out: Path) -> None:
     from bayesrf.io.text import check_output
 
     check_output(out)

@@ -15,8 +15,8 @@ from bayesrf.cli.commands import (
     Priors,
     Seed,
     Station,
-    _priors,
     app,
+    parse_priors,
 )
 from bayesrf.cli.terminal import printable
 
@@ -48,7 +48,7 @@ def layer(
     summary = thin_layer(
         bayesrf.read(data, station=station, all_traces=all_traces),
         model,
-        _priors(prior),
+        parse_priors(prior),
         seed,
         baz=baz,
         gauss=gauss,

@@ -17,8 +17,8 @@ from bayesrf.cli.commands import (
     Priors,
     Seed,
     Station,
-    _priors,
     app,
+    parse_priors,
 )
 from bayesrf.cli.terminal import printable, progress_bar
 
@@ -41,7 +41,7 @@ def pick(
     """Pick Ps and its multiples on each trace automatically, and write picks.csv."""
     from bayesrf.inference.picking import pick as run
 
-    priors = _priors(prior)
+    priors = parse_priors(prior)
     traces = bayesrf.read(data, station=station, all_traces=all_traces)
     with progress_bar() as progress:
         picks = run(

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf.classical.estimator import Estimate, estimate
 from bayesrf.classical.options import Options
@@ -20,6 +19,8 @@ from bayesrf.earth.model import Model
 from bayesrf.inference.conflicts import warn_of_grid, warn_of_posterior
 from bayesrf.inference.constraints import ActiveSource
 from bayesrf.inference.groups import draws_group, stack_groups
+from bayesrf.inference.inputs import check_seed, load_free
+from bayesrf.inference.layer import classical_layer
 from bayesrf.inference.observations import as_fit, observe, read_events
 from bayesrf.inference.posterior import Effort
 from bayesrf.inference.record import describe_constraints, describe_run, describe_site
@@ -27,8 +28,7 @@ from bayesrf.inference.result import Result
 from bayesrf.inference.runs import run
 from bayesrf.inference.site import locate
 from bayesrf.inference.station import latest_lag
-from bayesrf.inference.summary import not_converged
-from bayesrf.io.model_file import load_model
+from bayesrf.inference.warnings import not_converged
 
 
 def invert(
@@ -92,7 +92,8 @@ def invert(
     pulse
         The Gaussian a of the pulse, in place of measuring it from the traces.
     likelihood
-        ``"stack"`` for waveforms, ``"timing"`` for picks. By default whatever is given.
+        ``"stack"``, ``"waveform"`` or ``"autocorrelation"`` for traces; ``"timing"`` for picks.
+        By default traces are stacked, or fitted as whole waveforms if the model has a basin.
     weights, depth_filter, bootstrap
         For the classical estimate; see `grid_search`.
     chains, walkers, steps, burn_in
@@ -112,9 +113,9 @@ def invert(
     """
     options = Options(weights, depth_filter, bootstrap)
     effort = Effort(chains, walkers, steps, burn_in, max_steps, threads)
-    family, seed = _load(model, priors), check_seed(seed)
+    family, seed = load_free(model, priors), check_seed(seed)
     report = progress or (lambda stage, done: None)
-    for_classical, for_posterior, for_constrained = np.random.default_rng(seed).spawn(3)
+    for_classical, for_posterior, for_constrained, for_checks = np.random.default_rng(seed).spawn(4)
     # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
     with threadpool_limits(1):
         report("preparing the data", 0.0)
@@ -124,7 +125,7 @@ def invert(
         source = ActiveSource(
             family, site.elevation, constraints, vp_profile, vp_profile_error, vp_profile_from
         )
-        main = plain = run(observed, family, effort, for_posterior, report)
+        main = plain = run(observed, family, effort, for_posterior, report, None, not source)
         if source:
             applied = source.apply(plain.earths())
             terms = {"constraints": as_fit(applied.term)} if applied.term else {}
@@ -139,13 +140,19 @@ def invert(
         classical, limited = _classical(
             gather, main.model, options, for_classical, source.limits, main.dips()
         )
-        notices = [*main.notices(), *notices, *observed.notices]
+        report("checking the fit", 0.0)
+        notices, entries = [*main.notices(for_checks), *notices, *observed.notices], main.entries()
+        if gather and main.pilot:
+            entries["classical_layer"], more = classical_layer(
+                gather, main.model, main.medians(), for_checks
+            )
+            notices += more
 
     summary = describe_run(
         observed.station, gather, main.model, seed, classical, notices, gauss, baz
     )
     summary["settings"] |= main.settings()
-    summary |= main.entries()
+    summary |= entries
     groups = main.groups(summary) | stack_groups(classical, limited)
     if source:
         summary |= describe_constraints(applied.record, limited)
@@ -192,7 +199,7 @@ def grid_search(
         The number of resamples of the events.
     """
     options = Options(weights, depth_filter, bootstrap)
-    family, seed = _load(model, priors), check_seed(seed)
+    family, seed = load_free(model, priors), check_seed(seed)
     gather = read_events(data, family, gauss, baz)
     site, notices = locate(gather, elevation)
     source = ActiveSource(
@@ -215,22 +222,6 @@ def grid_search(
     if source:
         summary |= describe_constraints(applied.record, limited)
     return Result(summary | describe_site(site, summary), stack_groups(classical, limited))
-
-
-def check_seed(seed: int | None) -> int:
-    """`seed`, or a fresh one for None."""
-    if seed is None:
-        return int(np.random.default_rng().integers(2**31))
-    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
-        raise InputError(f"--seed {seed}: give a whole number from 0 to 2^63 - 1")
-    return int(seed)
-
-
-def _load(model: str | os.PathLike[str], priors: Mapping[str, float | str] | None) -> Model:
-    family = load_model(model, priors)
-    if not family.free:
-        raise InputError(f"model '{family.name}' has every parameter fixed; free one with --prior")
-    return family
 
 
 def _classical(

@@ -25,14 +25,14 @@ from bayesrf.classical.options import Options
 from bayesrf.classical.phase_weighted import resamples
 from bayesrf.classical.strike import find_strike, transverse_polarity
 from bayesrf.data.gather import Gather
-from bayesrf.data.traces import Notice, ReceiverFunctions
+from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer
+from bayesrf.inference.inputs import check_seed, load_free
+from bayesrf.inference.observations import read_events
 from bayesrf.inference.posterior import Posterior
-from bayesrf.inference.station import describe_traces, latest_lag, parse_sector, select_events
-from bayesrf.io.model_file import load_model
-from bayesrf.io.reader import read
+from bayesrf.inference.station import describe_traces, latest_lag, parse_sector
 from bayesrf.io.text import check_output, output_folder, write_text
 from bayesrf.likelihood import Fit, autocorrelation
 from bayesrf.likelihood.binning import Binned, bin_traces
@@ -78,16 +78,12 @@ def thin_layer(
     dict
         The contents of layer.json (docs/thin-layers.md).
     """
-    # Not at the top: `invert` reaches this module from jobs.py.
-    from bayesrf.inference.jobs import check_seed
-
     options, seed = LayerOptions.parse(ps_band, multiple_band, weights, bootstrap), check_seed(seed)
-    family = load_model(model, priors)
+    family = load_free(model, priors)
     layer = find_layer(family)
     if out is not None:
         check_output(Path(out))
-    traces = data if isinstance(data, ReceiverFunctions) else read(data)
-    gather = select_events(traces, family, gauss, baz)
+    gather = read_events(data, family, gauss, baz)
     rng, latest = np.random.default_rng(seed), latest_lag(family)
     rays, counts = (gather.slowness, gather.back_azimuth), resamples(rng, len(gather), bootstrap)
     with threadpool_limits(1):
@@ -149,11 +145,6 @@ def classical_layer(
     counts = resamples(rng, len(gather), options.bootstrap)
     stack = stack_layer(gather, model, layer, earth, times, pulse, options, counts)
     return _describe(stack, model, earth, options, pulse, len(counts) - 1), stack.notices
-
-
-def check_layered(model: Model) -> None:
-    """Raise `InputError` unless `model` has a layer that an autocorrelation can measure."""
-    find_layer(model)
 
 
 def autocorrelation_fit(

@@ -15,6 +15,7 @@ from bayesrf.data.picks import Picks
 from bayesrf.data.traces import Notice, ReceiverFunctions
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
+from bayesrf.forward.differential import find_layer
 from bayesrf.forward.phases import Phase
 from bayesrf.inference.station import latest_lag, select_events
 from bayesrf.io.picks import read_picks
@@ -22,22 +23,31 @@ from bayesrf.io.reader import read
 from bayesrf.likelihood import Fit, Likelihood
 from bayesrf.likelihood.binning import Binned, bin_traces
 from bayesrf.likelihood.patterns import modelled_phases
-from bayesrf.likelihood.stack import StackLikelihood
+from bayesrf.likelihood.stack import stack_fit
 from bayesrf.likelihood.timing import TimingLikelihood
+from bayesrf.likelihood.waveform import WaveformLikelihood, basin_layers
 
-LIKELIHOODS = ("stack", "timing")
+_OF_TRACES = ("stack", "waveform", "autocorrelation")  # they read the same samples: one at a time
+LIKELIHOODS = (*_OF_TRACES, "timing")
 _ALIASES = {"picks": "timing"}
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """What was read. `binned` is there if the waveforms are to be scored."""
+    """What was read. `binned` is there if the waveforms are to be scored, by `method`."""
 
     station: str
     gather: Gather | None
     binned: Binned | None
     picks: Picks | None
     notices: tuple[Notice, ...] = ()
+    method: str = "stack"
+
+    @property
+    def back_azimuth(self) -> Array:
+        """Of every event and pick that is scored, degrees."""
+        events = self.gather.back_azimuth if self.gather and self.binned else []
+        return np.append(events, self.picks.column("back_azimuth") if self.picks else [])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +91,7 @@ def observe(
     pulse: float | None = None,
 ) -> Observations:
     """Read and select what `model` can be fitted to. The arguments are those of `invert`."""
-    names = _choose(likelihood, data is not None, picks is not None)
+    names = _choose(likelihood, model, data is not None, picks is not None)
     if pulse is not None and not 0.2 <= pulse <= 20:
         raise InputError(f"--pulse {pulse:g}: give the Gaussian a, from 0.2 to 20")
     table = picks if picks is None or isinstance(picks, Picks) else read_picks(picks)
@@ -91,11 +101,10 @@ def observe(
                 raise InputError(f"{flag} applies to waveforms, and there are none; leave it out")
         return Observations(table.station or "unnamed", None, None, table, table.notices)
     gather = read_events(data, model, gauss, baz)
-    binned = None
-    if "stack" in names:
-        binned = bin_traces(gather, latest_lag(model), model.is_flat, pulse)
+    method = next((name for name in names if name in _OF_TRACES), "")
+    binned = bin_traces(gather, latest_lag(model), model.is_flat, pulse) if method else None
     notices = _pairing(gather, table, baz) if table is not None else ()
-    return Observations(gather.station, gather, binned, table, notices)
+    return Observations(gather.station, gather, binned, table, notices, method)
 
 
 def read_events(
@@ -106,15 +115,25 @@ def read_events(
     return select_events(traces, model, gauss, baz)
 
 
-def score(observed: Observations, model: Model, others: Mapping[str, Fit] | None = None) -> Scoring:
-    """The likelihood of `observed` under `model`, with any independent `others` added to it."""
+def score(
+    observed: Observations,
+    model: Model,
+    others: Mapping[str, Fit] | None = None,
+    of_traces: Fit | None = None,
+) -> Scoring:
+    """The likelihood of `observed` under `model`, with any independent `others` added to it.
+
+    `of_traces` takes the place of the stack, which also stands in for an autocorrelation.
+    """
     fits: dict[str, Fit] = {}
     phases: dict[str, tuple[Phase, ...]] = {}
     timing = TimingLikelihood(observed.picks, model) if observed.picks is not None else None
     used = timing.phases if timing else frozenset()
     if observed.binned is not None and (left := modelled_phases(model, used)):
-        fits["stack"] = partial(StackLikelihood, observed.binned, model, without=used)
-        phases["stack"] = left
+        if observed.method == "waveform":
+            of_traces = partial(WaveformLikelihood, observed.binned, model)
+        fits[observed.method] = of_traces or stack_fit(observed.binned, model, used)
+        phases[observed.method] = left
     if timing:
         fits["timing"] = as_fit(timing)
         phases["timing"] = tuple(phase for phase in modelled_phases(model) if phase in used)
@@ -131,7 +150,9 @@ def as_fit(likelihood: Likelihood) -> Fit:
     return lambda vectors, fitted: likelihood
 
 
-def _choose(likelihood: Sequence[str] | str | None, waveforms: bool, picks: bool) -> set[str]:
+def _choose(
+    likelihood: Sequence[str] | str | None, model: Model, waveforms: bool, picks: bool
+) -> set[str]:
     if not waveforms and not picks:
         raise InputError("nothing to invert; give receiver functions (DATA), --picks FILE, or both")
     names = set()
@@ -141,11 +162,22 @@ def _choose(likelihood: Sequence[str] | str | None, waveforms: bool, picks: bool
             raise InputError(f"unknown likelihood {typed!r}; {suggest(typed, LIKELIHOODS)}")
         names.add(name)
     if not names:
-        return {name for name, given in (("stack", waveforms), ("timing", picks)) if given}
+        usual = "waveform" if model.is_flat and basin_layers(model) and not picks else "stack"
+        return {name for name, given in ((usual, waveforms), ("timing", picks)) if given}
+    reading = [name for name in _OF_TRACES if name in names]
+    if len(reading) > 1 or (picks and reading not in ([], ["stack"])):
+        both = " and ".join([*reading, "--picks"][:2])
+        raise InputError(f"--likelihood {both} would count the same arrivals twice; choose one")
+    if "waveform" in names and not model.is_flat:
+        raise InputError(f"--likelihood waveform needs flat layers, and '{model.name}' may dip")
+    if "autocorrelation" in names:
+        find_layer(model)
     if "timing" in names and not picks:
         raise InputError("--likelihood timing needs arrival times; give --picks FILE")
-    if "stack" in names and not waveforms:
-        raise InputError("--likelihood stack needs receiver functions; give them, or leave it out")
+    if reading and not waveforms:
+        raise InputError(
+            f"--likelihood {reading[0]} needs receiver functions; give them, or leave it out"
+        )
     if picks and "timing" not in names:
         raise InputError(
             f"--likelihood {' and '.join(sorted(names))} would ignore --picks; "

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +13,15 @@ from bayesrf._types import Array, Progress
 from bayesrf.classical.picker import pick_phases
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import MAX_PICKS, PHASES, Picks
-from bayesrf.data.traces import Notice, ReceiverFunctions, why_none
+from bayesrf.data.traces import Notice, why_none
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import travel_times
-from bayesrf.inference.jobs import check_seed
+from bayesrf.inference.inputs import check_seed, load_free
+from bayesrf.inference.observations import observe, score
 from bayesrf.inference.posterior import Effort, Posterior, sample_posterior
-from bayesrf.inference.station import latest_lag, select_events
-from bayesrf.io.model_file import load_model
 from bayesrf.io.picks import write_picks
-from bayesrf.io.reader import read
 from bayesrf.io.text import check_output, output_folder
-from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.stack import StackLikelihood
 
 # Shares of the posterior that put a phase on the peak that is picked. Under the first it is not
 # picked, since the table would hide the rival peaks; under the second there is a warning.
@@ -56,18 +51,17 @@ def pick(
     InputError
         If the input cannot be used, or no arrival stands above the noise.
     """
-    family, effort = load_model(model, priors), Effort(threads=threads)
-    if not family.free:
-        raise InputError(f"model '{family.name}' has every parameter fixed; free one with --prior")
+    family, effort = load_free(model, priors), Effort(threads=threads)
     if out is not None:
         check_output(Path(out))
     rng = np.random.default_rng(check_seed(seed))
-    traces = data if isinstance(data, ReceiverFunctions) else read(data)
-    gather = select_events(traces, family, gauss, baz)
     with threadpool_limits(1):
-        binned = bin_traces(gather, latest_lag(family), family.is_flat)
-        fit = partial(StackLikelihood, binned, family)
-        posterior = sample_posterior(fit, family, effort, rng, progress or (lambda *_: None))[0]
+        observed = observe(data, None, family, baz=baz, gauss=gauss)
+        gather, binned, report = observed.gather, observed.binned, progress or (lambda *_: None)
+        assert gather and binned
+        posterior = sample_posterior(
+            score(observed, family).fit, family, effort, rng, report, False
+        )[0]
         best = posterior.vectors[_best(posterior)]
         shares, errors = _agreement(posterior, best, family, gather, binned.pulse.reach)
         wanted = {phase: errors[phase] for phase, share in shares.items() if share >= _ENOUGH}

@@ -46,7 +46,7 @@ def _pulled(posterior: Posterior, model: Model) -> dict[str, float]:
         if math.isinf(prior.spread) or not prior.low < prior.location < prior.high:
             continue
         scaled = np.log(values / prior.location) if prior.logarithmic else values - prior.location
-        # If both agree, the posterior's mean varies by what its variance falls short of the prior's.
+        # If both agree, the posterior's mean has the variance that the prior has lost.
         room = math.sqrt(max(prior.spread**2 - scaled.var(), 0.25 * prior.spread**2))
         if abs(scaled.mean()) > _FAR * room:
             pulled[name] = float(np.median(values))

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,49 +14,88 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.inference import summary
+from bayesrf.inference.fit_warnings import StackFit, WaveformFit, narrow_coverage, short_traces
 from bayesrf.inference.groups import draws_group, sample_stats_group
-from bayesrf.inference.observations import Observations, Scoring, score
+from bayesrf.inference.layer import autocorrelation_fit
+from bayesrf.inference.observations import Joint, Observations, Scoring, score
 from bayesrf.inference.posterior import Effort, Posterior, central_speeds, sample_posterior
+from bayesrf.inference.prior_check import prior_conflict
+from bayesrf.inference.warnings import not_converged, warn
 from bayesrf.likelihood import Fit
+from bayesrf.likelihood.stack import StackLikelihood
+from bayesrf.likelihood.waveform import WaveformLikelihood
 
 _EARTHS = 1000  # enough for the tail that a warning looks at
-# Stands in for the traces when there are only picks, since `warn` asks where they end.
-_NO_TRACES: Any = type("NoTraces", (), {"ends": np.empty((0, 2)), "__len__": lambda _: 0})()
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The posterior of `model` and, if some Vp is free, that with each `fixed` at its centre."""
+    """The posterior of `model` and, if some Vp is free, that with each `fixed` at its centre.
+
+    `pilot` is the run of the stack that placed the windows of an autocorrelation, and
+    `constrained` says that terms other than those of `observed` were added.
+    """
 
     observed: Observations
     model: Model
     scoring: Scoring
     posterior: Posterior
     fixed: Posterior | None
+    constrained: bool = False
+    pilot: "Run | None" = None
 
     @property
     def converged(self) -> bool:
-        """Whether both posteriors have."""
-        return self.posterior.converged and (self.fixed is None or self.fixed.converged)
+        """Whether every posterior has."""
+        return all(
+            part is None or part.converged for part in (self.posterior, self.fixed, self.pilot)
+        )
+
+    @cached_property
+    def fit(self) -> StackFit | WaveformFit | None:
+        """How the waveforms are fitted, if they were scored."""
+        if self.pilot:
+            return self.pilot.fit
+        whole = self.posterior.likelihood
+        for part in whole.parts.values() if isinstance(whole, Joint) else [whole]:
+            if isinstance(part, StackLikelihood):
+                return StackFit(part, self.posterior, self.model)
+            if isinstance(part, WaveformLikelihood):
+                return WaveformFit(part, self.posterior, self.model)
+        return None
 
     def earths(self) -> Earth:
         """A batch of draws from all over the posterior."""
         vectors = self.posterior.vectors
         return self.model.earth(vectors[np.linspace(0, len(vectors) - 1, _EARTHS).astype(int)])
 
-    def dips(self) -> dict[str, float]:
-        """The free dips and dip directions of the heaviest mode, degrees."""
+    def medians(self) -> dict[str, float]:
+        """Of the free parameters in the heaviest mode; at fixed Vp, if there was such a run."""
         main = summary.describe_modes(self.fixed or self.posterior)[0]["parameters"]
-        return {name: main[name]["median"] for name in self.model.free if ".dip" in name}
+        return {name: main[name]["median"] for name in self.model.free if name in main}
 
-    def notices(self) -> list[Notice]:
+    def dips(self) -> dict[str, float]:
+        """The free dips and dip directions among the `medians`, degrees."""
+        return {name: value for name, value in self.medians().items() if ".dip" in name}
+
+    def notices(self, rng: np.random.Generator) -> list[Notice]:
         """What a user should know before quoting the posterior."""
-        posterior, timing = self.posterior, self.scoring.timing
-        notices = summary.warn(posterior, self.model, self.observed.gather or _NO_TRACES)
-        slow = self.fixed and summary.not_converged(self.fixed, "The run at fixed Vp")
-        if slow and posterior.converged:
-            notices.insert(0, slow)
-        return notices + (timing.notices(self.earths()) if timing else [])
+        posterior, model, observed, fit = self.posterior, self.model, self.observed, self.fit
+        gather, timing = observed.gather, self.scoring.timing
+        beside = {
+            "The run at fixed Vp": self.fixed,
+            "The pilot": self.pilot and self.pilot.posterior,
+        }
+        found = [not_converged(p, name) for name, p in beside.items() if p and posterior.converged]
+        found += warn(posterior, model, not (self.constrained or self.pilot))
+        # Where every phase is plainly there, no prior can be hiding a better fit.
+        again = None if fit and fit.clear else lambda wider: score(observed, wider).fit
+        found.append(prior_conflict(posterior, model, again, rng))
+        found += fit.notices(rng) if fit else []
+        found += timing.notices(self.earths()) if timing else []
+        found.append(narrow_coverage(model, observed.back_azimuth))
+        found.append(short_traces(posterior, model, gather) if gather else None)
+        return [notice for notice in found if notice]
 
     def settings(self) -> dict[str, Any]:
         """Its part of the ``settings`` entry."""
@@ -80,17 +120,19 @@ class Run:
             "converged": self.converged,
             "parameters": summary.describe_parameters(self.posterior),
             "modes": summary.describe_modes(self.posterior),
-            "log_evidence": self.posterior.log_evidence,
+            "log_evidence": None if self.pilot else self.posterior.log_evidence,
         }
 
     def entries(self) -> dict[str, Any]:
-        """`estimates`, with those at fixed Vp and the fit of the picks."""
+        """`estimates`, with those at fixed Vp and the fit of the waveforms and picks."""
         entries = self.estimates()
         if self.fixed:
             entries["fixed_vp"] = {
                 "vp": central_speeds(self.model),
                 "parameters": summary.describe_parameters(self.fixed),
             }
+        if self.fit:
+            entries["fit"] = self.fit.describe()
         if self.scoring.timing:
             entries["picks"] = self.scoring.timing.describe(self.earths())
         return entries
@@ -117,8 +159,14 @@ def run(
     rng: np.random.Generator,
     progress: Progress,
     others: Mapping[str, Fit] | None = None,
+    at_fixed_vp: bool = True,
 ) -> Run:
     """Sample `model` given `observed` and any `others`, by name."""
-    scoring = score(observed, model, others)
-    posterior, fixed = sample_posterior(scoring.fit, model, effort, rng, progress)
-    return Run(observed, model, scoring, posterior, fixed)
+    scoring, pilot = score(observed, model, others), None
+    if observed.gather and observed.binned and observed.method == "autocorrelation":
+        # The other terms stay out of the pilot, or they would count twice.
+        pilot = run(replace(observed, method="stack"), model, effort, rng, progress, None, False)
+        fit = autocorrelation_fit(observed.gather, observed.binned, model, pilot.posterior, rng)
+        scoring = score(observed, model, others, fit)
+    posterior, fixed = sample_posterior(scoring.fit, model, effort, rng, progress, at_fixed_vp)
+    return Run(observed, model, scoring, posterior, fixed, bool(others), pilot)

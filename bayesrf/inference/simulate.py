@@ -12,7 +12,8 @@ from bayesrf._types import Progress
 from bayesrf.data.traces import ReceiverFunctions
 from bayesrf.earth.model import Model
 from bayesrf.forward.synthetic import synthetic_station
-from bayesrf.inference.jobs import check_seed, invert
+from bayesrf.inference.inputs import check_seed
+from bayesrf.inference.jobs import invert
 from bayesrf.inference.result import Result
 from bayesrf.io.model_file import load_model, model_text
 from bayesrf.io.sac import write_sac

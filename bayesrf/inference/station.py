@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from bayesrf.data.traces import ReceiverFunctions, Trace
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
-from bayesrf.likelihood.pulse import has_direct_p
+from bayesrf.inference.screening import screen
+from bayesrf.likelihood.waveform import basin_layers
 
 MAX_EVENTS = 20_000
 
@@ -50,32 +52,7 @@ def select_events(
             f"Header baz is unset in {len(unset)} file(s), such as {unset[0]}. They are used, "
             "since flat layers do not need it.",
         )
-    return _check_direct_p(gather)
-
-
-def _check_direct_p(gather: Gather) -> Gather:
-    """Warn if the radials are upside down, or if their direct P is not at time 0."""
-    radials = [event.radial for event in gather.events if event.radial.component == "R"]
-    lags, stack = np.arange(-10, 30, 0.1), np.zeros(400)
-    for trace in radials[:: len(radials) // 60 + 1]:
-        samples = trace.at(lags)
-        stack += samples / (abs(samples).max() + 1e-300)
-    peak = int(abs(stack).argmax())
-    if has_direct_p(lags, stack):
-        if stack[abs(lags) < 0.35].sum() < 0:
-            return gather.noting(
-                "negative_direct_p",
-                "Direct P is negative on the radial, so the traces seem to be upside down and the "
-                "result cannot be trusted. Radial must point away from the source.",
-            )
-    elif abs(stack[peak]) > 1.8 * abs(stack[abs(lags - lags[peak]) > 2]).max():
-        return gather.noting(
-            "late_direct_p",
-            f"The radial has no direct P at time 0, but one dominant pulse at {lags[peak]:.1f} s. "
-            "If that is direct P, header b is wrong and so is the result. Thick sediment also "
-            "delays the first peak, and Q or SV traces have none.",
-        )
-    return gather
+    return replace(gather, notices=(*gather.notices, *screen(gather, basin_layers(model) > 0)))
 
 
 def parse_sector(baz: Sequence[float] | str | None) -> tuple[float, float] | None:

@@ -57,7 +57,9 @@ class LastReflector:
         )
         gap = gauss * (self._times[:, None] - self._times)
         near = expit((_BELOW - gap) / 0.4) * expit((_ABOVE + gap) / 0.4)
-        self._table = np.log(_ELSEWHERE + (1 - _ELSEWHERE) * (ends @ near) / near.mean(axis=0))
+        # The highest nearby, not the sum, which would slope across a peak that is broad.
+        level = (ends[:, None] * near).max(axis=0)
+        self._table = np.log(_ELSEWHERE + (1 - _ELSEWHERE) * level / level.mean())
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch."""

@@ -104,7 +104,7 @@ class WaveformLikelihood:
         return (np.vstack([waves.real, -waves.imag]) @ self._filter).astype(np.float32)
 
     def _refine(self, earths: Earth, scatter: Array, claimed: float | None) -> None:
-        """Weigh by the misfit, and choose the pulse: a basin distorts direct P, its usual source."""
+        """Weigh by the misfit, and choose the pulse again, since a basin distorts direct P."""
         misfit = self._levels((self.fit(earths)[1] ** 2).mean(axis=0))
         variance = np.maximum(misfit, scatter) @ self._hats
         self._windows = self._windows._replace(weights=self._windows.shares.sum(axis=0) / variance)

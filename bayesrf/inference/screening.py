@@ -1,0 +1,84 @@
+"""Warnings that the first seconds of the radials give, before anything is fitted."""
+
+import numpy as np
+
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.data.traces import Notice
+from bayesrf.likelihood.pulse import has_direct_p
+
+_LAGS = np.arange(-100, 300) / 10
+_ZERO = 100  # the index of lag 0
+_LOOKED_AT = 60  # traces
+
+
+def screen(gather: Gather, basin_modelled: bool) -> list[Notice]:
+    """Whether the radials are upside down, mistimed, or recorded on a basin."""
+    radials = [event.radial for event in gather.events]
+    radials = radials[:: len(radials) // _LOOKED_AT + 1]
+    traces = np.array([trace.at(_LAGS) for trace in radials])
+    traces /= abs(traces).max(axis=1, keepdims=True) + 1e-300
+    if mixed := _mixed_polarity(traces, [trace.file for trace in radials]):
+        return [mixed]
+    rotated = np.array([trace.component != "R" for trace in radials])
+    notices = [_direct_p(traces[~rotated].sum(axis=0), basin_modelled)]
+    if not basin_modelled and not (notices[0] and notices[0].code == "negative_direct_p"):
+        notices.append(_basin(traces))
+    return [notice for notice in notices if notice]
+
+
+def _mixed_polarity(traces: Array, files: list[str]) -> Notice | None:
+    # Only where direct P is plainly the largest thing on a trace does its sign mean anything.
+    near = traces[:, abs(_LAGS) < 0.25]
+    up, down = near.max(axis=1) > 0.9, near.min(axis=1) < -0.9
+    fewer = down if down.sum() <= up.sum() else up
+    if (up | down).mean() < 0.4 or fewer.sum() < max(2, 0.12 * (up | down).sum()):
+        return None
+    return Notice(
+        "mixed_polarity",
+        f"Direct P is negative on {down.sum() / (up | down).sum():.0%} of the radials that show "
+        f"it, such as {files[int(down.argmax())]}, so arrivals cancel in the stack. Check the "
+        "sensor's orientation and polarity for those events.",
+    )
+
+
+def _direct_p(stack: Array, basin_modelled: bool) -> Notice | None:
+    peak = int(abs(stack).argmax())
+    dominant = abs(stack[peak]) > 1.8 * abs(stack[abs(_LAGS - _LAGS[peak]) > 2]).max()
+    if has_direct_p(_LAGS, stack):
+        if stack[abs(_LAGS) < 0.35].sum() < 0:
+            return Notice(
+                "negative_direct_p",
+                "Direct P is negative on the radial, so the traces seem to be upside down and the "
+                "result cannot be trusted. Radial must point away from the source.",
+            )
+    elif dominant and not (basin_modelled and 0 < _LAGS[peak] < 3):
+        return Notice(
+            "late_direct_p",
+            "The radial has no direct P at time 0, but one dominant pulse at "
+            f"{_LAGS[peak]:.1f} s. If that is direct P, header b is wrong and so is the "
+            "result. Thick sediment also delays the first peak, and Q or SV traces have none.",
+        )
+    return None
+
+
+def _basin(traces: Array) -> Notice | None:
+    """Slow rock steepens P, which weakens it on the radial, and converts strongly at its base."""
+    mean = traces.mean(axis=0)
+    error = traces.std(axis=0) / np.sqrt(max(len(traces) - 1, 1))
+    direct = mean[_ZERO]
+    summit = (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1)) & (mean > 4 * error)
+    # Without direct P to compare with, a later peak could be the Ps of a thin crust.
+    early = (_LAGS > 0.15) & (np.where(direct > 0.25 * mean, 4.5, 2.2) > _LAGS)
+    peak = int(np.where(summit & early, mean, -np.inf).argmax())
+    time, height = _LAGS[peak], mean[peak]
+    if not (summit & early).any() or height < 0.6 * direct:
+        return None
+    if height < 1.3 * mean[3 * time + 3 < _LAGS].max():
+        return None
+    return Notice(
+        "basin",
+        f"The station seems to lie on sediment: a pulse at {time:.1f} s rivals direct P. A basin "
+        "delays the Moho's phases and rings over them, so depths come out too great or wrong. "
+        "Use --model sediment-crust, or add a slow top layer to the model file.",
+    )
