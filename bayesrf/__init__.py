@@ -11,7 +11,11 @@ from bayesrf._errors import InputError
 from bayesrf._version import __version__
 
 if TYPE_CHECKING:
+    from bayesrf.calibration.study import calibrate
+    from bayesrf.inference.comparison import compare
     from bayesrf.inference.jobs import grid_search, invert
+    from bayesrf.inference.layer import thin_layer
+    from bayesrf.inference.picking import pick
     from bayesrf.inference.result import Result, load
     from bayesrf.inference.simulate import synthesize
     from bayesrf.io.reader import read
@@ -19,22 +23,30 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Result": "inference.result",
+    "calibrate": "calibration.study",
+    "compare": "inference.comparison",
     "grid_search": "inference.jobs",
     "invert": "inference.jobs",
     "load": "inference.result",
+    "pick": "inference.picking",
     "read": "io.reader",
     "synthesize": "inference.simulate",
+    "thin_layer": "inference.layer",
     "write_report": "report.page",
 }
 __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "calibrate",
+    "compare",
     "grid_search",
     "invert",
     "load",
+    "pick",
     "read",
     "synthesize",
+    "thin_layer",
     "write_report",
 ]
 

@@ -4,10 +4,34 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import bayesrf
-from bayesrf._errors import InputError
+from bayesrf.cli.options import (
+    AllTraces,
+    Baz,
+    Bootstrap,
+    Constraints,
+    Data,
+    DepthFilter,
+    Elevation,
+    Gauss,
+    Model,
+    NoReport,
+    OptionalData,
+    Out,
+    Picks,
+    Priors,
+    Pulse,
+    Seed,
+    Station,
+    Threads,
+    VpProfile,
+    VpProfileError,
+    VpProfileFrom,
+    Weights,
+    parse_priors,
+)
 from bayesrf.cli.terminal import printable, progress_bar, show
 
 NOT_CONVERGED = 3
@@ -19,66 +43,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Data = Annotated[list[str], Argument(help="SAC files, folders (searched to any depth) or globs.")]
-Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
-Model = Annotated[
-    str,
-    Option(
-        metavar="NAME|FILE",
-        help="crust, dipping-crust, sediment-crust, two-layer-crust, slab, forearc, or a file.",
-    ),
-]
-Priors = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME=SPEC",
-        help="Fix a parameter (crust.vp=6.3) or give it a prior ('moho.depth=uniform(20, 50)', "
-        "normal(mean, sd[, low, high]), lognormal(median, factor)). May be repeated.",
-    ),
-]
-Constraints = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME=VALUE+-ERROR",
-        help="An active-source Vp, depth, thickness or two-way time with one sd: "
-        "'crust.vp = 6.7 +- 0.1', 'moho.twt = 10.9 +- 0.2', "
-        "'moho.depth = 35 +- 2.5 from sea level'. May be repeated.",
-    ),
-]
-VpProfile = Annotated[
-    Path | None, Option(metavar="FILE", help="Depth, Vp and perhaps sigma; sets each layer's Vp.")
-]
-VpProfileError = Annotated[
-    float | None,
-    Option(metavar="SD", help="The profile's error, km/s. [default: its sigma column, or 0.15]"),
-]
-VpProfileFrom = Annotated[
-    str | None,
-    Option(metavar="station|sea-level", help="Where its depths count from. [default: station]"),
-]
-Elevation = Annotated[
-    str | None,
-    Option(metavar="KM", help="Of the station: 0.35, or 350m. [default: header stel]"),
-]
-Baz = Annotated[str | None, Option(metavar="FROM:TO", help="Use these back-azimuths, clockwise.")]
-Gauss = Annotated[float | None, Option(metavar="A", help="Use the traces of this Gaussian only.")]
-Station = Annotated[str | None, Option(metavar="CODE", help="Choose one of several stations.")]
-AllTraces = Annotated[bool, Option("--all-traces", help="Use traces switched off in FuncLab too.")]
-Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
-Weights = Annotated[
-    str | None,
-    Option(
-        metavar="W1,W2,W3",
-        help="Classical weights of Ps, PpPs and PpSs, or 'scatter'. "
-        "[default: 0.7,0.2,0.1; scatter with a dip or a depth filter]",
-    ),
-]
-DepthFilter = Annotated[
-    float | None, Option(metavar="K", help="Classical low-pass along depth, cycles/km (try 0.05).")
-]
-Bootstrap = Annotated[int, Option(metavar="N", help="Resamples for the bootstrap.")]
-NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -99,15 +63,10 @@ def _options(
 @app.command()
 def invert(
     out: Out,
-    data: Annotated[
-        list[str] | None,
-        Argument(
-            help="SAC files, folders (searched to any depth) or globs; optional with --picks."
-        ),
-    ] = None,
+    data: OptionalData = None,
     model: Model = "crust",
     prior: Priors = None,
-    picks: Annotated[Path | None, Option(metavar="FILE", help="A table of arrival times.")] = None,
+    picks: Picks = None,
     constraint: Constraints = None,
     vp_profile: VpProfile = None,
     vp_profile_error: VpProfileError = None,
@@ -123,9 +82,7 @@ def invert(
     ] = None,
     baz: Baz = None,
     gauss: Gauss = None,
-    pulse: Annotated[
-        float | None, Option(metavar="A", help="The pulse's Gaussian, in place of measuring it.")
-    ] = None,
+    pulse: Pulse = None,
     station: Station = None,
     all_traces: AllTraces = False,
     seed: Seed = 0,
@@ -139,12 +96,12 @@ def invert(
     ] = None,
     burn_in: Annotated[int | None, Option(metavar="N", help="Steps to discard first.")] = None,
     max_steps: Annotated[int | None, Option(metavar="N", help="Give up after this many.")] = None,
-    threads: Annotated[int | None, Option(metavar="N", help="Threads to use.")] = None,
+    threads: Threads = None,
     no_report: NoReport = False,
 ) -> int:
     """Sample the posterior of a station, and run the grid search beside it."""
     priors = parse_priors(prior)
-    check_writable(out)
+    _check_writable(out)
     with progress_bar() as progress:
         result = bayesrf.invert(
             bayesrf.read(data, station=station, all_traces=all_traces) if data else None,
@@ -197,7 +154,7 @@ def grid(
 ) -> int:
     """Run the classical grid search alone, with t-test, curvature and bootstrap errors."""
     priors = parse_priors(prior)
-    check_writable(out)
+    _check_writable(out)
     result = bayesrf.grid_search(
         bayesrf.read(data, station=station, all_traces=all_traces),
         model,
@@ -255,17 +212,7 @@ def demo(out: Out = Path("bayesrf-demo"), seed: Seed = 0, no_report: NoReport = 
     return _deliver(result, out, report=not no_report)
 
 
-def parse_priors(texts: list[str] | None) -> dict[str, float | str]:
-    priors: dict[str, float | str] = {}
-    for text in texts or ():
-        name, equals, spec = text.partition("=")
-        if not equals:
-            raise InputError(f"--prior {text!r}: write NAME=SPEC, such as crust.vp=6.3")
-        priors[name.strip().lower()] = spec
-    return priors
-
-
-def check_writable(out: Path) -> None:
+def _check_writable(out: Path) -> None:
     from bayesrf.io.text import check_output
 
     check_output(out)

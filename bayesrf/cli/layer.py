@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 import bayesrf
-from bayesrf.cli.commands import (
+from bayesrf.cli.commands import app
+from bayesrf.cli.options import (
     AllTraces,
     Baz,
     Bootstrap,
@@ -15,7 +16,6 @@ from bayesrf.cli.commands import (
     Priors,
     Seed,
     Station,
-    app,
     parse_priors,
 )
 from bayesrf.cli.terminal import printable
@@ -42,10 +42,10 @@ def layer(
     seed: Seed = 0,
 ) -> int:
     """Measure a thin layer by autocorrelation, with its strike and back-azimuth harmonics."""
-    from bayesrf.inference.layer import thin_layer
-    from bayesrf.report.layer import layer_lines, write_figure
+    from bayesrf.report.layer import layer_figure, layer_lines
+    from bayesrf.report.page import write_png
 
-    summary = thin_layer(
+    summary = bayesrf.thin_layer(
         bayesrf.read(data, station=station, all_traces=all_traces),
         model,
         parse_priors(prior),
@@ -58,6 +58,6 @@ def layer(
         bootstrap=bootstrap,
         out=out,
     )
-    write_figure(summary, out / "layer.png")
+    write_png(layer_figure(summary), out / "layer.png")
     print(*map(printable, [*layer_lines(summary), f"Wrote {out}"]), sep="\n")
     return 0

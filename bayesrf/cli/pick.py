@@ -1,13 +1,10 @@
 """The command `pick`."""
 
 from collections import Counter
-from typing import Annotated
-
-from typer import Option
 
 import bayesrf
-from bayesrf.cli.commands import (
-    NOT_CONVERGED,
+from bayesrf.cli.commands import NOT_CONVERGED, app
+from bayesrf.cli.options import (
     AllTraces,
     Baz,
     Data,
@@ -17,7 +14,7 @@ from bayesrf.cli.commands import (
     Priors,
     Seed,
     Station,
-    app,
+    Threads,
     parse_priors,
 )
 from bayesrf.cli.terminal import printable, progress_bar
@@ -36,15 +33,13 @@ def pick(
     station: Station = None,
     all_traces: AllTraces = False,
     seed: Seed = 0,
-    threads: Annotated[int | None, Option(metavar="N", help="Threads to use.")] = None,
+    threads: Threads = None,
 ) -> int:
     """Pick Ps and its multiples on each trace automatically, and write picks.csv."""
-    from bayesrf.inference.picking import pick as run
-
     priors = parse_priors(prior)
     traces = bayesrf.read(data, station=station, all_traces=all_traces)
     with progress_bar() as progress:
-        picks = run(
+        picks = bayesrf.pick(
             traces,
             model,
             priors,

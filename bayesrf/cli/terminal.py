@@ -1,7 +1,7 @@
 """What the commands show."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -36,23 +36,32 @@ def progress_bar() -> Iterator["Progress | None"]:
 
 def show(summary: Mapping[str, Any]) -> None:
     """Print the table, the state of the run, its warnings and the first rejected inputs."""
-    import shutil
-    import textwrap
-
     from bayesrf.report.table import constraint_table, main_table, mode_table, status_lines
 
     print(printable(f"{summary['station']}, model {summary['model']}"))
-    for table in filter(
-        None, (main_table(summary), constraint_table(summary), mode_table(summary))
-    ):
-        print("\n" + _as_text(table))
+    for table in (main_table(summary), constraint_table(summary), mode_table(summary)):
+        show_table(table)
     print("", *map(printable, status_lines(summary)), sep="\n")
     rejected = summary["traces"]["rejected"] + summary.get("picks", {}).get("rejected", [])
     for trace in rejected[:_LISTED]:
         print(printable(f"  {trace['file']}: {trace['reason']}"))
     if len(rejected) > _LISTED:
         print(f"  and {len(rejected) - _LISTED} more, listed in summary.json")
-    for warning in summary["warnings"]:
+    show_warnings(summary["warnings"])
+
+
+def show_table(table: "Table | None") -> None:
+    """Print `table`, if there is one, after an empty line."""
+    if table:
+        print("", *map(printable, _as_text(table).split("\n")), sep="\n")
+
+
+def show_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
+    """Print each warning with its code, wrapped on a terminal."""
+    import shutil
+    import textwrap
+
+    for warning in warnings:
         line = printable(f"Warning ({warning['code']}): {warning['message']}")
         width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10_000
         print(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False))

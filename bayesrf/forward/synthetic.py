@@ -41,7 +41,9 @@ def receiver_function(
         radial, vertical = surface_response(earth, slowness, omega[1], band)
         motion = np.array([radial, np.zeros(band), vertical])
     else:
-        motion = amplitude[exists, 0].T @ np.exp(-1j * time[exists] * omega[:band])
+        turns = np.repeat(np.exp(-1j * omega[1] * time[exists]), band, axis=1)
+        turns[:, 0] = 1.0
+        motion = amplitude[exists, 0].T @ turns.cumprod(axis=1)
     shaped = motion[:2] / motion[2] * (pulse * np.exp(1j * omega * lags[0]))[:band]
     return irfft(shaped, size)[:, : len(lags)]
 
@@ -103,6 +105,20 @@ def grade(earth: Earth, interface: int, width: float) -> Earth:
     )
 
 
+def complicate(
+    earth: Earth,
+    rng: np.random.Generator,
+    layering: float,
+    gradient: float,
+    transition: float,
+    moho: int,
+) -> Earth:
+    """`roughen` the layers, and `grade` the interface `moho` (from 0) over `transition` km."""
+    if layering or gradient:
+        earth, moho = roughen(earth, layering, rng, gradient), _SUBLAYERS * (moho + 1) - 1
+    return grade(earth, moho, transition) if transition else earth
+
+
 def synthetic_station(
     earth: Earth,
     rng: np.random.Generator,
@@ -110,9 +126,6 @@ def synthetic_station(
     events: int = 40,
     noise: float = 0.05,
     layering: float = 0.0,
-    gradient: float = 0.0,
-    transition: float = 0.0,
-    moho: int = -1,
     gauss: float = 2.5,
     station: str = "XX.SYN",
     rays: tuple[Array, Array] | None = None,
@@ -127,10 +140,6 @@ def synthetic_station(
         Typical rms over the vertical P peak. Its level varies by 30% from event to event.
     layering
         Velocity scatter of random fine layers, as a share (0.04 is 4%).
-    gradient
-        The share by which velocities rise from the top of the first layer to its base.
-    transition, moho
-        The width (km) over which the step at interface `moho` (from 0) is spread.
     rays
         Slownesses (s/km) and back-azimuths (degrees) to use in place of random ones.
     """
@@ -138,8 +147,6 @@ def synthetic_station(
         ("events", events, 1, 10_000),
         ("noise", noise, 0, 100),
         ("layering", layering, 0, 0.2),
-        ("gradient", gradient, 0, 0.4),
-        ("transition", transition, 0, 20),
         ("gauss", gauss, 0.2, 20),
     ):
         if not low <= value <= high:
@@ -149,11 +156,8 @@ def synthetic_station(
     delta = 0.05 if gauss <= 6 else 0.02
     length = max(60.0, 10 * np.ceil(0.2 * (earth.thickness / earth.vs[:-1]).sum() + 2))
     lags = -_LEAD + delta * np.arange(round((_LEAD + length) / delta) + 1)
-    moho %= len(earth.thickness)
-    if layering or gradient:
-        earth, moho = roughen(earth, layering, rng, gradient), _SUBLAYERS * (moho + 1) - 1
-    if transition:
-        earth = grade(earth, moho, transition)
+    if layering:
+        earth = roughen(earth, layering, rng)
     traces = []
     for number, (slowness, back_azimuth) in enumerate(zip(*rays, strict=True)):
         clean = receiver_function(earth, slowness, back_azimuth, lags, gauss)

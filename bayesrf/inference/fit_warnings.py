@@ -34,7 +34,7 @@ class StackFit:
     def __init__(self, likelihood: StackLikelihood, posterior: Posterior, model: Model) -> None:
         self._likelihood, self._posterior, self._model = likelihood, posterior, model
         self._found: Inspection = inspect_fit(likelihood, model.earth(main_draws(posterior)))
-        self._phases = [
+        self._phases: list[dict[str, Any]] = [
             {
                 "interface": model.interfaces[phase.interface - 1],
                 "phase": phase.name,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer
 from bayesrf.forward.phases import Phase
-from bayesrf.inference.station import latest_lag, select_events
+from bayesrf.inference.station import latest_lag, select_events, usable_by
 from bayesrf.io.picks import read_picks
 from bayesrf.io.reader import read
 from bayesrf.likelihood import Fit, Likelihood
@@ -44,9 +44,16 @@ class Observations:
     method: str = "stack"
 
     @property
+    def scrambled(self) -> bool:
+        """Whether the traces' signs are too mixed for any sum of them to mean something."""
+        return bool(
+            self.gather and any(n.code == "scrambled_polarity" for n in self.gather.notices)
+        )
+
+    @property
     def back_azimuth(self) -> Array:
         """Of every event and pick that is scored, degrees."""
-        events = self.gather.back_azimuth if self.gather and self.binned else []
+        events = self.gather.back_azimuth if self.gather and self.binned else np.empty(0)
         return np.append(events, self.picks.column("back_azimuth") if self.picks else [])
 
 
@@ -107,6 +114,27 @@ def observe(
     return Observations(gather.station, gather, binned, table, notices, method)
 
 
+def observe_for_all(
+    data: Any,
+    picks: Picks | str | os.PathLike[str] | None,
+    models: Sequence[Model],
+    *,
+    baz: Sequence[float] | str | None,
+    gauss: float | None,
+    pulse: float | None,
+) -> Observations:
+    """As `observe`, but with the events that every model can use, and one likelihood for all."""
+    flat = all(model.is_flat for model in models)
+    lead = max(models, key=basin_layers if flat else lambda model: not model.is_flat)
+    observed = observe(data, picks, lead, baz=baz, gauss=gauss, pulse=pulse)
+    if (gather := observed.gather) is None:
+        return observed
+    for model in models:
+        gather = usable_by(gather, model)
+    binned = bin_traces(gather, max(map(latest_lag, models)), flat, pulse)
+    return replace(observed, gather=gather, binned=binned)
+
+
 def read_events(
     data: Any, model: Model, gauss: float | None, baz: Sequence[float] | str | None
 ) -> Gather:
@@ -130,7 +158,9 @@ def score(
     timing = TimingLikelihood(observed.picks, model) if observed.picks is not None else None
     used = timing.phases if timing else frozenset()
     if observed.binned is not None and (left := modelled_phases(model, used)):
-        if observed.method == "waveform":
+        if observed.scrambled:
+            of_traces = as_fit(lambda earths: np.zeros(len(earths.vp)))
+        elif observed.method == "waveform":
             of_traces = partial(WaveformLikelihood, observed.binned, model)
         fits[observed.method] = of_traces or stack_fit(observed.binned, model, used)
         phases[observed.method] = left

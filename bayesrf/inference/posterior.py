@@ -30,7 +30,9 @@ class _Plan(NamedTuple):
     steps: int  # of the first try at convergence
 
 
-_SIMPLE, _HARD = _Plan(800, 3, 48, 48, 30), _Plan(1000, 8, 24, 96, 160)
+_SIMPLE = _Plan(600, 3, 32, 48, 30)  # one flat interface
+_MIDDLE = _Plan(700, 5, 16, 64, 100)  # one that dips, or two
+_HARD = _Plan(1000, 8, 16, 64, 120)
 _WALKERS = 64  # fewer in all than the ESS asked for, so that walkers which never move cannot pass
 _LEAST_SHARE = 24  # Earths worth handing to a thread
 _BUDGET = 8000  # steps
@@ -118,7 +120,7 @@ class Sampler:
         self, model: Model, effort: Effort, rng: np.random.Generator, threads: Threads
     ) -> None:
         self.model, self.coordinates = model, Coordinates(model)
-        self.plan = _SIMPLE if _is_simple(model) else _HARD
+        self.plan = _plan(model)
         self._effort, self._rng, self._threads = effort, rng, threads
         self._ensembles: Ensembles
 
@@ -127,7 +129,7 @@ class Sampler:
         likelihood = fit(self.model.draw(self._rng, self.plan.noise_draws), False)
         target = make_target(self.coordinates, likelihood)
         starts = self._temper(target, self.plan.sweeps, progress)
-        if self.plan is _HARD and _is_diffuse(self.coordinates, np.concatenate(starts)):
+        if self.plan is not _SIMPLE and _is_diffuse(self.coordinates, np.concatenate(starts)):
             # Either the data cannot tell, or a faint narrow peak was missed. Look harder.
             more = self._temper(target, 2 * self.plan.sweeps, progress)
             starts = [np.concatenate(pair) for pair in zip(starts, more, strict=True)]
@@ -220,7 +222,8 @@ def sample_posterior(
 
     Returns the posterior and, if some Vp is free, that with each Vp at the centre of its prior.
     """
-    with Threads(effort.threads or (1 if _is_simple(model) else cores())) as threads:
+    # One flat interface is too quick to evaluate for threads to pay.
+    with Threads(effort.threads or (1 if _plan(model) is _SIMPLE else cores())) as threads:
         sampler = Sampler(model, effort, rng, threads)
         likelihood = sampler.search(fit, progress)
         # Twice: the first draws come from peaks that were widened for the search.
@@ -236,7 +239,7 @@ def sample_posterior(
 
 def sketch(fit: Fit, model: Model, rng: np.random.Generator) -> Array:
     """Vectors from one tempered search: a quick posterior, wider than the true one."""
-    coordinates, plan = Coordinates(model), _SIMPLE if _is_simple(model) else _HARD
+    coordinates, plan = Coordinates(model), _plan(model)
     target = make_target(coordinates, fit(model.draw(rng, plan.noise_draws), False))
     return coordinates.vectors(temper(target, 2 * plan.particles, plan.sweeps, rng)[0])[0]
 
@@ -246,9 +249,10 @@ def central_speeds(model: Model) -> dict[str, float]:
     return {name: model.priors[name].centre for name in model.free if name.endswith(".vp")}
 
 
-def _is_simple(model: Model) -> bool:
-    """One flat interface is easy to search, and too quick to evaluate for threads to pay."""
-    return model.is_flat and len(model.interfaces) == 1
+def _plan(model: Model) -> _Plan:
+    if len(model.interfaces) > 2:
+        return _HARD
+    return _SIMPLE if model.is_flat and len(model.interfaces) == 1 else _MIDDLE
 
 
 def _is_diffuse(coordinates: Coordinates, points: Array) -> bool:

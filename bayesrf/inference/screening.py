@@ -9,7 +9,8 @@ from bayesrf.likelihood.pulse import has_direct_p
 
 _LAGS = np.arange(-100, 300) / 10
 _ZERO = 100  # the index of lag 0
-_LOOKED_AT = 60  # traces
+_LOOKED_AT = 200  # traces
+_MIXED, _SCRAMBLED = 0.12, 0.27  # shares of the traces that have the rarer polarity
 
 
 def screen(gather: Gather, basin_modelled: bool) -> list[Notice]:
@@ -32,13 +33,16 @@ def _mixed_polarity(traces: Array, files: list[str]) -> Notice | None:
     near = traces[:, abs(_LAGS) < 0.25]
     up, down = near.max(axis=1) > 0.9, near.min(axis=1) < -0.9
     fewer = down if down.sum() <= up.sum() else up
-    if (up | down).mean() < 0.4 or fewer.sum() < max(2, 0.12 * (up | down).sum()):
+    if (up | down).mean() < 0.4 or fewer.sum() < max(2, _MIXED * (up | down).sum()):
         return None
+    scrambled = fewer.sum() > _SCRAMBLED * (up | down).sum()
     return Notice(
-        "mixed_polarity",
+        "scrambled_polarity" if scrambled else "mixed_polarity",
         f"Direct P is negative on {down.sum() / (up | down).sum():.0%} of the radials that show "
-        f"it, such as {files[int(down.argmax())]}, so arrivals cancel in the stack. Check the "
-        "sensor's orientation and polarity for those events.",
+        f"it, such as {files[int(down.argmax())]}, so arrivals cancel in the stack. "
+        + "With signs so mixed the traces are not scored, and add nothing to the prior. "
+        * int(scrambled)
+        + "Check the sensor's orientation and polarity for those events.",
     )
 
 

@@ -28,6 +28,18 @@ def select_events(
     gather = gather_events(data, gauss, parse_sector(baz))
     if len(gather) > MAX_EVENTS:
         raise InputError(f"{len(gather):,} events; the limit is {MAX_EVENTS:,}. Choose with --baz")
+    gather = usable_by(gather, model)
+    if unset := [e.radial.file for e in gather.events if math.isnan(e.radial.back_azimuth)]:
+        gather = gather.noting(
+            "no_back_azimuth",
+            f"Header baz is unset in {len(unset)} file(s), such as {unset[0]}. They are used, "
+            "since flat layers do not need it.",
+        )
+    return replace(gather, notices=(*gather.notices, *screen(gather, basin_layers(model) > 0)))
+
+
+def usable_by(gather: Gather, model: Model) -> Gather:
+    """`gather` without the traces that `model` cannot be fitted to."""
     centre = model.centre()[None]
     needed = float(deepest_multiple(model, centre, "PpPs")[0])
     fastest = float(model.earth(centre).vp.max())
@@ -45,14 +57,7 @@ def select_events(
             return "header baz is unset, and a dipping model needs the back-azimuth; put it there"
         return None
 
-    gather = gather.without(fault)
-    if unset := [e.radial.file for e in gather.events if math.isnan(e.radial.back_azimuth)]:
-        gather = gather.noting(
-            "no_back_azimuth",
-            f"Header baz is unset in {len(unset)} file(s), such as {unset[0]}. They are used, "
-            "since flat layers do not need it.",
-        )
-    return replace(gather, notices=(*gather.notices, *screen(gather, basin_layers(model) > 0)))
+    return gather.without(fault)
 
 
 def parse_sector(baz: Sequence[float] | str | None) -> tuple[float, float] | None:

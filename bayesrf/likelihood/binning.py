@@ -149,7 +149,9 @@ def _survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse, f
     weights = _capped_inverse(_mean_square(traces, coda))
     if len(gather) >= 3:
         stack = weights @ traces / np.maximum(weights @ (coda | (lags < _CODA[0])), 1e-9)
-        weights = _capped_inverse(_mean_square(traces - stack.astype(np.float32), coda))
+        # Blind to sign, or a chance majority of one polarity would get nearly all the weight.
+        misfits = [_mean_square(traces + sign * stack.astype(np.float32), coda) for sign in (-1, 1)]
+        weights = _capped_inverse(np.minimum(*misfits))
     weights *= sharpness
     header = float(np.average(claimed, weights=weights)) if claimed.all() else None
     pulse = Pulse(gauss, "stated") if gauss else measure_pulse(lags, traces, weights, header)

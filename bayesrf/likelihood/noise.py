@@ -92,7 +92,9 @@ def measure_noise(
     for _ in range(3):
         variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
     # Where the events disagree on an arrival, even on its sign, what is left of it is noise.
-    variance[..., 0] += np.maximum(squares[..., 4].mean(axis=0) - 2 * variance[..., 4], 0)
+    variance[..., :2] += np.maximum(
+        squares[..., [4, 3]].mean(axis=0) - 2 * variance[..., [4, 3]], 0
+    )
     on_peak, norms, centres, heights = survey[3:]
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.

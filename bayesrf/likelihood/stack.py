@@ -77,6 +77,8 @@ def moveouts_of(
 ) -> Moveouts:
     """The phases of `vectors`, with amplitudes at their typical velocities if they are `fitted`."""
     phases, earths = modelled_phases(model, without), model.earth(vectors).batch()
+    if not fitted:  # PsPs is too weak to help the search, and takes a quarter of its time
+        phases = tuple(phase for phase in phases if phase.name != "PsPs") or phases
     typical = _typical(earths) if fitted else model.earth(model.centre()[None]).take(0)
     patterns = tabulate(model, typical, phases, binned.slowness, binned.back_azimuth)
     return Moveouts(patterns, phases, earths)

@@ -1,7 +1,6 @@
 """The table and the figure of a thin-layer result."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesrf.classical.harmonics import SLOWNESS, TERMS
-from bayesrf.io.text import replacing
 
 Summary = Mapping[str, Any]
 
@@ -64,12 +62,6 @@ def layer_figure(summary: Summary) -> Figure:
         _draw_harmonics(axes, table, component, 0.7 / (max(sizes, default=0) or 1))
     figure.suptitle(summary["station"], parse_math=False)
     return figure
-
-
-def write_figure(summary: Summary, path: Path) -> None:
-    """Write `layer_figure` as a PNG, atomically."""
-    with replacing(path) as scratch:
-        layer_figure(summary).savefig(scratch, format="png", dpi=130)
 
 
 def _draw_stack(axes: Axes, summary: Summary) -> None:

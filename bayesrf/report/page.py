@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from bayesrf._errors import InputError
 from bayesrf.inference.result import Result
-from bayesrf.io.text import output_folder, write_text
+from bayesrf.io.text import output_folder, replacing, write_text
 from bayesrf.report import figures
 from bayesrf.report.table import constraint_table, main_table, mode_table, status_lines
 
@@ -35,6 +35,12 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     )
     output_folder(Path(path).parent)
     write_text(Path(path), page)
+
+
+def write_png(figure: Figure, path: Path) -> None:
+    """Write `figure` as a PNG, atomically."""
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format="png", dpi=130)
 
 
 def _embedded(figure: Figure) -> str:

@@ -1,0 +1,1 @@
+"""Simulated stations, inverted and scored: do the intervals hold the truth?"""

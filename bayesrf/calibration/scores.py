@@ -1,0 +1,86 @@
+"""Coverage, width, interval score and ranks of each kind of error bar."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayesrf._types import Array
+from bayesrf.earth.model import Model
+
+Entry = Mapping[str, Any]
+
+RANK_BINS = 10
+_Z = 1.96  # classical error bars are read as 95% intervals of a Gaussian
+_CONSTRAINED = (
+    0.5  # the data constrain a parameter if its interval is at most this much of the prior's
+)
+
+
+def score_trials(trials: Sequence[Entry], model: Model) -> dict[str, Any]:
+    """The ``parameters`` and ``pooled`` entries of calibration.json."""
+    parameters: dict[str, Any] = {}
+    held: dict[str, list[Array]] = {"posterior_95": [], "posterior_68": []}
+    for name in model.free:
+        entries = [trial["parameters"][name] for trial in trials]
+        truth, ranks = (np.array([entry[key] for entry in entries]) for key in ("truth", "rank"))
+        quantiles = np.array([entry["quantiles"] for entry in entries]).T
+        spans = {
+            "posterior_95": (quantiles[[0, 4]], 0.95),
+            "posterior_68": (quantiles[[1, 3]], 0.68),
+        }
+        methods = {
+            key: _scores(truth, low, high, level, ranks)
+            for key, ((low, high), level) in spans.items()
+        }
+        for key in ("t_test", "curvature", "bootstrap"):
+            if scores := _classical(truth, [entry["classical"] for entry in entries], key):
+                methods[key] = scores
+        prior = np.ptp(model.priors[name].quantile(np.array([0.025, 0.975])))
+        constrained = bool(methods["posterior_95"]["median_width"] <= _CONSTRAINED * prior)
+        parameters[name] = {"constrained": constrained, "methods": methods}
+        for key, ((low, high), _) in spans.items() if constrained else ():
+            held[key].append((low <= truth) & (truth <= high))
+    pooled = {}
+    for key, rows in held.items():
+        if rows:
+            # A station's parameters miss together, so the error comes from the stations.
+            shares = np.mean(rows, axis=0)
+            pooled[key] = {"coverage": float(shares.mean()), "error": _error(shares)}
+    return {"parameters": parameters, "pooled": pooled}
+
+
+def _classical(truth: Array, entries: Sequence[Entry | None], key: str) -> dict[str, Any] | None:
+    """Over the stations that have this error bar; a maximum on the grid's edge has no curvature."""
+    rows = []
+    for true, entry in zip(truth, entries, strict=True):
+        if entry and key == "t_test" and entry[key]:
+            rows.append((true, entry["best"], *entry[key]))
+        elif entry and (sd := entry.get(f"{key}_sd")) is not None:
+            rows.append((true, entry["best"], entry["best"] - _Z * sd, entry["best"] + _Z * sd))
+    if not rows:
+        return None
+    truth, best, low, high = np.array(rows).T
+    side = np.where(truth < best, best - low, high - best)
+    return _scores(truth, low, high, 0.95, ndtr(_Z * (truth - best) / np.maximum(side, 1e-9)))
+
+
+def _scores(truth: Array, low: Array, high: Array, level: float, ranks: Array) -> dict[str, Any]:
+    miss = np.maximum(np.maximum(low - truth, truth - high) - 1e-9, 0)
+    # The interval score of Gneiting & Raftery (2007): the width, plus 40 times a miss at 95%.
+    score = high - low + 2 / (1 - level) * miss
+    return {
+        "count": len(truth),
+        "coverage": float(np.mean(miss == 0)),
+        "error": _error(miss == 0),
+        "median_width": float(np.median(high - low)),
+        "score": float(score.mean()),
+        "score_error": _error(score),
+        "ranks": np.histogram(ranks, RANK_BINS, (0, 1))[0].tolist(),
+    }
+
+
+def _error(values: Array) -> float:
+    """The standard error of the mean, which for hits and misses is the binomial one."""
+    return float(np.std(values) / np.sqrt(len(values)))

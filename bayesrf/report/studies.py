@@ -1,0 +1,124 @@
+"""What `calibrate` and `compare` show."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.stats import binom
+
+from bayesrf.report.table import Table, label
+
+Summary = Mapping[str, Any]
+
+METHODS = {
+    "posterior_95": "posterior 95%",
+    "posterior_68": "posterior 68%",
+    "t_test": "t-test",
+    "curvature": "curvature",
+    "bootstrap": "bootstrap",
+}
+_POSTERIOR, _CLASSICAL = "#0072b2", "#d55e00"
+_MAX_ROWS = 12
+
+
+def comparison_table(summary: Summary) -> Table:
+    """The models, best first."""
+    rows = [
+        [
+            (model["model"], ""),
+            *(
+                (f"{model[key]:.1f}", f"± {model[f'{key}_error']:.1f}")
+                for key in ("log_evidence", "log_bayes_factor")
+            ),
+            (f"{model['probability']:.1%}", ""),
+        ]
+        for model in summary["models"]
+    ]
+    return Table(["model", "log evidence", "against the best", "probability"], rows)
+
+
+def calibration_table(summary: Summary) -> Table:
+    """Every kind of interval of every parameter, and the pooled coverage."""
+    rows = []
+    for name, entry in summary["parameters"].items():
+        title = label(name) + " *" * (not entry["constrained"])
+        for key, found in entry["methods"].items():
+            some = f" (of {found['count']})" * (found["count"] < summary["count"])
+            width, score = (f"{found[key]:.3g}" for key in ("median_width", "score"))
+            cells = _share(found), (width, ""), (score, f"± {found['score_error']:.2g}")
+            rows.append([(title, ""), ("", METHODS[key] + some), *cells])
+            title = ""
+    for n, (key, found) in enumerate(summary["pooled"].items()):
+        rows.append(
+            [("" if n else "pooled", ""), ("", METHODS[key]), _share(found), *[("", "")] * 2]
+        )
+    return Table(["parameter", "interval", "holds the truth", "median width", "score"], rows)
+
+
+def calibration_lines(summary: Summary) -> list[str]:
+    """What was simulated, and how the runs went."""
+    made, count = summary["settings"], summary["count"]
+    kind = (
+        f"noise {made['noise']:.2g}, Gaussian {made['gauss']:.2g}, {made['layering']:.0%} layering"
+    )
+    if made["pick_sigma"]:
+        kind = f"picks of sigma {made['pick_sigma']:g} s, {made['wrong_picks']:.0%} of them wrong"
+    like = f" like {summary['station']}" if summary["station"] else ""
+    lines = [
+        f"{count} stations{like}: {made['events']} events, {kind}.",
+        f"{summary['converged']} converged.",
+    ]
+    if summary["warning_counts"]:
+        counts = ", ".join(f"{code} {n}" for code, n in summary["warning_counts"].items())
+        lines.append(f"Warnings drawn: {counts}.")
+    if not all(entry["constrained"] for entry in summary["parameters"].values()):
+        lines.append("* Hardly constrained by the data, and so not pooled.")
+    return lines
+
+
+def sensitivity_table(summary: Summary) -> Table | None:
+    """The change of the classical estimate when a held parameter rises by its bound."""
+    if not (found := summary["sensitivity"]) or not found["rows"]:
+        return None
+    rows = [
+        [
+            (label(row["parameter"]), ""),
+            (f"{row['value']:.4g}", f"± {row['bound']:.2g}"),
+            *((f"{x:+.{3 if n.endswith('vpvs') else 1}f}", "") for n, x in row["change"].items()),
+        ]
+        for row in found["rows"]
+    ]
+    return Table(
+        ["held in the stack", "at", *(f"moves {label(n)}" for n in found["estimate"])], rows
+    )
+
+
+def rank_figure(summary: Summary) -> Figure:
+    """Where the truth falls within each error distribution. Level bars mean true error bars."""
+    parameters = dict(list(summary["parameters"].items())[:_MAX_ROWS])
+    present = {key for entry in parameters.values() for key in entry["methods"]}
+    keys = [key for key in METHODS if key in present and key != "posterior_68"]
+    size = max(2.3 * len(keys) + 0.5, 5.5), 1.5 * len(parameters) + 0.9
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(len(parameters), len(keys), squeeze=False, sharex=True, sharey="row")
+    for row, (name, entry) in zip(grid, parameters.items(), strict=True):
+        row[0].set_ylabel(f"{name}\nstations", fontsize=9)
+        for axes, key in zip(row, keys, strict=True):
+            if not (found := entry["methods"].get(key)):
+                axes.set_axis_off()
+                continue
+            ranks, first = found["ranks"], key == keys[0]
+            edges = np.linspace(0, 1, len(ranks) + 1)
+            axes.stairs(ranks, edges, fill=True, color=_POSTERIOR if first else _CLASSICAL)
+            band = binom.interval(0.95, found["count"], 1 / len(ranks))
+            axes.axhspan(*band, color="0.5", alpha=0.3, lw=0)
+            held, error = _share(found)
+            axes.set_title(f"{METHODS[key]} holds {held} {error}", fontsize=9)
+            axes.set(xlim=(0, 1), xticks=[0, 0.5, 1])
+    figure.supxlabel("rank of the truth (grey: the 95% range of a level histogram)", fontsize=10)
+    return figure
+
+
+def _share(found: Summary) -> tuple[str, str]:
+    return f"{found['coverage']:.1%}", f"± {100 * found['error']:.1f}"

@@ -1,0 +1,130 @@
+"""The coverage study behind docs/calibration.md.
+
+python benchmarks/calibration.py run FOLDER [CASE...] [--count N] [--workers N]
+python benchmarks/calibration.py table FOLDER
+
+Each case is one `bayesrf.calibrate`, saved in FOLDER/CASE. The tables are Markdown.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from tables import table
+
+import bayesrf
+from bayesrf.parallel import cores
+
+# Fixed before the run, and apart from every seed on which the likelihoods were shaped.
+SEED = 30_000
+CRUST = {"crust.vp": 6.4, "moho.depth": "uniform(20, 60)", "crust.vpvs": "uniform(1.55, 2.1)"}
+USUAL_CRUST = {"moho.depth": "uniform(25, 50)", "crust.vpvs": "uniform(1.65, 1.9)"}
+SLAB_VP = {"crust.vp": 6.5, "wedge.vp": 7.81, "lvz.vp": 7.0, "mantle.vp": 8.1}
+SLABS = {
+    "moho.depth": "uniform(27, 42)",
+    "crust.vpvs": "uniform(1.7, 1.92)",
+    "wedge.vpvs": "uniform(1.65, 1.8)",
+    "lvz.vpvs": "uniform(1.72, 1.95)",
+    "lvz.thickness": "uniform(10, 22)",
+    "slab.depth": "uniform(85, 140)",
+    "slab.dip": "uniform(12, 30)",
+}
+FOREARCS = {
+    "crust.vpvs": "uniform(1.65, 1.85)",
+    "lvz.vpvs": "uniform(1.9, 2.7)",
+    "lvz.thickness": "uniform(3, 8)",
+    "slab.depth": "uniform(28, 50)",
+    "slab.dip": "uniform(8, 22)",
+}
+BASINS = {
+    "sediment.thickness": 2.5,
+    "sediment.vp": "uniform(2.2, 4.2)",
+    "sediment.vpvs": "uniform(1.9, 3.0)",
+}
+DIPPING = {"events": 40, "layering": 0.03}
+SHARP = {"priors": CRUST, "truth": USUAL_CRUST, "gradient": 0, "transition": 0}
+
+CASES: dict[str, dict[str, Any]] = {
+    **{
+        f"crust-{events}-{noise}": {"priors": CRUST, "events": events, "noise": noise}
+        for noise in (0.05, 0.15)
+        for events in (10, 30, 150)
+    },
+    "default": {},
+    "dipping": {"model": "dipping-crust", "priors": CRUST, "truth": USUAL_CRUST, **DIPPING},
+    "slab": {"model": "slab", "priors": SLAB_VP, "truth": SLABS, **DIPPING},
+    "forearc": {"model": "forearc", "truth": FOREARCS, **DIPPING},
+    "picks": {"priors": CRUST, "pick_sigma": 0.1},
+    "basin": {
+        "model": "sediment-crust",
+        "priors": CRUST,
+        "truth": USUAL_CRUST | BASINS,
+        "count": 40,
+        **DIPPING,
+    },
+    **{
+        f"sharp-{events}-{noise}": {"events": events, "noise": noise, **SHARP}
+        for events, noise in ((10, 0.05), (30, 0.05), (150, 0.05), (30, 0.15))
+    },
+    "hard": {"events": 60, "noise": 0.08, "layering": 0.08, **SHARP},
+}
+
+
+def run(folder: Path, names: list[str], count: int | None, workers: int) -> None:
+    for name in names or CASES:
+        options = {"count": 200, **CASES[name]} | ({"count": count} if count else {})
+        # Each case has its own Earths. The t-test is that of Rossi et al., weighted by scatter.
+        seed = SEED + list(CASES).index(name)
+        bayesrf.calibrate(
+            seed=seed, weights="scatter", workers=workers, out=folder / name, **options
+        )
+
+
+def share(found: dict[str, float] | None) -> str:
+    return f"{100 * found['coverage']:.1f} ± {100 * found['error']:.1f}" if found else ""
+
+
+def tables(folder: Path) -> None:
+    """The pooled coverage of each case, and the methods side by side on its deepest interface."""
+    pooled, methods = [], []
+    for name in CASES:
+        if not (file := folder / name / "calibration.json").exists():
+            continue
+        summary = json.loads(file.read_text())
+        entries = summary["parameters"]
+        held = {key: entry["methods"]["posterior_95"]["coverage"] for key, entry in entries.items()}
+        worst = min(held, key=held.__getitem__)
+        pooled.append(
+            [
+                name,
+                f"{summary['converged']} of {summary['count']}",
+                f"{sum(entry['constrained'] for entry in entries.values())} of {len(entries)}",
+                *(share(summary["pooled"].get(key)) for key in ("posterior_95", "posterior_68")),
+                f"{100 * held[worst]:.1f} ({worst})",
+            ]
+        )
+        depth = entries[summary["model_definition"]["interfaces"][-1] + ".depth"]["methods"]
+        cells = [
+            f"{m['coverage']:.0%} / {m['median_width']:.2f} / {m['score']:.1f} ± {m['score_error']:.1f}"
+            if (m := depth.get(key))
+            else ""
+            for key in ("posterior_95", "t_test", "curvature", "bootstrap")
+        ]
+        methods.append([name, *cells])
+    table(["case", "converged", "pooled", "95% holds", "68% holds", "lowest at 95%"], pooled)
+    table(["case", "posterior", "t-test", "curvature", "bootstrap"], methods)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("job", choices=["run", "table"])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--count", type=int)
+    parser.add_argument("--workers", type=int, default=cores())
+    arguments = parser.parse_args()
+    if arguments.job == "run":
+        run(arguments.folder, arguments.cases, arguments.count, arguments.workers)
+    else:
+        tables(arguments.folder)
