@@ -17,13 +17,12 @@ def warn(posterior: Posterior, model: Model, against_noise: bool) -> list[Notice
 
     `against_noise` says that its evidence is relative to data without any arrival.
     """
-    wide = _wide(posterior, model)
-    faint = against_noise and wide is not None and posterior.log_evidence < _WEAK_EVIDENCE
+    faint = against_noise and posterior.log_evidence < _WEAK_EVIDENCE
     notices = [
         not_converged(posterior, "The posterior"),
         _uninformative(posterior, model, faint),
         _multimodal(posterior, model),
-        wide,
+        _wide(posterior, model),
         _against_bounds(posterior, model),
         _failures(posterior, model),
     ]
@@ -66,7 +65,7 @@ def _uninformative(posterior: Posterior, model: Model, faint: bool) -> Notice | 
         return None
     return Notice(
         "uninformative",
-        f"{finding}, so the result mostly repeats the prior and is no measurement. Add events, "
+        f"{finding}, so do not quote the result as a measurement. Add events, "
         "screen out poor ones, or try another model.",
     )
 
