@@ -75,3 +75,18 @@ def changed(data, function):
 
 def codes(summary):
     return {warning["code"] for warning in summary["warnings"]}
+
+
+def message(summary, code):
+    return next(warning["message"] for warning in summary["warnings"] if warning["code"] == code)
+
+
+def joined(*stations):
+    """The traces of several stations as one."""
+    return replace(stations[0], traces=tuple(t for station in stations for t in station.traces))
+
+
+def from_sector(data, first, span):
+    """`data` with its back-azimuths squeezed into a sector, which flat layers do not notice."""
+    traces = [replace(t, back_azimuth=first + t.back_azimuth * span / 360) for t in data.traces]
+    return replace(data, traces=tuple(traces))

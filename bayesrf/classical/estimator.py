@@ -19,6 +19,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
+from bayesrf.likelihood.basin import basin_layers, basin_pulse
 
 _DEPTH_STEP, _VPVS_STEP = 0.1, 0.01
 _MAX_NODES = 2_000_000
@@ -84,6 +85,9 @@ class _Search:
             np.float32
         )
         self.weights = options.phase_weights(model.is_flat)
+        self.rings = self.layered and not self._hangs_from_next(0) and _on_basin(gather, model)
+        if self.rings and options.weights is None and self.weights:
+            self.weights = [1.0, 1.0, 1.0]  # the Moho's Ps may lie among the basin's own phases
         self.result.settings = {
             "weights": self.weights or "scatter",
             "depth_filter": options.depth_filter,
@@ -96,13 +100,22 @@ class _Search:
     def run(self) -> Estimate:
         model = self.model
         last = len(model.interfaces) - 1
-        if self.layered and not self._hangs_from_next(last - 1):
+        first = 0
+        if self.rings:
+            # A basin's phases are the largest, and hide all others until they are taken out.
+            self._run_stage(0)
+            earth, first = self._earths({}), 1
+            moveout = self.radial.moveout(earth, 0, 0).take(0)
+            self.radial.remove_ringing(
+                moveout.intercept[2] + moveout.slope[2] * earth.thickness[0, 0]
+            )
+        if self.layered and first < last and not self._hangs_from_next(last - 1):
             # The Moho first, as in Janiszewski et al. (2013), or a shallower stage would take it.
             self._run_stage(last, record=False)
             moho = self._earths({})
             delay = self.radial.moveout(moho, last, last).ps_delay(moho.thickness.sum(axis=1))
             self.latest_ps = 0.8 * delay.item()
-        for i in range(last + 1):
+        for i in range(first, last + 1):
             if not self._hangs_from_next(i):
                 self._run_stage(i)
         stated = {name: prior.low for name, prior in model.priors.items()} | self.values
@@ -304,6 +317,12 @@ class _Search:
                 "the range given is that of the highest peak alone."
             )
             result.notices.append(Notice("classical_rivals", message))
+
+
+def _on_basin(gather: Gather, model: Model) -> bool:
+    """Whether the model has sediment and the traces bear it out."""
+    lags = np.arange(-1, 25, 0.1)
+    return bool(basin_layers(model) and basin_pulse(lags, gather.sample(lags, 0)))
 
 
 def _entry(

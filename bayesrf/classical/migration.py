@@ -19,6 +19,7 @@ PHASES = ("Ps", "PpPs", "PpSs")
 MODES = ("Ps", "PpPs", "PpSs", "Ps T", "PpPs T")
 _PHASE = np.array([0, 1, 2, 0, 1])
 _COMPONENT = np.array([0, 0, 0, 1, 1])
+_MUTE = 0.3  # s after a basin's PpSs, from which the traces fade in
 
 
 class Moveout(NamedTuple):
@@ -82,6 +83,22 @@ class Section:
         count = min(round(2 / self.step), self.traces.shape[2])
         early = gather.sample(self.step * np.arange(1 - count, 1), 0)
         self.traces[0, :, :count] -= early[:, ::-1]
+
+    def remove_ringing(self, echo: Array) -> None:
+        """Cancel a basin's reverberation, whose two-way S time is `echo` (s) for each event.
+
+        Each echo is the one before it times -r, so adding r times the delayed radial undoes them
+        (Yu et al. 2015). The basin's own phases, up to that time, are then muted.
+        """
+        radials = self.traces[0]
+        lags = self.step * np.arange(radials.shape[1])
+        delayed = np.array(
+            [np.interp(lags - t, lags, y, left=0) for t, y in zip(echo, radials, strict=True)]
+        )
+        late = np.clip(lags - echo[:, None] - _MUTE, 0, 1)
+        now, before = (late * radials).mean(axis=0), (late * delayed).mean(axis=0)
+        radials += np.clip(-(now @ before) / (before @ before + 1e-300), 0, 0.9) * delayed
+        radials *= late
 
     def moveout(self, earths: Earth, interface: int, layer: int, signs: bool = True) -> Moveout:
         """Of `interface` (from 0) in each of `earths`, as its depth changes with `layer` above it.

@@ -21,11 +21,12 @@ from bayesrf.inference.station import latest_lag, select_events, usable_by
 from bayesrf.io.picks import read_picks
 from bayesrf.io.reader import read
 from bayesrf.likelihood import Fit, Likelihood
+from bayesrf.likelihood.basin import basin_layers
 from bayesrf.likelihood.binning import Binned, bin_traces
 from bayesrf.likelihood.patterns import modelled_phases
 from bayesrf.likelihood.stack import stack_fit
 from bayesrf.likelihood.timing import TimingLikelihood
-from bayesrf.likelihood.waveform import WaveformLikelihood, basin_layers
+from bayesrf.likelihood.waveform import WaveformLikelihood
 
 _OF_TRACES = ("stack", "waveform", "autocorrelation")  # they read the same samples: one at a time
 LIKELIHOODS = (*_OF_TRACES, "timing")

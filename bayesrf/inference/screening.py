@@ -5,10 +5,10 @@ import numpy as np
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
+from bayesrf.likelihood.basin import basin_pulse
 from bayesrf.likelihood.pulse import has_direct_p
 
 _LAGS = np.arange(-100, 300) / 10
-_ZERO = 100  # the index of lag 0
 _LOOKED_AT = 200  # traces
 _MIXED, _SCRAMBLED = 0.12, 0.27  # shares of the traces that have the rarer polarity
 
@@ -67,18 +67,7 @@ def _direct_p(stack: Array, basin_modelled: bool) -> Notice | None:
 
 
 def _basin(traces: Array) -> Notice | None:
-    """Slow rock steepens P, which weakens it on the radial, and converts strongly at its base."""
-    mean = traces.mean(axis=0)
-    error = traces.std(axis=0) / np.sqrt(max(len(traces) - 1, 1))
-    direct = mean[_ZERO]
-    summit = (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1)) & (mean > 4 * error)
-    # Without direct P to compare with, a later peak could be the Ps of a thin crust.
-    early = (_LAGS > 0.15) & (np.where(direct > 0.25 * mean, 4.5, 2.2) > _LAGS)
-    peak = int(np.where(summit & early, mean, -np.inf).argmax())
-    time, height = _LAGS[peak], mean[peak]
-    if not (summit & early).any() or height < 0.6 * direct:
-        return None
-    if height < 1.3 * mean[3 * time + 3 < _LAGS].max():
+    if (time := basin_pulse(_LAGS, traces)) is None:
         return None
     return Notice(
         "basin",

@@ -16,7 +16,7 @@ from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
 from bayesrf.inference.screening import screen
-from bayesrf.likelihood.waveform import basin_layers
+from bayesrf.likelihood.basin import basin_layers
 
 MAX_EVENTS = 20_000
 

@@ -16,11 +16,11 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.propagator import blended_ratios
+from bayesrf.likelihood.basin import basin_layers
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.pulse import Pulse
 from bayesrf.likelihood.trends import fit_trends
 
-SEDIMENT_VS = 2.5  # km/s: a top layer that is slower is a basin
 _SHARPEST = 2.0  # Gaussian a. Real basins absorb and scatter what is sharper.
 _LATEST = 48.0  # s
 _MEMORY = 1.5  # the time between independent samples of the noise, times 1/a
@@ -37,12 +37,6 @@ class _Windows(NamedTuple):
     floor: Array  #: (trend, window): added to a window's sum of squares
     power: Array  #: (window): minus the exponent of that sum in the likelihood
     weights: Array  #: (trend, lag): inverse variances, only for fitting the two amplitudes
-
-
-def basin_layers(model: Model) -> int:
-    """How many layers at the top are sediment, at the centre of the priors; never the deepest."""
-    vs = model.earth(model.centre()[None]).vs[0, :-2]
-    return int(np.cumprod(vs < SEDIMENT_VS).sum())
 
 
 class WaveformLikelihood:

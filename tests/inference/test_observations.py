@@ -94,3 +94,35 @@ def test_the_stack_is_skipped_when_nothing_is_left_or_wanted(tmp_path, phases, l
 def test_no_input_is_silently_ignored(tmp_path, data, picked, options, words):
     with pytest.raises(bayesrf.InputError, match=words):
         bayesrf.invert(data, picks=picks_file(tmp_path) if picked else None, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "names", "text"),
+    [
+        ("crust", ["stack", "waveform"], "twice"),
+        ("forearc", ["stack", "autocorrelation"], "twice"),
+        ("forearc", ["waveform"], "needs flat layers"),
+        ("crust", ["autocorrelation"], "layer"),
+    ],
+)
+def test_likelihoods_that_cannot_serve_are_refused(model, names, text):
+    with pytest.raises(bayesrf.InputError, match=text):
+        bayesrf.invert(pulse_station(events=3), model, likelihood=names)
+
+
+def test_the_autocorrelation_tells_a_thin_layer_from_normal_rock(tmp_path):
+    truth = {"crust.vpvs": 1.73, "lvz.vpvs": 2.35, "lvz.thickness": 4.6, "slab.depth": 40}
+    held = {"slab.dip": 15, "slab.dip_direction": 48}
+    data = bayesrf.synthesize("forearc", truth | held, events=24, gauss=5.5, layering=0.03)
+    result = bayesrf.invert(data, "forearc", held, likelihood="autocorrelation", chains=2)
+    summary = result.summary()
+    assert summary["settings"]["likelihood"] == ["autocorrelation"]
+    assert summary["log_evidence"] is None and summary["converged"]
+    for name in ("lvz.vpvs", "lvz.thickness"):
+        low, high = summary["parameters"][name]["interval_95"]
+        assert 0.85 * truth[name] < low < truth[name] < high
+        classical = summary["classical_layer"]["estimates"][name]["best"]
+        assert classical == pytest.approx(truth[name], rel=0.12)
+    result.save(tmp_path)
+    bayesrf.write_report(bayesrf.load(tmp_path), tmp_path / "report.html")
+    assert "autocorrelation" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from bayesrf.data.gather import gather_events
+from bayesrf.forward.phases import Phase
+from bayesrf.io.model_file import load_model
+from bayesrf.likelihood.binning import bin_traces
+from bayesrf.likelihood.reflectivity import LastReflector
+from bayesrf.likelihood.stack import stack_fit
+from tests.helpers import pulse_station
+
+MODEL = load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
+
+
+def term(data, depths):
+    binned = bin_traces(gather_events(data), 60, True)
+    return LastReflector(binned, MODEL)(MODEL.earth(np.array(depths, dtype=float)[:, None]))
+
+
+@pytest.mark.parametrize("gauss", [1.5, 2.5, 5.0])
+def test_of_two_equal_reflectors_the_deeper_is_favoured_but_not_without_bound(gauss):
+    upper, lower, beneath = term(pulse_station(24, others=[(41, 1.75)], gauss=gauss), [24, 41, 60])
+    assert 2.5 < lower - upper < 5 and beneath < lower - 2.5
+
+
+def test_it_is_level_across_a_peak():
+    assert np.ptp(term(pulse_station(), [34.6, 35, 35.4])) < 0.15
+
+
+def test_noise_favours_no_depth_strongly():
+    values = term(pulse_station(sizes=(0.45, 0, 0, 0)), np.arange(16, 75))
+    assert values.max() < 1.5 and np.exp(values).mean() == pytest.approx(1, abs=0.3)
+
+
+def test_it_is_left_out_where_picks_already_use_a_phase():
+    binned, vectors = bin_traces(gather_events(pulse_station()), 60, True), np.array([[35.0]])
+    assert stack_fit(binned, MODEL)(vectors, True).layering
+    assert not stack_fit(binned, MODEL, {Phase(1, "Ps")})(vectors, True).layering
