@@ -85,6 +85,11 @@ def share(found: dict[str, float] | None) -> str:
     return f"{100 * found['coverage']:.1f} ± {100 * found['error']:.1f}" if found else ""
 
 
+def merit(found: dict[str, float] | None) -> str:
+    text = "{coverage:.1%} / {median_width:.2f} / {score:.1f} ± {score_error:.1f}"
+    return text.format(**found).replace("%", "") if found else ""
+
+
 def tables(folder: Path) -> None:
     """The pooled coverage of each case, and the methods side by side on its deepest interface."""
     pooled, methods = [], []
@@ -105,13 +110,8 @@ def tables(folder: Path) -> None:
             ]
         )
         depth = entries[summary["model_definition"]["interfaces"][-1] + ".depth"]["methods"]
-        cells = [
-            f"{m['coverage']:.0%} / {m['median_width']:.2f} / {m['score']:.1f} ± {m['score_error']:.1f}"
-            if (m := depth.get(key))
-            else ""
-            for key in ("posterior_95", "t_test", "curvature", "bootstrap")
-        ]
-        methods.append([name, *cells])
+        kinds = "posterior_95", "t_test", "curvature", "bootstrap"
+        methods.append([name, *(merit(depth.get(kind)) for kind in kinds)])
     table(["case", "converged", "pooled", "95% holds", "68% holds", "lowest at 95%"], pooled)
     table(["case", "posterior", "t-test", "curvature", "bootstrap"], methods)
 

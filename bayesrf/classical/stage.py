@@ -60,15 +60,27 @@ class Stage:
         """The entry of summary.json for Vp/Vs (axis 0) or depth (axis 1)."""
         values, index = (self.vpvs, self.depth)[axis], self.peak[axis]
         profile = self._profile(axis)
-        resampled = self.resampled[axis]
-        return {
-            "best": round(float(values[index]), 6),
-            "t_test": errors.extent(
-                values if axis else values[:, None], self.region()[0], self.drop
-            ),
-            "curvature_sd": errors.curvature_sd(profile, index, values[1] - values[0], self.error),
-            "bootstrap_sd": float(resampled.std(ddof=1)) if len(resampled) > 1 else None,
-        }
+        return entry(
+            values[index],
+            errors.extent(values if axis else values[:, None], self.region()[0], self.drop),
+            errors.curvature_sd(profile, index, values[1] - values[0], self.error),
+            self.resampled[axis],
+        )
+
+
+def entry(
+    best: float,
+    t_test: list[float] | None = None,
+    curvature_sd: float | None = None,
+    resampled: Array | tuple[()] = (),
+) -> dict[str, Any]:
+    """A classical estimate as summary.json holds it."""
+    return {
+        "best": round(float(best), 6),
+        "t_test": t_test,
+        "curvature_sd": curvature_sd,
+        "bootstrap_sd": float(np.std(resampled, ddof=1)) if len(resampled) > 1 else None,
+    }
 
 
 def search(

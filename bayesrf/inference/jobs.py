@@ -141,7 +141,8 @@ def invert(
             gather, main.model, options, for_classical, source.limits, main.dips()
         )
         report("checking the fit", 0.0)
-        notices, entries = [*main.notices(for_checks), *notices, *observed.notices], main.entries()
+        notices = [*main.notices(for_checks, plain), *notices, *observed.notices]
+        entries = main.entries()
         if gather and main.pilot:
             entries["classical_layer"], more = classical_layer(
                 gather, main.model, main.medians(), for_checks

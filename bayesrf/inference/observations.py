@@ -107,7 +107,7 @@ def observe(
         for flag, value in (("--baz", baz), ("--gauss", gauss), ("--pulse", pulse)):
             if value is not None:
                 raise InputError(f"{flag} applies to waveforms, and there are none; leave it out")
-        return Observations(table.station or "unnamed", None, None, table, table.notices)
+        return Observations(table.station or "unnamed", None, None, table, table.notices, "")
     gather = read_events(data, model, gauss, baz)
     method = next((name for name in names if name in _OF_TRACES), "")
     binned = bin_traces(gather, latest_lag(model), model.is_flat, pulse) if method else None

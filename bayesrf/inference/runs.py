@@ -78,8 +78,18 @@ class Run:
         """The free dips and dip directions among the `medians`, degrees."""
         return {name: value for name, value in self.medians().items() if ".dip" in name}
 
-    def notices(self, rng: np.random.Generator) -> list[Notice]:
-        """What a user should know before quoting the posterior."""
+    def prior_conflict(self, rng: np.random.Generator) -> Notice | None:
+        """Whether the data contradict a narrow prior."""
+        # Where every phase is plainly there, no prior can be hiding a better fit.
+        clear = self.fit and self.fit.clear
+        again = None if clear else lambda wider: score(self.observed, wider).fit
+        return prior_conflict(self.posterior, self.model, again, rng)
+
+    def notices(self, rng: np.random.Generator, plain: "Run | None" = None) -> list[Notice]:
+        """What a user should know before quoting the posterior.
+
+        The priors are checked on the `plain` run, if given, since constraints pull a posterior too.
+        """
         posterior, model, observed, fit = self.posterior, self.model, self.observed, self.fit
         gather, timing = observed.gather, self.scoring.timing
         beside = {
@@ -88,9 +98,7 @@ class Run:
         }
         found = [not_converged(p, name) for name, p in beside.items() if p and posterior.converged]
         found += warn(posterior, model, not (self.constrained or self.pilot))
-        # Where every phase is plainly there, no prior can be hiding a better fit.
-        again = None if fit and fit.clear else lambda wider: score(observed, wider).fit
-        found.append(prior_conflict(posterior, model, again, rng))
+        found.append((plain or self).prior_conflict(rng))
         found += fit.notices(rng) if fit else []
         found += timing.notices(self.earths()) if timing else []
         found.append(narrow_coverage(model, observed.back_azimuth))

@@ -22,10 +22,12 @@ def screen(gather: Gather, basin_modelled: bool) -> list[Notice]:
     if mixed := _mixed_polarity(traces, [trace.file for trace in radials]):
         return [mixed]
     rotated = np.array([trace.component != "R" for trace in radials])
-    notices = [_direct_p(traces[~rotated].sum(axis=0), basin_modelled)]
-    if not basin_modelled and not (notices[0] and notices[0].code == "negative_direct_p"):
-        notices.append(_basin(traces))
-    return [notice for notice in notices if notice]
+    direct, basin = _direct_p(traces[~rotated].sum(axis=0), basin_modelled), _basin(traces)
+    if direct and direct.code == "negative_direct_p":
+        return [direct]
+    if basin_modelled:  # its pulse is then expected, and may well be the dominant one
+        return [direct] if direct and not basin else []
+    return [notice for notice in (direct, basin) if notice]
 
 
 def _mixed_polarity(traces: Array, files: list[str]) -> Notice | None:

@@ -198,10 +198,16 @@ def _cells(line: str, separator: str) -> list[str]:
 def _join_words(words: list[str], columns: Sequence[Column]) -> list[str]:
     """The headings of a table parted by spaces, in which 'back azimuth (deg)' is one."""
     cells: list[str] = []
+
+    def heads_another(text: str) -> bool:
+        named = [column for column in columns if _match(text, column)]
+        return bool(named) and not any(_match(cell, named[0]) for cell in cells[:-1])
+
     for word in words:
         last = cells[-1] if cells else ""
         unclosed = len(re.findall(r"[(\[]", last)) > len(re.findall(r"[)\]]", last))
-        whole = "(" not in last and "[" not in last
+        # In 'depth vp sigma' each word is a column, although 'vp sigma' could be one.
+        whole = not re.search(r"[(\[]", last) and not (heads_another(last) and heads_another(word))
         if last and (
             unclosed
             or word.startswith(("(", "["))

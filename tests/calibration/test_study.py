@@ -74,7 +74,7 @@ def test_complications_keep_the_travel_times_that_define_the_truth():
 
 @pytest.mark.parametrize("direct", [0.45, 0.0])
 def test_a_likeness_has_the_rays_pulse_and_noise_of_its_station_but_another_earth(direct):
-    real = pulse_station(50, gauss=1.5, noise=0.04, end=45, sizes=(direct, 0.12, 0.12, -0.1))
+    real = pulse_station(50, gauss=1.5, noise=0.04, end=45, sizes=(direct, 0.15, 0.12, -0.1))
     gather = gather_events(changed(real, lambda _, y: 300 * y))
     like = Likeness(gather, CRUST, 60)
     made = gather_events(like.traces(CRUST, np.random.default_rng(0)))

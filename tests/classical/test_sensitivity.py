@@ -34,7 +34,7 @@ def test_the_wedge_of_mck_is_most_sensitive_to_what_rossi_et_al_found():
     _, found = rows(data, "slab", held | {"slab.depth": "uniform(100, 135)"}, 80)
     assert {"moho.depth", "crust.vp", "wedge.vp", "lvz.thickness", "slab.dip"} <= set(found)
     slopes = {name: row["change"]["wedge.vpvs"] / row["bound"] for name, row in found.items()}
-    # Their Table 2 has -0.03 for 0.1; the S time lost in the crust gives -0.054 at normal incidence.
+    # Their Table 2 has -0.03 for 0.1; the crust's S time gives -0.054 at normal incidence.
     assert -0.06 < 0.1 * slopes["crust.vpvs"] < -0.03
     assert 0.07 * slopes["lvz.vpvs"] == pytest.approx(-0.015, abs=0.007)
     assert abs(0.2 * slopes["crust.vp"]) < 0.015

@@ -16,6 +16,9 @@ FREE = {
     "sediment-crust": CRUST | {"sediment.thickness", "sediment.vp", "sediment.vpvs"},
     "two-layer-crust": {"midcrust.depth", "moho.depth", "upper_crust.vpvs", "lower_crust.vpvs"},
     "slab": CRUST | SLAB | {"wedge.vpvs", "wedge.vp", "lvz.vp", "mantle.vp"},
+    "plain-slab": CRUST
+    | SLAB - {"lvz.thickness", "lvz.vpvs"}
+    | {"wedge.vpvs", "wedge.vp", "mantle.vp"},
     "forearc": SLAB | {"crust.vpvs"},
 }
 

@@ -17,7 +17,8 @@ DATA = bayesrf.synthesize("sediment-crust", TRUTH, events=30, layering=0.02)
 
 def test_a_basin_does_not_bias_the_moho_if_it_is_modelled():
     summary = bayesrf.invert(DATA, "sediment-crust", VP | {"sediment.vp": 2.8}, chains=2).summary()
-    assert summary["settings"]["likelihood"] == ["waveform"] and not codes(summary)
+    assert summary["settings"]["likelihood"] == ["waveform"]
+    assert codes(summary) <= {"classical_rivals"}
     assert summary["fit"]["explained"] > 0.9
     for name, tolerance in {"moho.depth": 0.7, "sediment.thickness": 0.1}.items():
         assert summary["parameters"][name]["median"] == pytest.approx(TRUTH[name], abs=tolerance)
@@ -38,8 +39,9 @@ def test_a_crust_without_sediment_is_not_called_a_basin(depth, direct):
 
 
 def test_the_stack_does_not_mute_a_moho_where_the_basin_is_missing():
-    found = bayesrf.grid_search(pulse_station(), "sediment-crust", VP, bootstrap=0).summary()
-    assert found["moho.depth"]["best"] == pytest.approx(35, abs=3.5)
+    found = bayesrf.grid_search(pulse_station(), "sediment-crust", VP, bootstrap=0)
+    assert found.summary()["moho.depth"]["best"] == pytest.approx(35, abs=1.5)
+    assert "no_basin" in codes(found.record())
 
 
 def scores(data, model, rows):

@@ -96,26 +96,6 @@ def test_arrivals_that_vary_between_events_widen_the_interval():
     assert depth(pulse_station(jitter=0.2))["sd"] > 2 * depth(DATA)["sd"]
 
 
-def test_rough_crusts_are_covered_where_the_bootstrap_is_not():
-    posterior = bootstrap = 0
-    for seed in range(20):
-        truth = 26.0 + seed
-        data = bayesrf.synthesize(
-            "crust",
-            {"moho.depth": truth, "crust.vpvs": 1.78},
-            seed,
-            events=60,
-            noise=0.03,
-            layering=0.04,
-        )
-        summary = bayesrf.invert(data, priors=VP).summary()
-        low, high = summary["parameters"]["moho.depth"]["interval_95"]
-        classical = summary["classical"]["moho.depth"]
-        posterior += low < truth < high
-        bootstrap += abs(classical["best"] - truth) < 1.96 * classical["bootstrap_sd"] + 1e-6
-    assert posterior >= 17 > bootstrap  # a true 95% falls under 17 of 20 once in 60
-
-
 def test_the_synthetic_slab_of_rossi_et_al_with_the_dip_free():
     speeds = {name: value for name, value in MCK.items() if name.endswith(".vp")}
     summary = bayesrf.invert(

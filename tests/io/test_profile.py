@@ -53,3 +53,10 @@ def test_headerless_layers_and_a_start_above_sea_level(tmp_path):
 def test_a_doubtful_profile_is_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("header", ["depth vp sigma", "depth vp vp sigma", "depth vp sigma vp"])
+def test_headings_parted_by_spaces_are_not_run_together(tmp_path, header):
+    (tmp_path / "line.txt").write_text(f"{header}\n0 5.6 0.1\n30 7.0 0.2\n")
+    profile = read_profile(tmp_path / "line.txt")
+    assert profile.vp.tolist() == [5.6, 7.0] and profile.sigma.tolist() == [0.1, 0.2]
