@@ -13,7 +13,7 @@ from bayesrf.earth.model import Model
 from bayesrf.inference.observations import Joint, Observations
 from bayesrf.likelihood import Fit, Likelihood
 from bayesrf.likelihood.patterns import modelled_phases
-from bayesrf.likelihood.reflectivity import LastReflector
+from bayesrf.likelihood.reflectivity import LastReflector, Weighing
 from bayesrf.likelihood.stack import StackLikelihood, moveouts_of
 from bayesrf.likelihood.timing import TimingLikelihood
 from bayesrf.likelihood.waveform import WaveformLikelihood
@@ -46,7 +46,7 @@ class CommonNoise:
         self._picked = [timing.phases if timing else frozenset() for timing in self._timings]
         # Only flat models have this term, so it goes to all or to none.
         layered = self._method == "stack" and not picks and all(model.is_flat for model in models)
-        self._layering = [LastReflector(binned, m) if binned and layered else None for m in models]
+        self._layering = LastReflector(binned, *models) if binned and layered else None
 
     def provisional(self) -> list[Fit]:
         """For searching each model alone."""
@@ -69,9 +69,7 @@ class CommonNoise:
         if binned and self._method == "waveform":
             return WaveformLikelihood(binned, model, vectors, fitted)
         if binned and self._has_stack(n):
-            return StackLikelihood(
-                binned, model, vectors, fitted, self._picked[n], self._layering[n]
-            )
+            return StackLikelihood(binned, model, vectors, fitted, self._picked[n], self._layering)
         return None
 
     def _has_stack(self, n: int) -> bool:
@@ -89,7 +87,7 @@ class CommonNoise:
         keys: dict[int, list[tuple[str, str]]] = {}
         for n in filter(self._has_stack, range(len(draws))):
             model, others = self.models[n], every[:n] + every[n + (not self._picked[n]) :]
-            terms = self._picked[n], self._layering[n], others
+            terms = self._picked[n], self._layering, others
             stacks[n] = stack = StackLikelihood(binned, model, draws[n], True, *terms)
             keys[n] = [(model.interfaces[p.interface - 1], p.name) for p in stack.moveouts.phases]
             for key, slip in zip(keys[n], stack.noise.timing, strict=True):
@@ -97,7 +95,9 @@ class CommonNoise:
         # A model must not excuse a missing arrival by a small scale, or a wrong dip by a timing
         # error: the best that any of them found holds for all.
         scale = max((stack.noise.scale for stack in stacks.values()), default=0.0)
+        odds = min((stack.odds for stack in stacks.values()), default=0.0)
         for n, stack in stacks.items():
+            stack.odds, stack.weighing = odds, Weighing()
             timing = np.array([slips[key] for key in keys[n]])
             stack.noise = stack.noise._replace(scale=scale, timing=timing)
         return [stacks.get(n) for n in range(len(draws))]

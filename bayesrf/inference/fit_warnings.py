@@ -125,11 +125,12 @@ class StackFit:
 
     def _rival(self) -> Notice | None:
         """A peak that fits as well as the main one, and lost only for what lies beneath it."""
-        layering, posterior = self._likelihood.layering, self._posterior
-        if layering is None or posterior.modes.max() > 0:
+        likelihood, posterior = self._likelihood, self._posterior
+        if likelihood.layering is None or posterior.modes.max() > 0:
             return None
         earths = self._model.earth(posterior.vectors)
-        depth, weights = earths.thickness.sum(axis=1), np.exp(-layering(earths))
+        depth = earths.thickness.sum(axis=1)
+        weights = np.exp(np.nan_to_num(likelihood.peaks(earths) - likelihood(earths), nan=-np.inf))
         above = depth < 0.85 * np.median(depth)
         if above.sum() < 10 or weights[above].sum() < 0.15 * weights.sum():
             return None

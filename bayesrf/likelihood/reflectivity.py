@@ -5,6 +5,8 @@ Here the traces are explained by random flat reflectors down to some depth, each
 and PpSs, and the evidence is found for every such depth. Depth is counted by the time of PpPs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.ndimage import gaussian_filter1d
@@ -21,7 +23,11 @@ from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.noise import lag_window
 from bayesrf.likelihood.trends import Trends, fit_trends
 
-_ELSEWHERE = 0.25  # chance that the layering does not end at the model's deepest interface
+# Chance that the layering does not end at the deepest interface: while searching, for a peak that
+# is doubtful, and for one that is clear and so needs no such support.
+_ELSEWHERE = 0.3, 0.04, 0.64
+_CLEAR = 17.0, 1.2  # log likelihood ratio at which a peak turns clear, and over what range
+_FAINT = 4e-3  # weight of a Moho with no peak of its own; it gets up to a few percent
 _ABOVE, _BELOW = 1.0, 2.5  # how far from that interface it may end all the same, times 1/a in s
 _SHARPEST = 2.5  # Gaussian a. Sharper traces are smoothed: only the rough depth is wanted.
 _MAX_CELLS = 170
@@ -30,15 +36,24 @@ _STRENGTHS = np.array([0.15, 0.6])  # of the layering's variance, over that wher
 _PULSE_STEP = 0.02  # times 1/a
 
 
+class Weighing(NamedTuple):
+    """How far `LastReflector` is believed at one station."""
+
+    elsewhere: float = _ELSEWHERE[0]
+    faint: float = -np.inf  #: log likelihood ratio of a Moho that only ends the layering
+
+
 class LastReflector:
-    """Log likelihood ratio that the layering ends at the deepest interface of a flat Earth.
+    """The likelihood ratio that the layering ends at the deepest interface of a flat Earth.
 
     It is level over the width of a peak, so it weighs rival peaks and leaves their shapes alone.
+    It spans the priors of all `models`.
     """
 
-    def __init__(self, binned: Binned, model: Model) -> None:
-        earths = model.earth(model.draw(np.random.default_rng(0), 2000))  # a quadrature
-        ps, ppps = _delays(earths)
+    def __init__(self, binned: Binned, *models: Model) -> None:
+        drawn = [m.earth(m.draw(np.random.default_rng(0), 2000)) for m in models]  # a quadrature
+        ps, ppps = np.hstack([_delays(earths) for earths in drawn])
+        depth = np.concatenate([earths.thickness.sum(axis=1) for earths in drawn])
         deepest = 1.15 * float(ppps.max())
         gauss = min(binned.pulse.gauss, _SHARPEST, 0.6 * _MAX_CELLS / deepest)
         series = fit_trends(binned, binned.samples[..., 0], 3, gauss, 1.8 * deepest)
@@ -46,7 +61,7 @@ class LastReflector:
         pulse = binned.pulse.analytic(step * np.arange(3 / _PULSE_STEP))[0].real
         pulse = gaussian_filter1d(pulse, series.blur / step, mode="mirror")
         self._times = 0.6 / gauss * np.arange(1, max(deepest * gauss / 0.6, 3))
-        vp = float(np.median(earths.thickness.sum(axis=1) / (ppps - ps) * 2))
+        vp = float(np.median(depth / (ppps - ps) * 2))
         vp = 1 / np.hypot(1 / vp, _SLOWNESS)
         # Vp/Vs in steps that move the deepest Ps by less than the pulse's width.
         low, high = np.quantile((ppps + ps) / (ppps - ps), [0, 1])
@@ -59,11 +74,33 @@ class LastReflector:
         near = expit((_BELOW - gap) / 0.4) * expit((_ABOVE + gap) / 0.4)
         # The highest nearby, not the sum, which would slope across a peak that is broad.
         level = (ends[:, None] * near).max(axis=0)
-        self._table = np.log(_ELSEWHERE + (1 - _ELSEWHERE) * level / level.mean())
+        self._table = level / level.mean() + 1e-300
+        # The share of the prior that a peak fills shrinks with its width in both Ps and PpPs.
+        self._peak_share = 1 / (deepest * binned.pulse.gauss**2)
 
     def __call__(self, earths: Earth) -> Array:
-        """One value for each Earth of a batch."""
+        """One ratio for each Earth of a batch; its mean over depth is 1."""
         return np.interp(_delays(earths)[1], self._times, self._table)
+
+    def weighing(self, fitted: Earth, peaks: Array) -> Weighing:
+        """From Earths of a posterior, and the log likelihood ratios of their stacks.
+
+        If the layering goes on beneath the best peaks, the Moho may be too faint to make one.
+        """
+        interfaces, best = fitted.thickness.shape[1], float(peaks.max())
+        clear = expit((best / interfaces - _CLEAR[0]) / _CLEAR[1])
+        elsewhere = float(np.interp(clear, [0, 1], _ELSEWHERE[1:]))
+        if interfaces > 1:  # the others' peaks would be given up with it
+            return Weighing(elsewhere)
+        apart = max(1 - softmax(peaks) @ self(fitted) / self._table.max(), 1e-9)
+        return Weighing(elsewhere, best + float(np.log(_FAINT * self._peak_share * apart**4)))
+
+    def weigh(self, earths: Earth, peaks: Array, weighing: Weighing) -> Array:
+        """The log likelihood ratios `peaks` of the stacks, with this evidence added."""
+        ends, (elsewhere, faint) = self(earths), weighing
+        return np.logaddexp(
+            peaks + np.log(elsewhere + (1 - elsewhere) * ends), faint + np.log(ends)
+        )
 
 
 def _delays(earths: Earth) -> Array:

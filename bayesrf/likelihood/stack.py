@@ -16,7 +16,8 @@ from bayesrf.likelihood.density import evaluate
 from bayesrf.likelihood.moments import Traces
 from bayesrf.likelihood.noise import Moveouts, measure_noise
 from bayesrf.likelihood.patterns import modelled_phases, tabulate
-from bayesrf.likelihood.reflectivity import LastReflector
+from bayesrf.likelihood.reflectivity import LastReflector, Weighing
+from bayesrf.likelihood.unseen import odds_of_nothing
 
 
 class StackLikelihood:
@@ -31,7 +32,7 @@ class StackLikelihood:
     without
         Phases that are not scored, so that another likelihood can use them.
     layering
-        A term that is added.
+        Evidence that is added.
     others
         The fitted arrivals of other models, which are left out of the noise too.
     """
@@ -56,13 +57,27 @@ class StackLikelihood:
             fewer = binned.by_slowness()
             patterns = moveouts_of(fewer, model, vectors, fitted, without).patterns
             self._station = _traces(fewer), patterns
+        self.weighing, self.odds, earths = Weighing(), 0.0, self.moveouts.earths
+        if fitted:  # a search is surer without the plateaus that these add
+            self.odds = odds_of_nothing(binned, earths, self.noise.scale)
+            self.weighing = (
+                layering.weighing(earths, self.peaks(earths)) if layering else Weighing()
+            )
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch. They must be possible Earths."""
+        values = peaks = self.peaks(earths)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.layering:
+                values = self.layering.weigh(earths.batch(), peaks, self.weighing)
+            values = np.logaddexp(values, np.log(self.odds)) - np.log1p(self.odds)
+        return np.where(np.isfinite(peaks), values, peaks)
+
+    def peaks(self, earths: Earth) -> Array:
+        """The log likelihood ratio of the stacked phases alone."""
         thickness, vp, vs, _, dip, direction = earths.batch()
         station = *self._station, self.noise
-        values = evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
-        return values + self.layering(earths.batch()) if self.layering else values
+        return evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
 
 
 def stack_fit(binned: Binned, model: Model, without: Collection[Phase] = ()) -> Fit:

@@ -88,7 +88,8 @@ class Ensembles:
         # Some of the starting points stay in, so that a mode once found can always be revisited.
         count = 1300 if size <= 4 else 2600
         sample = np.concatenate([self.recent(count), self._pick(self._first, count // 6)])
-        self.mixture = Mixture(sample, target.period, 12 if size <= 4 else 24, self._rng)
+        parts, prior = 12 if size <= 4 else 24, target.draw(self._rng, 200)
+        self.mixture = Mixture(sample, target.period, parts, self._rng, prior)
         start = self._positions.reshape(-1, size)
         state = emcee.State(start, log_prob=target.log_density(start))
         if not np.isfinite(state.log_prob).any():

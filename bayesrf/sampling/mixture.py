@@ -1,22 +1,32 @@
 """A mixture of Student densities fitted to draws: the proposal that jumps between modes."""
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import gammaln
 
 from bayesrf._types import Array
 from bayesrf.sampling.target import widest_gap_centre, wrap
 
 _FREEDOM = 6.0  # tails heavier than the target's, or a walker that strays there sticks
+_BROAD = 0.06  # weight of the part that spans the prior
 
 
 class Mixture:
-    """Fitted by expectation-maximisation, with at most `components` parts."""
+    """Fitted by expectation-maximisation, with at most `components` parts.
+
+    Draws of the `prior` give it one part more, which reaches a low plateau between the modes.
+    """
 
     _weights: Array
     _log_scale: Array
 
     def __init__(
-        self, points: Array, period: Array, components: int, rng: np.random.Generator
+        self,
+        points: Array,
+        period: Array,
+        components: int,
+        rng: np.random.Generator,
+        prior: Array | None = None,
     ) -> None:
         self._period, self._centre = period, widest_gap_centre(points, period)
         points = wrap(points, period, self._centre)
@@ -35,8 +45,14 @@ class Mixture:
             logs = self._log_parts(points)
             shares = np.exp(logs - logs.max(axis=0))
             shares /= shares.sum(axis=0)
+        if prior is not None:
+            shares = block_diag(shares[shares.sum(axis=1) > 1.5], np.ones(len(prior)))
+            self._update(np.vstack([points, wrap(prior, period, self._centre)]), shares, spread)
         # Small modes are proposed more often than their weight, so that they are left sooner.
-        flatter = self._weights**0.7 / (self._weights**0.7).sum()
+        flatter = self._weights**0.7
+        if prior is not None:
+            flatter[-1] = _BROAD / (1 - _BROAD) * flatter[:-1].sum()
+        flatter /= flatter.sum()
         self._log_scale += np.log(flatter / self._weights)
         self._weights = flatter
 

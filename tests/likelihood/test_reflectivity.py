@@ -5,7 +5,7 @@ from bayesrf.data.gather import gather_events
 from bayesrf.forward.phases import Phase
 from bayesrf.io.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.reflectivity import LastReflector
+from bayesrf.likelihood.reflectivity import LastReflector, Weighing
 from bayesrf.likelihood.stack import stack_fit
 from tests.helpers import pulse_station
 
@@ -14,7 +14,8 @@ MODEL = load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
 
 def term(data, depths):
     binned = bin_traces(gather_events(data), 60, True)
-    return LastReflector(binned, MODEL)(MODEL.earth(np.array(depths, dtype=float)[:, None]))
+    earths = MODEL.earth(np.array(depths, dtype=float)[:, None])
+    return LastReflector(binned, MODEL).weigh(earths, np.zeros(len(depths)), Weighing())
 
 
 @pytest.mark.parametrize("gauss", [1.5, 2.5, 5.0])
