@@ -17,7 +17,7 @@ import bayesrf
 from bayesrf.parallel import cores
 
 # Fixed before the run, and apart from every seed on which the likelihoods were shaped.
-SEED = 30_000
+SEED = 40_000
 CRUST = {"crust.vp": 6.4, "moho.depth": "uniform(20, 60)", "crust.vpvs": "uniform(1.55, 2.1)"}
 USUAL_CRUST = {"moho.depth": "uniform(25, 50)", "crust.vpvs": "uniform(1.65, 1.9)"}
 SLAB_VP = {"crust.vp": 6.5, "wedge.vp": 7.81, "lvz.vp": 7.0, "mantle.vp": 8.1}

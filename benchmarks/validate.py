@@ -1,79 +1,46 @@
-"""The studies behind docs/validation.md. Each prints a Markdown table.
+"""The studies of docs/validation.md, and two of docs/calibration.md. Each prints a Markdown table.
 
-python benchmarks/validate.py crusts|hard|slab|invariance [--count N]
-python benchmarks/validate.py stations FOLDER
+python benchmarks/validate.py slab|invariance|null [--count N]
+python benchmarks/validate.py stations|halves FOLDER
 """
 
 import argparse
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tables import table
 
 import bayesrf
+from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.inference.observations import read_events
 from bayesrf.inference.simulate import MCK
+from bayesrf.io.model_file import load_model
+from bayesrf.parallel import cores, in_processes
 
 # Apart from any seed that was looked at while the likelihood was being shaped.
 FIRST_SEED = 20_000
-CRUST_PRIORS = {
-    "crust.vp": 6.4,
-    "moho.depth": "uniform(20, 60)",
-    "crust.vpvs": "uniform(1.55, 2.1)",
-}
 STATIONS = {
     "MDJ": ("china-mdj-zhu", 6.3),
     "SNU": ("korea-snu-cps", 6.3),
     "KUL": ("turkey-kul-zhu", 6.3),
     "Q20A": ("usa-q20a-ears", 6.29),
 }
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (headings, ["---"] * len(headings), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print()
+# The factor on direct P, given the sign that the rest of the trace drew.
+SPOILINGS: dict[str, Callable[[int], int]] = {
+    "noise": lambda sign: 0,
+    "noise after direct P": lambda sign: 1,
+    "shuffled signs": lambda sign: sign,
+    "shuffled signs after direct P": lambda sign: 1,
+    "shuffled signs, no direct P": lambda sign: 0,
+}
 
 
 def each(function: Callable[[int], Any], count: int) -> list[Any]:
-    with ProcessPoolExecutor() as pool:
-        return list(pool.map(function, range(FIRST_SEED, FIRST_SEED + count)))
-
-
-def rough_crust(
-    recipe: dict[str, Any], seed: int
-) -> tuple[dict[str, float], dict[str, Any], dict[str, Any]]:
-    rng = np.random.default_rng([1, seed])
-    truth = {"moho.depth": rng.uniform(25, 50), "crust.vpvs": rng.uniform(1.65, 1.9)}
-    data = bayesrf.synthesize("crust", truth, seed, **recipe)
-    summary = bayesrf.invert(data, "crust", CRUST_PRIORS, seed).summary()
-    rossi = bayesrf.grid_search(data, "crust", CRUST_PRIORS, weights="scatter", bootstrap=0)
-    return truth, summary, rossi.record()
-
-
-def crusts(recipe: dict[str, Any], count: int) -> None:
-    """Coverage and width on crusts with fine layering."""
-    runs, rows = each(partial(rough_crust, recipe), count), []
-    for name in ("moho.depth", "crust.vpvs"):
-        truth = np.array([run[0][name] for run in runs])
-        entries = [run[1]["classical"][name] for run in runs]
-        for method, spans in {
-            "posterior, 95%": [run[1]["parameters"][name]["interval_95"] for run in runs],
-            "posterior, 68%": [run[1]["parameters"][name]["interval_68"] for run in runs],
-            "t-test, weights from scatter": [run[2]["classical"][name]["t_test"] for run in runs],
-            "t-test, weights 0.7, 0.2, 0.1": [entry["t_test"] for entry in entries],
-            "bootstrap, 1.96 sd": [
-                e["best"] + np.array([-1.96, 1.96]) * e["bootstrap_sd"] for e in entries
-            ],
-        }.items():
-            low, high = np.transpose(spans)
-            held = np.sum((low <= truth) & (truth <= high))
-            rows.append([name, method, f"{held} of {count}", f"{np.median(high - low):.3f}"])
-    table(["parameter", "interval", "holds the truth", "median width"], rows)
-    print("converged:", sum(run[1]["converged"] for run in runs), "of", count)
+    return list(in_processes(function, range(FIRST_SEED, FIRST_SEED + count), cores()))
 
 
 def smooth_slab(seed: int) -> dict[str, Any]:
@@ -186,20 +153,74 @@ def stations(folder: Path) -> None:
     table([*headings, "converged", "warnings"], rows)
 
 
+def split(data: ReceiverFunctions, vp: float, seed: int) -> np.ndarray:
+    """Median, sd and 95% interval of Moho and Vp/Vs from each half of the events."""
+    events = read_events(data, load_model("crust", {}), None, None).events
+    halves = np.array_split(np.random.default_rng(seed).permutation(len(events)), 2)
+    found = []
+    for half in halves:
+        traces = tuple(trace for number in half for trace in events[number] if trace)
+        entries = quick(replace(data, traces=traces), {"crust.vp": vp}, seed)["parameters"]
+        pair = entries["moho.depth"], entries["crust.vpvs"]
+        found.append([[entry["median"], entry["sd"], *entry["interval_95"]] for entry in pair])
+    return np.array(found)
+
+
+def quick(data: ReceiverFunctions, priors: dict[str, float], seed: int) -> dict[str, Any]:
+    return bayesrf.invert(data, priors=priors, seed=seed, bootstrap=0, threads=1).summary()
+
+
+def halves(folder: Path, count: int) -> None:
+    """Whether two random halves of a real station's events agree."""
+    rows = []
+    for name, (where, vp) in STATIONS.items():
+        runs = each(partial(split, bayesrf.read(folder / where), vp), count)
+        median, sd, low, high = np.transpose(runs, (3, 1, 2, 0))
+        agree = (abs(median[0] - median[1]) < 2 * np.hypot(*sd)).sum(axis=1)
+        overlap = (low.max(axis=0) < high.min(axis=0)).all(axis=0).sum()
+        counts = [f"{number} of {count}" for number in (*agree, overlap)]
+        gap = np.median(abs(median[0, 0] - median[1, 0]))
+        rows.append([name, *counts, f"{gap:.2f}", f"{np.median(np.hypot(*sd[:, 0])):.2f}"])
+    headings = ["station", "depths agree", "Vp/Vs agrees", "both 95% intervals overlap"]
+    table([*headings, "median gap (km)", "combined sd (km)"], rows)
+
+
+def spoiled(kind: str, seed: int) -> dict[str, Any]:
+    data = bayesrf.synthesize(seed=seed, layering=0.04)
+    clean = bayesrf.synthesize(seed=seed, layering=0.04, noise=0)
+    radials = [(a, b) for a, b in zip(data.traces, clean.traces, strict=True) if a.component == "R"]
+    rng, traces = np.random.default_rng(seed), []
+    for trace, signal in radials:
+        lags = trace.start + trace.delta * np.arange(len(trace.samples))
+        direct = signal.at(np.zeros(1)) * np.exp(-((2.5 * lags) ** 2))
+        rest = trace.samples - (signal.samples if "noise" in kind else direct)
+        sign = rng.choice([-1, 1])
+        traces.append(replace(trace, samples=sign * rest + SPOILINGS[kind](sign) * direct))
+    return quick(replace(data, traces=tuple(traces)), {"crust.vp": 6.4}, seed)
+
+
+def null(count: int) -> None:
+    """Traces that hold no Moho, or hold it under random signs."""
+    rows = []
+    for kind in SPOILINGS:
+        runs = each(partial(spoiled, kind), count)
+        widths = np.ptp([run["parameters"]["moho.depth"]["interval_95"] for run in runs], axis=1)
+        codes = [{warning["code"] for warning in run["warnings"]} for run in runs]
+        warned = sum(bool(found & {"uninformative", "wide_posterior"}) for found in codes)
+        rows.append([kind, f"{np.median(widths):.0f}", f"{widths.min():.1f}", f"{warned} of {count}"])
+    table(["traces", "median 95% width (km)", "narrowest", "warned"], rows)
+
+
 if __name__ == "__main__":
-    studies = {
-        "crusts": (partial(crusts, {"events": 30, "noise": 0.05, "layering": 0.04}), 100),
-        "hard": (partial(crusts, {"events": 60, "noise": 0.08, "layering": 0.08}), 100),
-        "slab": (slab, 20),
-        "invariance": (invariance, 10),
-    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=[*studies, "stations"])
+    parser.add_argument("study", choices=["slab", "invariance", "null", "stations", "halves"])
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--count", type=int)
     arguments = parser.parse_args()
-    if arguments.study == "stations":
-        stations(arguments.folder)
-    else:
-        study, default = studies[arguments.study]
-        study(arguments.count or default)
+    {
+        "slab": lambda: slab(arguments.count or 20),
+        "invariance": lambda: invariance(arguments.count or 10),
+        "null": lambda: null(arguments.count or 30),
+        "stations": lambda: stations(arguments.folder),
+        "halves": lambda: halves(arguments.folder, arguments.count or 30),
+    }[arguments.study]()

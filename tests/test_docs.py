@@ -40,6 +40,13 @@ def test_the_example_narrows_the_moho_when_vp_is_known(capsys):
     assert low < lower < 36 < upper < high
 
 
-def test_the_validation_study_runs():
-    command = [sys.executable, ROOT / "benchmarks" / "validate.py", "crusts", "--count", "2"]
-    assert "converged: 2 of 2" in subprocess.check_output(command, text=True)
+def study(script, *words):
+    command = [sys.executable, ROOT / "benchmarks" / script, *words, "--count", "1"]
+    return subprocess.check_output(command, text=True)
+
+
+def test_the_studies_run(tmp_path):
+    study("calibration.py", "run", tmp_path, "picks")
+    assert "| picks | 1 of 1 |" in study("calibration.py", "table", tmp_path)
+    assert "| dipping-crust | 1 of 1 |" in study("comparison.py", "dip")
+    assert study("validate.py", "null").count("1 of 1") == 5
