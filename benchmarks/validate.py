@@ -207,7 +207,9 @@ def null(count: int) -> None:
         widths = np.ptp([run["parameters"]["moho.depth"]["interval_95"] for run in runs], axis=1)
         codes = [{warning["code"] for warning in run["warnings"]} for run in runs]
         warned = sum(bool(found & {"uninformative", "wide_posterior"}) for found in codes)
-        rows.append([kind, f"{np.median(widths):.0f}", f"{widths.min():.1f}", f"{warned} of {count}"])
+        rows.append(
+            [kind, f"{np.median(widths):.0f}", f"{widths.min():.1f}", f"{warned} of {count}"]
+        )
     table(["traces", "median 95% width (km)", "narrowest", "warned"], rows)
 
 

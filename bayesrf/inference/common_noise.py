@@ -90,7 +90,8 @@ class CommonNoise:
             terms = self._picked[n], self._layering, others
             stacks[n] = stack = StackLikelihood(binned, model, draws[n], True, *terms)
             keys[n] = [(model.interfaces[p.interface - 1], p.name) for p in stack.moveouts.phases]
-            for key, slip in zip(keys[n], stack.noise.timing, strict=True):
+            own = np.hypot(stack.noise.timing, stack.noise.discord)
+            for key, slip in zip(keys[n], own, strict=True):
                 slips[key] = min(slip, slips.get(key, np.inf))
         # A model must not excuse a missing arrival by a small scale, or a wrong dip by a timing
         # error: the best that any of them found holds for all.
@@ -99,5 +100,5 @@ class CommonNoise:
         for n, stack in stacks.items():
             stack.odds, stack.weighing = odds, Weighing()
             timing = np.array([slips[key] for key in keys[n]])
-            stack.noise = stack.noise._replace(scale=scale, timing=timing)
+            stack.noise = stack.noise._replace(scale=scale, timing=timing, discord=0 * timing)
         return [stacks.get(n) for n in range(len(draws))]

@@ -41,6 +41,10 @@ class Noise(NamedTuple):
         For each phase, the sd of an error in time that all its traces share, s.
     scale
         The amplitude of the data over the predicted amplitude.
+    discord
+        A further such error, s, where the times of an interface's phases fit no Earth at all.
+    clearest
+        The strongest fitted phase, in sd of its noise.
     """
 
     variance: Array
@@ -48,6 +52,8 @@ class Noise(NamedTuple):
     flatten: Array
     timing: Array
     scale: float
+    discord: Array
+    clearest: float
 
 
 @lean_kernel
@@ -222,7 +228,7 @@ def _score(
     """Sum `log_ratio` over the groups of phases that overlap, and add the tilts."""
     shared, count = stacks.shared, len(time)
     levels, found = noise_levels(stacks, time, patterns.dipping, noise, frequency), np.empty(count)
-    group = np.arange(count)
+    group, slips = np.arange(count), np.hypot(noise.timing, noise.discord) * frequency
     for k in range(count):
         for m in range(k):
             a, b, c = shared[2 * k, 2 * m], shared[2 * k + 1, 2 * m], shared[2 * k + 1, 2 * m + 1]
@@ -255,7 +261,7 @@ def _score(
                 patterns.factors[k, 0] * predicted,
                 patterns.factors[k, 1] * predicted,
             )
-            slip[a] = noise.timing[k] * frequency
+            slip[a] = slips[k]
             for c in range(2):
                 sd[2 * a + c], values[2 * a + c] = levels[k, c], stacks.values[2 * k + c]
                 for b in range(2 * a + c + 1):
@@ -266,7 +272,7 @@ def _score(
             found[members[a]] = heights[a]
     for k in range(count):
         if patterns.dipping[k]:
-            total += _tilt_ratio(stacks, k, found, levels[k, 2], noise.timing[k] * frequency)
+            total += _tilt_ratio(stacks, k, found, levels[k, 2], slips[k])
     return total
 
 

@@ -14,7 +14,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
 from bayesrf.likelihood.binning import Binned
-from bayesrf.likelihood.density import Noise
+from bayesrf.likelihood.density import SHAPE_ERROR, Noise
 from bayesrf.likelihood.moments import (
     Stacks,
     Traces,
@@ -26,6 +26,7 @@ from bayesrf.likelihood.moments import (
 from bayesrf.likelihood.patterns import Patterns
 
 _STUDENT_SCALE = 0.8  # squared scale over variance, at the misfit's 10 degrees of freedom
+_BEYOND = 3.0  # sd: for a phase to be seen, and for the times of three to be at odds
 _HOLE = 0.9  # of the pulse's reach
 # Timing error times frequency while searching, flat and dipping: wider peaks are easier to hit.
 _SEARCH_SLIP = 0.25, 0.5
@@ -61,6 +62,7 @@ class Survey(NamedTuple):
     norms: Array
     centres: Array  #: mean arrival times
     heights: Array  #: fitted values
+    slopes: Array  #: fitted slopes
 
 
 def lag_window(lags: Array, reach: float) -> Array:
@@ -95,7 +97,7 @@ def measure_noise(
     variance[..., :2] += np.maximum(
         squares[..., [4, 3]].mean(axis=0) - 2 * variance[..., [4, 3]], 0
     )
-    on_peak, norms, centres, heights = survey[3:]
+    on_peak, norms, centres, heights = survey[3:7]
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.
         scale = max(np.quantile((heights * norms).sum(axis=1) / (norms**2).sum(axis=1), 0.85), 0.0)
@@ -115,7 +117,34 @@ def measure_noise(
     usual, extra = variance[:count], np.zeros_like(variance[:count])
     extra[patterns.dipping] = np.maximum(variance[count:] - usual[patterns.dipping], 0)
     table = np.concatenate([usual, extra], axis=-1)
-    return Noise(table, float(lags[1]), survey.flatten, slip / traces.frequency, float(scale))
+    levels = np.transpose(
+        [[np.interp(centres[:, k], lags, usual[k, :, c]) for k in range(count)] for c in (0, 1)]
+    )
+    clarity = heights / np.sqrt(levels[..., 0])
+    discord = _discord(survey, own, clarity > _BEYOND, levels[..., 1], slip) / traces.frequency
+    clearest, timing = float(np.quantile(clarity.max(axis=1), 0.85)), slip / traces.frequency
+    return Noise(table, float(lags[1]), survey.flatten, timing, float(scale), discord, clearest)
+
+
+def _discord(survey: Survey, own: Moveouts, clear: Array, variance: Array, slip: Array) -> Array:
+    """Each phase's share of the time, times frequency, by which PpSs misses Ps + PpPs.
+
+    Flat layers keep that sum whatever they are made of. Clear arrivals that break it would
+    otherwise fit no Earth better than noise does. `clear` and the slopes' `variance` have the axes
+    (Earth, phase).
+    """
+    errors, place = np.zeros(len(slip)), {phase: k for k, phase in enumerate(own.phases)}
+    for interface in {phase.interface for phase in own.phases}:
+        trio = [place.get(Phase(interface, name), -1) for name in ("Ps", "PpPs", "PpSs")]
+        if min(trio) < 0 or own.patterns.dipping[trio].any():
+            continue
+        level, seen = variance[:, trio], clear[:, trio].all(axis=1)
+        if seen.mean() > 0.25:
+            heights, slopes = survey.heights[seen][:, trio], survey.slopes[seen][:, trio]
+            gap = np.median(slopes / heights @ [1, 1, -1])
+            usual = (level[seen] / heights**2 + slip[trio] ** 2 + SHAPE_ERROR**2).sum(axis=1)
+            errors[trio] = np.sqrt(max(gap**2 - _BEYOND**2 * np.median(usual), 0) / 3)
+    return errors
 
 
 def survey_stacks(
@@ -141,7 +170,7 @@ def survey_stacks(
         lags,
         np.nan_to_num(np.median(level[..., :1] / level, axis=0), nan=1.0),
         np.zeros((draws, len(rows), len(lags), 6)),
-        *np.zeros((4, draws, count)),
+        *np.zeros((5, draws, count)),
     )
     stacks, on_peak = empty_stacks(total, bins), np.empty((1, 6))
     for n, (time, size) in enumerate(zip(times, sizes, strict=True)):
@@ -149,7 +178,8 @@ def survey_stacks(
         survey.norms[n], survey.centres[n] = stacks.norm[:count], stacks.times[:count, 0]
         pulses = _least_squares(stacks, arrivals if fitted else 0)
         if fitted:
-            survey.heights[n] = (_least_squares(stacks, count) if others else pulses)[:, 0]
+            fit = _least_squares(stacks, count) if others else pulses
+            survey.heights[n], survey.slopes[n] = fit.T
         pulses = (pulses / np.outer(stacks.norm[: len(pulses)], [1, traces.frequency])).ravel()
         for row, k in enumerate(rows.tolist()):
             if stacks.norm[k] > 1e-6:

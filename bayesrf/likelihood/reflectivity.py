@@ -25,7 +25,7 @@ from bayesrf.likelihood.trends import Trends, fit_trends
 
 # Chance that the layering does not end at the deepest interface: while searching, for a peak that
 # is doubtful, and for one that is clear and so needs no such support.
-_ELSEWHERE = 0.3, 0.04, 0.64
+_ELSEWHERE = 0.3, 0.04, 0.75
 _CLEAR = 17.0, 1.2  # log likelihood ratio at which a peak turns clear, and over what range
 _FAINT = 4e-3  # weight of a Moho with no peak of its own; it gets up to a few percent
 _ABOVE, _BELOW = 1.0, 2.5  # how far from that interface it may end all the same, times 1/a in s
@@ -87,11 +87,9 @@ class LastReflector:
 
         If the layering goes on beneath the best peaks, the Moho may be too faint to make one.
         """
-        interfaces, best = fitted.thickness.shape[1], float(peaks.max())
-        clear = expit((best / interfaces - _CLEAR[0]) / _CLEAR[1])
+        best = float(peaks.max())
+        clear = expit((best - _CLEAR[0]) / _CLEAR[1])
         elsewhere = float(np.interp(clear, [0, 1], _ELSEWHERE[1:]))
-        if interfaces > 1:  # the others' peaks would be given up with it
-            return Weighing(elsewhere)
         apart = max(1 - softmax(peaks) @ self(fitted) / self._table.max(), 1e-9)
         return Weighing(elsewhere, best + float(np.log(_FAINT * self._peak_share * apart**4)))
 

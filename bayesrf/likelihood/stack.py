@@ -59,7 +59,7 @@ class StackLikelihood:
             self._station = _traces(fewer), patterns
         self.weighing, self.odds, earths = Weighing(), 0.0, self.moveouts.earths
         if fitted:  # a search is surer without the plateaus that these add
-            self.odds = odds_of_nothing(binned, earths, self.noise.scale)
+            self.odds = odds_of_nothing(binned, earths, self.noise)
             self.weighing = (
                 layering.weighing(earths, self.peaks(earths)) if layering else Weighing()
             )
@@ -81,9 +81,10 @@ class StackLikelihood:
 
 
 def stack_fit(binned: Binned, model: Model, without: Collection[Phase] = ()) -> Fit:
-    """The stack likelihood; over flat layers, with the evidence of where the layering ends."""
+    """The stack likelihood; for one flat interface, with the evidence of where the layering ends."""
     # That term reads the phases of every depth, so it would count picked ones again.
-    layering = LastReflector(binned, model) if model.is_flat and not without else None
+    single = model.is_flat and len(model.interfaces) == 1
+    layering = LastReflector(binned, model) if single and not without else None
     return partial(StackLikelihood, binned, model, without=without, layering=layering)
 
 

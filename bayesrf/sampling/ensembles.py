@@ -79,6 +79,7 @@ class Ensembles:
         )
         self._first = self._latest = np.concatenate(starts)
         self.mixture: Mixture
+        self._fitted = False
 
     def run(
         self, target: Target, steps: int, report: Callable[[float], None] = lambda done: None
@@ -88,8 +89,11 @@ class Ensembles:
         # Some of the starting points stay in, so that a mode once found can always be revisited.
         count = 1300 if size <= 4 else 2600
         sample = np.concatenate([self.recent(count), self._pick(self._first, count // 6)])
+        if self._fitted:
+            sample = np.concatenate([sample, self._neglected(target, count // 30)])
         parts, prior = 12 if size <= 4 else 24, target.draw(self._rng, 200)
         self.mixture = Mixture(sample, target.period, parts, self._rng, prior)
+        self._fitted = True
         start = self._positions.reshape(-1, size)
         state = emcee.State(start, log_prob=target.log_density(start))
         if not np.isfinite(state.log_prob).any():
@@ -111,6 +115,16 @@ class Ensembles:
     def recent(self, count: int) -> Array:
         """At most `count` points of the latest run, at random."""
         return self._pick(self._latest, count)
+
+    def _neglected(self, target: Target, count: int) -> Array:
+        """The starting points that the mixture proposes least, for their density in `target`.
+
+        A mode that was slight when the search ended may weigh more once the noise is known.
+        """
+        proposed = self.mixture.log_density(self._first)
+        rare = np.argsort(proposed)[: 8 * count]
+        shortfall = target.log_density(self._first[rare]) - proposed[rare]
+        return self._first[rare[np.argsort(-shortfall)[:count]]]
 
     def _pick(self, points: Array, count: int) -> Array:
         return self._rng.choice(points, min(count, len(points)), replace=False)
