@@ -37,3 +37,12 @@ def test_it_is_left_out_where_picks_already_use_a_phase():
     binned, vectors = bin_traces(gather_events(pulse_station()), 60, True), np.array([[35.0]])
     assert stack_fit(binned, MODEL)(vectors, True).layering
     assert not stack_fit(binned, MODEL, {Phase(1, "Ps")})(vectors, True).layering
+
+
+def test_a_faint_moho_is_allowed_for_only_if_the_layering_goes_on_beneath_the_peak():
+    binned = bin_traces(gather_events(pulse_station(24, others=[(41, 1.75)])), 60, True)
+    layering, peaks = LastReflector(binned, MODEL), np.array([12.0])
+    upper, lower = (layering.weighing(MODEL.earth(np.array([[h]])), peaks) for h in (24.0, 41.0))
+    assert lower.faint < upper.faint - 8 and upper.faint < 12 - 8
+    at_end, above = layering.weigh(MODEL.earth(np.array([[41.0], [33]])), np.full(2, -20.0), upper)
+    assert at_end > above + 8

@@ -108,3 +108,26 @@ def test_stuck_walkers_drift_and_disagreeing_ensembles_do_not_converge():
     assert not diagnose(noise[..., :1] + 0.01 * noise).converged
     assert not diagnose(noise + np.linspace(0, 1, 40)).converged
     assert not diagnose(noise + np.array([0, 0, 0, 0.6])[:, None, None]).converged
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mode_that_was_slight_in_the_search_gets_its_weight(seed):
+    rng, target = np.random.default_rng(seed), box(two_peaks)
+    starts = [rng.normal(250, 4, (1500, 3)) for _ in range(4)]
+    starts[0][:6] = rng.normal(80, 1.5, (6, 3))
+    runner = ensembles.Ensembles(starts, 64, rng)
+    runner.run(box(lambda x: stats.norm(250, 4).logpdf(x).sum(axis=1)), 5)
+    for steps in (10, 30, 60):
+        draws = runner.run(target, steps)
+    assert (draws.flat[:, 0] < 150).mean() == pytest.approx(0.25, abs=0.04)
+
+
+def test_a_plateau_that_no_walker_starts_on_gets_its_weight():
+    def peak_on_plateau(x):
+        return np.logaddexp(stats.norm(80, 1).logpdf(x).sum(axis=1), np.log(0.25 / 360**3))
+
+    rng, target = np.random.default_rng(0), box(peak_on_plateau)
+    runner = ensembles.Ensembles(list(rng.normal(80, 1, (4, 500, 3))), 64, rng)
+    runner.run(target, 50)
+    far = abs(runner.run(target, 100).flat - 80).max(axis=1) > 10
+    assert far.mean() == pytest.approx(0.2, abs=0.03)
