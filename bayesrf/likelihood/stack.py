@@ -81,7 +81,7 @@ class StackLikelihood:
 
 
 def stack_fit(binned: Binned, model: Model, without: Collection[Phase] = ()) -> Fit:
-    """The stack likelihood; for one flat interface, with the evidence of where the layering ends."""
+    """The stack likelihood; for one flat interface, weighed by where the layering ends."""
     # That term reads the phases of every depth, so it would count picked ones again.
     single = model.is_flat and len(model.interfaces) == 1
     layering = LastReflector(binned, model) if single and not without else None
