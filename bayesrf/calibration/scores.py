@@ -47,7 +47,7 @@ def score_trials(trials: Sequence[Entry], model: Model) -> dict[str, Any]:
         if rows:
             # A station's parameters miss together, so the error comes from the stations.
             shares = np.mean(rows, axis=0)
-            pooled[key] = {"coverage": float(shares.mean()), "error": _error(shares)}
+            pooled[key] = {"coverage": float(shares.mean()), "error": _binomial_error(shares)}
     return {"parameters": parameters, "pooled": pooled}
 
 
@@ -73,14 +73,15 @@ def _scores(truth: Array, low: Array, high: Array, level: float, ranks: Array) -
     return {
         "count": len(truth),
         "coverage": float(np.mean(miss == 0)),
-        "error": _error(miss == 0),
+        "error": _binomial_error(miss == 0),
         "median_width": float(np.median(high - low)),
         "score": float(score.mean()),
-        "score_error": _error(score),
+        "score_error": float(score.std() / np.sqrt(len(score))),
         "ranks": np.histogram(ranks, RANK_BINS, (0, 1))[0].tolist(),
     }
 
 
-def _error(values: Array) -> float:
-    """The standard error of the mean, which for hits and misses is the binomial one."""
-    return float(np.std(values) / np.sqrt(len(values)))
+def _binomial_error(hits: Array) -> float:
+    """Of the mean, with half a hit and half a miss added, so that it is not 0 where all agree."""
+    values, weights = np.append(hits, [0, 1]), np.append(np.ones(len(hits)), [0.5, 0.5])
+    return float(np.sqrt(np.cov(values, aweights=weights, ddof=0) / weights.sum()))

@@ -45,8 +45,8 @@ def calibrate(
     gradient: float = 0.1,
     transition: float = 2.0,
     pick_sigma: float | None = None,
-    wrong_picks: float = 0.1,
-    pick_bias: float = 0.05,
+    wrong_picks: float | None = None,
+    pick_bias: float | None = None,
     likelihood: str | None = None,
     weights: Sequence[float] | str | None = None,
     depth_filter: float | None = None,
@@ -74,8 +74,9 @@ def calibrate(
         Each station draws, from 0 up to these, the share by which velocities rise through the
         first layer and the width (km) of its Moho.
     pick_sigma, wrong_picks, pick_bias
-        With an error (s), stations are picks in place of traces. That share of them is wrong, and
-        each phase is off as a whole by up to `pick_bias` (s), or twice that for a multiple.
+        With an error (s), stations are picks in place of traces. That share of them is wrong
+        (0.1), and each phase is off as a whole by up to `pick_bias` (0.05 s), twice that for a
+        multiple.
     workers
         Processes. The result does not depend on it. With more than one, a script must call this
         under ``if __name__ == "__main__":``.
@@ -94,6 +95,14 @@ def calibrate(
         raise InputError("--events and --noise come from the data; leave out one or the other")
     if data is None and baz is not None:
         raise InputError("--baz chooses among a station's events; give its files, or leave it out")
+    of_picks = (wrong_picks, pick_bias) != (None, None) or str(likelihood).lower() in (
+        "timing",
+        "picks",
+    )
+    if pick_sigma is None and of_picks:
+        raise InputError(
+            "--wrong-picks, --pick-bias and --likelihood timing need picks; give --pick-sigma S"
+        )
     if out is not None:
         check_output(Path(out))
     family, seed = load_free(model, priors), check_seed(seed)
@@ -106,8 +115,8 @@ def calibrate(
         gradient,
         transition,
         pick_sigma,
-        wrong_picks,
-        pick_bias,
+        0.1 if wrong_picks is None else wrong_picks,
+        0.05 if pick_bias is None else pick_bias,
     )
     options, latest, like = Options(weights, depth_filter), latest_lag(family), None
     if data is not None:

@@ -22,12 +22,15 @@ class Peak(NamedTuple):
     columns: Array
 
     def on_edge(self) -> tuple[bool, bool]:
-        """Whether the maximum is at an end of the rows, and of the columns."""
-        rows, columns = self.stack.shape
-        return (
-            rows > 1 and int(self.rows[0]) in (0, rows - 1),
-            columns > 1 and int(self.columns[0]) in (0, columns - 1),
-        )
+        """Whether the maximum is at or near an end of the rows, and of the columns."""
+
+        def near(nodes: Array, count: int) -> bool:
+            # Within the 68% of the resamples, whose far strays would swell an sd.
+            low, high = np.quantile(nodes, [0.16, 0.84])
+            margin = max(min((high - low) / 2, 0.1 * count), 0.02 * count)
+            return bool(count > 1 and min(nodes[0], count - 1 - nodes[0]) <= margin)
+
+        return near(self.rows, self.stack.shape[0]), near(self.columns, self.stack.shape[1])
 
 
 def find_peak(row: Callable[[int], Array], count: int) -> Peak:

@@ -29,11 +29,22 @@ def sensitivity(gather: Gather, model: Model, latest: float, options: Options) -
     best = _summit(stage)
     known = first.settings["held"] | {name: e["best"] for name, e in first.parameters.items()}
     place = depth if depth in model.geometry else model.geometry[-1]
-    values = {name: known[name] for name in model.priors if name not in (place, ratio)}
+    searched = [name for name in (ratio, place) if name in model.free]
+    values = {
+        name: known.get(name, p.centre) for name, p in model.priors.items() if name not in searched
+    }
     # Near the first maximum, so that a rival peak does not pass for a sensitivity.
-    reach = 0.12 * best[1]
-    near = {depth: f"uniform({best[1] - reach}, {best[1] + reach})"}
-    near[ratio] = f"uniform({max(best[0] - 0.2, 1.05)}, {best[0] + 0.2})"
+    reach = (0.12 if ratio in searched else 0.2) * best[1]
+    near = {}
+    if ratio in searched:
+        near[ratio] = f"uniform({max(best[0] - 0.2, 1.05)}, {best[0] + 0.2})"
+    if place in searched:
+        near[depth] = f"uniform({best[1] - reach}, {best[1] + reach})"
+    if not near:
+        return {"estimate": {}, "rows": []}
+
+    def named(pair: np.ndarray) -> dict[str, float]:
+        return {n: float(x) for n, x in zip((ratio, depth), pair, strict=True) if n in near}
 
     def summit(**changed: float) -> np.ndarray | None:
         try:
@@ -57,11 +68,9 @@ def sensitivity(gather: Gather, model: Model, latest: float, options: Options) -
         there = [(n, side) for n, side in enumerate(sides) if side is not None]
         if len(there) > 1:
             (low, before), (high, after) = there[0], there[-1]
-            change = dict(
-                zip((ratio, depth), ((after - before) / (high - low)).tolist(), strict=True)
-            )
+            change = named((after - before) / (high - low))
             rows.append({"parameter": name, "value": value, "bound": bound, "change": change})
-    return {"estimate": dict(zip((ratio, depth), best.tolist(), strict=True)), "rows": rows}
+    return {"estimate": named(best), "rows": rows}
 
 
 def _summit(stage: Stage) -> np.ndarray:

@@ -31,6 +31,7 @@ from bayesrf.cli.options import (
     VpProfileFrom,
     Weights,
     parse_priors,
+    read_if_given,
 )
 from bayesrf.cli.terminal import printable, progress_bar, show
 
@@ -104,7 +105,7 @@ def invert(
     _check_writable(out)
     with progress_bar() as progress:
         result = bayesrf.invert(
-            bayesrf.read(data, station=station, all_traces=all_traces) if data else None,
+            read_if_given(data, station, all_traces),
             model,
             priors,
             seed,

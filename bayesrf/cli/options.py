@@ -1,10 +1,11 @@
 """The flags that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import bayesrf
 from bayesrf._errors import InputError
 
 Data = Annotated[list[str], Argument(help="SAC files, folders (searched to any depth) or globs.")]
@@ -76,6 +77,15 @@ DepthFilter = Annotated[
 ]
 Bootstrap = Annotated[int, Option(metavar="N", help="Resamples for the bootstrap.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
+
+
+def read_if_given(data: list[str] | None, station: str | None, all_traces: bool) -> Any:
+    """The traces of DATA, or None without it."""
+    if data:
+        return bayesrf.read(data, station=station, all_traces=all_traces)
+    if station or all_traces:
+        raise InputError("--station and --all-traces choose among the files of DATA; give some")
+    return None
 
 
 def parse_priors(texts: list[str] | None, flag: str = "--prior") -> dict[str, float | str]:

@@ -23,6 +23,7 @@ from bayesrf.cli.options import (
     Threads,
     Weights,
     parse_priors,
+    read_if_given,
 )
 from bayesrf.cli.terminal import printable, progress_bar, show_table, show_warnings
 
@@ -54,7 +55,7 @@ def compare(
 
     with progress_bar() as progress:
         summary = bayesrf.compare(
-            bayesrf.read(data, station=station, all_traces=all_traces) if data else None,
+            read_if_given(data, station, all_traces),
             model or USUAL_MODELS,
             parse_priors(prior),
             seed,
@@ -104,10 +105,15 @@ def calibrate(
     pick_sigma: Annotated[
         float | None, Option(metavar="S", help="Simulate picks with this error, not traces.")
     ] = None,
-    wrong_picks: Annotated[float, Option(help="The share of picks that are wrong.")] = 0.1,
+    wrong_picks: Annotated[
+        float | None, Option(help="The share of picks that are wrong. [default: 0.1]")
+    ] = None,
     pick_bias: Annotated[
-        float, Option(metavar="S", help="Largest error shared by all Ps; twice that for multiples.")
-    ] = 0.05,
+        float | None,
+        Option(
+            metavar="S", help="Largest error shared by all Ps; twice for multiples. [default: 0.05]"
+        ),
+    ] = None,
     likelihood: Annotated[str | None, Option(metavar="NAME", help="As for invert.")] = None,
     weights: Weights = None,
     depth_filter: DepthFilter = None,
@@ -126,7 +132,7 @@ def calibrate(
 
     with progress_bar() as progress:
         summary = bayesrf.calibrate(
-            bayesrf.read(data, station=station, all_traces=all_traces) if data else None,
+            read_if_given(data, station, all_traces),
             model,
             parse_priors(prior),
             seed,

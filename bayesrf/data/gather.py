@@ -131,11 +131,16 @@ def _with_filter(traces: list[Trace], gauss: float, rejected: list[Rejection]) -
     return kept
 
 
+def in_sector(back_azimuth: float, first: float, last: float) -> bool:
+    """Whether it lies clockwise from `first` to `last`, degrees."""
+    span = 360.0 if last - first >= 360 else (last - first) % 360
+    return (back_azimuth - first) % 360 <= span
+
+
 def _outside(trace: Trace, first: float, last: float) -> str | None:
     if math.isnan(trace.back_azimuth):
         return "header baz is unset, and --baz needs it"
-    span = 360.0 if last - first >= 360 else (last - first) % 360
-    if (trace.back_azimuth - first) % 360 > span:
+    if not in_sector(trace.back_azimuth, first, last):
         return f"back-azimuth {trace.back_azimuth:.1f} is outside --baz {first:g}:{last:g}"
     return None
 

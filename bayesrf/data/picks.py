@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.gather import in_sector
 from bayesrf.data.traces import Notice, Rejection
 
 #: The phases that can be picked.
@@ -66,6 +68,22 @@ class Picks:
 
     def __repr__(self) -> str:
         return f"<{self.station or self.file}: {len(self)} picks, {len(self.rejected)} rejected>"
+
+    def within(self, sector: tuple[float, float]) -> "Picks":
+        """Those with back-azimuths clockwise from the first value to the second, degrees."""
+        flag, rows, rejected = "--baz {:g}:{:g}".format(*sector), [], list(self.rejected)
+        for pick in self.rows:
+            if math.isnan(pick.back_azimuth):
+                reason = f"no back_azimuth, which {flag} needs"
+            elif in_sector(pick.back_azimuth, *sector):
+                rows.append(pick)
+                continue
+            else:
+                reason = f"back-azimuth {pick.back_azimuth:.1f} is outside {flag}"
+            rejected.append(Rejection(self.file, f"row {pick.row}: {reason}"))
+        if not rows:
+            raise InputError(f"{self.file}: no pick has a back_azimuth within {flag}; widen it")
+        return replace(self, rows=tuple(rows), rejected=tuple(rejected))
 
     def column(self, name: str) -> Array:
         """One field of every pick."""

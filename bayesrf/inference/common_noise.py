@@ -86,7 +86,7 @@ class CommonNoise:
         stacks, slips = {}, dict[tuple[str, str], float]()
         keys: dict[int, list[tuple[str, str]]] = {}
         for n in filter(self._has_stack, range(len(draws))):
-            model, others = self.models[n], every[:n] + every[n + (not self._picked[n]) :]
+            model, others = self.models[n], every[:n] + every[n + 1 :]
             terms = self._picked[n], self._layering, others
             stacks[n] = stack = StackLikelihood(binned, model, draws[n], True, *terms)
             keys[n] = [(model.interfaces[p.interface - 1], p.name) for p in stack.moveouts.phases]

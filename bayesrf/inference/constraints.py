@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -212,6 +213,14 @@ class ActiveSource:
                 raise InputError(
                     f"--constraint '{limit}': the priors allow only {low:.3g} to {high:.3g} "
                     f"{unit}; check the value, or widen them with --prior"
+                )
+        for one, other in combinations(self.limits, 2):
+            gap = (one.predict(earths) - one.value) - (other.predict(earths) - other.value)
+            same = np.nanmax(gap) - np.nanmin(gap) < 1e-6  # two names for one quantity
+            if same and abs(np.nanmax(gap)) > 3 * math.hypot(one.error, other.error):
+                raise InputError(
+                    f"--constraint '{one}' contradicts '{other}', which measures the same thing; "
+                    "check both, or leave one out"
                 )
 
 

@@ -1,5 +1,7 @@
 """Warnings from comparing the posterior's predictions with the data."""
 
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -7,18 +9,22 @@ import numpy as np
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
+from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.inference.posterior import Posterior, central_speeds, sketch
+from bayesrf.inference.directions import sides_disagree
+from bayesrf.inference.observations import as_fit
+from bayesrf.inference.posterior import Posterior
 from bayesrf.inference.station import deepest_multiple
+from bayesrf.likelihood import Fit
 from bayesrf.likelihood.checks import Inspection, inspect_fit
 from bayesrf.likelihood.stack import StackLikelihood, stack_fit
+from bayesrf.likelihood.timing import TimingLikelihood
 from bayesrf.likelihood.waveform import WaveformLikelihood
 
 _DRAWS = 15
 _SEEN = 2.0  # sd of the noise
 _UNLIKELY = 0.002  # p-value
 _LEFTOVER = 6.0, 0.6  # in sd of the noise, and over the strongest fitted phase
-_NARROW = 90.0  # degrees that hold nine in ten of the back-azimuths
 _EXPLAINED = 0.5  # share of the waveforms' power
 
 
@@ -98,30 +104,12 @@ class StackFit:
         )
 
     def _sectors(self, rng: np.random.Generator) -> Notice | None:
-        if self._found.sector_p > _UNLIKELY:
-            return None
-        # Significant is not yet important: see how far apart the two sides put each interface.
-        binned, model = self._likelihood.binned, self._model
-        model = model.with_priors(central_speeds(model))
-        if not model.free:
-            return None
-        sides = [binned.take(side) for side in (self._found.sector, ~self._found.sector)]
-        draws = [model.earth(sketch(stack_fit(side, model), model, rng)) for side in sides]
-        depths = [earths.thickness.cumsum(axis=1) for earths in draws]
-        low, middle, high = np.quantile(depths, [0.16, 0.5, 0.84], axis=1)
-        apart = abs(middle[0] - middle[1]) / np.maximum(np.hypot(*(high - low)), 0.04 * middle[0])
-        if apart.max() < 1:
-            return None
-        i, arcs = int(apart.argmax()), [_arc(side.back_azimuth, 1.0) for side in sides]
-        said = [
-            f"{depth:.1f} km from back-azimuths {first:.0f}-{(first + span) % 360:.0f}"
-            for depth, (first, span) in zip(middle[:, i], arcs, strict=True)
-        ]
-        return Notice(
-            "subsets_disagree",
-            f"The events disagree on {model.interfaces[i]}.depth: {' and '.join(said)}. No one "
-            "plane of this model fits both. Invert each side with --baz, or try a dipping model.",
-        )
+        binned = self._likelihood.binned
+
+        def fit_of(side: Array, model: Model) -> Fit:
+            return stack_fit(binned.take(side), model)
+
+        return sides_disagree(self._found.cut, binned.back_azimuth, fit_of, self._model, rng)
 
     def _rival(self) -> Notice | None:
         """A peak that fits as well as the main one, and lost only for what lies beneath it."""
@@ -172,6 +160,19 @@ class WaveformFit:
         return [Notice("misfit", message)]
 
 
+def picks_disagree(
+    timing: TimingLikelihood, earths: Earth, model: Model, rng: np.random.Generator
+) -> Notice | None:
+    """Whether the picks from two sides ask for different depths; `earths` are the posterior's."""
+    picks, cut = timing.cut(earths)
+
+    def fit_of(side: Array, model: Model) -> Fit:
+        rows = tuple(compress(picks, side))
+        return as_fit(TimingLikelihood(replace(picks, rows=rows), model))
+
+    return sides_disagree(cut, picks.column("back_azimuth"), fit_of, model, rng)
+
+
 def short_traces(posterior: Posterior, model: Model, gather: Gather) -> Notice | None:
     """Whether most traces end before the last multiple."""
     time = float(np.nanmedian(deepest_multiple(model, posterior.vectors[::20], "PpSs")))
@@ -183,24 +184,3 @@ def short_traces(posterior: Posterior, model: Model, gather: Gather) -> Notice |
         f"{count} of {len(gather)} traces end before PpSs of {model.interfaces[-1]} at about "
         f"{time:.0f} s. Longer traces would narrow the result.",
     )
-
-
-def narrow_coverage(model: Model, back_azimuth: Array) -> Notice | None:
-    """Whether a dip is free although the events (degrees) come from one side."""
-    free = [name for name in model.free if ".dip" in name]
-    first, span = _arc(back_azimuth, 0.9) if free else (0.0, 360.0)
-    if span >= _NARROW:
-        return None
-    return Notice(
-        "narrow_back_azimuths",
-        f"Nine in ten events come from back-azimuths {first:.0f}-{(first + span) % 360:.0f}, too "
-        f"few directions for {' and '.join(free)}: a dip then trades against depth and Vp/Vs. "
-        "Add events from other sides, or give the dip a prior from seismicity.",
-    )
-
-
-def _arc(degrees: Array, share: float) -> tuple[float, float]:
-    """Where the shortest clockwise arc that holds that share of `degrees` starts, and its span."""
-    ordered = np.sort(degrees % 360)
-    spans = (np.roll(ordered, 1 - int(np.ceil(share * len(ordered)))) - ordered) % 360
-    return float(ordered[spans.argmin()]), float(spans.min())

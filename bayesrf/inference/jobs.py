@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf.classical.estimator import Estimate, estimate
 from bayesrf.classical.options import Options
@@ -121,6 +122,8 @@ def invert(
         report("preparing the data", 0.0)
         observed = observe(data, picks, family, likelihood, baz=baz, gauss=gauss, pulse=pulse)
         gather = observed.gather
+        if gather is None and (weights is not None or depth_filter is not None):
+            raise InputError("--weights and --depth-filter apply to waveforms, and there are none")
         site, notices = locate(gather, elevation)
         source = ActiveSource(
             family, site.elevation, constraints, vp_profile, vp_profile_error, vp_profile_from
@@ -145,7 +148,7 @@ def invert(
         entries = main.entries()
         if gather and main.pilot:
             entries["classical_layer"], more = classical_layer(
-                gather, main.model, main.medians(), for_checks
+                gather, main.model, main.medians(), bootstrap, for_checks
             )
             notices += more
 

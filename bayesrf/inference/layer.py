@@ -132,14 +132,18 @@ def thin_layer(
 
 
 def classical_layer(
-    gather: Gather, model: Model, values: Mapping[str, float], rng: np.random.Generator
+    gather: Gather,
+    model: Model,
+    values: Mapping[str, float],
+    bootstrap: int,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, Any], list[Notice]]:
     """The autocorrelation stack, with its windows and dip from `values` of the free parameters.
 
     Returns the ``layer``, ``estimates``, ``separations`` and ``settings`` of layer.json, and the
     warnings. Each Vp is at the centre of its prior, except in placing the windows.
     """
-    layer, options, pulse = find_layer(model), LayerOptions(), _pulse(gather)
+    layer, options, pulse = find_layer(model), LayerOptions(bootstrap=bootstrap), _pulse(gather)
     times = layer.times(_earth(model, values), (gather.slowness, gather.back_azimuth), PHASES)
     earth = _earth(model, {name: v for name, v in values.items() if not name.endswith(".vp")})
     counts = resamples(rng, len(gather), options.bootstrap)

@@ -17,7 +17,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer
 from bayesrf.forward.phases import Phase
-from bayesrf.inference.station import latest_lag, select_events, usable_by
+from bayesrf.inference.station import latest_lag, parse_sector, select_events, usable_by
 from bayesrf.io.picks import read_picks
 from bayesrf.io.reader import read
 from bayesrf.likelihood import Fit, Likelihood
@@ -31,6 +31,11 @@ from bayesrf.likelihood.waveform import WaveformLikelihood
 _OF_TRACES = ("stack", "waveform", "autocorrelation")  # they read the same samples: one at a time
 LIKELIHOODS = (*_OF_TRACES, "timing")
 _ALIASES = {"picks": "timing"}
+_UNFITTED = Notice(
+    "basin_not_fitted",
+    "The model has a basin, but the traces are stacked, so its ringing is not fitted and may pass "
+    "for the Moho. The waveform likelihood fits it: that needs flat layers, and no --picks.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +108,19 @@ def observe(
     if pulse is not None and not 0.2 <= pulse <= 20:
         raise InputError(f"--pulse {pulse:g}: give the Gaussian a, from 0.2 to 20")
     table = picks if picks is None or isinstance(picks, Picks) else read_picks(picks)
+    if table is not None and (sector := parse_sector(baz)):
+        table = table.within(sector)
     if data is None and table is not None:
-        for flag, value in (("--baz", baz), ("--gauss", gauss), ("--pulse", pulse)):
+        for flag, value in (("--gauss", gauss), ("--pulse", pulse)):
             if value is not None:
                 raise InputError(f"{flag} applies to waveforms, and there are none; leave it out")
         return Observations(table.station or "unnamed", None, None, table, table.notices, "")
     gather = read_events(data, model, gauss, baz)
     method = next((name for name in names if name in _OF_TRACES), "")
     binned = bin_traces(gather, latest_lag(model), model.is_flat, pulse) if method else None
-    notices = _pairing(gather, table, baz) if table is not None else ()
+    notices = _pairing(gather, table) if table is not None else ()
+    if method == "stack" and basin_layers(model):
+        notices += (_UNFITTED,)
     return Observations(gather.station, gather, binned, table, notices, method)
 
 
@@ -217,7 +226,7 @@ def _choose(
     return names
 
 
-def _pairing(gather: Gather, picks: Picks, baz: object) -> tuple[Notice, ...]:
+def _pairing(gather: Gather, picks: Picks) -> tuple[Notice, ...]:
     notices = list(picks.notices)
     codes = {str(name).upper().rpartition(".")[2] for name in (gather.station, picks.station)}
     if picks.station and len(codes - {"UNNAMED"}) > 1:
@@ -226,7 +235,4 @@ def _pairing(gather: Gather, picks: Picks, baz: object) -> tuple[Notice, ...]:
             "They are inverted as one station."
         )
         notices.append(Notice("mixed_stations", message))
-    if baz is not None:
-        message = "--baz chooses among the waveforms only; picks of every back-azimuth are used."
-        notices.append(Notice("picks_not_selected", message))
     return tuple(notices)

@@ -14,7 +14,8 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.inference import summary
-from bayesrf.inference.fit_warnings import StackFit, WaveformFit, narrow_coverage, short_traces
+from bayesrf.inference.directions import narrow_coverage
+from bayesrf.inference.fit_warnings import StackFit, WaveformFit, picks_disagree, short_traces
 from bayesrf.inference.groups import draws_group, sample_stats_group
 from bayesrf.inference.layer import autocorrelation_fit
 from bayesrf.inference.observations import Joint, Observations, Scoring, score
@@ -100,7 +101,9 @@ class Run:
         found += warn(posterior, model, not (self.constrained or self.pilot))
         found.append((plain or self).prior_conflict(rng))
         found += fit.notices(rng) if fit else []
-        found += timing.notices(self.earths()) if timing else []
+        if timing:
+            found += timing.notices(self.earths())
+            found.append(picks_disagree(timing, self.earths(), model, rng))
         found.append(narrow_coverage(model, observed.back_azimuth))
         found.append(short_traces(posterior, model, gather) if gather else None)
         return [notice for notice in found if notice]

@@ -111,7 +111,9 @@ def read_table(
     header = header or _first_numbers(lines, headerless)
     if header is None:
         names = ", ".join(headerless or [c.name for c in columns if c.required])
-        raise InputError(f"{file}: no header row found; start the table with the line '{names}'")
+        raise InputError(
+            f"{file}: no header row has the columns '{names}'; name them so above the data"
+        )
     table = Table(file, [], has_header, lines[: header.end])
     units = _place_columns(table, header, columns)
     present = [column for column in columns if column.name in table.places]

@@ -3,17 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtri, stdtr
+from scipy.special import fdtrc
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.likelihood.density import CROSSTALK_ERROR, MISFIT, SHAPE_ERROR, noise_levels
 from bayesrf.likelihood.moments import Stacks, empty_stacks, match_bins, stack_phases
 from bayesrf.likelihood.noise import survey_stacks
+from bayesrf.likelihood.sectors import Cut, cut_stacks
 from bayesrf.likelihood.stack import StackLikelihood
-
-_DIRECTIONS = 12  # ways of cutting the back-azimuths in two
-_LEAST_BINS = 4  # on each side of such a cut
 
 
 class Leftover(NamedTuple):
@@ -36,18 +34,15 @@ class Inspection(NamedTuple):
     predictive
         The posterior predictive p-value of the slopes and tilts: small if the arrivals line up
         worse than noise would make them.
-    sector
-        Marks the bins on one side of the cut in back-azimuth across which the arrivals differ most.
-    sector_p
-        The p-value of that difference.
+    cut
+        Of the bins, in back-azimuth.
     """
 
     times: Array
     strengths: Array
     predictive: float
     leftover: Leftover
-    sector: Array
-    sector_p: float
+    cut: Cut
 
 
 def inspect_fit(likelihood: StackLikelihood, earths: Earth) -> Inspection:
@@ -63,7 +58,8 @@ def inspect_fit(likelihood: StackLikelihood, earths: Earth) -> Inspection:
         rows.append((np.where(stacks.norm > 1e-6, stacks.times[:, 0], np.nan), strengths, tail))
     arrive, strengths, tails = map(np.array, zip(*rows, strict=True))
     matched = match_bins(traces, times[-1], sizes[-1])
-    survey = survey_stacks(likelihood.binned, traces, moveouts, fitted=True)
+    picked = [other._replace(earths=moveouts.earths) for other in likelihood.picked]
+    survey = survey_stacks(likelihood.binned, traces, moveouts, True, picked)
     # A median over draws, each counting only the lags that its own arrivals leave free.
     off_peak = survey.off_peak[:, : len(dipping)]
     values = np.sqrt(np.median(off_peak[..., 0] * (off_peak[..., 5] > 0.9), axis=0))
@@ -76,7 +72,7 @@ def inspect_fit(likelihood: StackLikelihood, earths: Earth) -> Inspection:
         np.median(strengths, axis=0),
         float(tails.mean()),
         Leftover(float(survey.lags[lag]), float(clear[phase, lag]), float(size)),
-        *_sectors(matched, stacks.shares, likelihood.binned.back_azimuth),
+        cut_stacks(matched, stacks.shares, likelihood.binned.back_azimuth),
     )
 
 
@@ -93,27 +89,3 @@ def _fit(stacks: Stacks, levels: Array, slip: Array, dipping: Array) -> tuple[Ar
     squares = (slopes**2 / (levels[:, 1] ** 2 + error) + tilts * dipping) @ present
     count = max((1 + 2 * dipping) @ present, 1)
     return heights / levels[:, 0], float(fdtrc(count, MISFIT, squares / count))
-
-
-def _sectors(matched: Array, shares: Array, back_azimuth: Array) -> tuple[Array, float]:
-    """Two-sample t-tests of every value and slope, against the scatter within each side."""
-    best = np.ones(len(back_azimuth), dtype=bool), 1.0
-    for turn in np.arange(_DIRECTIONS) * 180 / _DIRECTIONS:
-        side, scores = (back_azimuth - turn) % 360 < 180, []
-        for sums, weights in zip(matched, shares, strict=True):
-            groups = [member & (weights > 1e-9 * weights.max()) for member in (side, ~side)]
-            if min(group.sum() for group in groups) < _LEAST_BINS:
-                continue
-            totals = [weights[group].sum() for group in groups]
-            means = [sums[g].sum(axis=0) / total for g, total in zip(groups, totals, strict=True)]
-            squares = sum(
-                ((sums[g] - np.outer(weights[g], mean)) ** 2 / weights[g, None]).sum(axis=0)
-                for g, mean in zip(groups, means, strict=True)
-            )
-            freedom = sum(group.sum() for group in groups) - 2
-            error = np.sqrt(squares / freedom * (1 / totals[0] + 1 / totals[1])) + 1e-300
-            scores += list(ndtri(stdtr(freedom, -abs(means[0] - means[1]) / error) + 1e-30))
-        chance = _DIRECTIONS * chdtrc(len(scores), np.square(scores).sum()) if scores else 1.0
-        if chance < best[1]:
-            best = side, float(chance)
-    return best

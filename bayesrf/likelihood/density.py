@@ -12,7 +12,14 @@ import numpy as np
 from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.forward.rays import boundary_normals, read_times, trace_legs
-from bayesrf.likelihood.moments import Stacks, Traces, empty_stacks, look_up, stack_phases
+from bayesrf.likelihood.moments import (
+    Stacks,
+    Traces,
+    empty_stacks,
+    keep_apart,
+    look_up,
+    stack_phases,
+)
 from bayesrf.likelihood.patterns import Patterns
 
 _CHANCE = 6.0  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
@@ -290,10 +297,14 @@ def evaluate(
     patterns: Patterns,
     noise: Noise,
 ) -> Array:
-    """The log likelihood ratio of each Earth; -inf where some event's direct P cannot arrive."""
+    """The log likelihood ratio of each Earth; -inf where some event's direct P cannot arrive.
+
+    Phases of `last` beyond those of `patterns` are picked: nothing is scored where they arrive.
+    """
     rays = traces.rays
-    count, bins = len(last), rays.shape[1]
-    state, time = np.empty((len(legs), 4, bins)), np.empty((count, bins))
+    count, bins = len(patterns.interface), rays.shape[1]
+    state, every = np.empty((len(legs), 4, bins)), np.empty((len(last), bins))
+    time, picked = every[:count], every[count:]
     sizes = np.empty((count, bins, 4), dtype=np.float32)
     stacks = empty_stacks(count, bins)
     result = np.empty(len(vp))
@@ -306,7 +317,8 @@ def evaluate(
         if not arrives:
             result[n] = -np.inf
             continue
-        read_times(state, last, direct, time)
+        read_times(state, last, direct, every)
+        keep_apart(traces, time, picked)
         look_up(patterns, traces, vs[n], dip[n], direction[n], time, sizes)
         stack_phases(traces, time, sizes, patterns.dipping, stacks)
         result[n] = _score(stacks, time, patterns, noise, traces.frequency)

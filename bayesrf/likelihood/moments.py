@@ -76,6 +76,17 @@ def empty_stacks(count: int, bins: int) -> Stacks:
 
 
 @lean_kernel
+def keep_apart(traces: Traces, time: Array, picked: Array) -> None:
+    """Mark as missing each `time` (phase, ray) whose pulse meets that of a `picked` phase."""
+    support = (len(traces.pulse) - 2) * traces.step
+    for m in range(len(picked)):
+        for k in range(len(time)):
+            for i in range(time.shape[1]):
+                if abs(time[k, i] - picked[m, i]) < support:
+                    time[k, i] = -1.0
+
+
+@lean_kernel
 def look_up(
     patterns: Patterns,
     traces: Traces,

@@ -19,6 +19,7 @@ from bayesrf.likelihood.moments import (
     Stacks,
     Traces,
     empty_stacks,
+    keep_apart,
     look_up,
     stack_off_peak,
     stack_phases,
@@ -41,11 +42,16 @@ class Moveouts(NamedTuple):
     patterns: Patterns
     phases: tuple[Phase, ...]
     earths: Earth
+    picked: tuple[Phase, ...] = ()  #: none of `phases` is read where one of these arrives
 
     def on(self, binned: Binned, traces: Traces) -> tuple[Array, Array]:
         """Times (Earth, phase, bin), -1 for none, and amplitudes as from `look_up`."""
         earths = self.earths
-        times = travel_times(earths, binned.slowness, binned.back_azimuth, self.phases)
+        rays = binned.slowness, binned.back_azimuth
+        times = travel_times(earths, *rays, self.phases)
+        if self.picked:
+            for time, taken in zip(times, travel_times(earths, *rays, self.picked), strict=True):
+                keep_apart(traces, time, taken)
         sizes = np.empty((*times.shape, 4), dtype=np.float32)
         for row in zip(earths.vs, earths.dip, earths.dip_direction, times, sizes, strict=True):
             look_up(self.patterns, traces, *row)

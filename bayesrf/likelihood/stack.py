@@ -30,7 +30,7 @@ class StackLikelihood:
     Parameters
     ----------
     without
-        Phases that are not scored, so that another likelihood can use them.
+        Phases that another likelihood uses. They are not scored, nor is any that arrives with one.
     layering
         Evidence that is added.
     others
@@ -50,8 +50,14 @@ class StackLikelihood:
         self.binned, self.layering = binned, layering
         self.traces = _traces(binned)
         self.moveouts = moveouts_of(binned, model, vectors, fitted, without)
+        #: The arrivals of the phases that are left out, which are no noise either.
+        self.picked: list[Moveouts] = []
+        if fitted and self.moveouts.picked:
+            picked = moveouts_of(binned, model, vectors, True, self.moveouts.phases)
+            self.picked.append(picked._replace(picked=()))
+        others = [*self.picked, *others]
         self.noise = measure_noise(binned, self.traces, self.moveouts, fitted, others)
-        self._paths = paths(len(model.interfaces), self.moveouts.phases)
+        self._paths = paths(len(model.interfaces), self.moveouts.phases + self.moveouts.picked)
         self._station = self.traces, self.moveouts.patterns
         if model.is_flat:
             fewer = binned.by_slowness()
@@ -97,7 +103,8 @@ def moveouts_of(
         phases = tuple(phase for phase in phases if phase.name != "PsPs") or phases
     typical = _typical(earths) if fitted else model.earth(model.centre()[None]).take(0)
     patterns = tabulate(model, typical, phases, binned.slowness, binned.back_azimuth)
-    return Moveouts(patterns, phases, earths)
+    picked = tuple(phase for phase in modelled_phases(model) if phase in without)
+    return Moveouts(patterns, phases, earths, picked)
 
 
 def _traces(binned: Binned) -> Traces:

@@ -23,8 +23,9 @@ from bayesrf.likelihood.residuals import (
     evaluate,
     fill_terms,
 )
+from bayesrf.likelihood.sectors import Cut, cut_picks
 
-_TWINS = {"PpSs": "PsPs", "PsPs": "PpSs"}  # one arrival, on a flat interface
+_TWINS = {"PpSs": "PsPs", "PsPs": "PpSs"}  # one arrival, unless a steep dip parts them
 _DRAWS = 100  # Earths that a description averages over
 _LISTED = 8  # rows named in a notice
 
@@ -67,7 +68,7 @@ class TimingLikelihood:
         groups, self._rows = [group for group, _ in keyed], [pick for _, pick in keyed]
         self._groups = sorted(set(groups))
         phases = sorted({Phase(i, g.name) for g in self._groups for i in g[:2] if i})
-        twins = {Phase(i, _TWINS[n]) for i, n in phases if n in _TWINS and self._is_flat(i)}
+        twins = {Phase(i, _TWINS[n]) for i, n in phases if n in _TWINS}
         self.phases = frozenset(phases) | twins
         self._paths = paths(len(model.interfaces), tuple(phases))
 
@@ -134,6 +135,12 @@ class TimingLikelihood:
         """Which picks posterior `earths` take for wrong, and where they fit worse than stated."""
         fit = self._fit(earths)
         return [notice for notice in (self._misfit(fit), self._wrong_picks(fit)) if notice]
+
+    def cut(self, earths: Earth) -> tuple[Picks, Cut]:
+        """The picks in some order, and the cut across which posterior `earths` miss them most."""
+        picks = Picks(self.picks.file, tuple(self._rows))
+        residuals = self._fit(earths).residual
+        return picks, cut_picks(residuals, self._slices(), picks.column("back_azimuth"))
 
     def _wrong_picks(self, fit: _Fit) -> Notice | None:
         rows = sorted(self._rows[i].row for i in np.flatnonzero(fit.wrong > 0.5))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from bayesrf.report.table import Table, label
+from bayesrf.report.table import Table, free_parameters, label
 
 Summary = Mapping[str, Any]
 
@@ -69,6 +69,12 @@ def calibration_lines(summary: Summary) -> list[str]:
         f"{count} stations{like}: {made['events']} events, {kind}.",
         f"{summary['converged']} converged.",
     ]
+    truths = free_parameters({"model_definition": summary["truth_definition"]})
+    if not made["pick_sigma"] and any(name.endswith(".vp") for name in truths):
+        lines.append(
+            "The true Vp varies, while the classical error bars hold it at the centre of its "
+            "prior. Fix each Vp with --prior to compare like with like."
+        )
     if summary["warning_counts"]:
         counts = ", ".join(f"{code} {n}" for code, n in summary["warning_counts"].items())
         lines.append(f"Warnings drawn: {counts}.")

@@ -53,6 +53,8 @@ def main_table(summary: Summary) -> Table:
     if summary["traces"]["used"]:
         held = summary["classical_settings"]["held"]
         columns["classical [t-test]"] = _classical_column(classical, held)
+    if layer := summary.get("classical_layer"):
+        columns["autocorrelation [2 sd]"] = partial(_bootstrap_cell, layer["estimates"])
     return _tabulate(summary, free_parameters(summary), columns)
 
 
@@ -186,6 +188,11 @@ def _classical_column(entries: Summary, held: Summary) -> Column:
         return _cell(name, entries[name]["best"], entries[name]["t_test"], datum=datum)
 
     return cell
+
+
+def _bootstrap_cell(entries: Summary, name: str, datum: float) -> Cell:
+    best, sd = (entries.get(name, {}).get(key) for key in ("best", "bootstrap_sd"))
+    return _cell(name, best, None if sd is None else (best - 2 * sd, best + 2 * sd))
 
 
 def _sd_cell(entries: Summary, key: str, name: str, datum: float) -> Cell:

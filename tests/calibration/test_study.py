@@ -14,6 +14,7 @@ from bayesrf.forward.rays import travel_times
 from bayesrf.forward.synthetic import complicate
 from bayesrf.io.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
+from bayesrf.report.studies import calibration_lines
 from tests.helpers import CRUST, changed, flat_times, pulse_station
 
 PRIORS = {"crust.vp": 6.4, "moho.depth": "uniform(20, 60)", "crust.vpvs": "uniform(1.55, 2.1)"}
@@ -119,4 +120,16 @@ def test_picks_have_no_classical_estimate():
 )
 def test_bad_options_are_refused(options, text):
     with pytest.raises(bayesrf.InputError, match=text):
+        bayesrf.calibrate(**options)
+
+
+def test_a_few_hits_in_a_row_still_have_an_error_and_a_free_vp_is_pointed_out():
+    summary = bayesrf.calibrate(count=1, events=10)
+    assert summary["parameters"]["moho.depth"]["methods"]["posterior_95"]["error"] > 0.25
+    assert any("like with like" in line for line in calibration_lines(summary))
+
+
+@pytest.mark.parametrize("options", [{"wrong_picks": 0.2}, {"likelihood": "timing"}])
+def test_options_of_picks_need_picks(options):
+    with pytest.raises(bayesrf.InputError, match="--pick-sigma"):
         bayesrf.calibrate(**options)

@@ -6,6 +6,7 @@ from scipy.signal import butter, sosfreqz
 
 from bayesrf.classical.autocorrelation import resolved_separation
 from bayesrf.classical.bands import Band
+from bayesrf.classical.peaks import Peak
 from bayesrf.classical.phase_weighted import median_stack, resamples
 from bayesrf.data.gather import gather_events
 from bayesrf.inference.layer import classical_layer
@@ -19,7 +20,9 @@ def measure(data, thickness=4.6, **priors):
     # The windows are placed by a layer that is not the true one.
     values = {"crust.vpvs": 1.75, "slab.depth": 40 + thickness, "lvz.vpvs": 2.2}
     values["lvz.thickness"] = 1.1 * thickness
-    found, notices = classical_layer(gather_events(data), model, values, np.random.default_rng(0))
+    found, notices = classical_layer(
+        gather_events(data), model, values, 100, np.random.default_rng(0)
+    )
     return found["estimates"], {notice.code: notice.message for notice in notices}
 
 
@@ -71,3 +74,9 @@ def test_a_minimum_beyond_the_grid_is_flagged():
 
 def test_noise_is_flagged():
     assert "layer_unstable" in measure(doublet_station(noise=3.0))[1]
+
+
+@pytest.mark.parametrize(("node", "near"), [(0, True), (98, True), (95, False), (50, False)])
+def test_an_estimate_within_its_error_of_the_edge_is_on_it(node, near):
+    rows = np.clip(node + np.array([0, -3, -2, 0, 1, 3]), 0, 99)
+    assert Peak(np.zeros((100, 1)), rows, 0 * rows).on_edge() == (near, False)

@@ -7,7 +7,7 @@ from bayesrf.data.gather import gather_events
 from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.inference.simulate import MCK
 from bayesrf.io.model_file import load_model
-from tests.helpers import SLAB, pulse_station
+from tests.helpers import SLAB, flat_times, pulse_station
 
 
 def rows(data, model, priors, latest):
@@ -38,3 +38,12 @@ def test_the_wedge_of_mck_is_most_sensitive_to_what_rossi_et_al_found():
     assert -0.06 < 0.1 * slopes["crust.vpvs"] < -0.03
     assert 0.07 * slopes["lvz.vpvs"] == pytest.approx(-0.015, abs=0.007)
     assert abs(0.2 * slopes["crust.vp"]) < 0.015
+
+
+def test_a_fixed_vpvs_stays_fixed_and_gets_a_row():
+    station = pulse_station(sizes=(0.45, 0.15, 0, 0))
+    estimate, found = rows(station, "crust", {"crust.vp": 6.4, "crust.vpvs": 1.75}, 60)
+    assert list(estimate) == ["moho.depth"] and set(found) == {"crust.vp", "crust.vpvs"}
+    # Ps alone fixes the depth times its delay per km.
+    low, high = (4.35 / flat_times(1, 6.4, k, 0.06)[0] for k in (1.68, 1.82))
+    assert found["crust.vpvs"]["change"] == pytest.approx({"moho.depth": (high - low) / 2}, rel=0.1)

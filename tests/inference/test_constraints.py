@@ -213,3 +213,10 @@ def test_bad_input_is_one_line_and_exit_2(folder, tmp_path, capsys, flags, words
     assert main(["invert", folder, "--out", str(tmp_path / "out"), *flags]) == 2
     error = capsys.readouterr().err
     assert words in error and error.count("\n") == 1
+
+
+def test_two_constraints_on_one_quantity_must_not_contradict():
+    with pytest.raises(bayesrf.InputError, match="contradicts"):
+        bayesrf.grid_search(
+            pulse_station(events=3), constraints=["moho.depth=35+-2", "crust.thickness=50+-1"]
+        )

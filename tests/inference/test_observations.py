@@ -52,7 +52,7 @@ def test_the_stack_scores_only_what_is_not_picked(tmp_path):
         "timing": ["moho Ps"],
     }
     assert summary["parameters"]["moho.depth"]["median"] == pytest.approx(35, abs=0.5)
-    assert summary["picks"]["used"] == 10 and "mixed_stations" not in codes(summary)
+    assert summary["picks"]["used"] == 10 and not codes(summary)
 
 
 def test_a_picked_phase_is_not_read_from_the_waveforms_again(tmp_path):
@@ -88,7 +88,9 @@ def test_the_stack_is_skipped_when_nothing_is_left_or_wanted(tmp_path, phases, l
         (DATA, False, {"likelihood": "timing"}, "give --picks"),
         (DATA, True, {"likelihood": "stack"}, "would ignore --picks"),
         (None, True, {"likelihood": ["stack", "timing"]}, "needs receiver functions"),
-        (None, True, {"baz": "0:90"}, "applies to waveforms"),
+        (None, True, {"gauss": 2.5}, "applies to waveforms"),
+        (None, True, {"weights": "1,0,0"}, "apply to waveforms"),
+        (None, True, {"baz": "90:180"}, "no pick has a back_azimuth within"),
     ],
 )
 def test_no_input_is_silently_ignored(tmp_path, data, picked, options, words):
@@ -125,4 +127,47 @@ def test_the_autocorrelation_tells_a_thin_layer_from_normal_rock(tmp_path):
         assert classical == pytest.approx(truth[name], rel=0.12)
     result.save(tmp_path)
     bayesrf.write_report(bayesrf.load(tmp_path), tmp_path / "report.html")
-    assert "autocorrelation" in (tmp_path / "report.html").read_text()
+    page, best = (tmp_path / "report.html").read_text(), summary["classical_layer"]["estimates"]
+    assert "autocorrelation [2 sd]" in page and f"{best['lvz.vpvs']['best']:.3f} <span>[" in page
+
+
+def test_an_interface_on_the_picked_one_earns_nothing_from_its_peaks(tmp_path):
+    speeds = {"upper_crust.vp": 6.4, "lower_crust.vp": 6.8, "lower_crust.vpvs": 1.75}
+    model = load_model("two-layer-crust", speeds | {"upper_crust.vpvs": 1.75})
+    assert model.free == ("midcrust.depth", "moho.depth")
+    draws, merged = model.draw(np.random.default_rng(0), 24), np.array([[34.95, 35.0]])
+    joint = score(observe(DATA, picks_file(tmp_path), model), model).fit(draws, False)
+    assert joint.parts["stack"](model.earth(merged)) == pytest.approx(0, abs=0.01)
+    # The control: with the Moho elsewhere, those peaks are there for the taking.
+    assert joint.parts["stack"](model.earth(merged * [1, 2])) > 5
+
+
+def test_picked_ppss_is_not_read_again_as_psps(tmp_path):
+    model = load_model("dipping-crust")
+    assert list(score(observe(DATA, picks_file(tmp_path), model), model).phases) == ["timing"]
+
+
+def test_a_basin_that_is_only_stacked_draws_a_warning(tmp_path):
+    model = load_model("sediment-crust")
+    assert not observe(DATA, None, model).notices
+    assert [n.code for n in observe(DATA, picks_file(tmp_path), model).notices] == [
+        "basin_not_fitted"
+    ]
+
+
+@pytest.mark.parametrize("west", [31, 39])
+def test_picks_from_two_sides_are_compared_and_can_be_split(tmp_path, west):
+    rng, lines = np.random.default_rng(0), ["interface,phase,time,sigma,slowness,baz"]
+    for baz in (*np.linspace(40, 140, 14), *np.linspace(230, 310, 8)):
+        slowness = rng.uniform(0.04, 0.08)
+        times = rng.normal(flat_times(31 if baz < 180 else west, 6.4, 1.75, slowness), 0.1)
+        for phase, time in zip(("Ps", "PpPs", "PpSs"), times, strict=True):
+            lines.append(f"moho,{phase},{time},0.1,{slowness},{baz}")
+    (path := tmp_path / "two.csv").write_text("\n".join(lines))
+    whole, half = (
+        bayesrf.invert(picks=path, priors={"crust.vp": 6.4}, baz=baz, chains=2).summary()
+        for baz in (None, "180:360")
+    )
+    assert ("subsets_disagree" in codes(whole)) == (west != 31)
+    assert half["parameters"]["moho.depth"]["median"] == pytest.approx(west, abs=0.7)
+    assert half["picks"]["used"] == 24 and len(half["picks"]["rejected"]) == 42
