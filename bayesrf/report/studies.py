@@ -66,7 +66,7 @@ def calibration_lines(summary: Summary) -> list[str]:
         kind = f"picks of sigma {made['pick_sigma']:g} s, {made['wrong_picks']:.0%} of them wrong"
     like = f" like {summary['station']}" if summary["station"] else ""
     lines = [
-        f"{count} stations{like}: {made['events']} events, {kind}.",
+        f"{count} station{'s' * (count > 1)}{like}: {made['events']} events, {kind}.",
         f"{summary['converged']} converged.",
     ]
     truths = free_parameters({"model_definition": summary["truth_definition"]})

@@ -202,10 +202,10 @@ def test_a_differential_time_measures_the_layer_between(names):
     assert likelihood.phases == {Phase(i, name) for i in (1, 2) for name in ("PpSs", "PsPs")}
 
 
-def test_twins_part_under_a_dip():
+def test_a_pick_claims_its_twin_under_a_dip_too():
     picks = synthetic_picks(SLAB, ["moho", "", "slab"], np.random.default_rng(0), phases=["PsPs"])
     phases = TimingLikelihood(picks, load_model("slab", None)).phases
-    assert phases == {Phase(1, "PpSs"), Phase(1, "PsPs"), Phase(3, "PsPs")}
+    assert phases == {Phase(i, name) for i in (1, 3) for name in ("PpSs", "PsPs")}
 
 
 @pytest.mark.parametrize(
