@@ -81,8 +81,12 @@ def run(folder: Path, names: list[str], count: int | None, workers: int) -> None
         )
 
 
-def share(found: dict[str, float] | None) -> str:
-    return f"{100 * found['coverage']:.1f} ± {100 * found['error']:.1f}" if found else ""
+def share(summary: dict[str, Any], key: str) -> str:
+    """The pooled coverage; in brackets that of every parameter, if none is constrained."""
+    if found := summary["pooled"].get(key):
+        return f"{100 * found['coverage']:.1f} ± {100 * found['error']:.1f}"
+    every = [entry["methods"][key]["coverage"] for entry in summary["parameters"].values()]
+    return f"({100 * sum(every) / len(every):.1f})"
 
 
 def merit(found: dict[str, float] | None) -> str:
@@ -105,7 +109,7 @@ def tables(folder: Path) -> None:
                 name,
                 f"{summary['converged']} of {summary['count']}",
                 f"{sum(entry['constrained'] for entry in entries.values())} of {len(entries)}",
-                *(share(summary["pooled"].get(key)) for key in ("posterior_95", "posterior_68")),
+                *(share(summary, key) for key in ("posterior_95", "posterior_68")),
                 f"{100 * held[worst]:.1f} ({worst})",
             ]
         )
