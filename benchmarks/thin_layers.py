@@ -45,7 +45,7 @@ def station(vpvs: float, seed: int) -> Array:
     earths.vs[:, 1] = earth.vp[1] / np.tile(VPVS, len(THICKNESS))
     density = np.exp(SeparationLikelihood(gather, pulse, LAYER, earth, longest)(earths))
     density = density.reshape(len(THICKNESS), -1) / density.sum()
-    classical = classical_layer(gather, MODEL, pilot, rng)[0]["estimates"]
+    classical = classical_layer(gather, MODEL, pilot, 100, rng)[0]["estimates"]
     rows = []
     for name, values, axis in (("lvz.thickness", THICKNESS, 1), ("lvz.vpvs", VPVS, 0)):
         share = density.sum(axis=axis)

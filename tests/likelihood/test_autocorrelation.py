@@ -64,7 +64,7 @@ def test_overlapping_pulses_leave_no_frequency_bias():
     assert low < 1.75 < high < 2.0 and median == pytest.approx(1.75, abs=0.05)
     held = MODEL.with_priors({"slab.dip": 0})
     values, rng = FOREARC | flat(4.6, 1.75), np.random.default_rng(0)
-    classical = classical_layer(gather_events(data), held, values, rng)[0]
+    classical = classical_layer(gather_events(data), held, values, 0, rng)[0]
     assert classical["estimates"]["lvz.vpvs"]["best"] > 2.05
 
 
