@@ -50,3 +50,4 @@ def test_the_studies_run(tmp_path):
     assert "| picks | 1 of 1 |" in study("calibration.py", "table", tmp_path)
     assert "| dipping-crust | 1 of 1 |" in study("comparison.py", "dip")
     assert study("validate.py", "null").count("1 of 1") == 5
+    assert study("thin_layers.py").count("95% holds") == 4
