@@ -102,8 +102,8 @@ class Run:
         found.append((plain or self).prior_conflict(rng))
         found += fit.notices(rng) if fit else []
         if timing:
-            found += timing.notices(self.earths())
-            found.append(picks_disagree(timing, self.earths(), model, rng))
+            earths = self.earths()
+            found += [*timing.notices(earths), picks_disagree(timing, earths, model, rng)]
         found.append(narrow_coverage(model, observed.back_azimuth))
         found.append(short_traces(posterior, model, gather) if gather else None)
         return [notice for notice in found if notice]

@@ -66,9 +66,8 @@ class StackLikelihood:
         self.weighing, self.odds, earths = Weighing(), 0.0, self.moveouts.earths
         if fitted:  # a search is surer without the plateaus that these add
             self.odds = odds_of_nothing(binned, earths, self.noise)
-            self.weighing = (
-                layering.weighing(earths, self.peaks(earths)) if layering else Weighing()
-            )
+            if layering:
+                self.weighing = layering.weighing(earths, self.peaks(earths))
 
     def __call__(self, earths: Earth) -> Array:
         """One value for each Earth of a batch. They must be possible Earths."""

@@ -79,7 +79,6 @@ class Ensembles:
         )
         self._first = self._latest = np.concatenate(starts)
         self.mixture: Mixture
-        self._fitted = False
 
     def run(
         self, target: Target, steps: int, report: Callable[[float], None] = lambda done: None
@@ -89,11 +88,10 @@ class Ensembles:
         # Some of the starting points stay in, so that a mode once found can always be revisited.
         count = 1300 if size <= 4 else 2600
         sample = np.concatenate([self.recent(count), self._pick(self._first, count // 6)])
-        if self._fitted:
+        if self._latest is not self._first:  # an earlier run has left its mixture
             sample = np.concatenate([sample, self._neglected(target, count // 30)])
         parts, prior = 12 if size <= 4 else 24, target.draw(self._rng, 200)
         self.mixture = Mixture(sample, target.period, parts, self._rng, prior)
-        self._fitted = True
         start = self._positions.reshape(-1, size)
         state = emcee.State(start, log_prob=target.log_density(start))
         if not np.isfinite(state.log_prob).any():
