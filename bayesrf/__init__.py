@@ -12,61 +12,61 @@ from bayesrf._version import __version__
 
 if TYPE_CHECKING:
     from bayesrf import plot
-    from bayesrf.calibration.study import calibrate
-    from bayesrf.imaging.ccp import ccp
-    from bayesrf.imaging.dip_section import dip_section
-    from bayesrf.imaging.lvz import detect_lvz
-    from bayesrf.imaging.planted import synthesize_network
-    from bayesrf.imaging.tomography import tomography
-    from bayesrf.imaging.transition_zone import transition_zone
-    from bayesrf.inference.classes import fit_classes
-    from bayesrf.inference.comparison import compare
-    from bayesrf.inference.jobs import grid_search, invert
-    from bayesrf.inference.joint import joint
-    from bayesrf.inference.layer import thin_layer
-    from bayesrf.inference.picking import pick
-    from bayesrf.inference.pn import pn_velocity
-    from bayesrf.inference.result import Result, load
-    from bayesrf.inference.serpentine import rock_properties
-    from bayesrf.inference.simulate import synthesize
-    from bayesrf.io.inspection import inspect
-    from bayesrf.io.model_file import load_model
-    from bayesrf.io.reader import read
+    from bayesrf.imaging.ccp.dip_section import dip_section
+    from bayesrf.imaging.ccp.job import ccp
+    from bayesrf.imaging.ccp.transition_zone import transition_zone
+    from bayesrf.imaging.lvz.job import detect_lvz
+    from bayesrf.imaging.surface_waves.tomography import tomography
+    from bayesrf.imaging.volume.planted import synthesize_network
+    from bayesrf.io.models.model_file import load_model
+    from bayesrf.io.rf.inspection import inspect
+    from bayesrf.io.rf.reader import read
+    from bayesrf.methods.calibrate.study import calibrate
+    from bayesrf.methods.classes import fit_classes
+    from bayesrf.methods.compare import compare
+    from bayesrf.methods.invert import grid_search, invert
+    from bayesrf.methods.joint.job import joint
+    from bayesrf.methods.layer import thin_layer
+    from bayesrf.methods.pick import pick
+    from bayesrf.methods.pn.job import pn_velocity
+    from bayesrf.methods.rock import rock_properties
+    from bayesrf.methods.simulate import synthesize
     from bayesrf.network.assembly import assemble
     from bayesrf.network.job import survey
     from bayesrf.network.regional import regional
     from bayesrf.processing.download import download
     from bayesrf.processing.job import make_receiver_functions
     from bayesrf.report.page import write_report
+    from bayesrf.results.result import Result, load
 
 _HOMES = {
-    "detect_lvz": "imaging.lvz",
-    "fit_classes": "inference.classes",
-    "Result": "inference.result",
+    "detect_lvz": "imaging.lvz.job",
+    "fit_classes": "methods.classes",
+    "Result": "results.result",
     "assemble": "network.assembly",
-    "calibrate": "calibration.study",
-    "ccp": "imaging.ccp",
-    "dip_section": "imaging.dip_section",
-    "transition_zone": "imaging.transition_zone",
-    "compare": "inference.comparison",
+    "calibrate": "methods.calibrate.study",
+    "ccp": "imaging.ccp.job",
+    "dip_section": "imaging.ccp.dip_section",
+    "transition_zone": "imaging.ccp.transition_zone",
+    "compare": "methods.compare",
     "download": "processing.download",
-    "grid_search": "inference.jobs",
-    "inspect": "io.inspection",
-    "invert": "inference.jobs",
-    "joint": "inference.joint",
-    "load": "inference.result",
-    "load_model": "io.model_file",
+    "grid_search": "methods.invert",
+    "inspect": "io.rf.inspection",
+    "invert": "methods.invert",
+    "joint": "methods.joint.job",
+    "load": "results.result",
+    "load_model": "io.models.model_file",
     "make_receiver_functions": "processing.job",
-    "pn_velocity": "inference.pn",
-    "rock_properties": "inference.serpentine",
-    "pick": "inference.picking",
-    "read": "io.reader",
+    "pn_velocity": "methods.pn.job",
+    "rock_properties": "methods.rock",
+    "pick": "methods.pick",
+    "read": "io.rf.reader",
     "regional": "network.regional",
     "survey": "network.job",
-    "synthesize": "inference.simulate",
-    "synthesize_network": "imaging.planted",
-    "thin_layer": "inference.layer",
-    "tomography": "imaging.tomography",
+    "synthesize": "methods.simulate",
+    "synthesize_network": "imaging.volume.planted",
+    "thin_layer": "methods.layer",
+    "tomography": "imaging.surface_waves.tomography",
     "write_report": "report.page",
 }
 __all__ = [

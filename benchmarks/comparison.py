@@ -13,10 +13,10 @@ from calibration import SLAB_VP, SLABS, USUAL_CRUST
 from tables import table
 
 import bayesrf
-from bayesrf.calibration.trial import Recipe, Study
 from bayesrf.classical.options import Options
-from bayesrf.inference.comparison import USUAL_MODELS
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
+from bayesrf.methods.calibrate.trial import Recipe, Study
+from bayesrf.methods.compare import USUAL_MODELS
 from bayesrf.parallel import cores
 from bayesrf.parallel.workers import Workers
 

@@ -27,7 +27,7 @@ from tables import table
 from threadpoolctl import threadpool_limits
 
 import bayesrf
-from bayesrf.io.streams import RF_TO_A
+from bayesrf.io.rf.streams import RF_TO_A
 from bayesrf.processing.deconvolution import deconvolve, taper
 from bayesrf.processing.settings import parse_recipe
 

@@ -15,7 +15,7 @@ import numpy as np
 from tables import table
 
 import bayesrf
-from bayesrf.inference.simulate import MCK
+from bayesrf.methods.simulate import MCK
 
 CASES = {"crust": ("crust", 100), "many": ("crust", 1000), "slab": ("slab", 40)}
 

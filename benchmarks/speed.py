@@ -32,8 +32,8 @@ from bayesrf.forward.phases import DIRECT, all_phases, paths
 from bayesrf.forward.propagator import surface_response
 from bayesrf.forward.rays import arrivals
 from bayesrf.forward.synthetic import roughen
-from bayesrf.inference.simulate import MCK
-from bayesrf.io.sac import write_sac
+from bayesrf.io.rf.sac import write_sac
+from bayesrf.methods.simulate import MCK
 
 CRUST = {"moho.depth": 35, "crust.vp": 6.4, "crust.vpvs": 1.78}
 GRID = {"crust.vp": 6.4, "moho.depth": "uniform(20, 70)", "crust.vpvs": "uniform(1.5, 2.2)"}

@@ -12,10 +12,10 @@ import bayesrf
 from bayesrf._types import Array
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.differential import find_layer
-from bayesrf.inference.layer import classical_layer
-from bayesrf.io.model_file import load_model
-from bayesrf.likelihood.autocorrelation import PHASES, SeparationLikelihood
+from bayesrf.io.models.model_file import load_model
+from bayesrf.likelihood.autocorrelation.separation import PHASES, SeparationLikelihood
 from bayesrf.likelihood.binning import bin_traces
+from bayesrf.methods.layer import classical_layer
 
 MODEL = load_model("forearc")
 LAYER = find_layer(MODEL)

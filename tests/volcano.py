@@ -7,7 +7,8 @@ import numpy as np
 from bayesrf.data.traces import ReceiverFunctions
 from bayesrf.earth.rock import density_from_vp
 from bayesrf.forward.synthetic import roughen, synthetic_station
-from bayesrf.inference import comparison, posterior
+from bayesrf.methods import compare as comparison
+from bayesrf.posterior import sampler as posterior
 from tests.helpers import earth_of
 
 KM = 111.195  # in a degree

@@ -14,15 +14,15 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.classical.bands import PHASES, Band, Filtered, LayerOptions, band_pass
 from bayesrf.classical.peaks import Peak, axis, entry, find_peak
-from bayesrf.classical.phase_weighted import median_stack, read_at
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.rock import poisson_ratio
 from bayesrf.forward.differential import Layer, thickness_range
-from bayesrf.likelihood.autocorrelation import taper
-from bayesrf.likelihood.pulse import Pulse
+from bayesrf.likelihood.autocorrelation.separation import taper
+from bayesrf.signal.phase_weighted import median_stack, read_at
+from bayesrf.signal.pulse import Pulse
 
 _THICKNESS_STEP, _VPVS_STEP = 0.05, 0.01
 _LEAD = 1.25  # a window opens this many expected separations before the base's arrival

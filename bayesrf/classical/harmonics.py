@@ -6,11 +6,11 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.classical.bands import Filtered
-from bayesrf.classical.phase_weighted import read_at
 from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import all_phases
 from bayesrf.forward.rays import travel_times
+from bayesrf.signal.phase_weighted import read_at
 
 TERMS = ("constant", "cos1", "sin1", "cos2", "sin2")
 SLOWNESS = 0.06  # s/km: the ray to which Ps is moved out

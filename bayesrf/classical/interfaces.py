@@ -7,12 +7,12 @@ import numpy as np
 from bayesrf._types import Array
 from bayesrf.classical.bands import PHASES, Filtered
 from bayesrf.classical.peaks import axis, entry, find_peak
-from bayesrf.classical.phase_weighted import median_stack, read_at
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import Layer, thickness_range
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
+from bayesrf.signal.phase_weighted import median_stack, read_at
 
 _DEPTH_STEP, _VPVS_STEP = 0.2, 0.02
 _REACH = 5.0  # km on either side of the base that the linear stack found

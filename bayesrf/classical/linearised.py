@@ -22,7 +22,7 @@ from bayesrf.earth.profiles import (
     vp_from_vs,
 )
 from bayesrf.likelihood.curves import Points
-from bayesrf.likelihood.seismograms import Seismograms
+from bayesrf.likelihood.waveform.seismograms import Seismograms
 
 _STOP = 0.01  # the share by which an iteration must lower the misfit
 _WIDEST = 0.6  # km/s: the most that an iteration changes any layer

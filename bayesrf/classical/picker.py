@@ -14,7 +14,7 @@ from bayesrf.data.traces import Rejection
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
-from bayesrf.likelihood.pulse import Pulse
+from bayesrf.signal.pulse import Pulse
 
 _SEARCH = 0.6  # reaches of the pulse on either side of the predicted time
 _LEAST_PEAK = 2.0  # over the noise: of a trace's peak, and of the stack's

@@ -8,7 +8,7 @@ from scipy.optimize import differential_evolution, minimize
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.likelihood.seismograms import Seismograms
+from bayesrf.likelihood.waveform.seismograms import Seismograms
 
 _IMPOSSIBLE = 2.0  # no fit at all has a misfit of 1
 _FIRST_STEP = 0.04  # of each parameter's range

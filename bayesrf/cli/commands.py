@@ -153,7 +153,7 @@ def synth(
 @app.command()
 def demo(out: Out = Path("bayesrf-demo"), seed: Seed = 0, no_report: NoReport = False) -> int:
     """Make a station like MCK in Alaska, invert it, and show truth, posterior and t-test."""
-    from bayesrf.inference.simulate import demo as run
+    from bayesrf.methods.simulate import demo as run
 
     with progress_bar() as progress:
         result = run(seed, out / "data", progress)

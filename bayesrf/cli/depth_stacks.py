@@ -146,7 +146,7 @@ def transition_zone(
     end: End = None,
 ) -> int:
     """Map the 410, 520 and 660, the thickness between them, and its temperature."""
-    from bayesrf.imaging.profile_line import Line
+    from bayesrf.imaging.ccp.profile_line import Line
     from bayesrf.report import transition_zone as figures
     from bayesrf.report.depth_lines import zone_rows
     from bayesrf.report.gallery import write_figure

@@ -18,7 +18,7 @@ def models(
     ] = None,
 ) -> int:
     """List the shipped models with their parameters and priors, or copy one out."""
-    from bayesrf.io.model_file import copy_model, describe_model, load_model, shipped_models
+    from bayesrf.io.models.model_file import copy_model, describe_model, load_model, shipped_models
 
     if out is not None:
         if name is None:

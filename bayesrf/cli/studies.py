@@ -51,7 +51,7 @@ def compare(
     threads: Threads = None,
 ) -> int:
     """Rank models by their evidence on the same data: is there a dip, a slab, another layer?"""
-    from bayesrf.inference.comparison import USUAL_MODELS
+    from bayesrf.methods.compare import USUAL_MODELS
     from bayesrf.report.studies import comparison_table
 
     with progress_bar() as progress:

@@ -36,7 +36,7 @@ def progress_bar() -> Iterator["Progress | None"]:
 
 def show(summary: Mapping[str, Any]) -> None:
     """Print the table, the state of the run, its warnings and the first rejected inputs."""
-    from bayesrf.inference.table import left_out, result_tables, status_lines, subject
+    from bayesrf.results.table import left_out, result_tables, status_lines, subject
 
     print(printable(f"{summary['station']}, {subject(summary)}"))
     for table in result_tables(summary):

@@ -86,7 +86,7 @@ def classes(
     threads: Threads = None,
 ) -> int:
     """Fit classes of flat model to whole waveforms: is a buried low-velocity layer needed?"""
-    from bayesrf.inference.classes import CLASSES
+    from bayesrf.methods.classes import CLASSES
     from bayesrf.report import classes as shown
     from bayesrf.report.gallery import write_figure
 

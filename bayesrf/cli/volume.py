@@ -58,8 +58,8 @@ def tomography(
 ) -> int:
     """Maps of surface-wave velocity from measurements between pairs of stations."""
     from bayesrf.imaging.gridded import PAGE, check_folder
-    from bayesrf.imaging.map_summary import maps_line, periods_table
-    from bayesrf.imaging.tomography import FILES, JOB, REJECTED
+    from bayesrf.imaging.surface_waves.map_summary import maps_line, periods_table
+    from bayesrf.imaging.surface_waves.tomography import FILES, JOB, REJECTED
 
     check_folder(out, JOB, FILES)
     with progress_bar() as progress:
@@ -113,7 +113,7 @@ def assemble(
 ) -> int:
     """Join the stations' profiles into a 3-D model of Vs, and fit it to the maps."""
     from bayesrf.imaging.gridded import PAGE, check_folder
-    from bayesrf.imaging.volume import FILES, JOB, model_line
+    from bayesrf.imaging.volume.model import FILES, JOB, model_line
     from bayesrf.report.volume import along_line, section_line, write_volume_page
 
     line = section_line(start, end)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrf._table import Table, notebook_html, plain_table
 from bayesrf._types import Array
-from bayesrf.data.spline import interpolate
+from bayesrf.signal.spline import interpolate
 
 
 @dataclass(frozen=True)

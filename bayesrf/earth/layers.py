@@ -67,3 +67,9 @@ class Earth(NamedTuple):
 def mean_direction(degrees: Array) -> Array:
     """The circular mean along the first axis, from -180 to 180 degrees."""
     return np.angle(np.exp(1j * np.radians(degrees)).sum(axis=0), deg=True)
+
+
+def unwrap(degrees: Array) -> Array:
+    """Directions within 180 degrees of their circular mean, which lies in [0, 360)."""
+    mean = mean_direction(degrees) % 360
+    return (degrees - mean + 180) % 360 - 180 + mean

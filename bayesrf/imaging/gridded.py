@@ -8,9 +8,9 @@ from typing import Any
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
-from bayesrf.imaging.depth_job import within
-from bayesrf.io.emc import FORMAT
-from bayesrf.io.summaries import read_summary, write_summary
+from bayesrf.imaging.ccp.depth_job import within
+from bayesrf.io.store.emc import FORMAT
+from bayesrf.io.store.summaries import read_summary, write_summary
 from bayesrf.io.text import check_output
 
 SUMMARY, PAGE = "summary.json", "report.html"

@@ -12,15 +12,15 @@ from bayesrf._types import Progress
 from bayesrf.data.catalogue import Channel
 from bayesrf.data.gather import Gather, gather_events
 from bayesrf.data.traces import Notice, ReceiverFunctions, Rejection, Trace, why_none
-from bayesrf.inference.site import locate
-from bayesrf.inference.station import parse_sector
-from bayesrf.io import census
-from bayesrf.io.hints import parse_hints
-from bayesrf.io.holdings import Holdings, take_stock
-from bayesrf.io.inventory import read_inventory
-from bayesrf.io.positions import wrapped
-from bayesrf.io.sources import split_source
-from bayesrf.io.station_choice import choose_stations
+from bayesrf.diagnostics.site import locate
+from bayesrf.diagnostics.station import parse_sector
+from bayesrf.io.raw.inventory import read_inventory
+from bayesrf.io.rf import census
+from bayesrf.io.rf.hints import parse_hints
+from bayesrf.io.rf.holdings import Holdings, take_stock
+from bayesrf.io.rf.sources import split_source
+from bayesrf.io.rf.station_choice import choose_stations
+from bayesrf.io.tables.positions import wrapped
 
 _AT_ZERO = (
     "Like another station it stands at latitude and longitude 0, as if its headers were never "

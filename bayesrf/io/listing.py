@@ -10,13 +10,13 @@ from bayesrf._errors import InputError, suggest
 from bayesrf.data.dispersion import FIELDS
 from bayesrf.data.traces import Rejection
 from bayesrf.earth.model import LAYER_KEYS, Model
-from bayesrf.io.catalogue import read_catalogue
-from bayesrf.io.dispersion import read_dispersion
-from bayesrf.io.inventory import read_inventory
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
 from bayesrf.io.names import iso_time
-from bayesrf.io.picks import read_picks
-from bayesrf.io.profile import read_profile
+from bayesrf.io.raw.catalogue import read_catalogue
+from bayesrf.io.raw.inventory import read_inventory
+from bayesrf.io.tables.dispersion import read_dispersion
+from bayesrf.io.tables.picks import read_picks
+from bayesrf.io.tables.profile import read_profile
 
 _LAST = 2.5e11  # POSIX seconds: an epoch that ends later, in the year 9999, is open
 

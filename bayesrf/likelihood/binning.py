@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Frame
-from bayesrf.likelihood.pulse import Pulse, measure_pulse
+from bayesrf.signal.pulse import Pulse, measure_pulse
 
 _CODA = (2.0, 35.0)  # s after P. Not before P, which iterative deconvolution often leaves at zero.
 _WEIGHT_CAP = 5.0  # times the median

@@ -12,16 +12,21 @@ from bayesrf.data.dispersion import FEWEST_PERIODS
 from bayesrf.data.phase_maps import PhaseMaps
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth import sphere
-from bayesrf.imaging.between_stations import from_neighbours
-from bayesrf.imaging.columns import StationProfile, columns_at, near, to_depths, vectors_of
 from bayesrf.imaging.gridded import check_range
-from bayesrf.imaging.map_layout import check_extent, lattice_around, node_spacing, station_spacing
 from bayesrf.imaging.mesh import DEGREE
-from bayesrf.imaging.volume import JOB, Volume
-from bayesrf.inference.provenance import describe_call
-from bayesrf.io.emc import FORMAT
-from bayesrf.io.phase_maps import rayleigh_maps
+from bayesrf.imaging.surface_waves.map_layout import (
+    check_extent,
+    lattice_around,
+    node_spacing,
+    station_spacing,
+)
+from bayesrf.imaging.volume.between_stations import from_neighbours
+from bayesrf.imaging.volume.columns import StationProfile, columns_at, near, to_depths, vectors_of
+from bayesrf.imaging.volume.model import JOB, Volume
+from bayesrf.io.store.emc import FORMAT
+from bayesrf.io.tables.phase_maps import rayleigh_maps
 from bayesrf.network.profiles import read_profiles
+from bayesrf.results.provenance import describe_call
 
 _FEWEST_STATIONS = 3
 _MAX_VALUES = 10_000_000  # nodes times depths

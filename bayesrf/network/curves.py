@@ -13,8 +13,8 @@ from bayesrf._errors import InputError
 from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
 from bayesrf.data.phase_maps import PhaseMaps, curves_at
 from bayesrf.data.traces import Notice
-from bayesrf.io.dispersion import read_dispersion
-from bayesrf.io.phase_maps import rayleigh_maps
+from bayesrf.io.tables.dispersion import read_dispersion
+from bayesrf.io.tables.phase_maps import rayleigh_maps
 from bayesrf.likelihood.curves import points_of
 
 

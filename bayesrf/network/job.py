@@ -15,14 +15,12 @@ from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth.model import Model
-from bayesrf.inference.inputs import check_seed, load_free
-from bayesrf.inference.provenance import describe_call
-from bayesrf.io import census
-from bayesrf.io.model_file import ModelSource, load_model, shipped_models
-from bayesrf.io.positions import wrapped
-from bayesrf.io.sources import split_source
-from bayesrf.io.station_choice import choose_stations
-from bayesrf.io.station_settings import Settings, read_settings
+from bayesrf.io.models.model_file import ModelSource, load_model, shipped_models
+from bayesrf.io.rf import census
+from bayesrf.io.rf.sources import split_source
+from bayesrf.io.rf.station_choice import choose_stations
+from bayesrf.io.tables.positions import wrapped
+from bayesrf.io.tables.station_settings import Settings, read_settings
 from bayesrf.io.text import check_output, output_folder
 from bayesrf.network import tables
 from bayesrf.network.curves import Curves
@@ -39,6 +37,8 @@ from bayesrf.network.station import (
     run_station,
 )
 from bayesrf.parallel.workers import Workers
+from bayesrf.posterior.inputs import check_seed, load_free
+from bayesrf.results.provenance import describe_call
 
 _LOCK = ".survey.lock"
 _BLANK: Row = dict.fromkeys(("station", "status", "latitude", "longitude", "elevation"))

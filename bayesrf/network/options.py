@@ -9,14 +9,14 @@ from bayesrf._errors import InputError, suggest
 from bayesrf.classical.linearised import Settings as Tuning
 from bayesrf.classical.options import Options
 from bayesrf.data.traces import Notice
-from bayesrf.inference.jobs import invert
-from bayesrf.inference.joint import METHODS, check_method, joint
-from bayesrf.inference.posterior import Effort
-from bayesrf.inference.station import parse_sector
-from bayesrf.io.cells import is_number
-from bayesrf.io.hints import parse_hints
-from bayesrf.io.reader import read
-from bayesrf.io.station_settings import Settings
+from bayesrf.diagnostics.station import parse_sector
+from bayesrf.io.rf.hints import parse_hints
+from bayesrf.io.rf.reader import read
+from bayesrf.io.tables.cells import is_number
+from bayesrf.io.tables.station_settings import Settings
+from bayesrf.methods.invert import invert
+from bayesrf.methods.joint.job import METHODS, check_method, joint
+from bayesrf.posterior.sampler import Effort
 
 _INVERT, _JOINT, _READ = (signature(job).parameters for job in (invert, joint, read))
 

@@ -10,9 +10,9 @@ from bayesrf._errors import InputError
 from bayesrf._version import __version__
 from bayesrf.earth.constraints import Stated, as_texts
 from bayesrf.earth.model import Model
-from bayesrf.io.census import Files
-from bayesrf.io.model_file import load_model
-from bayesrf.io.station_settings import Settings
+from bayesrf.io.models.model_file import load_model
+from bayesrf.io.rf.census import Files
+from bayesrf.io.tables.station_settings import Settings
 from bayesrf.network.curves import Curves, MapFiles
 
 _FILES = ("picks", "vp_profile", "table", "dispersion")

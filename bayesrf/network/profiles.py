@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf.earth.profiles import DEPTHS, USUAL_VPVS
-from bayesrf.imaging.columns import StationProfile
-from bayesrf.io.table import Column, read_table
+from bayesrf.imaging.volume.columns import StationProfile
+from bayesrf.io.tables.table import Column, read_table
 from bayesrf.io.text import read_text
 from bayesrf.network.station import survey_results
 from bayesrf.network.tables import SUMMARY

@@ -14,15 +14,15 @@ from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import unit_of
-from bayesrf.inference.inputs import check_seed
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.profile_table import is_profile
-from bayesrf.inference.result import Result, load
-from bayesrf.inference.summary import statistics
-from bayesrf.io.station_choice import choose_stations
+from bayesrf.io.rf.station_choice import choose_stations
 from bayesrf.io.text import check_output, output_folder, write_text
 from bayesrf.network.hierarchy import Member, allowed_by, chance_of_two, nodes_between, population
 from bayesrf.network.station import survey_results
+from bayesrf.posterior.inputs import check_seed
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.profile_table import is_profile
+from bayesrf.results.result import Result, load
+from bayesrf.results.summary import statistics
 
 FORMAT = 1
 _KEPT = 8000  # draws of each station

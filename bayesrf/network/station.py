@@ -10,15 +10,15 @@ from typing import Any
 
 from bayesrf._errors import InputError
 from bayesrf.data.traces import ReceiverFunctions
-from bayesrf.inference.jobs import invert
-from bayesrf.inference.joint import joint
-from bayesrf.inference.result import Result, load
-from bayesrf.io.holdings import OTHER_STATION
 from bayesrf.io.names import file_stem
-from bayesrf.io.reader import read
+from bayesrf.io.rf.holdings import OTHER_STATION
+from bayesrf.io.rf.reader import read
 from bayesrf.io.text import write_text
+from bayesrf.methods.invert import invert
+from bayesrf.methods.joint.job import joint
 from bayesrf.network.plan import Job
 from bayesrf.network.tables import read_survey
+from bayesrf.results.result import Result, load
 
 Row = dict[str, Any]
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from bayesrf._errors import InputError
-from bayesrf.io.summaries import read_summary, write_summary
-from bayesrf.io.table import write_table
+from bayesrf.io.store.summaries import read_summary, write_summary
+from bayesrf.io.tables.table import write_table
 from bayesrf.io.text import write_text
 
 FORMAT = 1

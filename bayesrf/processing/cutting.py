@@ -10,7 +10,7 @@ from scipy.signal import butter, sosfiltfilt
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.io.names import iso_time
-from bayesrf.io.waveforms import Segment
+from bayesrf.io.raw.waveforms import Segment
 from bayesrf.processing.settings import LEAST_WINDOW
 
 _BRIDGED = 0.25  # s: a gap of no more than this, or of one sample, is interpolated

@@ -7,10 +7,10 @@ from scipy.fft import rfft
 from scipy.ndimage import uniform_filter1d
 
 from bayesrf._types import Array
-from bayesrf.processing.iterative import iterative
-from bayesrf.processing.maximum_entropy import maximum_entropy
 from bayesrf.processing.settings import Recipe
-from bayesrf.processing.spectra import Spectra
+from bayesrf.signal.iterative import iterative
+from bayesrf.signal.maximum_entropy import maximum_entropy
+from bayesrf.signal.spectra import Spectra
 
 QUIET = -5.0  #: s: a record holds only noise until then, even if P is early
 _LEAD = 10.0  # s of receiver function before P

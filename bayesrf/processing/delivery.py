@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from bayesrf.data.traces import Notice, Rejection, Trace, why_none
-from bayesrf.io.ledger import Facts, Ledger, Outcome
 from bayesrf.io.names import file_stem, iso_time
-from bayesrf.io.sac import write_sac
-from bayesrf.io.table import write_table
+from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.store.ledger import Facts, Ledger, Outcome
+from bayesrf.io.tables.table import write_table
 from bayesrf.processing.orientation import orientation_notice, orientations
 from bayesrf.processing.quality import Standards, judge
 from bayesrf.processing.settings import Recipe

@@ -13,10 +13,10 @@ from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf.data.catalogue import Channel, Quake
 from bayesrf.forward.teleseism import arc, first_p
-from bayesrf.io.catalogue import read_catalogue
-from bayesrf.io.fdsn import Service, ServiceError, address, channels_in
-from bayesrf.io.journal import OUTCOMES, Folder, Outcome, opened
 from bayesrf.io.names import event_stamp, file_stem, iso_time
+from bayesrf.io.raw.catalogue import read_catalogue
+from bayesrf.io.raw.fdsn import Service, ServiceError, address, channels_in
+from bayesrf.io.store.journal import OUTCOMES, Folder, Outcome, opened
 from bayesrf.io.text import output_folder
 from bayesrf.processing.metadata import (
     SETTLED,

@@ -10,8 +10,8 @@ from bayesrf._types import Array
 from bayesrf.data.catalogue import Quake
 from bayesrf.forward.frames import frame_matrix
 from bayesrf.forward.teleseism import arc, back_azimuth, first_p
-from bayesrf.io.ledger import Facts, Outcome
-from bayesrf.io.waveforms import Piece
+from bayesrf.io.raw.waveforms import Piece
+from bayesrf.io.store.ledger import Facts, Outcome
 from bayesrf.processing.deconvolution import deconvolve
 from bayesrf.processing.eigenimage import shared_sources
 from bayesrf.processing.motion import Motion, ground_motion

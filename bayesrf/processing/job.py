@@ -12,12 +12,12 @@ from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.data.traces import why_none
-from bayesrf.io import ledger as ledgers
-from bayesrf.io.catalogue import read_catalogue
-from bayesrf.io.inventory import read_inventory
-from bayesrf.io.ledger import Ledger
+from bayesrf.io.raw.catalogue import read_catalogue
+from bayesrf.io.raw.inventory import read_inventory
+from bayesrf.io.raw.waveforms import Archive
+from bayesrf.io.store import ledger as ledgers
+from bayesrf.io.store.ledger import Ledger
 from bayesrf.io.text import check_output, output_folder, write_text
-from bayesrf.io.waveforms import Archive
 from bayesrf.parallel.workers import Workers
 from bayesrf.processing.delivery import EVENTS, Delivery
 from bayesrf.processing.plan import Plan

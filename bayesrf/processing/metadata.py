@@ -17,11 +17,11 @@ from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf.data.catalogue import Channel, Quake
 from bayesrf.forward.teleseism import arc
-from bayesrf.io.catalogue import read_catalogue, write_catalogue
-from bayesrf.io.fdsn import Service, ServiceError
-from bayesrf.io.inventory import read_inventory
-from bayesrf.io.journal import CATALOGUE, STATIONS, Folder, Outcome
 from bayesrf.io.names import iso_time
+from bayesrf.io.raw.catalogue import read_catalogue, write_catalogue
+from bayesrf.io.raw.fdsn import Service, ServiceError
+from bayesrf.io.raw.inventory import read_inventory
+from bayesrf.io.store.journal import CATALOGUE, STATIONS, Folder, Outcome
 from bayesrf.processing.selection import matches
 
 SETTLED = 7 * 86400.0  # s after which what an archive lacks is taken to be lacking for good

@@ -11,7 +11,7 @@ from scipy.signal import butter, detrend, sosfilt
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.catalogue import Channel
-from bayesrf.io.waveforms import Piece, Segment
+from bayesrf.io.raw.waveforms import Piece, Segment
 from bayesrf.processing.cutting import cut, outside, resample, sound_parts
 from bayesrf.processing.sensors import Sensor, axes_of, sensors_of
 from bayesrf.processing.settings import Recipe

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayesrf._types import Array
 from bayesrf.data.traces import Notice
-from bayesrf.io.ledger import Facts
+from bayesrf.io.store.ledger import Facts
 from bayesrf.processing.motion import Motion
 
 _WINDOW = -3.0, 10.0  # s about P

@@ -11,8 +11,8 @@ from bayesrf.data.catalogue import Catalogue, Channel, Inventory, Quake
 from bayesrf.data.traces import Notice, Rejection
 from bayesrf.forward.teleseism import arc, first_p
 from bayesrf.io.names import event_stamp
-from bayesrf.io.station_choice import choose_stations
-from bayesrf.io.waveforms import Archive, Piece
+from bayesrf.io.raw.waveforms import Archive, Piece
+from bayesrf.io.rf.station_choice import choose_stations
 from bayesrf.processing.selection import matches
 from bayesrf.processing.settings import LEAST_WINDOW
 

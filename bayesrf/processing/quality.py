@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from bayesrf._types import Array
 from bayesrf.forward.rays import incident
-from bayesrf.io.ledger import Facts, Outcome
+from bayesrf.io.store.ledger import Facts, Outcome
 from bayesrf.processing.deconvolution import QUIET
 from bayesrf.processing.motion import Motion
 

@@ -11,7 +11,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.catalogue import Channel
 from bayesrf.io.names import iso_time
-from bayesrf.io.waveforms import Piece
+from bayesrf.io.raw.waveforms import Piece
 
 _TRIPLES = ("ZNE", "Z12", "312", "ZRT", "UVW", "ABC", "Z23", "ZYX", "UNE")
 _BANDS = "BHCDESML"  # by preference

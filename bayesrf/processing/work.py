@@ -12,7 +12,7 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from bayesrf._types import Progress
-from bayesrf.io.ledger import Facts, Ledger, Outcome
+from bayesrf.io.store.ledger import Facts, Ledger, Outcome
 from bayesrf.parallel.workers import Workers
 from bayesrf.processing.event import locate, process
 from bayesrf.processing.orientation import orientations

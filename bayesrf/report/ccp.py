@@ -13,9 +13,9 @@ from matplotlib.ticker import FuncFormatter
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.imaging.depth_job import FORMAT
-from bayesrf.io.netcdf import read_groups
-from bayesrf.io.positions import wrapped
+from bayesrf.imaging.ccp.depth_job import FORMAT
+from bayesrf.io.store.netcdf import read_groups
+from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PAGE, Where
 

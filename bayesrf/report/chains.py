@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.result import Result
-from bayesrf.inference.with_arviz import draw_ranks, draw_traces
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where, title, words
 from bayesrf.report.marginals import Names, chosen
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.result import Result
+from bayesrf.results.with_arviz import draw_ranks, draw_traces
 
 _SHOWN = 3  # parameters, those of the highest R-hat
 _WALKERS = 4  # of each ensemble, in a trace plot

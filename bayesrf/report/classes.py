@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
-from bayesrf.inference.table import interval_cell, label
 from bayesrf.io.text import write_text
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where
 from bayesrf.report.markup import embedded, render
+from bayesrf.results.table import interval_cell, label
 
 Summary = Mapping[str, Any]
 

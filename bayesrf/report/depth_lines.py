@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrf.imaging.section import mohos_at_stations
+from bayesrf.imaging.ccp.section import mohos_at_stations
 
 
 def used_line(image: Any) -> str:

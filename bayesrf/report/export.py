@@ -5,10 +5,10 @@ import math
 import re
 
 from bayesrf.earth.priors import unit_of
-from bayesrf.inference.profile_table import is_profile
-from bayesrf.inference.table import Summary, label, main_table, subject
-from bayesrf.io.table import write_rows
+from bayesrf.io.tables.table import write_rows
 from bayesrf.report.canvas import title
+from bayesrf.results.profile_table import is_profile
+from bayesrf.results.table import Summary, label, main_table, subject
 
 _POSTERIOR = "median", "mean", "sd", "interval_68", "interval_95", "r_hat", "ess_bulk", "ess_tail"
 _CLASSICAL = "best", "t_test", "curvature_sd", "bootstrap_sd"

@@ -7,10 +7,10 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.result import Result
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALETTE, POSTERIOR, Where, words
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.result import Result
 
 _PHASES = "Ps", "PpPs", "PpSs"
 _MARKERS = "os^Dv"

@@ -9,9 +9,6 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.profile_table import is_profile
-from bayesrf.inference.result import Result
 from bayesrf.io.text import replacing
 from bayesrf.report import (
     chains,
@@ -24,6 +21,9 @@ from bayesrf.report import (
 )
 from bayesrf.report.canvas import words
 from bayesrf.report.marginals import Names
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.profile_table import is_profile
+from bayesrf.results.result import Result
 
 _BRIEF = 6
 _DISPERSION = "Rayleigh velocities ± their sigma, with close periods merged, and the prediction."

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from bayesrf.inference.table import interval_cell, label
 from bayesrf.io.text import write_text
 from bayesrf.report.canvas import words
 from bayesrf.report.headlines import headline
 from bayesrf.report.maps import Survey, mapped, placed, station_map
 from bayesrf.report.markup import embedded, render
+from bayesrf.results.table import interval_cell, label
 
 _MAPPED = 6  # quantities
 

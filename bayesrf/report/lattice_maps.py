@@ -14,7 +14,7 @@ from bayesrf._table import Table
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.lattice import Lattice
-from bayesrf.io.positions import wrapped
+from bayesrf.io.tables.positions import wrapped
 from bayesrf.io.text import write_text
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where

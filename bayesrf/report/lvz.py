@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
 from bayesrf.earth.sphere import unwrapped
-from bayesrf.imaging.lvz import VERDICTS
-from bayesrf.io.positions import wrapped
+from bayesrf.imaging.lvz.job import VERDICTS
+from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
 

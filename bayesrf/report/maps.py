@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
-from bayesrf.io.positions import wrapped
+from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where, title
 

@@ -13,12 +13,12 @@ from matplotlib.patches import Patch
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.result import Result
-from bayesrf.inference.table import constrained_parameters, free_parameters, profiled
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CONSTRAINT, PALE, POSTERIOR, PRIOR, TRUTH, Where, title
 from bayesrf.report.regions import Span, regions, span
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.result import Result
+from bayesrf.results.table import constrained_parameters, free_parameters, profiled
 
 Names = Sequence[str] | str | None
 

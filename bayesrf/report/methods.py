@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from bayesrf.earth.priors import unit_of
-from bayesrf.inference.profile_table import is_profile
-from bayesrf.inference.table import Summary, only_side_run_failed, profiled, worst_diagnostics
-from bayesrf.io.model_file import model_from_tables
+from bayesrf.io.models.model_file import model_from_tables
 from bayesrf.likelihood.basin import basin_layers
 from bayesrf.report.canvas import words
+from bayesrf.results.profile_table import is_profile
+from bayesrf.results.table import Summary, only_side_run_failed, profiled, worst_diagnostics
 
 _REFERENCES = {
     "Audet et al., 2009": "Audet, P., Bostock, M. G., Christensen, N. I. & Peacock, S. M. (2009), "

@@ -8,10 +8,6 @@ from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
-from bayesrf.inference import table
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.profile_table import evidence_table, is_profile
-from bayesrf.inference.result import Result
 from bayesrf.io.text import output_folder, write_text
 from bayesrf.parallel.forks import run_forked
 from bayesrf.report import export
@@ -20,6 +16,10 @@ from bayesrf.report.gallery import Entry, figures_of
 from bayesrf.report.headlines import headline
 from bayesrf.report.markup import embedded, render
 from bayesrf.report.methods import methods
+from bayesrf.results import table
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.profile_table import evidence_table, is_profile
+from bayesrf.results.result import Result
 
 _LISTED = 1000  # rejected traces; summary.json has them all
 

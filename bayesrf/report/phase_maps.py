@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._table import plain_table
-from bayesrf.imaging.map_summary import mapped_name, maps_line, periods_table
-from bayesrf.imaging.tomography import Tomography, as_tomography
-from bayesrf.io.phase_maps import QUANTITIES
+from bayesrf.imaging.surface_waves.map_summary import mapped_name, maps_line, periods_table
+from bayesrf.imaging.surface_waves.tomography import Tomography, as_tomography
+from bayesrf.io.tables.phase_maps import QUANTITIES
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
 from bayesrf.report.lattice_maps import (

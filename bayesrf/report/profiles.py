@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from bayesrf._errors import InputError
-from bayesrf.inference.result import Result
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, POSTERIOR, Where
+from bayesrf.results.result import Result
 
 _MEMBERS = 40  # that are drawn
 

@@ -10,16 +10,16 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from bayesrf._errors import InputError, suggest
-from bayesrf.imaging.volume import MODEL
-from bayesrf.inference.result import load, result_files
-from bayesrf.io.phase_maps import GRIDS
-from bayesrf.io.summaries import read_summary
+from bayesrf.imaging.volume.model import MODEL
+from bayesrf.io.store.summaries import read_summary
+from bayesrf.io.tables.phase_maps import GRIDS
 from bayesrf.io.text import output_folder, write_text
 from bayesrf.report import ccp, classes, export, layer, lvz, maps, studies, transition_zone, wedge
 from bayesrf.report.gallery import figures_of, write_figure
 from bayesrf.report.marginals import Names
 from bayesrf.report.phase_maps import map_figures
 from bayesrf.report.volume import volume_figures
+from bayesrf.results.result import load, result_files
 
 Drawings = dict[str, Callable[[], Figure]]
 

@@ -12,11 +12,11 @@ from matplotlib.patches import Circle, Patch
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.inference.predictions import BAND, Predictions, Waveforms, weighted_mean
-from bayesrf.inference.result import Result
-from bayesrf.likelihood.patterns import modelled_phases
+from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PHASE_COLOURS, POSTERIOR, Where
+from bayesrf.results.predictions import BAND, Predictions, Waveforms, weighted_mean
+from bayesrf.results.result import Result
 
 _ROWS = 30  # beyond which traces are stacked in bins
 _INTERFACES = 4  # those with the largest steps in Vs; more lines would bury the traces

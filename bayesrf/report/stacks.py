@@ -14,11 +14,11 @@ from matplotlib.patches import Patch, Rectangle
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.result import Result
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, CONSTRAINT, HALO, POSTERIOR, TRUTH, Where, title
 from bayesrf.report.regions import Span, regions, span
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.result import Result
 
 _MAP = "cividis"
 _AXES = "vpvs", "depth"

@@ -14,11 +14,11 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.ray_paths import ray_path
-from bayesrf.inference.predictions import Predictions
-from bayesrf.inference.result import Result
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, POSTERIOR, Where, words
 from bayesrf.report.regions import span
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.result import Result
 
 _RAYS = 30
 _NAMED = 8  # layers, beyond which their names would not fit

@@ -11,10 +11,10 @@ from scipy.stats import binom
 
 from bayesrf._errors import InputError
 from bayesrf._table import Table
-from bayesrf.inference.table import free_parameters, label
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
 from bayesrf.report.marginals import small_panels
+from bayesrf.results.table import free_parameters, label
 
 Summary = Mapping[str, Any]
 

@@ -14,10 +14,10 @@ from bayesrf._table import plain_table
 from bayesrf._types import Array
 from bayesrf.earth import sphere
 from bayesrf.earth.profiles import MOHO_VS
-from bayesrf.imaging.depth_job import Numbers, within
+from bayesrf.imaging.ccp.depth_job import Numbers, within
+from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.mesh import DEGREE, frame_of
-from bayesrf.imaging.profile_line import Line
-from bayesrf.imaging.volume import FLAT, Volume, as_volume, model_line
+from bayesrf.imaging.volume.model import FLAT, Volume, as_volume, model_line
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
 from bayesrf.report.lattice_maps import (

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from bayesrf._errors import InputError
 from bayesrf._table import Cell, Table
-from bayesrf.inference.serpentine import name_of
+from bayesrf.methods.rock import name_of
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, PALETTE, POSTERIOR, Where
 

@@ -5,10 +5,10 @@ import pytest
 
 from bayesrf.classical.bands import Filtered
 from bayesrf.classical.harmonics import fit_harmonics, move_out, resolved_order
-from bayesrf.classical.phase_weighted import resamples
 from bayesrf.classical.strike import find_strike, transverse_polarity
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import deconvolved_amplitudes
+from bayesrf.signal.phase_weighted import resamples
 from tests.helpers import CRUST, earth_of, flat_times
 
 

@@ -6,7 +6,7 @@ from bayesrf.data.gather import gather_events
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import travel_times
 from bayesrf.forward.synthetic import synthetic_station
-from bayesrf.likelihood.pulse import Pulse
+from bayesrf.signal.pulse import Pulse
 from tests.helpers import changed, earth_of, flat_times, pulse_station
 
 NAMES = ("Ps", "PpPs", "PpSs")

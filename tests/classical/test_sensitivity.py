@@ -5,8 +5,8 @@ from bayesrf.classical.options import Options
 from bayesrf.classical.sensitivity import sensitivity
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.synthetic import synthetic_station
-from bayesrf.inference.simulate import MCK
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
+from bayesrf.methods.simulate import MCK
 from tests.helpers import SLAB, flat_times, pulse_station
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bayesrf.cli import main
-from bayesrf.inference.simulate import MCK
+from bayesrf.methods.simulate import MCK
 
 
 @pytest.fixture(scope="module")

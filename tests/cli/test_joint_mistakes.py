@@ -7,8 +7,8 @@ import pytest
 import bayesrf
 from bayesrf import plot
 from bayesrf.cli import main
-from bayesrf.io.dispersion import read_dispersion
-from bayesrf.io.netcdf import Group
+from bayesrf.io.store.netcdf import Group
+from bayesrf.io.tables.dispersion import read_dispersion
 from bayesrf.network.curves import Curves
 from tests.helpers import codes, pulse_station
 

@@ -8,7 +8,7 @@ import pytest
 import bayesrf
 import bayesrf.cli.layer
 from bayesrf.cli import main
-from bayesrf.inference.layer import thin_layer
+from bayesrf.methods.layer import thin_layer
 from bayesrf.report.layer import layer_figure
 from tests.helpers import codes
 from tests.layers import FOREARC, doublet_station

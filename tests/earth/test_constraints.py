@@ -4,7 +4,7 @@ import pytest
 from bayesrf import InputError
 from bayesrf.earth.averages import UNSURVEYED_ERROR, Rows, find_moho, layer_averages
 from bayesrf.earth.constraints import parse_constraints, two_way_time
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
 from tests.helpers import CRUST, earth_of
 
 MANTLE = (0, 8.1, 4.5, 3.3)

@@ -4,9 +4,9 @@ import pytest
 from bayesrf._errors import InputError
 from bayesrf.earth.coordinates import Coordinates
 from bayesrf.earth.rock import density_from_vp, poisson_ratio
-from bayesrf.inference.posterior import make_target
-from bayesrf.inference.simulate import MCK
-from bayesrf.io.model_file import load_model, shipped_models
+from bayesrf.io.models.model_file import load_model, shipped_models
+from bayesrf.methods.simulate import MCK
+from bayesrf.posterior.sampler import make_target
 
 CRUST = {"moho.depth", "crust.vpvs", "crust.vp"}
 SLAB = {"slab.depth", "lvz.thickness", "lvz.vpvs", "slab.dip", "slab.dip_direction"}

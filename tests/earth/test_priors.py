@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayesrf._errors import InputError
 from bayesrf.earth.priors import parse_prior
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 from bayesrf import InputError
 from bayesrf.forward.differential import find_layer, thickness_range
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
 from tests.helpers import earth_of, flat_times
 
 NAMES = ("Ps", "PpPs", "PpSs")

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 from bayesrf._errors import InputError
 from bayesrf.io.listing import KINDS, describe
-from bayesrf.io.model_file import shipped_models
-from tests.io import test_catalogue, test_dispersion, test_inventory, test_layer_files
+from bayesrf.io.models.model_file import shipped_models
+from tests.io.models import test_layer_files
+from tests.io.raw import test_catalogue, test_inventory
+from tests.io.tables import test_dispersion
 
 
 def xml(source, form):

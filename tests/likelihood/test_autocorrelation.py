@@ -8,11 +8,11 @@ import pytest
 import bayesrf
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.differential import find_layer
-from bayesrf.inference.layer import autocorrelation_fit, classical_layer
-from bayesrf.io.model_file import load_model
-from bayesrf.likelihood.autocorrelation import PHASES, SeparationLikelihood
-from bayesrf.likelihood.placement import Placement
-from bayesrf.likelihood.pulse import Pulse
+from bayesrf.io.models.model_file import load_model
+from bayesrf.likelihood.autocorrelation.placement import Placement
+from bayesrf.likelihood.autocorrelation.separation import PHASES, SeparationLikelihood
+from bayesrf.methods.layer import autocorrelation_fit, classical_layer
+from bayesrf.signal.pulse import Pulse
 from tests.layers import FOREARC, doublet_station
 
 MODEL = load_model("forearc")

@@ -3,10 +3,10 @@ import pytest
 
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.phases import Phase
-from bayesrf.io.model_file import load_model
+from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.reflectivity import LastReflector, Weighing
-from bayesrf.likelihood.stack import stack_fit
+from bayesrf.likelihood.stack.ratio import stack_fit
+from bayesrf.likelihood.stack.reflectivity import LastReflector, Weighing
 from tests.helpers import pulse_station
 
 MODEL = load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})

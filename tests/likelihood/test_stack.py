@@ -7,12 +7,12 @@ from scipy import signal, stats
 import bayesrf
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.synthetic import synthetic_station
-from bayesrf.inference.simulate import MCK
-from bayesrf.io.model_file import load_model
-from bayesrf.likelihood import density
+from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.pulse import Pulse
-from bayesrf.likelihood.stack import StackLikelihood
+from bayesrf.likelihood.stack import density
+from bayesrf.likelihood.stack.ratio import StackLikelihood
+from bayesrf.methods.simulate import MCK
+from bayesrf.signal.pulse import Pulse
 from tests.helpers import SLAB, changed, pulse_station
 
 

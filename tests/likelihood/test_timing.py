@@ -12,9 +12,9 @@ from bayesrf.earth.model import Model
 from bayesrf.earth.priors import parse_prior
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.synthetic_picks import synthetic_picks
-from bayesrf.inference.posterior import Effort, sample_posterior
-from bayesrf.io.model_file import load_model
-from bayesrf.likelihood.timing import TimingLikelihood
+from bayesrf.io.models.model_file import load_model
+from bayesrf.likelihood.timing.picks import TimingLikelihood
+from bayesrf.posterior.sampler import Effort, sample_posterior
 from tests.helpers import CRUST, SHARED, SLAB, earth_of, flat_times, needs_shared
 
 MODEL = load_model("crust", {"crust.vp": 6.4})

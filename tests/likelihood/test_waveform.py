@@ -9,9 +9,9 @@ from scipy.special import softmax
 
 import bayesrf
 from bayesrf.forward.synthetic import roughen, synthetic_station
-from bayesrf.inference.observations import observe_for_all
 from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.waveform import WaveformLikelihood
+from bayesrf.likelihood.waveform.misfit import WaveformLikelihood
+from bayesrf.posterior.observations import observe_for_all
 
 MODEL = bayesrf.load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
 TRUTH = 35.0

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesrf.imaging.planted import CENTRE, planted_bases, planted_vs
+from bayesrf.imaging.volume.planted import CENTRE, planted_bases, planted_vs
 
 
 def recovery(folder):

@@ -15,7 +15,7 @@ from bayesrf.cli import main
 from bayesrf.earth import sphere
 from bayesrf.earth.profiles import DEPTHS, THICKNESS, flat_earth, vp_from_vs
 from bayesrf.forward.dispersion import velocities
-from bayesrf.imaging.between_stations import interpolate
+from bayesrf.imaging.volume.between_stations import interpolate
 from tests.imaging.path_tables import random_field, scattered, unit
 from tests.report.test_figures import faults
 

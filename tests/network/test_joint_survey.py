@@ -13,7 +13,7 @@ import pytest
 import bayesrf
 from bayesrf import InputError
 from bayesrf.cli import main
-from bayesrf.io.phase_maps import read_maps
+from bayesrf.io.tables.phase_maps import read_maps
 from tests.helpers import ROOT
 from tests.network.planted import recovery
 from tests.report.own_axes import check_own_axes

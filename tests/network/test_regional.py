@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesrf
 from bayesrf.cli import main
-from bayesrf.io.netcdf import Group
+from bayesrf.io.store.netcdf import Group
 from bayesrf.network.hierarchy import Member, chance_of_two, nodes_between, population
 
 NODES = nodes_between(1.5, 2.2)

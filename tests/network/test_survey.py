@@ -13,8 +13,8 @@ import pytest
 import bayesrf
 from bayesrf import InputError
 from bayesrf.cli import main
-from bayesrf.io import census
-from bayesrf.io.station_settings import Settings, read_settings
+from bayesrf.io.rf import census
+from bayesrf.io.tables.station_settings import Settings, read_settings
 from tests.network import stations
 from tests.network.stations import DEPTHS
 from tests.report.test_figures import faults

@@ -17,9 +17,9 @@ from obspy.taup import TauPyModel
 
 from bayesrf import InputError, read
 from bayesrf.cli import main
-from bayesrf.io import fdsn
-from bayesrf.io.catalogue import read_catalogue
-from bayesrf.io.inventory import read_inventory
+from bayesrf.io.raw import fdsn
+from bayesrf.io.raw.catalogue import read_catalogue
+from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.processing import download as module
 from bayesrf.processing import metadata
 from tests.helpers import ROOT

@@ -15,11 +15,11 @@ import pytest
 
 import bayesrf
 from bayesrf.cli import main
-from bayesrf.inference.table import mode_table
 from bayesrf.parallel.forks import run_forked
 from bayesrf.report.export import as_latex
 from bayesrf.report.gallery import Entry
 from bayesrf.report.methods import methods
+from bayesrf.results.table import mode_table
 from tests.helpers import pulse_station
 from tests.report import results
 from tests.report.results import HOSTILE

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from bayesrf._errors import InputError
-from bayesrf.inference.posterior import unwrap
+from bayesrf.posterior.sampler import unwrap
 from bayesrf.sampling import ensembles
 from bayesrf.sampling.convergence import diagnose
 from bayesrf.sampling.evidence import log_evidences

@@ -1,0 +1,1 @@
+"""The screening that all commands share, and warnings on fits."""

@@ -1,0 +1,79 @@
+"""Warnings that the first seconds of the radials give, before anything is fitted."""
+
+import numpy as np
+
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.data.traces import Notice
+from bayesrf.likelihood.basin import basin_pulse
+from bayesrf.signal.pulse import has_direct_p
+
+_LAGS = np.arange(-100, 300) / 10
+_LOOKED_AT = 200  # traces
+_MIXED, _SCRAMBLED = 0.12, 0.27  # shares of the traces that have the rarer polarity
+
+
+def screen(gather: Gather, basin_modelled: bool) -> list[Notice]:
+    """Whether the radials are upside down, mistimed, or recorded on a basin."""
+    radials = [event.radial for event in gather.events]
+    radials = radials[:: len(radials) // _LOOKED_AT + 1]
+    traces = np.array([trace.at(_LAGS) for trace in radials])
+    traces /= abs(traces).max(axis=1, keepdims=True) + 1e-300
+    if mixed := _mixed_polarity(traces, [trace.file for trace in radials]):
+        return [mixed]
+    rotated = np.array([trace.component != "R" for trace in radials])
+    direct, basin = _direct_p(traces[~rotated].sum(axis=0), basin_modelled), _basin(traces)
+    if direct and direct.code == "negative_direct_p":
+        return [direct]
+    if basin_modelled:  # its pulse is then expected, and may well be the dominant one
+        return [direct] if direct and not basin else []
+    return [notice for notice in (direct, basin) if notice]
+
+
+def _mixed_polarity(traces: Array, files: list[str]) -> Notice | None:
+    # Only where direct P is plainly the largest thing on a trace does its sign mean anything.
+    near = traces[:, abs(_LAGS) < 0.25]
+    up, down = near.max(axis=1) > 0.9, near.min(axis=1) < -0.9
+    fewer = down if down.sum() <= up.sum() else up
+    if (up | down).mean() < 0.4 or fewer.sum() < max(2, _MIXED * (up | down).sum()):
+        return None
+    scrambled = fewer.sum() > _SCRAMBLED * (up | down).sum()
+    return Notice(
+        "scrambled_polarity" if scrambled else "mixed_polarity",
+        f"Direct P is negative on {down.sum() / (up | down).sum():.0%} of the radials that show "
+        f"it, such as {files[int(down.argmax())]}, so arrivals cancel in the stack. "
+        + "With signs so mixed the traces are not scored, and add nothing to the prior. "
+        * int(scrambled)
+        + "Check the sensor's orientation and polarity for those events.",
+    )
+
+
+def _direct_p(stack: Array, basin_modelled: bool) -> Notice | None:
+    peak = int(abs(stack).argmax())
+    dominant = abs(stack[peak]) > 1.8 * abs(stack[abs(_LAGS - _LAGS[peak]) > 2]).max()
+    if has_direct_p(_LAGS, stack):
+        if stack[abs(_LAGS) < 0.35].sum() < 0:
+            return Notice(
+                "negative_direct_p",
+                "Direct P is negative on the radial, so the traces seem to be upside down and the "
+                "result cannot be trusted. Radial must point away from the source.",
+            )
+    elif dominant and not (basin_modelled and 0 < _LAGS[peak] < 3):
+        return Notice(
+            "late_direct_p",
+            "The radial has no direct P at time 0, but one dominant pulse at "
+            f"{_LAGS[peak]:.1f} s. If that is direct P, header b is wrong and so is the "
+            "result. Thick sediment also delays the first peak, and Q or SV traces have none.",
+        )
+    return None
+
+
+def _basin(traces: Array) -> Notice | None:
+    if (time := basin_pulse(_LAGS, traces)) is None:
+        return None
+    return Notice(
+        "basin",
+        f"The station seems to lie on sediment: a pulse at {time:.1f} s rivals direct P. A basin "
+        "delays the Moho's phases and rings over them, so depths come out too great or wrong. "
+        "Use --model sediment-crust, or add a slow top layer to the model file.",
+    )

@@ -1,0 +1,157 @@
+"""Warnings that the draws alone give."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrf.data.traces import Notice
+from bayesrf.earth.model import Model
+from bayesrf.sampling.chains import Chains
+from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS, Diagnostics
+
+_WEAK_EVIDENCE = 1.5  # log Bayes factor against noise
+
+
+def warn(posterior: Chains, model: Model, against_noise: bool) -> list[Notice]:
+    """What a user should know before quoting `posterior`.
+
+    `against_noise` says that its evidence is relative to data without any arrival.
+    """
+    faint = against_noise and posterior.log_evidence < _WEAK_EVIDENCE
+    notices = [
+        not_converged(posterior, "The posterior"),
+        _uninformative(posterior, model, faint),
+        _multimodal(posterior, model),
+        _wide(posterior, model),
+        _against_bounds(posterior, model),
+        _failures(posterior, model),
+    ]
+    return [notice for notice in notices if notice]
+
+
+def not_converged(posterior: Chains, subject: str) -> Notice | None:
+    """`slow_chains` for a model's posterior."""
+    return slow_chains(posterior.diagnostics, posterior.steps, subject, ", or narrower priors")
+
+
+def slow_chains(
+    diagnostics: Mapping[str, Diagnostics], steps: int, subject: str, remedy: str = ""
+) -> Notice | None:
+    """Says which quantity is furthest from its targets, and how long to run."""
+    if all(check.converged for check in diagnostics.values()):
+        return None
+    name, worst = max(diagnostics.items(), key=lambda item: item[1].shortfall)
+    longer = 100 * math.ceil(steps * max(2 * worst.shortfall, 2) / 100)
+    return Notice(
+        "not_converged",
+        f"{subject} has not converged after {steps} steps, so do not quote its "
+        f"intervals: {name} has R-hat {worst.r_hat:.3f} (at most {MAX_R_HAT}) and ESS "
+        f"{min(worst.ess_bulk, worst.ess_tail):.0f} (at least {MIN_ESS}). "
+        f"Try --steps {longer}{remedy}.",
+    )
+
+
+def _uninformative(posterior: Chains, model: Model, faint: bool) -> Notice | None:
+    prior, shares = model.draw(np.random.default_rng(0), 2000), np.array([0.025, 0.16, 0.84, 0.975])
+    asked = [name for name in model.free if not name.endswith((".vp", ".density"))]
+    unchanged = []
+    for name in asked:
+        before = np.quantile(prior[:, model.free.index(name)], shares)
+        after = np.quantile(posterior.values[name], shares)
+        if np.ptp(after) > 0.85 * np.ptp(before) and np.ptp(after[1:3]) > 0.7 * np.ptp(before[1:3]):
+            unchanged.append(name)
+    # A normal prior is the user's own constraint, which the data need not improve.
+    lost = [n for n in unchanged if n.endswith(".depth") and math.isinf(model.priors[n].spread)]
+    if faint:
+        finding = (
+            f"The data fit hardly better than noise (log evidence {posterior.log_evidence:.1f})"
+        )
+    elif lost or (asked and unchanged == asked):
+        finding = f"The data add almost nothing to the prior of {', '.join(unchanged)}"
+    else:
+        return None
+    return Notice(
+        "uninformative",
+        f"{finding}, so do not quote the result as a measurement. Add events, "
+        "screen out poor ones, or try another model.",
+    )
+
+
+def _multimodal(posterior: Chains, model: Model) -> Notice | None:
+    weights = np.bincount(posterior.modes) / len(posterior.modes)
+    if len(weights) == 1:
+        return None
+
+    def medians(name: str) -> list[float]:
+        values = posterior.values[name].ravel()
+        return [float(np.median(values[posterior.modes == m])) for m in range(len(weights))]
+
+    # Name the modes by a depth where that tells them apart.
+    name = max(
+        model.free,
+        key=lambda n: (
+            np.std(medians(n)) / (posterior.values[n].std() + 1e-12) * (1 + n.endswith(".depth"))
+        ),
+    )
+    listed = ", ".join(f"{m:.3g} ({w:.0%})" for m, w in zip(medians(name), weights, strict=True))
+    return Notice(
+        "multimodal",
+        f"The posterior has {len(weights)} modes, at {name} = {listed}. The median and intervals "
+        "span them all; each is also summarised alone. A prior from other data can choose.",
+    )
+
+
+def _wide(posterior: Chains, model: Model) -> Notice | None:
+    wide = []
+    for name in model.free:
+        if name.endswith((".vp", ".density")):  # receiver functions are not expected to fix these
+            continue
+        low, median, high = np.quantile(posterior.values[name], [0.025, 0.5, 0.975])
+        share = (high - low) / np.ptp(model.priors[name].quantile(np.array([0.025, 0.975])))
+        if name.endswith(".depth"):
+            is_wide = high - low > 0.25 * median and share > 0.2
+        else:  # a normal prior is the user's own constraint, which the data need not improve
+            is_wide = share > 0.6 and math.isinf(model.priors[name].spread)
+        if is_wide:
+            wide.append(f"{name} ({low:.3g} to {high:.3g})")
+    if not wide:
+        return None
+    return Notice(
+        "wide_posterior",
+        f"The data leave a wide 95% interval for {', '.join(wide)}. Quote the interval rather "
+        "than the median.",
+    )
+
+
+def _against_bounds(posterior: Chains, model: Model) -> Notice | None:
+    pressed = []
+    for name, values in zip(model.free, posterior.vectors.T, strict=True):
+        prior = model.priors[name]
+        if prior.high - prior.low >= 360 and name.endswith(".dip_direction"):
+            continue
+        first, last = prior.quantile(np.array([0.02, 0.98]))
+        for bound, near in ((prior.low, values < first), (prior.high, values > last)):
+            # A dip of 0 is nature's bound, and so is any far outside a normal prior.
+            if near.mean() > 0.2 and bound != 0 and abs(bound - prior.location) < 4 * prior.spread:
+                pressed.append(f"{name} = {bound:g}")
+    if not pressed:
+        return None
+    return Notice(
+        "prior_edge",
+        f"The posterior piles up against the prior's bound at {', '.join(pressed)}. Widen the "
+        "prior, unless the bound is certain.",
+    )
+
+
+def _failures(posterior: Chains, model: Model) -> Notice | None:
+    if not len(posterior.failures):
+        return None
+    where = ", ".join(
+        f"{n} = {v:.6g}" for n, v in zip(model.free, posterior.failures[0], strict=True)
+    )
+    return Notice(
+        "likelihood_failed",
+        f"The likelihood was NaN for {len(posterior.failures)} proposals, which were rejected; "
+        f"the first had {where}. Please report this.",
+    )

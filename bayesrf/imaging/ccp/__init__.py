@@ -1,0 +1,1 @@
+"""Stacks in depth: sections, volumes and the transition zone."""

@@ -1,0 +1,164 @@
+"""What the stacks in depth share: their options, each station's traces at depth, and the output."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf._version import __version__
+from bayesrf.classical.bands import _band
+from bayesrf.data.traces import Notice, Rejection, why_none
+from bayesrf.forward.conversions import conversions
+from bayesrf.imaging.ccp.backgrounds import Background, Backgrounds
+from bayesrf.imaging.ccp.depth_traces import Earthquakes, scaled_radials
+from bayesrf.imaging.stations import Station, Stations
+from bayesrf.io.store.netcdf import Group, write_groups
+from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.posterior.inputs import check_seed
+
+FORMAT = 1
+HIGHEST = 9.0  #: km: no station stands higher
+_MAX_HELD = 400_000_000  # samples at depth, of 4 bytes
+
+Numbers = Sequence[float] | str
+
+
+class Placed(NamedTuple):
+    """A station without its traces: degrees, its Earth, and each event's ray and earthquake."""
+
+    name: str
+    latitude: float
+    longitude: float
+    background: Background
+    slowness: Array
+    back_azimuth: Array
+    earthquakes: Array
+
+
+class DepthJob:
+    """One pass over a network. `reading` holds the keywords of `Stations`."""
+
+    def __init__(
+        self,
+        data: Any,
+        positions: Any,
+        backgrounds: Backgrounds,
+        band: Numbers,
+        seed: int | None,
+        out: str | os.PathLike[str] | None,
+        reading: Mapping[str, Any],
+    ) -> None:
+        self.band, self.seed = _band("--band", band), check_seed(seed)
+        self.out = None if out is None else Path(out)
+        if self.out:
+            check_output(self.out)
+        self.stations, self.backgrounds = Stations(data, positions, **reading), backgrounds
+        self.used: list[Placed] = []
+        self.traces, self.notices = 0, list[Notice]()
+        self._earthquakes, self._lost = Earthquakes(), list[Rejection]()
+
+    def place(self, station: Station) -> Placed:
+        """Find its Earth and number its earthquakes."""
+        background = self.backgrounds.of(station, self.stations.notices[station.name])
+        rays = station.gather.slowness, station.gather.back_azimuth
+        place = station.name, station.latitude, station.longitude
+        return Placed(*place, background, *rays, self._earthquakes.numbers(station))
+
+    def at_depth(self, station: Station, placed: Placed, depths: Array) -> tuple[Array, Array]:
+        """The scaled radials at the delays of `depths`, and the offsets (km): (event, depth)."""
+        delay, offset = conversions(placed.slowness, depths, *placed.background[:2])
+        radials, _ = scaled_radials(station, self.band, self.stations.notices[station.name])
+        return radials.at(delay), offset
+
+    def held(self, depths: Array, remedy: str) -> Iterator[tuple[Station, Placed, Array, Array]]:
+        """Each station and its `at_depth`, for a caller that keeps them all."""
+        total = 0
+        for station in self.stations:
+            if (total := total + len(station.gather)) * len(depths) > _MAX_HELD:
+                raise InputError(f"over {_MAX_HELD // len(depths):,} traces; {remedy}")
+            placed = self.place(station)
+            yield station, placed, *self.at_depth(station, placed, depths)
+
+    def tally(self, station: Station, placed: Placed | None, used: Array, reason: str) -> None:
+        """Count the events that are `used`, and list the others with `reason`."""
+        events = zip(station.gather.events, used, strict=True)
+        self._lost += [Rejection(event.radial.file, reason) for event, own in events if not own]
+        if placed and used.any():
+            self.traces += int(used.sum())
+            self.used.append(placed)
+        else:
+            self.stations.notices.pop(station.name, None)
+
+    def check(self) -> None:
+        """After the last station: refuse to go on with nothing."""
+        if not self.used:
+            raise InputError(f"no trace can be stacked. {why_none(self._lost)}")
+        self.notices += self.backgrounds.check()
+
+    def add_stations(self, group: Group) -> None:
+        """The names and places of those that were used."""
+        group.add("station", "station", [placed.name for placed in self.used])
+        for name, unit in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
+            values = [getattr(placed, name) for placed in self.used]
+            group.add(f"station_{name}", "station", values, units=unit)
+        tops = [placed.background.top for placed in self.used]
+        group.add("station_depth", "station", tops, units="km")
+
+    def finish(self, group: Group, stem: str, settings: Mapping[str, Any]) -> Any:
+        """Write `stem`.nc and `stem`.json if there is a folder, and return the Dataset."""
+        common = {"model": self.backgrounds.name, "band": list(self.band), "seed": self.seed}
+        summary = {
+            "format": FORMAT,
+            "settings": {"version": __version__, **common, **settings},
+            "datum": self.backgrounds.datum,
+            "stations": len(self.used),
+            "warnings": [*map(asdict, self.notices), *self.stations.warnings()],
+            "traces": {
+                "used": self.traces,
+                "rejected": [vars(lost) for lost in (*self.stations.rejected, *self._lost)],
+            },
+        }
+        text = json.dumps(summary, indent=1, allow_nan=False)
+        group.attrs |= {"bayesrf_format": FORMAT, "datum": summary["datum"], "summary": text}
+        if self.out:
+            write_groups(output_folder(self.out) / f"{stem}.nc", {"": group}, {})
+            write_text(self.out / f"{stem}.json", text + "\n")
+        return group.to_xarray()
+
+
+def within(flag: str, value: Any, low: float, high: float, unit: str = "km") -> float:
+    """`value`, if it is a number from `low` to `high`."""
+    if not (isinstance(value, int | float | np.number) and low <= value <= high):
+        raise InputError(f"{flag} {value}: give {low:g} to {high:g} {unit}".rstrip())
+    return float(value)
+
+
+def numbers(flag: str, given: Numbers, count: int, form: str) -> list[float]:
+    """`count` finite numbers from a sequence, or from text with commas or colons."""
+    try:
+        text = isinstance(given, str) and given.replace("−", "-").replace(":", ",").strip("()[] ")
+        values = [float(part) for part in (text.split(",") if text else given)]
+    except (TypeError, ValueError):
+        values = []
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise InputError(f"{flag} {str(given)[:60]}: give {form}")
+    return values
+
+
+def depth_axis(max_depth: float, step: float) -> Array:
+    """Multiples of `step` (km) from above any station down to `max_depth`."""
+    within("--max-depth", max_depth, 10, 800)
+    within("--depth-step", step, 0.1, min(max_depth / 5, 20))
+    return step * np.arange(-math.floor(HIGHEST / step), math.floor(max_depth / step + 1e-6) + 1)
+
+
+def from_the_top(depths: Array, used: Sequence[Placed]) -> slice:
+    """The depths under the highest station, or from 0."""
+    return slice(int(np.searchsorted(depths, min(0, *(p.background.top for p in used)))), None)

@@ -1,0 +1,230 @@
+"""The cross-section of Rossi et al. (2006): each station's stack in its own dipping Earth.
+
+The rays are those of the grid search. A depth is that of a plane vertically beneath the station,
+wherever on the plane the wave converted.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array, Progress
+from bayesrf.classical import migration
+from bayesrf.classical.options import Options
+from bayesrf.data.traces import Notice
+from bayesrf.earth import sphere
+from bayesrf.earth.layers import Earth
+from bayesrf.imaging.ccp.backgrounds import IASP91, POSTERIOR, Backgrounds, Source
+from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, Placed, depth_axis, within
+from bayesrf.imaging.ccp.depth_traces import band_passed, scaled_radials
+from bayesrf.imaging.ccp.profile_line import Line
+from bayesrf.imaging.ccp.section import GROUPS, Section
+from bayesrf.imaging.stations import Station
+from bayesrf.io.models.model_file import ModelSource, load_model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OVERHANG = 15.0  # km under an interface to which its dip holds, so that its pulse stays whole
+_THINNEST = 1.0  # km: of a layer that a dipping interface pinches out
+_TRANSVERSE = 0.5  # the weight of a phase on T, over that on R
+_OUTSIDE = "its station is outside the section; --width takes in more"
+
+
+def dip_section(
+    data: Any,
+    start: Numbers,
+    end: Numbers,
+    *,
+    results: Source | None = None,
+    model: ModelSource | None = None,
+    priors: Mapping[str, float | str] | None = None,
+    stations: Any = None,
+    earthquakes: Any = None,
+    averaging: float = 10.0,
+    split: float | None = None,
+    weights: Numbers = "0.5,0.3,0.2",
+    spacing: float | None = None,
+    width: float = 50.0,
+    max_depth: float = 200.0,
+    depth_step: float = 0.5,
+    band: Numbers = "0.03:0.5",
+    moho: Numbers = "15:75",
+    elevation: bool = True,
+    seed: int | None = 0,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> "xr.Dataset":
+    """Stack Ps and its multiples under each station along dipping rays, and average sideways.
+
+    Parameters
+    ----------
+    results
+        The folder of a survey: each station is stacked in the median Earth of its posterior.
+    model, priors
+        In its place, one Earth for all stations: the centre of the priors, with its dip fixed.
+        Its depths are those under the middle of the line.
+    averaging
+        The distance along the line at which a station's weight has fallen to about half, km.
+    split
+        The depth under each station at which the crust's stack gives way to the slab's, km. By
+        default 15 km under the Moho, or halfway to the slab if that is nearer.
+    weights
+        Of Ps, PpPs and PpSs.
+
+    The other arguments, the files and the Dataset are those of a section of `ccp`.
+    """
+    common, doubts = _common_earth(model, priors, results)
+    shares = None if weights is None else Options(weights).phase_weights(flat=True)
+    if shares is None or not shares[0]:
+        raise InputError(f"--weights {weights}: give Ps, PpPs and PpSs, with Ps above 0")
+    averaging = within("--averaging", averaging, 0.5, 500)
+    split = None if split is None else within("--split", split, 5, 300)
+    depths = depth_axis(max_depth, depth_step)
+    backgrounds = Backgrounds(IASP91 if common else POSTERIOR, results, elevation)
+    job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
+    job.notices += doubts
+    section = Section(Line(start, end), depths, spacing, width, moho, earthquakes)
+    radius = max(2 * averaging, section.spacing)
+    for station in job.stations:
+        section.gap(station)
+        along, across = section.line.project(sphere.to_vectors(*station[2:4]))
+        near = 1 - ((section.distance - along) / radius) ** 2
+        none = np.zeros(len(station.gather), dtype=bool)
+        if abs(across) > width / 2 or near.max() < 1e-3:
+            job.tally(station, None, none, _OUTSIDE)
+            continue
+        placed = job.place(station)
+        posterior = placed.background.posterior
+        if not (
+            earth := _moved(common, placed, section) if common else posterior and posterior.earth
+        ):
+            job.tally(station, None, none, "its station has no posterior in --results")
+            continue
+        earth, under = _with_half_space(earth), depths - placed.background.top
+        stages = _stages(earth, under, split)
+        amplitude = _migrated(job, station, earth, under, stages, np.array(shares))
+        _spread(section, placed, amplitude, _slopes(earth)[stages], near)
+        used = np.isfinite(amplitude).sum(axis=1) > 0
+        job.tally(station, placed, used, "its ray has no Ps here")
+        section.note_reach(amplitude[used])
+    settings = {"method": "dip-section", "averaging": averaging, "split": split, "weights": shares}
+    if common:
+        settings |= {"model": {name: values.tolist() for name, values in common._asdict().items()}}
+    return section.finish(job, settings)
+
+
+def _common_earth(
+    source: ModelSource | None, priors: Mapping[str, float | str] | None, results: Source | None
+) -> tuple[Earth | None, list[Notice]]:
+    if source is None and not priors:
+        if results is None:
+            raise InputError("give --results, the folder of a survey, or a --model with its dip")
+        return None, []
+    model = load_model(source or "slab", priors)
+    for name in model.free:
+        prior = model.priors[name]
+        if ".dip" in name and prior.text.startswith("uniform") and prior.high - prior.low > 20:
+            raise InputError(
+                f"{name} is {prior.text}, and the stacks need its value; add --prior {name}=DEGREES"
+            )
+    guessed = [
+        f"{name} {value:.3g}"
+        for name, value in zip(model.free, model.centre(), strict=True)
+        if name.endswith((".vpvs", "moho.depth")) and model.priors[name].text.startswith("uniform")
+    ]
+    message = (
+        f"The stacks take the middle of a uniform prior for {', '.join(guessed)}. Depths move by "
+        "about 1.3% for 0.01 of Vp/Vs; fix what you know with --prior."
+    )
+    doubts = [Notice("guessed_earth", message)] * any("vpvs" in own for own in guessed)
+    return model.earth(model.centre()[None]).take(0), doubts
+
+
+def _ways(placed: Placed, section: Section, km: Array) -> Array:
+    """From the station to those places on the line; times `_slopes`, the real part is a depth."""
+    north, east = sphere.north_and_east(placed.latitude, placed.longitude)
+    return sphere.RADIUS * section.line.points(km) @ (north - 1j * east)
+
+
+def _moved(earth: Earth, placed: Placed, section: Section) -> Earth:
+    """The Earth of the line's middle under a station. No interface rises through another."""
+    way = _ways(placed, section, np.array([section.line.length / 2]))
+    bases = earth.thickness.cumsum() - (_slopes(earth) * way).real
+    least = np.minimum(earth.thickness, _THINNEST).cumsum()
+    bases = least + np.maximum.accumulate(np.maximum(bases - least, 0))
+    return earth._replace(thickness=np.diff(bases, prepend=0))
+
+
+def _with_half_space(earth: Earth) -> Earth:
+    """With one more interface, parallel to the last, to convert at depths beneath that."""
+    return Earth(*(np.append(field, field[-1]) for field in earth))
+
+
+def _slopes(earth: Earth) -> Array:
+    """By how much each interface deepens for one km north (real part) and east (imaginary)."""
+    return np.tan(np.radians(earth.dip)) * np.exp(1j * np.radians(earth.dip_direction))
+
+
+def _stages(earth: Earth, depths: Array, split: float | None) -> Array:
+    """For each depth under the station, the interface whose moveout it takes."""
+    bases, turns = earth.thickness.cumsum()[:-1], abs(np.diff(_slopes(earth))) > 1e-6
+    bases += turns * np.minimum(earth.thickness[1:] / 2, _OVERHANG)
+    if split is not None and turns.any():
+        bases[np.flatnonzero(turns)[-1]] = split
+    return np.searchsorted(np.maximum.accumulate(bases), depths)
+
+
+def _migrated(
+    job: DepthJob, station: Station, earth: Earth, depths: Array, stages: Array, shares: Array
+) -> Array:
+    """(event, depth): the weighted phases, signed so that a rise in velocity is positive."""
+    radials, peaks = scaled_radials(station, job.band, job.stations.notices[station.name])
+    rays = migration.Section(station.gather, 0, not earth.is_flat, np.ones(len(earth.dip)))
+    sources = [radials] * len(shares)
+    if rays.modes > len(shares):
+        transverse = band_passed([event.transverse for event in station.gather.events], job.band)
+        sources += [transverse.over(peaks)] * (rays.modes - len(shares))
+    amplitude = np.full((len(peaks), len(depths)), np.nan, np.float32)
+    for stage in np.unique(stages).tolist():
+        own = (stages == stage) & (depths >= 0)
+        intercept, slope, sign = rays.moveout(earth.batch(), stage, stage).take(0)
+        total, weight = np.zeros((2, len(peaks), own.sum()))
+        # A flat interface over a dipping one has too little on T to be worth its noise.
+        for mode, source in enumerate(sources[: None if earth.dip[stage] else len(shares)]):
+            read = source.at(intercept[mode, :, None] + np.outer(slope[mode], depths[own]))
+            share = shares[mode % len(shares)] * (sign[mode, :, None] != 0) * np.isfinite(read)
+            on_radial = mode < len(shares)
+            total += (
+                (1 if on_radial else _TRANSVERSE)
+                * share
+                * sign[mode, :, None]
+                * np.nan_to_num(read)
+            )
+            weight += share * on_radial
+        amplitude[:, own] = total / np.where(weight > 0, weight, np.nan)
+    return amplitude
+
+
+def _spread(section: Section, placed: Placed, amplitude: Array, slopes: Array, near: Array) -> None:
+    """Add a station to the bins `near` it, carried there along its dip, which would else smear."""
+    known = np.isfinite(amplitude)
+    sums = np.zeros((2, GROUPS, amplitude.shape[1]), np.float32)
+    for total, values in zip(sums, (known, np.nan_to_num(amplitude)), strict=True):
+        np.add.at(total, placed.earthquakes % GROUPS, values)
+    ways = _ways(placed, section, section.distance)
+    step, last = section.depths[1] - section.depths[0], len(section.depths) - 1
+    for k in np.flatnonzero(near >= 1e-3):
+        place = np.arange(last + 1) - (slopes * ways[k]).real / step
+        index = np.clip(place.astype(int), 0, last - 1)
+        same = abs(slopes[index] - slopes) + abs(slopes[index + 1] - slopes) < 1e-6
+        valid, share = same & (place >= 0) & (place <= last), place - index
+        weight, total = valid * (sums[..., index] * (1 - share) + sums[..., index + 1] * share)
+        count = np.maximum(sums[0][:, index], sums[0][:, index + 1]) * (weight > 0)
+        section.sums[:, :, 0, k] += np.stack(
+            [count, *(near[k] ** 2 * np.array([weight, total]))], -1
+        )

@@ -1,0 +1,111 @@
+"""Common-conversion-point stacks along a line or in a volume (Zhu 2000; Ai et al. 2005)."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Progress
+from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
+from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
+from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, depth_axis, within
+from bayesrf.imaging.ccp.profile_line import Line
+from bayesrf.imaging.ccp.section import GROUPS, Section
+from bayesrf.imaging.ccp.volume import stack_volume
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OUTSIDE = "its ray passes outside the section; --width takes in more"
+
+
+def ccp(
+    data: Any,
+    start: Numbers | None = None,
+    end: Numbers | None = None,
+    *,
+    volume: bool = False,
+    region: Numbers | None = None,
+    model: Source = IASP91,
+    results: Source | None = None,
+    stations: Any = None,
+    earthquakes: Any = None,
+    spacing: float | None = None,
+    width: float = 50.0,
+    max_depth: float = 200.0,
+    depth_step: float | None = None,
+    band: Numbers = "0.03:0.5",
+    period: float = 2.0,
+    moho: Numbers = "15:75",
+    elevation: bool = True,
+    seed: int | None = 0,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> "xr.Dataset":
+    """Put each radial amplitude where it would have converted from P to S, and average in bins.
+
+    Parameters
+    ----------
+    data
+        Files, folders or globs of any number of stations; a Stream; or a list of what `read` gives.
+    start, end
+        The ends of a section: latitude and longitude, degrees.
+    volume, region
+        Stack in three dimensions instead: under the whole network, or within south, north, west
+        and east.
+    model
+        ``iasp91``, the file of a 1-D model, or ``posterior`` for each station's own in `results`.
+    results
+        The folder of a survey. Its interfaces are stored beside a section.
+    stations, earthquakes
+        A station list, which outranks the headers, and a catalogue to project onto a section.
+    spacing, width, max_depth, depth_step
+        Of the bins, km. `width` is that of the swath about a section.
+    band, period
+        The corners of the band-pass (Hz), and the period whose Fresnel zone a bin spans (s).
+    moho
+        The depths between which a section's strongest peak is taken as the Moho, km.
+    elevation
+        Whether depths count from sea level, where the stations' elevations are known.
+    out
+        A folder for section.nc, section.json and moho.csv, or volume.nc and volume.json.
+    reading
+        `station`, `gauss`, `baz`, and the keywords of `read`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The contents of the NetCDF file (docs/ccp.md). An empty bin is NaN.
+    """
+    volume = volume or region is not None
+    if volume and not (start is None and end is None and earthquakes is None):
+        raise InputError("--start, --end and --earthquakes are for a section, not for a volume")
+    if not volume and (start is None or end is None):
+        raise InputError("give --start LAT,LON and --end LAT,LON for a section, or --volume")
+    period = within("--period", period, 0, 50, "s")
+    depths = depth_axis(max_depth, (1.0 if volume else 0.5) if depth_step is None else depth_step)
+    backgrounds = Backgrounds(model, results, elevation)
+    job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
+    if start is None or end is None:
+        return stack_volume(job, depths, region, spacing, period)
+    section = Section(Line(start, end), depths, spacing, width, moho, earthquakes)
+    widths = np.array([section.spacing])
+    # No S ray is flatter than 45 degrees, and no Fresnel zone wider than that of the fastest S.
+    reach = width / 2 + max_depth + np.sqrt(7 * period * max_depth) + 4 * period + section.spacing
+    for station in job.stations:
+        if section.gap(station) > reach:
+            job.tally(station, None, np.zeros(len(station.gather), dtype=bool), _OUTSIDE)
+            continue
+        placed = job.place(station)
+        amplitude, offset = job.at_depth(station, placed, depths)
+        along, across = section.line.along_rays(*placed[1:3], placed.back_azimuth, offset)
+        # Within the swath all count alike, and outside it they fade as along the line.
+        places = np.maximum(abs(across) - width / 2, 0), along / section.spacing
+        radius = fresnel_radius(placed.background, depths, period, section.spacing)
+        groups = placed.earthquakes % GROUPS
+        used = add_to_bins(section.sums, amplitude, places, groups, radius, widths, 1.0)
+        job.tally(station, placed, used, _OUTSIDE)
+        section.note_reach(amplitude[used])
+    return section.finish(job, {"method": "ccp", "period": period})

@@ -1,0 +1,146 @@
+"""The common-conversion-point stack on a grid of latitude, longitude and depth."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.earth import sphere
+from bayesrf.forward.conversions import conversions
+from bayesrf.forward.teleseism import KM_PER_DEGREE
+from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
+from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, Placed, from_the_top, numbers, within
+from bayesrf.io.store.netcdf import Group
+
+_MAX_BINS, _USUAL_BINS = 30_000_000, 12_000_000
+_POLAR = 85.0  # degrees
+_OUTSIDE = "its ray passes outside the volume"
+
+
+class _Grid(NamedTuple):
+    latitude: Array
+    longitude: Array
+    depths: Array
+    spacing: float
+    period: float
+    sums: Array
+
+    def add(self, placed: Placed, amplitude: Array, offset: Array) -> Array:
+        """Returns which events reach a bin."""
+        points = sphere.destination(*placed[1:3], placed.back_azimuth[:, None], offset)
+        latitude, longitude = sphere.to_places(points)
+        north, east = np.diff(self.latitude[:2]).item(), np.diff(self.longitude[:2]).item()
+        west = self.longitude.mean() - 180  # the cut lies on the far side of the Earth
+        rows = (latitude - self.latitude[0]) / north
+        columns = ((longitude - west) % 360 + west - self.longitude[0]) / east
+        widths = KM_PER_DEGREE * east * np.cos(np.radians(self.latitude))
+        groups = np.zeros(len(amplitude), dtype=int)
+        places = rows, columns
+        radius = fresnel_radius(placed.background, self.depths, self.period, self.spacing)
+        return add_to_bins(self.sums, amplitude, places, groups, radius, widths, self.spacing)
+
+
+def stack_volume(
+    job: DepthJob, depths: Array, region: Numbers | None, spacing: float | None, period: float
+) -> Any:
+    """Within `region`, a station at a time. Without one, all traces at depth wait for the grid."""
+    spacing = None if spacing is None else within("--spacing", spacing, 0.5, 500)
+
+    if region is None:
+        grid = _under_all(job, depths, spacing, period)
+    else:
+        grid = _grid(_parse(region), spacing, depths, period)
+        for station in job.stations:
+            placed = job.place(station)
+            used = grid.add(placed, *job.at_depth(station, placed, depths))
+            job.tally(station, placed, used, _OUTSIDE)
+        job.check()
+    group = _image(grid, from_the_top(depths, job.used))
+    settings = {"method": "ccp", "spacing": grid.spacing, "period": period}
+    del grid  # its sums are twice the size of the image
+    job.add_stations(group)
+    return job.finish(group, "volume", settings)
+
+
+def _under_all(job: DepthJob, depths: Array, spacing: float | None, period: float) -> _Grid:
+    waiting, reach = [], 0.0
+    for station, placed, amplitude, offset in job.held(depths, "give a --region"):
+        known = np.isfinite(amplitude)
+        job.tally(station, placed, known.sum(axis=1) > 0, "it holds no delay of these depths")
+        waiting.append((placed, amplitude))
+        reach = max(reach, offset[known].max(initial=0))
+    job.check()
+    grid = _grid(_about(job.used, reach + 20), spacing, depths, period)
+    while waiting:
+        placed, amplitude = waiting.pop()
+        offset = conversions(placed.slowness, depths, *placed.background[:2]).offset
+        grid.add(placed, amplitude, offset)
+    return grid
+
+
+def _parse(region: Numbers) -> list[float]:
+    form = "SOUTH,NORTH,WEST,EAST in degrees, such as 50,56,175,-170"
+    south, north, west, east = numbers("--region", region, 4, form)
+    span = (east - west) % 360
+    if not (-90 <= south < north <= 90 and max(abs(west), abs(east)) <= 360 and 0 < span <= 270):
+        raise InputError(f"--region {south:g},{north:g},{west:g},{east:g}: give {form}")
+    return [south, north, west, west + span]
+
+
+def _about(used: list[Placed], margin: float) -> list[float]:
+    """The region within `margin` km of the stations."""
+    latitude, longitude = [p.latitude for p in used], sphere.unwrapped([p.longitude for p in used])
+    up = margin / KM_PER_DEGREE
+    across = up / math.cos(math.radians(min(max(map(abs, latitude)) + up, _POLAR)))
+    return [
+        min(latitude) - up,
+        max(latitude) + up,
+        longitude.min() - across,
+        longitude.max() + across,
+    ]
+
+
+def _grid(region: list[float], spacing: float | None, depths: Array, period: float) -> _Grid:
+    south, north, west, east = region
+    if max(-south, north) > _POLAR:
+        raise InputError(
+            f"the volume would reach past {_POLAR:g} degrees of latitude; give a --region that "
+            "does not, or draw sections, which may cross a pole"
+        )
+    squeeze = math.cos(math.radians(south + north) / 2)
+    area = (north - south) * (east - west) * squeeze * KM_PER_DEGREE**2
+    spacing = spacing or 10.0 * math.ceil(math.sqrt(area * len(depths) / _USUAL_BINS) / 10)
+    steps = spacing / KM_PER_DEGREE, spacing / KM_PER_DEGREE / squeeze
+    latitude, longitude = (
+        low + step * np.arange(math.ceil((high - low) / step) + 1)
+        for low, high, step in zip((south, west), (north, east), steps, strict=True)
+    )
+    if (bins := len(depths) * len(latitude) * len(longitude)) > _MAX_BINS:
+        raise InputError(
+            f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise --spacing or --depth-step, or give "
+            "a smaller --region"
+        )
+    sums = np.zeros((1, len(depths), len(latitude), len(longitude), 6), np.float32)
+    return _Grid(latitude, longitude, depths, spacing, period, sums)
+
+
+def _image(grid: _Grid, kept: slice) -> Group:
+    sums = grid.sums[0, kept]
+    mean, sd = np.empty((2, *sums.shape[:-1]), np.float32)
+    for level, own in enumerate(sums):
+        _, w, wa, ww, wwa, wwaa = np.moveaxis(own.astype(float), -1, 0)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean[level] = middle = wa / w
+            scatter = np.maximum(wwaa - 2 * middle * wwa + middle**2 * ww, 0)
+            # The limit of a bootstrap over the traces, corrected for how few of them count.
+            sd[level] = np.sqrt(scatter / np.where(w**2 > 1.001 * ww, w**2 - ww, np.nan))
+    group, axes = Group(), ("depth", "latitude", "longitude")
+    group.add("depth", "depth", grid.depths[kept], units="km", positive="down")
+    group.add("latitude", "latitude", grid.latitude, units="degrees_north")
+    group.add("longitude", "longitude", grid.longitude, units="degrees_east")
+    group.add("amplitude", axes, mean, long_name="mean of the traces over their peaks")
+    group.add("amplitude_sd", axes, sd, long_name="bootstrap error, by trace")
+    group.add("count", axes, sums[..., 0].astype(np.int32), long_name="traces in the bin")
+    return group

@@ -1,0 +1,1 @@
+"""Which rays cross a low-velocity zone."""

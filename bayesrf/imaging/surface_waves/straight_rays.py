@@ -1,0 +1,260 @@
+"""One period's velocity map from the mean slownesses of great circles (docs/tomography.md).
+
+The unknown m is slowness over a reference, less 1. It minimises
+
+    Σ weight (mean of m along the path - measured)² + damping² m' Q(smoothing) m,
+
+which is also the mean of a Gaussian posterior. The evidence for that model chooses the damping, the
+smoothing and the level of the noise. The paths' matrix and Q are sparse; the normal matrix is not,
+since long paths tie every node to every other, and its inverse gives the errors and the resolution.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from bayesrf._types import Array
+from bayesrf.earth import sphere
+from bayesrf.imaging.mesh import Mesh
+from bayesrf.imaging.surface_waves.path_products import normal_matrix, path_forms
+
+OUTLIER = 4.0  #: standard deviations
+DAMPINGS = 1e-3, 1e3
+_MAD = 1.4826
+_PASSES = 6
+# Broad lognormal priors, as median and log sd. They matter only where paths are few: the rms of the
+# anomalies, the relative error of a typical path, and the same where the table states it.
+_ANOMALY, _NOISE, _STATED = (0.02, 1.0), (0.005, 1.5), 0.7
+
+
+class Level(NamedTuple):
+    """A mesh, and the matrix that averages its nodes along each measurement's path."""
+
+    mesh: Mesh
+    averages: sparse.csr_array
+
+
+class Penalty(NamedTuple):
+    """The correlation length (km), and the error of a typical path over the anomalies' rms."""
+
+    smoothing: float
+    damping: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A map on the nodes of a mesh.
+
+    Attributes
+    ----------
+    reference
+        The velocity at which `anomaly` is 0, km/s.
+    anomaly, inverse
+        Relative slowness, and the inverse of the normal matrix: its covariance over `noise`².
+    noise, weight, kept
+        A measurement's relative error is ``noise / sqrt(weight)``. Outliers are not `kept`.
+    shortfall
+        The log evidence that a stated smoothing or damping loses against the best.
+    """
+
+    level: Level
+    penalty: Penalty
+    reference: float
+    anomaly: Array
+    inverse: Array
+    noise: float
+    weight: Array
+    kept: Array
+    shortfall: float
+
+    def predicted(self) -> Array:
+        """The velocity along each path, km/s."""
+        return self.reference / (1 + self.level.averages @ self.anomaly)
+
+    def spread(self, nodes: Array, weights: Array) -> Array:
+        """The sd of the anomaly at places, from what `Mesh.at` gives for them."""
+        blocks = self.inverse[nodes[:, :, None], nodes[:, None, :]]
+        # Between nodes, the prior has wavelengths that are too short for the mesh to hold.
+        short = 8 * (self.level.mesh.step / (np.pi * np.prod(self.penalty))) ** 2
+        unseen = short * (1 - (weights**2).sum(axis=1)) * 4 / 3
+        return self.noise * np.sqrt(np.einsum("pi,pij,pj->p", weights, blocks, weights) + unseen)
+
+    def recovered(self, pattern: Array, rng: np.random.Generator) -> Array:
+        """The anomaly that these paths, with their noise, would give if `pattern` were true."""
+        averages, errors = self.level.averages, self.noise / np.sqrt(self.weight)
+        measured = averages @ pattern + errors * rng.standard_normal(len(errors))
+        return self.inverse @ (averages.T @ (self.weight * self.kept * measured))
+
+    def resolution(self) -> Array:
+        """At each node, the width (km) of the Gaussian anomaly that comes back at half its height.
+
+        Widths are full, at half maximum. If a node's row of the resolution matrix is a Gaussian,
+        this is that row's width. It lies between two steps of the mesh and its whole size.
+        """
+        mesh = self.level.mesh
+        rough = self.penalty.damping**2 * mesh.roughness(self.penalty.smoothing)[0]
+        nodes = sphere.to_vectors(*mesh.lattice.nodes())
+        rings = np.arange(4 * sum(mesh.lattice.shape)) * mesh.step / 4
+        widths = np.geomspace(2 * mesh.step, mesh.step * max(mesh.lattice.shape), 40)
+        shapes, found = 0.5 ** ((2 * rings[:, None] / widths) ** 2), []
+        for own in np.array_split(np.arange(mesh.size), 1 + mesh.size // 200):
+            rows = -(rough @ self.inverse[own].T).T
+            rows[np.arange(len(own)), own] += 1
+            chord = sphere.RADIUS * np.sqrt(np.maximum(2 - 2 * nodes[own] @ nodes.T, 0))
+            ring = np.rint(chord / rings[1]).astype(int) + len(rings) * np.arange(len(own))[:, None]
+            sums = np.bincount(ring.ravel(), rows.ravel(), len(own) * len(rings))
+            heights = np.maximum.accumulate(sums.reshape(len(own), -1) @ shapes, axis=1)
+            found += [np.interp(0.5, height, widths) for height in heights]
+        return np.array(found)
+
+
+def solve(
+    levels: Sequence[Level],
+    velocity: Array,
+    sigma: Array,
+    length: Array,
+    smoothing: float | None = None,
+    damping: float | None = None,
+) -> Solution:
+    """The map on the last of one or two `levels`. The search is made on the first, the coarser.
+
+    `velocity` and `sigma` (km/s; all NaN if unknown) belong to paths of `length` km.
+    """
+    reference = float(np.median(velocity))
+    measured, stated = reference / velocity - 1, bool(np.isfinite(sigma).all())
+    errors = sigma / reference if stated else length**-0.5
+    # One sigma of nearly 0 must not outweigh all the other paths.
+    weight = (np.median(errors) / np.maximum(errors, np.median(errors) / 10)) ** 2
+    expected = (float(np.median(errors)), _STATED) if stated else _NOISE
+    kept = abs(measured) <= max(OUTLIER * _MAD * np.median(abs(measured)), 0.01)
+    mesh = levels[0].mesh
+    best = Penalty(_typical_length(mesh), float(np.clip(expected[0] / _ANOMALY[0], 0.01, 10)))
+    for level in levels:
+        is_search = level is levels[0]
+        for left in reversed(range(_PASSES if is_search else 2)):
+            system = _System(level, measured, weight * kept, expected)
+            best = system.tuned(best, True, True) if is_search else best
+            anomaly, inverse, noise = system.solved(best)
+            if not left:
+                break
+            # Each path against the map of all the others, or a short one would hide in its own.
+            leverage = weight * path_forms(level.averages, inverse)
+            residual = measured - level.averages @ anomaly
+            residual /= np.sqrt(np.maximum(np.where(kept, 1 - leverage, 1 + leverage), 1e-9))
+            better = weight if stated else _weights_by_length(residual[kept], length, kept)
+            size = abs(residual) * np.sqrt(better)
+            # The median is blind to outliers, but scatters where paths are few.
+            sound = size <= OUTLIER * _MAD * np.median(size) * (1 + 10 / len(size)) + 1e-3
+            # A finer mesh leaves less to the noise.
+            again = best if is_search else system.retuned(best, anomaly, float(leverage @ kept))
+            settled = (sound != kept).mean() < 0.001 and np.array_equal(better, weight)
+            if settled and 0.8 < again.damping / best.damping < 1.25:
+                break
+            kept, weight, best = sound, better, again
+    chosen, shortfall = Penalty(smoothing or best.smoothing, damping or best.damping), 0.0
+    if chosen != best:
+        search = _System(levels[0], measured, weight * kept, expected)
+        chosen = search.tuned(chosen, smoothing is None, damping is None)
+        shortfall = (system.cost(chosen)[0] - system.cost(best)[0]) / 2
+        anomaly, inverse, noise = system.solved(chosen)
+    return Solution(levels[-1], chosen, reference, anomaly, inverse, noise, weight, kept, shortfall)
+
+
+class _System:
+    """The normal equations of weighted paths."""
+
+    def __init__(
+        self, level: Level, measured: Array, weight: Array, noise: tuple[float, float]
+    ) -> None:
+        self.level, self.measured, self.weight, self.noise = level, measured, weight, noise
+        self.normal = normal_matrix(level.averages, weight)
+        self.right = level.averages.T @ (weight * measured)
+
+    def cost(self, penalty: Penalty) -> tuple[float, float, Array, Array]:
+        """-2 log of evidence times priors; and its noise, anomaly and Cholesky factor."""
+        mesh, ratio = self.level.mesh, penalty.damping
+        rough, log_size = mesh.roughness(penalty.smoothing)
+        matrix, rows = self.normal.copy(), np.repeat(np.arange(mesh.size), np.diff(rough.indptr))
+        matrix[rows, rough.indices] += ratio**2 * rough.data
+        factor = linalg.cholesky(matrix.T, overwrite_a=True, check_finite=False)
+        anomaly = linalg.cho_solve((factor, False), self.right, check_finite=False)
+        misfit = self.weight @ (self.measured - self.level.averages @ anomaly) ** 2
+        misfit += ratio**2 * anomaly @ (rough @ anomaly)
+        count = np.count_nonzero(self.weight)
+
+        def at_noise(log: float) -> float:
+            noise = math.exp(log)
+            priors = _surprise(noise, *self.noise) + _surprise(noise / ratio, *_ANOMALY)
+            return 2 * count * log + float(misfit) / noise**2 + priors
+
+        found = optimize.minimize_scalar(at_noise, bounds=(math.log(1e-5), 0))
+        least = (
+            found.fun
+            + 2 * np.log(factor.diagonal()).sum()
+            - log_size
+            - 2 * mesh.size * np.log(ratio)
+        )
+        least += _surprise(penalty.smoothing, _typical_length(mesh), 1.0)
+        return float(least), math.exp(found.x), anomaly, factor
+
+    def tuned(self, start: Penalty, *free: bool) -> Penalty:
+        """The penalty of the greatest evidence, changing only the `free` ones of its two parts."""
+        mesh, which = self.level.mesh, np.array(free)
+        if not which.any():
+            return start
+        bounds = np.log([(2 * mesh.step, 2 * mesh.step * max(mesh.lattice.shape)), DAMPINGS])[which]
+
+        def penalty(logs: Array) -> Penalty:
+            values = np.array(start)
+            values[which] = np.exp(logs)
+            return Penalty(*values.tolist())
+
+        first = np.clip(np.log(start)[which], bounds[:, 0] + 0.01, bounds[:, 1] - 0.51)
+        simplex = np.vstack([first, first + 0.5 * np.eye(len(first))])
+        found = optimize.minimize(
+            lambda logs: self.cost(penalty(logs))[0],
+            first,
+            method="Nelder-Mead",
+            bounds=bounds,
+            options={"initial_simplex": simplex, "xatol": 0.25, "fatol": 0.5, "maxfev": 80},
+        )
+        return penalty(found.x)
+
+    def retuned(self, start: Penalty, anomaly: Array, resolved: float) -> Penalty:
+        """One step of MacKay's rule for the damping; `resolved` is the resolution's trace."""
+        misfit = self.weight @ (self.measured - self.level.averages @ anomaly) ** 2
+        size = anomaly @ (self.level.mesh.roughness(start.smoothing)[0] @ anomaly)
+        free = max(np.count_nonzero(self.weight) - resolved, 1)
+        change = np.sqrt(misfit / free * resolved / max(size, 1e-300)) / start.damping
+        damping = np.clip(start.damping * np.clip(change, 1 / 3, 3), *DAMPINGS)
+        return start._replace(damping=float(damping))
+
+    def solved(self, penalty: Penalty) -> tuple[Array, Array, float]:
+        """The anomaly, the inverse of the normal matrix, and the noise."""
+        _, noise, anomaly, factor = self.cost(penalty)
+        inverse = linalg.lapack.dpotri(factor, overwrite_c=True)[0].T
+        for row in range(len(inverse)):  # LAPACK fills one triangle
+            inverse[row, row:] = inverse[row:, row]
+        return anomaly, inverse, noise
+
+
+def _typical_length(mesh: Mesh) -> float:
+    return mesh.step * max(mesh.lattice.shape) / 3
+
+
+def _surprise(value: float, median: float, log_sd: float) -> float:
+    return (math.log(value / median) / log_sd) ** 2
+
+
+def _weights_by_length(residual: Array, length: Array, kept: Array) -> Array:
+    """The likeliest of errors that are constant in velocity, constant in time, or in between."""
+    choices = [(length / np.median(length)) ** power for power in (1, 0.5, 1.5, 0, 2)]
+    costs = [
+        np.log(np.mean(own[kept] * residual**2) + 1e-12) - np.log(own[kept]).mean()
+        for own in choices
+    ]
+    return choices[int(np.argmin(costs))]

@@ -1,0 +1,210 @@
+"""The job `tomography`: maps of surface-wave velocity from measurements between stations."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array, Progress
+from bayesrf.data.paths import Paths
+from bayesrf.imaging.gridded import PAGE, Gridded, check_folder, check_range, summary_in
+from bayesrf.imaging.mesh import DEGREE
+from bayesrf.imaging.surface_waves.map_layout import Layout
+from bayesrf.imaging.surface_waves.map_summary import map_notices, period_entry, suspects
+from bayesrf.imaging.surface_waves.path_sets import PathSet, parse_periods, path_sets
+from bayesrf.imaging.surface_waves.straight_rays import DAMPINGS, Solution, solve
+from bayesrf.io.store.emc import FORMAT, gridded, read_emc, write_emc
+from bayesrf.io.store.netcdf import Group
+from bayesrf.io.tables.paths import read_paths
+from bayesrf.io.tables.phase_maps import GRIDS, MAX_VALUES, QUANTITIES, TABLE
+from bayesrf.io.tables.table import write_table
+from bayesrf.io.text import output_folder
+from bayesrf.posterior.inputs import check_seed
+from bayesrf.results.provenance import describe_call
+
+JOB, RESIDUALS, REJECTED = "tomography", "residuals.csv", "rejected.csv"
+FILES = GRIDS, TABLE, RESIDUALS, REJECTED, PAGE
+_RESIDUALS = "station1", "station2", "distance", "period", "velocity", "predicted", "sigma", "used"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tomography(Gridded):
+    """Velocity maps with their errors, path density, resolution and checkerboard test."""
+
+    period: Array
+    _residuals: Sequence[tuple[Any, ...]] = ()
+    _rejected: Sequence[tuple[str, str]] = ()
+
+    def to_xarray(self) -> Any:
+        """The contents of maps.nc."""
+        return self._group().to_xarray()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write maps.nc, maps.csv, residuals.csv, rejected.csv and summary.json."""
+        check_folder(Path(folder), JOB, FILES)
+        self._write_summary(out := output_folder(folder))
+        (out / PAGE).unlink(missing_ok=True)
+        write_emc(out / GRIDS, self._group())
+        sheet, row, column = known = np.nonzero(np.isfinite(self.fields["velocity"]))
+        names = ["velocity", "sigma", "paths", "resolution"]
+        columns = [self.lattice.latitude[row], self.lattice.longitude[column], self.period[sheet]]
+        columns += [self.fields[name][known].round(6) for name in names]
+        label = "{wave} {kind} velocity".format(**self._summary)
+        header = ["latitude", "longitude", "period", *names]
+        write_table(
+            out / TABLE,
+            header,
+            zip(*(c.tolist() for c in columns), strict=True),
+            [f"{label}; s, km/s and km"],
+        )
+        write_table(out / RESIDUALS, _RESIDUALS, self._residuals)
+        write_table(out / REJECTED, ("file", "reason"), self._rejected)
+
+    def _group(self) -> Group:
+        attrs = {key: self._summary[key] for key in ("wave", "kind")}
+        attrs["title"] = "{wave} {kind} velocity by straight-ray tomography".format(**attrs)
+        return gridded(self.lattice, {"period": self.period}, self.fields, QUANTITIES, attrs)
+
+
+def as_tomography(source: Any) -> Tomography:
+    """`source` itself, or the maps in the folder of that name, to be drawn."""
+    if isinstance(source, Tomography):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("this figure needs what bayesrf.tomography returns, or its folder")
+    summary = summary_in(Path(source), JOB)
+    lattice, fields, _ = read_emc(Path(source, GRIDS), ("period", *QUANTITIES), JOB)
+    return Tomography(lattice, fields, summary, fields.pop("period"))
+
+
+def tomography(
+    paths: Any,
+    stations: Any = None,
+    *,
+    periods: str | Iterable[float] | None = None,
+    curve: str | None = None,
+    spacing: float | None = None,
+    smoothing: float | None = None,
+    damping: float | None = None,
+    checker: float | None = None,
+    seed: int | None = 0,
+    progress: Progress | None = None,
+) -> Tomography:
+    """A map of surface-wave velocity at each period, by straight-ray tomography.
+
+    Parameters
+    ----------
+    paths
+        A table, or a list of them, with a row for each pair of stations and period.
+    stations
+        A list of stations or StationXML, if the rows have names and no coordinates.
+    periods
+        Those of the maps (s), to which each path is interpolated. By default the table's own.
+    curve
+        ``rayleigh-phase``, ``rayleigh-group``, ``love-phase`` or ``love-group``. By default the
+        first of these that the table has.
+    spacing
+        Of the maps' nodes, degrees. By default 0.25, or less for a dense network.
+    smoothing, damping
+        The anomalies' correlation length (km), and a typical path's relative error over their rms.
+        By default each period takes those of the greatest evidence.
+    checker, seed
+        The side of the checkerboard's squares (km), and the seed of its noise.
+    """
+    check_range("--spacing", spacing, 1e-5, 5, "degrees")
+    check_range("--smoothing", smoothing, 0.01, 10_000, "km")
+    check_range("--damping", damping, *DAMPINGS)
+    check_range("--checker", checker, 0.01, 10_000, "km")
+    seed, wanted = check_seed(seed), parse_periods(periods)
+    origin, tell = describe_call(tomography, locals()), progress or (lambda stage, done: None)
+    tell("reading", 0.0)
+    data = read_paths(paths if isinstance(paths, list | tuple) else [paths], stations, curve)
+    sets, rejected, notices = path_sets(data, wanted)
+    layout = Layout(data, spacing)
+    if len(sets) * len(layout.nodes) > MAX_VALUES:
+        raise InputError(f"the maps would hold over {MAX_VALUES:,} values; give a wider --spacing")
+    for flag, value in (("--smoothing", smoothing), ("--checker", checker)):
+        if value is not None and value < 2 * layout.mesh.step:
+            raise InputError(
+                f"{flag} {value:g}: is under two steps of the mesh; give km, at least "
+                f"{2.01 * layout.mesh.step:.3g}"
+            )
+    checker = checker or float(f"{max(2 * layout.apart, 4 * layout.mesh.step):.2g}")
+    rng, sheets, entries, residuals = np.random.default_rng(seed), [], [], list[Any]()
+    kept = []
+    for number, own in enumerate(sets):
+        tell(f"period {own.period:g} s", number / len(sets))
+        pairs = data.pair[own.row]
+        found = solve(
+            layout.levels(pairs), own.velocity, own.sigma, layout.length[pairs], smoothing, damping
+        )
+        sheets.append(_fields(layout, found, pairs, checker, rng))
+        entries.append(period_entry(own, found, sheets[-1]))
+        residuals += _residuals(data, own, found, layout.length)
+        kept.append(found.kept)
+    lost = [(r.file, r.reason) for r in (*data.rejected, *rejected)]
+    notices += map_notices(entries, layout) + suspects(data, sets, kept)
+    summary = {
+        "format": FORMAT,
+        "job": JOB,
+        "wave": data.wave,
+        "kind": data.kind,
+        "settings": {"spacing": layout.spacing, "mesh_step": round(layout.mesh.step, 4)}
+        | {"reach": round(layout.reach, 4), "checker": checker, "seed": seed},
+        "periods": entries,
+        "rejected": {"count": len(lost), "first": [{"file": f, "reason": r} for f, r in lost[:20]]},
+        "warnings": [asdict(notice) for notice in (*data.notices, *notices)],
+        "stations": [
+            {"station": data.names[i], "latitude": data.latitude[i], "longitude": data.longitude[i]}
+            for i in np.unique(data.pairs)
+        ],
+        "provenance": origin,
+    }
+    fields = {
+        name: np.reshape([sheet[name] for sheet in sheets], (-1, *layout.lattice.shape))
+        for name in QUANTITIES
+    }
+    period = np.array([own.period for own in sets])
+    return Tomography(layout.lattice, fields, summary, period, residuals, lost)
+
+
+def _fields(
+    layout: Layout, found: Solution, pairs: Array, checker: float, rng: np.random.Generator
+) -> dict[str, Array]:
+    """One period's `QUANTITIES` at the lattice's nodes."""
+    counts, drawn = layout.coverage(pairs[found.kept])
+    nodes, weights = layout.mesh.at(layout.nodes[drawn])
+
+    def there(values: Array) -> Array:
+        return np.asarray((values[nodes] * weights).sum(axis=1))
+
+    # As strong as the real anomalies, since the damping was chosen for those.
+    height = 2 * found.noise / found.penalty.damping
+    waves = np.sin(np.pi * DEGREE * np.array(layout.mesh.lattice.nodes()) / checker)
+    pattern = height * waves.prod(axis=0)
+    velocity = found.reference / np.maximum(1 + there(found.anomaly), 0.1)
+    values = {
+        "velocity": velocity,
+        "sigma": velocity**2 / found.reference * found.spread(nodes, weights),
+        "paths": counts[drawn],
+        "resolution": there(found.resolution()),
+        "checkerboard": -100 * there(pattern),
+        "recovered": -100 * there(found.recovered(pattern, rng)),
+    }
+    fields = {name: np.full(len(drawn), np.nan) for name in values}
+    for name, own in values.items():
+        fields[name][drawn] = own
+    return fields
+
+
+def _residuals(data: Paths, own: PathSet, found: Solution, length: Array) -> Iterable[Any]:
+    pairs = data.pair[own.row]
+    errors = found.noise * found.reference / np.sqrt(found.weight)
+    numbers = length[pairs], np.full(len(pairs), own.period), own.velocity, found.predicted()
+    columns = [column.round(5).tolist() for column in (*numbers, errors)]
+    used = ["true" if kept else "false" for kept in found.kept]
+    return zip(*data.names[data.pairs[pairs]].T, *columns, used, strict=True)

@@ -1,1 +1,0 @@
-"""The main job: a station in, a result out, and its stored form."""

@@ -1,0 +1,174 @@
+"""Models by name or from a file, and their own format, TOML (docs/models.md)."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bayesrf._errors import InputError, suggest
+from bayesrf.earth.model import INTERFACE_KEYS, LAYER_KEYS, Model
+from bayesrf.earth.priors import parse_prior
+from bayesrf.io.models.layer_rows import MAX_LAYERS
+from bayesrf.io.models.model96 import is_model96, read_model96
+from bayesrf.io.models.raysum import is_raysum, read_raysum
+from bayesrf.io.text import output_folder, read_text, write_text
+
+ModelSource = str | os.PathLike[str] | Model
+
+FORMAT = 1
+_MAX_BYTES = 200_000
+_TOP_KEYS = ("format", "layers", "interfaces")
+# What word processors make of quotes, spaces and minus signs.
+_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f−", '"""\'\'  -', "\u200b\ufeff\x1a")
+
+
+def shipped_models() -> dict[str, Path]:
+    """The model files that come with the package, by name."""
+    package = Path(__file__).resolve().parents[2]
+    # A wheel holds them inside the package, a checkout beside it.
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def model_path(source: str | os.PathLike[str]) -> Path:
+    """The file of a shipped model's name, or else `source` itself."""
+    shipped = shipped_models()
+    path = shipped.get(str(source).lower().replace("_", "-"), Path(source))
+    if not path.is_file():
+        raise InputError(
+            f"model {str(source)!r} is neither a file nor a shipped model; "
+            + suggest(str(source), shipped)
+        )
+    return path
+
+
+def describe_model(source: str | os.PathLike[str]) -> str:
+    """The comment on the first line of a model's file, if it has one."""
+    first = read_text(model_path(source), _MAX_BYTES).partition("\n")[0]
+    return first.lstrip("# ") if first.startswith("#") else ""
+
+
+def copy_model(source: str | os.PathLike[str], out: Path) -> Path:
+    """Write a model as TOML to the file or into the folder `out`, and return where it is."""
+    model, path = load_model(source), model_path(source)
+    target = out if out.suffix and not out.is_dir() else out / f"{path.stem}.toml"
+    if os.path.lexists(target):
+        raise InputError(
+            f"{target}: exists already, and is never overwritten; choose another --out"
+        )
+    output_folder(target.parent)
+    shipped = path in shipped_models().values()  # and so has comments worth keeping
+    write_text(target, path.read_text(encoding="utf-8") if shipped else model_text(model))
+    return target
+
+
+def load_model(source: ModelSource, priors: Mapping[str, object] | None = None) -> Model:
+    """The shipped model of that name or the one in that file, with `priors` laid over it.
+
+    A file is TOML, CPS's MODEL96 or Raysum's, as its content shows. The result shows itself as a
+    table in a notebook, and serves wherever a model's name does. Its methods are internal.
+    """
+    if isinstance(source, Model):
+        return source.with_priors(priors) if priors else source
+    path = model_path(source)
+    try:
+        text = read_text(path, _MAX_BYTES).translate(_TYPOGRAPHY)
+        if not text.strip():
+            raise InputError("is empty; give a model in TOML, MODEL96 or Raysum's format")
+        text = re.sub(r"(?m)^```\w*$", "", text)  # the fences of a block copied from a page
+        lines = text.split("\n")
+        if is_model96(lines):
+            model = read_model96(path.stem, lines)
+        elif is_raysum(lines):
+            model = read_raysum(path.stem, lines)
+        else:
+            model = model_from_tables(path.stem, tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = lines[int(place[1]) - 1 if place else -1].strip()[:60]
+        raise InputError(
+            f"{path}: not valid TOML: {error}: {line!r}; write key = number, with a decimal "
+            'point, or key = "prior" in quotes, and start other lines with #'
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a model file") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return model.with_priors(priors) if priors else model
+
+
+def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
+    """The model that the tables of a model file describe. Letter case does not matter."""
+    tables = _lowered(document, "")
+    version = tables.get("format", FORMAT)
+    if str(version) not in (str(FORMAT), f"{FORMAT}.0"):
+        raise InputError(f"format = {version!r}, but this bayesrf reads format {FORMAT}; upgrade")
+    layers, interfaces = _names(tables, "layers"), _names(tables, "interfaces")
+    if not 2 <= len(layers) <= MAX_LAYERS:
+        raise InputError(f"layers names {len(layers)}; a model has 2 to {MAX_LAYERS}")
+    if len(interfaces) != len(layers) - 1:
+        raise InputError(
+            f"interfaces names {len(interfaces)}, but {len(layers)} layers need "
+            f"{len(layers) - 1}: one at the base of each but the last"
+        )
+    names = [*_TOP_KEYS, *layers, *interfaces]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"the name '{twice[0]}' is taken twice in layers and interfaces; rename")
+    priors, parallel = {}, {}
+    for owner, table in tables.items():
+        if owner not in names:
+            raise InputError(f"unknown key {owner!r}; {suggest(owner, names)}")
+        if owner in _TOP_KEYS:
+            continue
+        if not isinstance(table, dict):
+            raise InputError(f"{owner} must be a table: write [{owner}] with its keys beneath")
+        keys = LAYER_KEYS if owner in layers else (*INTERFACE_KEYS, "parallel_to")
+        for key, spec in _lowered(table, f"{owner}.").items():
+            if key not in keys:
+                raise InputError(f"unknown key {f'{owner}.{key}'!r}; {suggest(key, keys)}")
+            if (owner, key) == (layers[-1], "thickness"):
+                raise InputError(f"{owner}.thickness: the last layer is a half-space; remove it")
+            if key == "parallel_to":
+                parallel[owner] = str(spec).strip().lower()
+            else:
+                priors[f"{owner}.{key}"] = parse_prior(f"{owner}.{key}", spec)
+    for owner, other in parallel.items():
+        if other not in interfaces or other in parallel:
+            raise InputError(
+                f"{owner}.parallel_to = {other!r}: name another interface, one that is not "
+                "itself parallel_to any"
+            )
+    return Model(name, layers, interfaces, priors, parallel)
+
+
+def model_text(model: Model) -> str:
+    """`model` as the text of a model file."""
+    lines = [f"format = {FORMAT}"]
+    for key, value in model.to_dict().items():
+        if isinstance(value, dict):
+            lines += ["", f"[{key}]", *(f"{k} = {json.dumps(v)}" for k, v in value.items())]
+        else:
+            lines.append(f"{key} = {json.dumps(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _lowered(table: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    lowered = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise InputError(f"{prefix}{key} is given twice, in different letter case; remove one")
+        lowered[key.lower()] = value
+    return lowered
+
+
+def _names(tables: Mapping[str, Any], key: str) -> list[str]:
+    names = tables.get(key)
+    if not isinstance(names, list):
+        raise InputError(f'{key} must be a list of names from the top down: {key} = ["a", "b"]')
+    for name in names:
+        if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w-]{0,39}", name, re.ASCII):
+            raise InputError(f"{key}: {name!r} is not a name; use letters, digits, _ and -")
+    return [name.lower() for name in names]

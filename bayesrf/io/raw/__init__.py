@@ -1,0 +1,1 @@
+"""Raw records, their metadata, and FDSN services."""

@@ -1,0 +1,134 @@
+"""Receiver functions as text: a column of times, and one of amplitudes for each trace."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.io.rf.records import Header, Record
+from bayesrf.io.tables.cells import Column, match_heading
+from bayesrf.io.tables.layout import find_header, read_lines
+from bayesrf.io.tables.table import Table, read_table
+
+_LIMIT = 50_000_000  # bytes
+_LEAST_ROWS = 16
+_ANY = {"counts": 1.0}
+_TIMES = ("lag", "lag time", "time lag", "delay", "delay time", "time after p", "seconds")
+_TIME = Column("time", (*_TIMES, "t"), {"s": 1.0, "ms": 1e-3}, several=True)
+
+
+def _headings(*words: str) -> tuple[str, ...]:
+    forms = "{}", "rf {}", "{} rf", "{} amplitude", "amplitude {}", "amp {}", "bh{}", "hh{}"
+    return tuple(form.format(word) for form in forms for word in words)
+
+
+_AMPLITUDES = tuple(
+    Column(name, aliases, _ANY, required=False, several=True)
+    for name, aliases in {
+        "R": (*_headings("r", "radial"), "eqr"),
+        "Q": _headings("q"),
+        "SV": (),
+        "amplitude": ("amp", "rf", "prf", "receiver function"),
+        "T": (*_headings("t", "transverse", "tangential"), "eqt"),
+        "SH": (),
+        "Z": (*_headings("z", "vertical"), *_headings("l")),
+    }.items()
+)
+_ROW = re.compile(r'[\s"]*[-+−]?[.,]?\d[-+−.,\deEdD]*["\s,;|]+[-+−.,\deEdD"\s;|]*\d[^A-Za-z]*')
+
+
+def column_records(path: str, head: bytes, named: bool) -> list[Record]:
+    """The traces of a text file; none if it is something else.
+
+    What is wrong with it is told only if the user has `named` it, or it starts before time 0.
+    """
+    if (b"\0" in head and head[:2] not in (b"\xff\xfe", b"\xfe\xff")) or os.path.getsize(
+        path
+    ) > _LIMIT:
+        return []
+    try:
+        lines = read_lines(Path(path), _LIMIT)
+    except InputError:
+        return []
+    rows = [line for line in lines[:400] if len(line) < 100_000 and _ROW.fullmatch(line)]
+    header = find_header(lines, (_TIME, *_AMPLITUDES)) if named or rows or _hinted(lines) else None
+    headed = bool(header and any(match_heading(cell, _TIME) for cell in header.cells))
+    if len(rows) < _LEAST_ROWS and not headed:
+        return []
+    try:
+        return _records(path, _table(path, rows, headed))
+    except InputError as error:
+        if named or (rows and rows[0].lstrip(' \t"').startswith("-")):
+            raise InputError(str(error).removeprefix(path).lstrip(":, ")) from None
+        return []
+
+
+def _hinted(lines: list[str]) -> bool:
+    """Whether rows start with a negative number, as times before P do, whatever follows."""
+    return sum(bool(re.match(r'[\s"]*[-−][.,]?\d', line)) for line in lines[:50]) > 5
+
+
+def _table(path: str, rows: list[str], headed: bool) -> Table:
+    if headed:
+        return read_table(path, (_TIME, *_AMPLITUDES), limit=_LIMIT)
+    row = rows[len(rows) // 2].strip(" \t,;|")
+    count = len(re.split(r"\s*[;|]\s*|,?\s+" if re.search(r"[\s;|]", row) else ",", row))
+    columns = [_TIME, *(Column(f"column {n}", (), _ANY) for n in range(2, count + 1))]
+    return read_table(path, columns, [column.name for column in columns], limit=_LIMIT)
+
+
+def _records(path: str, table: Table) -> list[Record]:
+    values = dict(table.values)
+    times = values.pop("time")
+    rising = slice(None, None, 1 if times[-1] > times[0] else -1)
+    start, delta = _axis(table, times[rising], rising)
+    if not table.has_header and start >= 0 and all((v > 0).all() for v in values.values()):
+        raise InputError("holds no receiver function: it has only positive values, from time 0 on")
+    if not table.has_header and delta == 1 and start in (0, 1):
+        raise InputError("its first column counts the samples; it must be the time after P, in s")
+    records, titles = [], _titles(table, len(values))
+    for column, (name, samples) in enumerate(values.items(), start=1):
+        header: Header = {"tool": "text", "b": start, "delta": delta, "npts": len(times)}
+        header |= {"path": path, "column": column} | (
+            {"title": titles[column - 1]} if titles else {}
+        )
+        if table.has_header and name != "amplitude":
+            header |= {"kcmpnm": name, "named": True}
+        elif len(values) == 2:
+            if column == 2 and (samples >= 0).all():  # an error bar
+                continue
+            header["kcmpnm"] = "RT"[column - 1]
+        whole = path if len(values) == 1 else f"{path}:{name}"
+        records.append(Record(whole, header, samples[rising].astype(np.float32).copy))
+    return records
+
+
+def _titles(table: Table, count: int) -> list[str]:
+    """The user's own headings of `count` columns of amplitudes, such as the names of events."""
+    above = next((line for line in reversed(table.preamble) if line.strip()), "")
+    cells = re.split(r"[\t,;|]" if re.search(r"[\t,;|]", above) else r"\s+", above.strip("#% "))
+    fits = not table.has_header and len(cells) > count
+    return [cell.strip(' "') for cell in cells[-count:]] if fits else []
+
+
+def _axis(table: Table, times: Array, order: slice) -> tuple[float, float]:
+    """The first time and the interval, s. Times may have been rounded, but none may be missing."""
+    delta = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    if len(times) < _LEAST_ROWS:
+        raise InputError(f"has only {len(times)} rows; a receiver function needs {_LEAST_ROWS}")
+    if not delta > 0:
+        raise InputError("its times do not rise; the first column must be the time after P, in s")
+    uneven = abs(np.diff(times) - np.median(np.diff(times))) > 0.45 * delta
+    astray = abs(times - times[0] - delta * np.arange(len(times))) > 0.3 * delta
+    if uneven.any() or astray.any():
+        index = np.arange(len(times))[order][
+            uneven.argmax() + 1 if uneven.any() else astray.argmax()
+        ]
+        lost = f" ({table.rejected[0].reason})" if table.rejected else ""
+        raise table.error(
+            int(index), "time", f"breaks the even spacing{lost}; give every sample once"
+        )
+    return float(times[0]), float(delta)

@@ -1,0 +1,190 @@
+"""Settling where slowness and direct P are, for files that are laid out alike.
+
+Labels come first. Where there are none, a header is the slowness if it agrees with the distances,
+and direct P is where the radials peak. What that leaves open is asked for.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.forward.teleseism import fits_distance
+from bayesrf.io.rf.conventions import TEXT, UNITS, Convention, component_of, unit_of
+from bayesrf.io.rf.hints import IASP91, Hints
+from bayesrf.io.rf.records import Header, Record, interval_of, number, samples_of
+
+MAX_SAMPLES = 1_000_000
+USER_HEADERS = tuple(f"user{n}" for n in range(10))
+_MARKS = {"a": "header a", "epoch": "the time 0 that the files had before they were trimmed"}
+_AGREEING = 0.8  # share of the files
+_LOOKED_AT = 40  # radials
+_LAGS = np.arange(-600, 601) / 20
+_LATE_LAGS = np.arange(10_001) / 20  # P may lie in the middle of a long trace
+_BASIN_DELAY = 0.9  # s; a later first peak is as likely to be a lead time
+
+
+class Verdict(NamedTuple):
+    """How to read some files, what was inferred for it, and what to ask if it cannot be told."""
+
+    convention: Convention
+    inferred: tuple[str, ...] = ()
+    doubt: str | None = None  #: about the slowness; it does not touch a file that a table names
+    no_onset: str | None = None
+
+
+def layout(header: Header) -> tuple[bool, ...]:
+    """What files have in common if one program wrote them."""
+    covered = _holds(header, 0.0), *(_holds(header, key) for key in _MARKS)
+    return *(key in header for key in USER_HEADERS), *covered
+
+
+def settle(records: Sequence[Record], convention: Convention, hints: Hints) -> Verdict:
+    """The verdict on `records`, which share a layout and were recognised as `convention`."""
+    verdict = Verdict(convention)
+    if hints.slowness.header == IASP91:
+        verdict = Verdict(convention._replace(slowness=None))
+    elif header := hints.slowness.header:
+        verdict = _with_slowness(verdict, header, hints.slowness.unit)
+    elif hints.slowness.unit and convention.slowness:
+        verdict = _with_slowness(verdict, convention.slowness, hints.slowness.unit)
+    elif hints.convention is None:
+        verdict = _find_slowness(records, verdict)
+    if hints.onset.header:
+        verdict = _with_onset(verdict, hints.onset.header)
+    elif math.isnan(hints.onset.value) and convention.onset is None:
+        verdict = _find_onset(records, verdict, hints)
+    return verdict._replace(
+        convention=verdict.convention._replace(
+            back_azimuth=hints.back_azimuth.header or convention.back_azimuth,
+            gauss=hints.gauss.header or verdict.convention.gauss,
+        )
+    )
+
+
+def _with_slowness(verdict: Verdict, header: str, unit: str | None) -> Verdict:
+    old = verdict.convention
+    if header == old.slowness and unit == old.unit:
+        return verdict
+    name = f"{old.name if old.labelled else 'SAC'}, slowness in {header}" + f" ({unit})" * bool(
+        unit
+    )
+    gauss = old.gauss if old.labelled or header == old.slowness else None
+    return Verdict(old._replace(name=name, slowness=header, unit=unit, gauss=gauss))
+
+
+def _with_onset(verdict: Verdict, header: str) -> Verdict:
+    old = verdict.convention
+    if header == old.onset:
+        return verdict
+    return verdict._replace(
+        convention=old._replace(name=f"{old.name}, P at {header}", onset=header)
+    )
+
+
+def _find_slowness(records: Sequence[Record], verdict: Verdict) -> Verdict:
+    usual = verdict.convention
+    headers = [r.header for r in records if 30 <= number(r.header, "gcarc") <= 100][:500]
+    if not headers or (usual.slowness and not usual.unit):
+        return verdict
+    distance = np.array([header["gcarc"] for header in headers])
+    fitting: dict[tuple[str, str], Array] = {}
+    for key in (usual.slowness,) if usual.labelled else (usual.slowness, *USER_HEADERS):
+        values = np.array([number(header, key) for header in headers])
+        unit = unit_of(float(np.median(values)))
+        if key and unit and fits_distance(values / UNITS[unit], distance).mean() >= _AGREEING:
+            if (key, unit) == (usual.slowness, usual.unit):
+                return verdict
+            if not _is_setting(values):
+                fitting[key, unit] = values / UNITS[unit]
+    if not fitting:
+        return verdict
+    (key, unit), first = next(iter(fitting.items()))
+    rivals = [f"{k} ({u})" for (k, u), v in fitting.items() if np.nanmax(abs(v / first - 1)) > 0.01]
+    own = np.array([number(header, usual.slowness) for header in headers])
+    if usual.unit and unit_of(float(np.median(own))) == usual.unit and not _is_setting(own):
+        rivals.append(f"{usual.slowness} ({usual.unit})")
+    if rivals:
+        doubt = (
+            f"header {key} ({unit}) or {rivals[0]} could be the slowness; name it: --slowness {key}"
+        )
+        return verdict._replace(doubt=doubt)
+    found = f"The slowness is taken from header {key}, in {unit}, which agrees with the distances."
+    return _with_slowness(verdict, key, unit)._replace(inferred=(found,))
+
+
+def _is_setting(values: Array) -> bool:
+    """Whether they are a few round numbers: a Gaussian of 5, a magnitude, 400 iterations."""
+    distinct = np.unique(values[np.isfinite(values)])
+    return len(distinct) < 4 and all(
+        math.isclose(v, float(f"{v:.2g}"), rel_tol=1e-6) for v in distinct
+    )
+
+
+def _holds(header: Header, time: float | str) -> bool:
+    """Whether the trace covers that time, or the time in that header."""
+    start, delta = number(header, "b"), number(header, "delta")
+    moment = number(header, time) if isinstance(time, str) else time
+    return start - delta / 2 <= moment < start + delta * number(header, "npts")
+
+
+def _find_onset(records: Sequence[Record], verdict: Verdict, hints: Hints) -> Verdict:
+    header = records[0].header
+    at_zero = _holds(header, 0.0)
+    has_lead = at_zero and header["b"] < -0.5
+    marks = [key for key in _MARKS if _holds(header, key) and abs(header[key]) > 0.3]
+    if has_lead and not marks:
+        return verdict
+    radials: list[tuple[Header, Array, Array]] = []
+    for record in records[:: len(records) // (3 * _LOOKED_AT) | 1]:
+        with suppress(InputError):
+            if component_of(record, hints.component) == "R" and len(radials) < _LOOKED_AT:
+                samples = samples_of(record, MAX_SAMPLES)
+                times = record.header["b"] + interval_of(record.header) * np.arange(len(samples))
+                radials.append((record.header, times, samples))
+    peak = _pulse(radials, None) if at_zero else math.nan
+    if abs(peak) <= 0.3:
+        return verdict
+    for key in marks:
+        if abs(_pulse(radials, key)) <= 0.3:
+            found = f"Direct P is taken to be at {_MARKS[key]}, where the radials peak."
+            return _with_onset(verdict, key)._replace(inferred=(*verdict.inferred, found))
+    # Q and SV have no direct P that would tell a stale header a from a true one.
+    blind = "a" in marks and not radials and not verdict.convention.labelled
+    if (has_lead and not blind) or not at_zero:
+        return verdict
+    peak, convention = _pulse(radials, None, _LATE_LAGS), verdict.convention
+    is_known = convention.labelled and not convention.name.startswith(TEXT.name)
+    if "a" in marks:
+        doubt = f"direct P may be at 0 s or at header a = {header['a']:g}; give --onset 0 or a"
+    elif peak < _BASIN_DELAY or (is_known and not peak > 3):
+        return verdict
+    elif math.isnan(peak):  # Q and SV have no direct P to find
+        doubt = (
+            "the traces start at time 0, and nothing shows where direct P is; if they are "
+            "seismograms, run bayesrf rf; else give its time with --onset, which may be 0"
+        )
+    else:
+        doubt = (
+            f"the radials start at time 0 and peak at {peak:.2f} s; if that is direct P give "
+            f"--onset {peak:.2f}, and otherwise --onset 0"
+        )
+    return verdict._replace(no_onset=doubt)
+
+
+def _pulse(
+    radials: list[tuple[Header, Array, Array]], key: str | None, lags: Array = _LAGS
+) -> float:
+    """The time after header `key`, or after 0, of one positive pulse that dominates; else NaN."""
+    stack = np.zeros(len(lags))
+    with np.errstate(all="ignore"):
+        for header, times, samples in radials:
+            scaled = samples / abs(samples).max()
+            if np.isfinite(scaled).all():
+                stack += np.interp(lags + header.get(key or "", 0.0), times, scaled, 0, 0)
+    # A seismogram swings both ways, and starts at its pick rather than peaking there.
+    return float(lags[stack.argmax()]) if -0.7 * stack.max() < stack.min() else math.nan

@@ -1,0 +1,53 @@
+"""The HDF5 files that the rf package writes through obspyh5: one dataset for each trace."""
+
+import json
+from functools import partial
+from typing import Any
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.io.rf.records import MAX_RECORDS, Record, unreadable
+from bayesrf.io.rf.streams import header_of
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DAMAGE = OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError  # all from h5py
+
+
+def hdf5_records(path: str) -> list[Record]:
+    """The traces of a file; none if it holds something else."""
+    import h5py
+
+    records = []
+
+    def visit(name: str, item: Any) -> bool | None:
+        # Samples that are stored in other files are not this file's to give.
+        is_series = isinstance(item, h5py.Dataset) and item.ndim == 1 and item.dtype.kind in "fiu"
+        if is_series and "starttime" in item.attrs and not (item.external or item.is_virtual):
+            header = header_of(_stats(item.attrs)) | {"npts": item.shape[0]}
+            records.append(Record(f"{path}:{name}", header, partial(_samples, path, name)))
+        return len(records) > MAX_RECORDS or None
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            file.visititems(visit)
+    except _DAMAGE as error:
+        raise InputError(f"an HDF5 file that {unreadable(error)}; copy it again") from None
+    return records
+
+
+def _stats(attributes: Any) -> dict[str, Any]:
+    stats = dict(attributes)
+    stats |= dict(json.loads(stats.pop("_json", "{}")))
+    if "delta" not in stats and (rate := stats.get("sampling_rate")):
+        stats["delta"] = 1 / rate
+    return stats
+
+
+def _samples(path: str, name: str) -> Array:
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return file[name][...]
+    except _DAMAGE as error:
+        raise unreadable(error) from None

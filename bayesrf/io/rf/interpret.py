@@ -1,0 +1,218 @@
+"""From a record, and the verdict on its convention, to a receiver function."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.traces import IASP91_SURFACE, Trace
+from bayesrf.forward.teleseism import first_p
+from bayesrf.io.rf import conventions
+from bayesrf.io.rf.conventions import UNITS, Convention, unit_of
+from bayesrf.io.rf.evidence import MAX_SAMPLES, USER_HEADERS, Verdict
+from bayesrf.io.rf.hints import IASP91, Hints
+from bayesrf.io.rf.ray_table import Ray
+from bayesrf.io.rf.records import (
+    Header,
+    Record,
+    depth_of,
+    interval_of,
+    number,
+    position_of,
+    sac_reference,
+    samples_of,
+    station_of,
+)
+from bayesrf.io.rf.sac import SURFACE_LABEL
+from bayesrf.io.rf.streams import RF_TO_A
+
+_LEAST_DIRECT = 0.035  # s/km; only core phases are steeper
+_KEPT_LAGS = (-15.0, 250.0)  # s; nothing that is modelled lies outside
+
+
+class Reading(NamedTuple):
+    """A trace, and the flags whose values stand in for headers that it lacks."""
+
+    trace: Trace
+    filled: tuple[str, ...]
+
+
+def interpret(
+    record: Record, verdict: Verdict, hints: Hints, ray: Ray, source: Record | None = None
+) -> Reading:
+    """`ray` outranks the headers. Raises InputError with the reason if it cannot be used.
+
+    `source` is the Z or L of the same recording, if nothing says that they were deconvolved.
+    """
+    header, convention = record.header, verdict.convention
+    conventions.check_usable(record, convention)
+    component = ray.component or conventions.component_of(record, hints.component)
+    samples, delta = samples_of(record, MAX_SAMPLES), interval_of(header)
+    zero = _zero_lag(header, verdict, hints)
+    start = round(header["b"] - zero, 4)
+    end = start + delta * (len(samples) - 1)
+    if start > delta / 2 or end <= 0:
+        raise InputError(
+            f"runs from {start:.1f} to {end:.1f} s and so misses direct P at 0 s; if it is a "
+            "seismogram, run bayesrf rf; else give the header or the time of P with --onset"
+        )
+    if source is not None:
+        _check_deconvolved(samples, source, start, delta)
+    slowness, filled = ray.slowness, []
+    if math.isnan(slowness):
+        try:
+            slowness = _slowness(header, verdict, hints)
+        except InputError:
+            if math.isnan(slowness := hints.slowness.value):
+                raise
+            filled.append("--slowness")
+    back_azimuth = _first(ray.back_azimuth, number(header, convention.back_azimuth))
+    if not hints.back_azimuth.header:
+        back_azimuth = _first(back_azimuth, number(header, "back_azimuth"))  # ObsPy's name
+    if math.isnan(back_azimuth) and not math.isnan(back_azimuth := hints.back_azimuth.value):
+        filled.append("--back-azimuth")
+    if abs(back_azimuth) > 720:
+        key = convention.back_azimuth
+        raise InputError(f"header {key} = {back_azimuth:g} is not a back-azimuth in degrees")
+    first, last = (max(int((lag - start) / delta), 0) for lag in _KEPT_LAGS)
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = samples[first:last].astype(np.float32)
+    _check_samples(samples)
+    reference = header["reference"] if "reference" in header else sac_reference(header, True)
+    distance = number(header, "gcarc")
+    latitude, longitude, elevation = position_of(header, convention.elevation_unit)
+    trace = Trace(
+        file=record.name,
+        station=ray.station or station_of(header),
+        component=component,
+        slowness=slowness,
+        back_azimuth=back_azimuth % 360,
+        start=start + first * delta,
+        delta=delta,
+        samples=-samples if conventions.is_negated(header) else samples,
+        gauss=_gauss(header, convention, hints, ray),
+        # The first day of 1970 is what "no time" is saved as.
+        time=reference + zero if reference is not None and abs(reference + zero) > 86400 else None,
+        convention=convention.name,
+        latitude=latitude,
+        longitude=longitude,
+        elevation=elevation,
+        distance=distance if 0 < distance <= 180 else None,
+        surface=_surface(header) if component in ("Q", "SV") else IASP91_SURFACE,
+    )
+    return Reading(trace, tuple(filled))
+
+
+def _first(*values: float) -> float:
+    return next((value for value in values if not math.isnan(value)), math.nan)
+
+
+def _zero_lag(header: Header, verdict: Verdict, hints: Hints) -> float:
+    """The time of direct P on the axis of header b, s."""
+    key, stated = verdict.convention.onset, hints.onset.value
+    if verdict.no_onset:
+        raise InputError(verdict.no_onset)
+    if not math.isnan(stated):  # these formats have no time axis but the clock
+        return stated + (header["b"] if header.get("tool") in ("rf", "rfpy") else 0.0)
+    if key and math.isnan(number(header, key)):
+        if header.get("tool") == "rfpy":
+            raise InputError(
+                "trimmed since RfPy made it, so its middle is no longer direct P; pass the Z, L "
+                "or P trace with it, or give --onset as seconds after its first sample"
+            )
+        raise InputError(f"header {key} is unset; it must hold the time of P, or give --onset")
+    return header[key] if key else 0.0
+
+
+def _slowness(header: Header, verdict: Verdict, hints: Hints) -> float:
+    key, unit = verdict.convention.slowness, verdict.convention.unit
+    if verdict.doubt:
+        raise InputError(verdict.doubt)
+    if hints.slowness.header == IASP91:
+        distance, depth = number(header, "gcarc"), depth_of(header)
+        if math.isnan(distance + depth):
+            raise InputError("--slowness iasp91 needs headers gcarc and evdp; give a --table")
+        return first_p(distance, depth).slowness
+    value = number(header, key)
+    fitting = unit_of(value)
+    if fitting and unit in (None, fitting):
+        return value / UNITS[fitting]
+    if fitting:
+        raise InputError(
+            f"header {key} = {value:g} is not a P slowness in {unit} (it would be one in "
+            f"{fitting}); if so, give --slowness-unit {fitting}"
+            + "".join(f", or {way}" for way in _other_header(header, key))
+        )
+    if not math.isnan(value):
+        fault = f"header {key} = {value:g} is not a P slowness in any unit"
+    elif key:
+        stacked = ", as after rf's stack()" * verdict.convention.name.startswith("rf")
+        fault = f"slowness is missing: header {key} is unset{stacked}"
+    else:
+        fault = f"slowness is missing: {verdict.convention.name} files hold none"
+    raise InputError(f"{fault}; {_remedy(header, verdict.convention)}")
+
+
+def _remedy(header: Header, convention: Convention) -> str:
+    ways = ["--slowness VALUE in s/km", "a --table of file, slowness and back_azimuth"]
+    if "gcarc" in header and "evdp" in header:
+        ways.insert(0, "--slowness iasp91 to take it from the distance")
+    # The own convention is what is left when no other fits, so it says nothing about user1.
+    gauss = None if convention.gauss == conventions.OWN.gauss else convention.gauss
+    return "give " + ", or ".join((*_other_header(header, gauss), *ways))
+
+
+def _other_header(header: Header, but: str | None) -> list[str]:
+    """The flag for the likeliest header, if any: s/km first, since a Gaussian passes for s/deg."""
+    units = {key: unit_of(number(header, key)) for key in ("slowness", *USER_HEADERS) if key != but}
+    fitting = [
+        (unit != "s/km", key, unit)
+        for key, unit in units.items()
+        if unit and header[key] / UNITS[unit] > _LEAST_DIRECT
+    ]
+    return [
+        f"--slowness {key} if its {header[key]:g} is one in {unit}"
+        for _, key, unit in sorted(fitting)[:1]
+    ]
+
+
+def _check_deconvolved(samples: Array, source: Record, start: float, delta: float) -> None:
+    """Z divided by itself is a pulse at time 0; a seismogram only starts there."""
+    try:
+        vertical = samples_of(source, MAX_SAMPLES)
+    except InputError:
+        return
+    if not (np.isfinite(vertical).all() and vertical.any()):
+        return
+    peak, own = (start + delta * int(abs(x).argmax()) for x in (vertical, samples))
+    if min(abs(peak), abs(own)) > 0.3 + delta:
+        raise InputError(
+            f"a seismogram, it seems: its source trace {source.name} peaks at {peak:.1f} s and not "
+            "at direct P; run bayesrf rf, or if it is deconvolved, give the time of P with --onset"
+        )
+
+
+def _check_samples(samples: np.ndarray) -> None:
+    if len(samples) < 8:
+        raise InputError(f"too short: only {len(samples)} samples")
+    low, high = float(samples.min()), float(samples.max())
+    if not math.isfinite(high - low):
+        bad = int((~np.isfinite(samples)).sum())
+        raise InputError(f"{bad} samples are NaN or infinite; make the trace again")
+    if low == high:
+        raise InputError(f"every sample is {low:g}: it holds no signal")
+
+
+def _gauss(header: Header, convention: Convention, hints: Hints, ray: Ray) -> float | None:
+    own = number(header, convention.gauss)
+    own *= RF_TO_A if hints.gauss.header and hints.gauss.unit == "Hz" else 1
+    value = _first(ray.gauss, own if 0 < own < 100 else hints.gauss.value)
+    return None if math.isnan(value) else round(value, 4)
+
+
+def _surface(header: Header) -> tuple[float, float]:
+    keys = ("user2", "user3") if header.get("kuser2") == SURFACE_LABEL else ("vp", "vs")
+    vp, vs = (round(number(header, key), 3) for key in keys)
+    return (vp, vs) if 0 < vs < vp < 9 else IASP91_SURFACE

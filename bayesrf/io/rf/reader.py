@@ -1,0 +1,84 @@
+"""`read`: one station's receiver functions, from whatever tool wrote them."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.io.rf.hints import parse_hints
+from bayesrf.io.rf.holdings import take_stock
+from bayesrf.io.rf.station_choice import choose_stations
+
+
+def read(
+    source: Any,
+    *,
+    station: str | None = None,
+    all_traces: bool = False,
+    merge: bool = False,
+    convention: str | None = None,
+    slowness: str | float | None = None,
+    slowness_unit: str | None = None,
+    back_azimuth: str | float | None = None,
+    onset: str | float | None = None,
+    gauss_from: str | float | None = None,
+    component: str | None = None,
+    table: str | os.PathLike[str] | None = None,
+) -> ReceiverFunctions:
+    """Read the receiver functions of one station.
+
+    The files of rf, seispy, RfPy, Zhu's hk, CPS, Ammon's codes, EARS and FuncLab are recognised
+    by themselves. The options after `merge` say outright what they leave open.
+
+    Parameters
+    ----------
+    source
+        A file (SAC, Q, HDF5, text columns, a zip of SAC), a folder (searched to any depth), a
+        glob, an ObsPy Stream, or a list of these. Nothing is changed.
+    station
+        ``STA`` or ``NET.STA``, where `source` holds several; with `merge`, a comma list.
+    all_traces
+        Also use the traces that FuncLab has switched off or that seispy's list leaves out.
+    merge
+        Take stations within 5 km of each other as one.
+    convention
+        The layout of SAC headers: bayesrf, hk, seispy, cps, ammon, ears, rf or funclab.
+    slowness
+        The header that holds it, ``"iasp91"`` to take it from distance and depth, or a value for
+        traces that have none.
+    slowness_unit
+        Of that header or value: s/km, s/deg, s/rad or s/m. A value is otherwise in s/km.
+    back_azimuth
+        The header that holds it, or degrees for traces that have none.
+    onset
+        The header that holds the time of direct P, or that time in seconds.
+    gauss_from
+        The header that holds the Gaussian a, or a value for traces that have none. Add ``:Hz``
+        for the rf package's standard deviation.
+    component
+        What the radials are: R, Q or SV.
+    table
+        A table of file, slowness and back_azimuth, which outranks the headers.
+
+    Returns
+    -------
+    ReceiverFunctions
+        Its ``rejected`` lists every trace that cannot be used, with the reason.
+
+    Raises
+    ------
+    InputError
+        If no trace can be used, or `station` is needed.
+    """
+    hints = parse_hints(
+        convention, slowness, slowness_unit, back_azimuth, onset, gauss_from, component, table
+    )
+    held = take_stock(source, hints, station)
+    if not any(held.stations.values()):
+        raise held.nothing_usable(source, station)
+    names = choose_stations(held.stations, station, merge)
+    data = held.of(names, all_traces)
+    if not data.traces:
+        held.rejected = list(data.rejected)
+        raise held.nothing_usable(source)
+    return replace(data, rejected=(*held.rejected, *data.rejected), ignored=tuple(held.ignored))

@@ -1,0 +1,144 @@
+"""SAC files: binary in either byte order, and alphanumeric."""
+
+import math
+import re
+import struct
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.traces import Trace
+from bayesrf.io.rf.records import Header, Record, sac_reference, set_only, station_of
+from bayesrf.io.text import replacing
+
+HEADER_BYTES = 632
+SURFACE_LABEL = "Vp, Vs"  #: in kuser2: user2 and user3 hold those of the rotation
+
+# The fields in the order of the file; those marked - are of no use here.
+_ORDER = (
+    "delta - - scale - b - o a - t0 t1 t2 t3 t4 t5 t6 t7 t8 t9 f "
+    "resp0 resp1 resp2 resp3 resp4 resp5 resp6 resp7 resp8 resp9 "
+    "stla stlo stel stdp evla evlo - evdp mag "
+    "user0 user1 user2 user3 user4 user5 user6 user7 user8 user9 "
+    "dist az baz gcarc - - - cmpaz cmpinc - - - - - - - - - - - "
+    "nzyear nzjday nzhour nzmin nzsec nzmsec - - - npts - - - - - - idep iztype "
+    "- - - - - - - - - - - - - - - - - leven - - - -"
+)
+_NUMBERS = _ORDER.split()
+_TEXTS = {"kstnm": 0, "kevnm": 8, "khole": 24, "ka": 40, "kcmpnm": 160, "knetwk": 168}
+_TEXTS |= {f"kuser{n}": 136 + 8 * n for n in range(3)}
+_USED = [name for name in _NUMBERS if name != "-"]
+_LAYOUT = "".join("4x" if name == "-" else "fi"[n >= 70] for n, name in enumerate(_NUMBERS))
+_UNPACK = {order: struct.Struct(order + _LAYOUT).unpack_from for order in "<>"}
+_CARD = re.compile(rb"(?: *[-+.\dEe]+){5} *\r?\n")
+_MAX_TEXT = 50_000_000  # bytes
+
+Opener = Callable[[], IO[bytes]]
+
+
+def byte_order(head: bytes) -> str | None:
+    """``<`` or ``>`` if `head` starts a binary SAC file, told by its header version."""
+    version = head[304:308]
+    if version in (b"\6\0\0\0", b"\7\0\0\0"):
+        return "<"
+    return ">" if version in (b"\0\0\0\6", b"\0\0\0\7") else None
+
+
+def binary_record(name: str, head: bytes, opener: Opener) -> Record:
+    """The trace of a file that starts with `head`.
+
+    ObsPy's reader is several times slower, trusts npts and recomputes baz from stale coordinates.
+    """
+    order = byte_order(head)
+    if order is None or len(head) < HEADER_BYTES:
+        raise InputError("not a SAC file, or cut short in its header")
+    numbers = zip(_USED, _UNPACK[order](head), strict=True)
+    header = {key: value for key, value in numbers if value != -12345 and math.isfinite(value)}
+    _add_texts(header, head[440:HEADER_BYTES])
+    return Record(name, header, partial(_samples, opener, order, header.get("npts", 0)))
+
+
+def binary_station(head: bytes) -> str | None:
+    """The station in a binary header, without its numbers; None if `head` is no such header."""
+    whole = byte_order(head) and len(head) >= HEADER_BYTES
+    return station_of(dict(_texts(head[440:HEADER_BYTES]))) if whole else None
+
+
+def is_alphanumeric(head: bytes) -> bool:
+    """Whether `head` starts a SAC file that was saved as text."""
+    return b"-12345" in head and all(map(_CARD.fullmatch, head[:400].splitlines(True)[:4]))
+
+
+def text_record(name: str, opener: Opener) -> Record:
+    """The trace of an alphanumeric file."""
+    with opener() as file:
+        cards = [file.readline(200) for _ in range(30)]
+        start = file.tell()
+    try:
+        values = zip(_NUMBERS, b" ".join(cards[:22]).split(), strict=True)
+        header = set_only({key: float(value) for key, value in values if key != "-"})
+    except ValueError:
+        raise InputError("alphanumeric SAC with a damaged header; copy it again") from None
+    _add_texts(header, b"".join(card.rstrip(b"\r\n").ljust(24)[:24] for card in cards[22:]))
+
+    def load() -> Array:
+        with opener() as file:
+            file.seek(start)
+            words = file.read(_MAX_TEXT).split()[: int(header["npts"])]
+        try:
+            return np.array(words, dtype=float)
+        except ValueError:
+            raise InputError("alphanumeric SAC with a sample that is no number") from None
+
+    return Record(name, header, load)
+
+
+def write_sac(trace: Trace, path: Path, more: Mapping[str, float | None] | None = None) -> None:
+    """Write a receiver function in the own convention, with `more` headers, atomically."""
+    from obspy import UTCDateTime
+    from obspy.io.sac import SACTrace
+
+    network, _, station = trace.station.encode("ascii", "replace").decode().rpartition(".")
+    sac = SACTrace(data=trace.samples.copy(), delta=trace.delta, lcalda=False)
+    sac.reftime = UTCDateTime(trace.time or 0)
+    sac.b, sac.baz, sac.gcarc = trace.start, trace.back_azimuth, trace.distance
+    # Not RFH, which is RfPy's name for minus SH.
+    sac.kcmpnm = trace.component if trace.component in ("SV", "SH") else f"RF{trace.component}"
+    sac.user0, sac.user1 = trace.slowness, trace.gauss
+    if trace.component in ("Q", "SV"):
+        sac.kuser2, (sac.user2, sac.user3) = SURFACE_LABEL, trace.surface
+    sac.knetwk, sac.kstnm = network[:8] or None, station[:8]
+    sac.stla, sac.stlo = trace.latitude, trace.longitude
+    sac.stel = None if trace.elevation is None else 1000 * trace.elevation
+    for key, value in (more or {}).items():
+        setattr(sac, key, value)
+    with replacing(path) as scratch:
+        sac.write(str(scratch))
+
+
+@lru_cache(16)  # a station's files mostly share them
+def _texts(block: bytes) -> Mapping[str, str]:
+    texts = {key: block[at : at + (16 if key == "kevnm" else 8)] for key, at in _TEXTS.items()}
+    return set_only({key: text for key, text in texts.items() if text[:6] != b"-12345"})
+
+
+def _add_texts(header: Header, block: bytes) -> None:
+    header |= _texts(block)
+    if (reference := sac_reference(header)) is not None:
+        header["reference"] = reference
+        # ObsPy dates a file without a time to 1970. If it is then trimmed, b is saved stale, and
+        # the old time 0 is where the clock passes the start of that year.
+        if 0 < abs(reference) < 1000:
+            header["epoch"] = -reference
+
+
+def _samples(opener: Opener, order: str, count: int) -> Array:
+    with opener() as file:
+        file.seek(HEADER_BYTES)
+        raw = file.read(4 * count)
+    return np.frombuffer(raw, f"{order}f4", len(raw) // 4)

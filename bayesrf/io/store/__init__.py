@@ -1,0 +1,1 @@
+"""The one place that writes, versions and resumes."""

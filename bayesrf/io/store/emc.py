@@ -1,0 +1,132 @@
+"""Models as NetCDF in the convention of EarthScope's Earth Model Collaboration (EMC).
+
+That is NetCDF-4 Classic with CF-1.0 attributes, the axes in the order depth, latitude, longitude,
+and every variable of a file on all its axes.
+"""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf._version import __version__
+from bayesrf.data.lattice import Lattice
+from bayesrf.io.store.netcdf import Group, read_groups
+from bayesrf.io.text import replacing
+
+FORMAT = 1
+MISSING = np.float32(99999.0)
+_UNITS = {"km/s": "km.s-1", "%": "percent", "": "1", "σ": "1"}
+_AXES = {
+    "latitude": {"long_name": "Latitude; positive north", "units": "degrees_north"},
+    "longitude": {"long_name": "Longitude; positive east", "units": "degrees_east"},
+    "depth": {"long_name": "depth below earth surface", "units": "km", "positive": "down"},
+    "period": {"long_name": "period", "units": "s"},
+}
+
+
+class Quantity(NamedTuple):
+    """A variable's short label for a figure, its unit, and what it is."""
+
+    label: str
+    unit: str
+    meaning: str
+
+    @property
+    def title(self) -> str:
+        """The label with the unit."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+def gridded(
+    lattice: Lattice,
+    third: Mapping[str, Array],
+    fields: Mapping[str, Array],
+    quantities: Mapping[str, Quantity],
+    attrs: Mapping[str, Any],
+) -> Group:
+    """`fields` with the convention's attributes. `third` is the depth or period axis, or empty."""
+    group = Group(attrs={"format": np.int32(FORMAT), "history": f"made by bayesrf {__version__}"})
+    group.attrs |= {
+        "Conventions": "CF-1.0",
+        "Metadata_Conventions": "Unidata Dataset Discovery v1.0",
+        "grid_ref": "latitude_longitude",
+        "grid_dim": f"{2 + len(third)}D",
+        "data_layout": "vertex",
+    }
+    axes = {**third, **lattice._asdict()}
+    for name, values in axes.items():
+        standard = {} if name == "period" else {"standard_name": name}
+        group.add(name, name, np.asarray(values, dtype=float), **_AXES[name], **standard)
+    spans = {"lat": "latitude", "lon": "longitude", "vertical": "depth"}
+    for key, name in ((key, name) for key, name in spans.items() if name in axes):
+        own = {"min": float(axes[name][0]), "max": float(axes[name][-1])}
+        last = {"positive": "down"} if name == "depth" else {"resolution": _step(axes[name])}
+        described = {**own, "units": _AXES[name]["units"], **last}
+        group.attrs |= {f"geospatial_{key}_{part}": value for part, value in described.items()}
+    for name, values in fields.items():
+        quantity = quantities[name]
+        group.add(
+            name,
+            tuple(axes),
+            values.astype(np.float32),
+            long_name=quantity.meaning,
+            display_name=quantity.title,
+            units=_UNITS.get(quantity.unit, quantity.unit),
+            source="data-derived",
+        )
+    group.attrs |= attrs
+    return group
+
+
+def write_emc(path: Path, group: Group) -> None:
+    """Write what `gridded` returns, compressed and atomically. NaN becomes `MISSING`."""
+    import h5netcdf
+
+    with h5netcdf.File(content := io.BytesIO(), "w", format="NETCDF4_CLASSIC") as file:
+        file.attrs.update(_classic(group.attrs))
+        for name, (axes, values, attrs) in group.variables.items():
+            if axes == (name,):
+                file.dimensions[name] = len(values)
+                stored = file.create_variable(name, axes, values.dtype, values)
+            else:
+                filled = np.where(np.isfinite(values), values, MISSING)
+                stored = file.create_variable(
+                    name, axes, np.float32, filled, MISSING, compression="gzip", shuffle=True
+                )
+                stored.attrs["missing_value"] = MISSING
+            stored.attrs.update(_classic(attrs))
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.getvalue())
+
+
+def read_emc(path: Path, needed: tuple[str, ...], command: str) -> tuple[Lattice, dict, dict]:
+    """The lattice, variables and attributes of a file that `command` wrote, with those `needed`."""
+    try:
+        groups, attrs = read_groups(path)
+        values = {name: own.values for name, own in groups[""].variables.items()}
+        lattice = Lattice(values.pop("latitude"), values.pop("longitude"))
+        if attrs["format"] == FORMAT and all(name in values for name in needed):
+            masked = {n: np.where(v == MISSING, np.nan, v).astype(float) for n, v in values.items()}
+            return lattice, masked, attrs
+    except (OSError, KeyError, ValueError):
+        pass
+    raise InputError(f"{path}: is missing, damaged or too new; give what bayesrf {command} wrote")
+
+
+def _step(axis: Array) -> float:
+    return round(float(np.ptp(axis)) / (len(axis) - 1), 9)
+
+
+def _classic(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Texts as arrays of characters, the only kind that the classic model has."""
+    return {
+        name: np.bytes_(value.encode(errors="backslashreplace"))
+        if isinstance(value, str)
+        else value
+        for name, value in attrs.items()
+    }

@@ -1,0 +1,66 @@
+"""Latitudes and longitudes as people write them, for lists of events and of stations."""
+
+import re
+
+from bayesrf.io.tables.cells import Column
+
+_PART = r"(\d{1,3}(?:[.,]\d*)?)"
+_ANGLE = re.compile(
+    rf"([NSEW+-]?) ?{_PART}(?:(?:[°º:D] ?| ){_PART}(?:(?:['′’:] ?| ){_PART})?)? ?"
+    r"[°º'′’\"″”]{0,2} ?([NSEW]?)"
+)
+
+
+def unset(cell: str) -> str:
+    """`cell`, or nothing if it is a number that programs write for an unknown value."""
+    return "" if re.fullmatch(r"-(12345|9{4,})([.,]\d*)?", cell) else cell
+
+
+def wrapped(longitude: float) -> float:
+    """A longitude from -180 to 180 degrees."""
+    return longitude if abs(longitude) <= 180 else round((longitude + 180) % 360 - 180, 10)
+
+
+def _degrees(cell: str) -> str:
+    """Degrees with the hemisphere as their unit, from forms such as S12.5 and 12°30'15"S."""
+    found = _ANGLE.fullmatch(cell.upper()) if len(cell) < 40 else None
+    if not found or not (found[3] or found[5] or found[1].isalpha()):
+        return unset(cell)
+    lead, *parts, side = found.groups()
+    numbers = [float(part.replace(",", ".")) for part in parts if part]
+    if (lead and side) or max(numbers[1:], default=0) >= 60 or any(n % 1 for n in numbers[:-1]):
+        return cell + " ?"  # two signs, or no minutes: it is refused as no number
+    value = f"{sum(number / 60**place for place, number in enumerate(numbers)):.10f}"
+    return f"{value} deg_{lead or side}" if (lead or side).isalpha() else lead + value
+
+
+def _units(plus: str, minus: str) -> dict[str, float]:
+    units = {"deg": 1.0, "decimal deg": 1.0, "dd": 1.0, "wgs84": 1.0, plus[0]: 1.0, plus: 1.0}
+    for side, sign in ((plus, 1.0), (minus, -1.0)):
+        units |= {f"deg {side[0]}": sign, f"deg {side}": sign}
+    return units
+
+
+LATITUDE = Column(
+    "latitude",
+    ("lat", "evla", "stla", "event latitude", "station latitude", "origin latitude"),
+    _units("North", "South"),
+    (-90, 90),
+    respell=_degrees,
+)
+LONGITUDE = Column(
+    "longitude",
+    (
+        "lon",
+        "long",
+        "lng",
+        "evlo",
+        "stlo",
+        "event longitude",
+        "station longitude",
+        "origin longitude",
+    ),
+    _units("East", "West") | {"W": -1.0},
+    (-360, 360),
+    respell=_degrees,
+)

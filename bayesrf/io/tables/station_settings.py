@@ -1,0 +1,170 @@
+"""A table of what holds for single stations of a survey (docs/survey.md)."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bayesrf._errors import InputError, suggest
+from bayesrf.data.traces import Notice
+from bayesrf.earth.priors import unit_of
+from bayesrf.io.models.model_file import shipped_models
+from bayesrf.io.raw.inventory import read_inventory
+from bayesrf.io.raw.station_list import COLUMNS, codes_of, elevations_of
+from bayesrf.io.rf.sources import first_bytes
+from bayesrf.io.tables.cells import is_number, key_of, match_heading, shown
+from bayesrf.io.tables.layout import find_header, read_lines
+from bayesrf.io.tables.table import Column, Table, read_table
+
+_PLACES = ("network", "station", "short name", "latitude", "longitude", "elevation")
+_TEXTS = {
+    "model": (),
+    "group": ("region",),
+    "constraints": ("constraint",),
+    "priors": ("prior",),
+    "baz": (),
+    "gauss": (),
+    "picks": (),
+    "vp_profile": (),
+    "dispersion": ("dispersion file", "dispersion curve"),
+}
+_FILES = ("picks", "vp_profile", "dispersion")
+_ERRORS = ("error", "sd", "sigma", "err", "std")
+_PARAMETER = re.compile(
+    r"\b[a-z][\w-]*\.(?:vpvs|vp|thickness|density|depth|dip_direction|dip|twt)(?![a-z])"
+)
+_MEASURED = re.compile(r"±|\+/?-")
+
+
+@dataclass
+class Settings:
+    """What a table says of one station. `options` are keywords of `invert`."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    group: str = ""
+    model: str = ""
+    priors: dict[str, str] = field(default_factory=dict)
+    constraints: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def read_settings(
+    path: Path, parameters: Iterable[str]
+) -> tuple[dict[str, Settings], list[Notice]]:
+    """By ``NET.STA`` or ``STA``. Columns that name `parameters` need not have their dots.
+
+    StationXML, and a list without a header, give positions alone.
+    """
+    if os.path.isfile(path) and re.match(rb"(\xef\xbb\xbf)?\s*<", first_bytes(str(path))):
+        return _positions(path), []
+    lines = read_lines(path)
+    top = "\n".join(lines[:300]).lower()
+    names = {*parameters, *(name[:-5] + "twt" for name in parameters if name.endswith(".depth"))}
+    names = {name for name in names if key_of(name) in key_of(top)} | set(_PARAMETER.findall(top))
+    columns = [c._replace(required=c.name == "station") for c in COLUMNS if c.name in _PLACES]
+    columns += [Column(name, aliases, required=False) for name, aliases in _TEXTS.items()]
+    for name in sorted(names):
+        spelt = tuple(f"{name} {unit_of(name)}".strip() for _ in range(bool(unit_of(name))))
+        columns.append(Column(name, spelt, required=False))
+        errors = tuple(f"{name} {word} {unit}" for word in _ERRORS for unit in ("", unit_of(name)))
+        columns.append(Column(f"{name} error", errors, required=False))
+    if (header := find_header(lines, columns)) is None:
+        try:
+            return _positions(path), []
+        except InputError:
+            raise InputError(
+                f"{path}: no header row has 'station' and a setting, such as 'station, model, "
+                "crust.vp'; name the columns so above the data"
+            ) from None
+    unknown = [c for c in header.cells if c and not any(match_heading(c, own) for own in columns)]
+    for cell in (cell for cell in unknown if re.match(r"[A-Za-z][\w-]*\.[A-Za-z]{2}", cell)):
+        raise InputError(
+            f"{path}: column {shown(cell)} is no parameter; {suggest(cell, parameters)}"
+        )
+    table = read_table(path, columns)
+    notices = [Notice("stations_rows", f"{r.file}, {r.reason}.") for r in table.rejected]
+    if unknown:
+        message = f"{path}: these columns are not used: {', '.join(unknown)}."
+        notices.append(Notice("stations_columns", message))
+    rows = _rows(table, sorted(names), path.parent)
+    for name in sorted(name for name in names if f"{name} error" in table.values):
+        if fixed := [code for code, own in rows.items() if is_number(own.priors.get(name, ""))]:
+            message = (
+                f"{path}: {name} has no error for {len(fixed)} station(s), such as {fixed[0]}, "
+                "and so is fixed there. Give an error to make it a constraint."
+            )
+            notices.append(Notice("stations_fixed", message))
+    return rows, notices
+
+
+def _positions(path: Path) -> dict[str, Settings]:
+    settings = {}
+    for channel in read_inventory(path).channels:
+        own = Settings(channel.latitude, channel.longitude)
+        own.options = (
+            {"elevation": channel.elevation} if channel.elevation == channel.elevation else {}
+        )
+        settings[f"{channel.network}.{channel.station}".lstrip(".")] = own
+    return settings
+
+
+def _rows(table: Table, names: list[str], folder: Path) -> dict[str, Settings]:
+    for name, unit in table.units.items():
+        wanted = unit_of(name.split()[0])
+        if unit and name.split()[0] in names and key_of(unit) != key_of(wanted):
+            remedy = f"give it in {wanted}" if wanted else "it has none"
+            raise InputError(f"{table.file}: {name} has the unit {shown(unit)}; {remedy}")
+    halves = [("latitude", "longitude"), ("longitude", "latitude")]
+    halves += [(f"{name} error", name) for name in names if name not in table.values]
+    codes, elevations, settings = (
+        codes_of(table),
+        elevations_of(table) / 1000,
+        dict[str, Settings](),
+    )
+    for index, (network, station) in enumerate(
+        zip(codes["network"], codes["station"], strict=True)
+    ):
+        cells = {name: column.item(index) for name, column in table.values.items()}
+        cells = {name: cell for name, cell in cells.items() if cell == cell and cell != ""}
+        for half, other in halves:
+            if half in cells and other not in cells:
+                raise table.error(index, half, f"has no {other} beside it; give both or neither")
+        own = Settings(cells.get("latitude"), cells.get("longitude"), cells.get("group", ""))
+        own.model = cells.get("model", "")
+        if own.model.lower().replace("_", "-") not in ("", *shipped_models()):
+            own.model = _beside(folder, own.model)
+        own.options = {n: _beside(folder, cells[n]) for n in _FILES if n in cells}
+        own.options |= {name: _pointed(cells[name]) for name in ("baz", "gauss") if name in cells}
+        own.options |= {"elevation": float(elevations[index])} if "elevation" in cells else {}
+        own.constraints = _several(cells.get("constraints", ""))
+        for text in _several(cells.get("priors", "")):
+            name, _, spec = text.partition("=")
+            own.priors[name.strip().lower()] = spec
+        for name in (name for name in names if name in cells):
+            text = _pointed(cells[name])
+            if error := cells.get(f"{name} error"):
+                text += f" +- {_pointed(error)}"
+            if _MEASURED.search(text) or name.endswith(".twt"):
+                own.constraints.append(f"{name} = {text}")
+            else:
+                own.priors[name] = text
+        if settings.setdefault(f"{network}.{station}".lstrip("."), own) != own:
+            raise table.error(index, "station", "is listed twice, with other values; remove one")
+    return settings
+
+
+def _several(cell: str) -> list[str]:
+    return [part.strip() for part in re.split(r"[;|]", cell) if part.strip()]
+
+
+def _pointed(cell: str) -> str:
+    """With decimal points. Within brackets a comma parts numbers, and stays."""
+    return cell if "(" in cell else re.sub(r"(?<=\d),(?=\d)", ".", cell)
+
+
+def _beside(folder: Path, name: str) -> str:
+    """A file beside the table, or else from the working folder."""
+    return str(folder / name) if os.path.exists(folder / name) else name

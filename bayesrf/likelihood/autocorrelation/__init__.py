@@ -1,0 +1,1 @@
+"""The likelihood of the times across a thin layer."""

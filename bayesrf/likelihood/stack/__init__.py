@@ -1,0 +1,1 @@
+"""The likelihood of phases stacked along their moveouts."""

@@ -1,0 +1,167 @@
+"""The job `calibrate`."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import InputError
+from bayesrf._types import Progress
+from bayesrf._version import __version__
+from bayesrf.classical.options import Options
+from bayesrf.classical.sensitivity import sensitivity
+from bayesrf.data.picks import Picks
+from bayesrf.diagnostics.station import describe_traces, latest_lag
+from bayesrf.io.models.model_file import ModelSource
+from bayesrf.io.store.summaries import write_summary
+from bayesrf.io.text import check_output, output_folder
+from bayesrf.methods.calibrate.scores import score_trials
+from bayesrf.methods.calibrate.template import Likeness
+from bayesrf.methods.calibrate.trial import Recipe, Study
+from bayesrf.parallel.workers import Workers
+from bayesrf.posterior.inputs import check_seed, load_free
+from bayesrf.posterior.observations import read_events
+
+FORMAT = 1
+MAX_STATIONS = 10_000
+
+
+def calibrate(
+    data: Any = None,
+    model: ModelSource = "crust",
+    priors: Mapping[str, float | str] | None = None,
+    seed: int | None = 0,
+    *,
+    count: int = 50,
+    truth: Mapping[str, float | str] | None = None,
+    events: int | None = None,
+    noise: float | None = None,
+    gauss: float | None = None,
+    baz: Sequence[float] | str | None = None,
+    layering: float = 0.04,
+    gradient: float = 0.1,
+    transition: float = 2.0,
+    pick_sigma: float | None = None,
+    wrong_picks: float | None = None,
+    pick_bias: float | None = None,
+    likelihood: str | None = None,
+    weights: Sequence[float] | str | None = None,
+    depth_filter: float | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Simulate stations, invert them, and count how often each kind of interval holds the truth.
+
+    Parameters
+    ----------
+    data
+        A station, as for `invert`, whose rays, pulse and noise the simulated ones take.
+    model, priors, seed, baz, likelihood, weights, depth_filter
+        As for `invert`.
+    count
+        The number of stations.
+    truth
+        Where the true values are drawn from, in the form of `priors`. By default, the priors.
+    events, noise, gauss
+        As for `synthesize`; by default 30, 0.05 and 2.5. With `data`, `gauss` chooses a filter.
+    layering
+        Velocity scatter of ten random sublayers in each layer, as a share.
+    gradient, transition
+        Each station draws, from 0 up to these, the share by which velocities rise through the
+        first layer and the width (km) of its Moho.
+    pick_sigma, wrong_picks, pick_bias
+        With an error (s), stations are picks in place of traces. That share of them is wrong
+        (0.1), and each phase is off as a whole by up to `pick_bias` (0.05 s), twice that for a
+        multiple.
+    workers, scheduler
+        As for `survey`. The result does not depend on them.
+    out
+        A folder to write calibration.json to.
+
+    Returns
+    -------
+    dict
+        The contents of calibration.json (docs/calibration.md).
+    """
+    if not 1 <= count <= MAX_STATIONS:
+        raise InputError(f"--count {count}: give a whole number from 1 to {MAX_STATIONS:,}")
+    pool = Workers(workers, scheduler, most=count)
+    if data is not None and (events, noise) != (None, None):
+        raise InputError("--events and --noise come from the data; leave out one or the other")
+    if data is None and baz is not None:
+        raise InputError("--baz chooses among a station's events; give its files, or leave it out")
+    of_picks = (wrong_picks, pick_bias) != (None, None) or str(likelihood).lower() in (
+        "timing",
+        "picks",
+    )
+    if pick_sigma is None and of_picks:
+        raise InputError(
+            "--wrong-picks, --pick-bias and --likelihood timing need picks; give --pick-sigma S"
+        )
+    if out is not None:
+        check_output(Path(out))
+    family, seed = load_free(model, priors), check_seed(seed)
+    population = family.with_priors(truth or {})
+    recipe = Recipe(
+        30 if events is None else events,
+        0.05 if noise is None else noise,
+        2.5 if gauss is None else gauss,
+        layering,
+        gradient,
+        transition,
+        pick_sigma,
+        0.1 if wrong_picks is None else wrong_picks,
+        0.05 if pick_bias is None else pick_bias,
+    )
+    options, latest, like = Options(weights, depth_filter), latest_lag(family), None
+    if data is not None:
+        typical = population.earth(population.centre()[None]).take(0)
+        like = Likeness(read_events(data, family, gauss, baz), typical, latest)
+        recipe = replace(recipe, events=len(like.gather), noise=like.noise, gauss=like.pulse.gauss)
+    study, trials = Study(family, population, recipe, like, likelihood, options, seed), []
+    with pool:
+        for trial in pool.map(study.trial, range(count)):
+            trials.append(trial)
+            if progress:
+                progress(f"station {len(trials)} of {count}", len(trials) / count)
+    summary = {
+        "format": FORMAT,
+        "station": like and like.gather.station,
+        "traces": like and describe_traces(like.gather),
+        "model": family.name,
+        "seed": seed,
+        "count": count,
+        "converged": sum(trial["converged"] for trial in trials),
+        **score_trials(trials, family),
+        "warning_counts": dict(
+            Counter(code for t in trials for code in t["warnings"]).most_common()
+        ),
+        "sensitivity": _sensitivity(study, latest),
+        "model_definition": family.to_dict(),
+        "truth_definition": population.to_dict(),
+        "settings": {"version": __version__, "likelihood": likelihood, **asdict(recipe)}
+        | {"weights": options.phase_weights(family.is_flat) or "scatter"}
+        | {"depth_filter": depth_filter},
+        "stations": trials,
+    }
+    if out is not None:
+        write_summary(output_folder(out) / "calibration.json", summary)
+    return summary
+
+
+def _sensitivity(study: Study, latest: float) -> dict[str, Any] | None:
+    """On the user's station, or else on the first simulated one."""
+    if study.likeness:
+        gather = study.likeness.gather
+    elif isinstance(data := study.station(0)[1], Picks):
+        return None
+    else:
+        gather = read_events(data, study.model, None, None)
+    with threadpool_limits(1):
+        return sensitivity(gather, study.model, latest, study.options)

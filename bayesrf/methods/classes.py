@@ -1,0 +1,182 @@
+"""The job `classes`: kinds of flat Earth fitted to whole waveforms, and ranked by evidence."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import InputError
+from bayesrf._types import Progress
+from bayesrf._version import __version__
+from bayesrf.classical import simplex
+from bayesrf.data.gather import Gather
+from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.station import describe_traces, latest_lag, parse_sector
+from bayesrf.earth.model import Model
+from bayesrf.io.models.model_file import ModelSource
+from bayesrf.io.store.summaries import write_summary
+from bayesrf.io.text import check_output, output_folder
+from bayesrf.likelihood.binning import bin_traces
+from bayesrf.likelihood.waveform.seismograms import Seismograms, alike, pulses_of, radials_of
+from bayesrf.methods import compare as comparison
+from bayesrf.posterior.inputs import check_seed
+from bayesrf.posterior.observations import observe_for_all
+from bayesrf.posterior.sampler import Effort
+
+FORMAT = 1
+CLASSES = "volcano-a", "volcano-b", "volcano-c", "volcano-d"
+
+_MAX_FREE = 16
+_CHAINS = 2
+# Between samples, times 1/a. If they were wider apart, a thin layer could hide pulses between them.
+_FITTED, _DRAWN = 0.7, 0.25
+_POOR = 0.5  # a misfit, beyond that of the noise, which leaves a quarter of the power
+_EDGE = 0.005  # of a parameter's range
+
+
+def fit_classes(
+    data: Any,
+    models: Sequence[ModelSource] = CLASSES,
+    priors: Mapping[str, float | str] | None = None,
+    seed: int | None = 0,
+    *,
+    evidence: bool = True,
+    baz: Sequence[float] | str | None = None,
+    gauss: float | None = None,
+    pulse: float | None = None,
+    threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Fit each class of model to a station's radials by simplex, and rank them by evidence.
+
+    Parameters
+    ----------
+    data, priors, seed, baz, gauss, pulse, threads, progress
+        As for `compare`.
+    models
+        Two or more flat models. By default classes A to D of Janiszewski et al. (2013).
+    evidence
+        False stops after the simplex search, which is the quicker part.
+    out
+        A folder to write classes.json to.
+
+    Returns
+    -------
+    dict
+        The contents of classes.json (docs/classes.md).
+    """
+    families, seed = comparison.load_all(models, priors or {}), check_seed(seed)
+    effort = Effort(_CHAINS, max_steps=comparison.STEPS, threads=threads)
+    report = progress or (lambda *_: None)
+    for model in families:
+        if not model.is_flat:
+            raise InputError(f"--model {model.name} may dip; give flat layers, or use compare")
+        if len(model.free) > _MAX_FREE:
+            raise InputError(f"--model {model.name}: over {_MAX_FREE} free parameters; fix some")
+    if out is not None:
+        check_output(Path(out))
+    with threadpool_limits(1):
+        observed = observe_for_all(data, None, families, baz=baz, gauss=gauss, pulse=pulse)
+        comparison.check_polarity(observed)
+        assert observed.gather
+        gather = alike(observed.gather)
+        single, found = _search(gather, families, pulse, seed, report)
+        drawn = radials_of(gather, single.pulse, _DRAWN).binned()
+        entries = [_describe(m, own, drawn) for m, own in zip(families, found, strict=True)]
+    best = min(entries, key=lambda entry: entry["misfit"])["model"]
+    preferred, notices = None, list[Notice]()
+    verdict = f"{best} has the least misfit, but a model with more layers always tends to."
+    if evidence:
+        binned = bin_traces(gather, max(map(latest_lag, families)), True, pulse)
+        observed = replace(observed, gather=gather, binned=binned, method="waveform")
+        ranking = comparison.rank_models(observed, families, effort, seed, report)
+        (preferred, verdict), notices = (
+            comparison.verdict_of(ranking),
+            comparison.doubts_of(ranking),
+        )
+        ranked = {own["model"]: own for own in ranking}
+        entries = [entry | ranked[entry["model"]] for entry in entries]
+    noise, chosen = (
+        simplex.noise_misfit(single),
+        [m.name for m in families].index(preferred or best),
+    )
+    notices += _doubts(families[chosen], found[chosen], noise)
+    sector, shares = parse_sector(baz), drawn.weights / drawn.weights.sum()
+    summary = {
+        "format": FORMAT,
+        "station": observed.station,
+        "seed": seed,
+        "traces": describe_traces(gather),
+        "warnings": [asdict(notice) for notice in (*notices, *gather.notices)],
+        "least_misfit": best,
+        "preferred": preferred,
+        "verdict": verdict,
+        "noise_misfit": noise,
+        "models": entries,
+        "lags": drawn.lags.round(4).tolist(),
+        "stack": (shares @ drawn.values).round(6).tolist(),
+        "settings": {
+            "version": __version__,
+            "pulse": asdict(single.pulse),
+            "gauss": gauss and float(gauss),
+            "baz": sector and list(sector),
+        },
+    }
+    if out is not None:
+        write_summary(output_folder(out) / "classes.json", summary)
+    return summary
+
+
+def _search(
+    gather: Gather, models: Sequence[Model], stated: float | None, seed: int, report: Progress
+) -> tuple[Seismograms, list[simplex.Simplex]]:
+    """The single radials under the pulse that suits the simplest model, and each model's fit."""
+
+    def fit(single: Seismograms, n: int) -> simplex.Simplex:
+        report(f"{models[n].name}: simplex", n / len(models))
+        return simplex.search(single.binned(), models[n], np.random.default_rng([seed, n]))
+
+    first = int(np.argmin([len(model.free) for model in models]))
+    trials = [radials_of(gather, pulse, _FITTED) for pulse in pulses_of(gather, stated)]
+    single, known = min(((own, fit(own, first)) for own in trials), key=lambda t: t[1].misfit)
+    return single, [known if n == first else fit(single, n) for n in range(len(models))]
+
+
+def _describe(model: Model, found: simplex.Simplex, drawn: Seismograms) -> dict[str, Any]:
+    earths = model.earth(found.vector[None])
+    made = drawn.weights @ simplex.synthetics(drawn, earths)[0] / drawn.weights.sum()
+    return {
+        "model": model.name,
+        "misfit": found.misfit,
+        "initial_misfit": found.initial,
+        "misfit_from_initial": found.from_initial,
+        "best": dict(zip(model.free, found.vector.tolist(), strict=True)),
+        "earth": {key: getattr(earths, key)[0].tolist() for key in ("thickness", "vp", "vs")},
+        "synthetic": made.round(6).tolist(),
+        "model_definition": model.to_dict(),
+    }
+
+
+def _doubts(model: Model, found: simplex.Simplex, noise: float | None) -> list[Notice]:
+    notices, left = [], found.misfit**2 - (noise or 0.0) ** 2
+    if left > _POOR**2:
+        message = (
+            f"Even {model.name} leaves {left:.0%} of the radials' power beyond their noise, so "
+            "none of these models may be right. Try one range of --baz, or other --prior."
+        )
+        notices.append(Notice("misfit", message))
+    low, high = np.array([model.priors[name].extent() for name in model.free]).T
+    at_edge = abs((found.vector - low) / (high - low) - 0.5) > 0.5 - _EDGE
+    # A cover too thin to resolve may have any Vp/Vs.
+    if names := [n for n in np.array(model.free)[at_edge] if not n.startswith("cover.")]:
+        message = (
+            f"The best fit of {model.name} has {', '.join(names)} at the end of its range; "
+            "widen it with --prior."
+        )
+        notices.append(Notice("at_bound", message))
+    return notices

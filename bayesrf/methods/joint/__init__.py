@@ -1,0 +1,1 @@
+"""Vs against depth, from receiver functions and dispersion."""

@@ -1,0 +1,230 @@
+"""The job `joint`: Vs against depth from receiver functions and dispersion together."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import InputError, suggest
+from bayesrf._types import Progress
+from bayesrf._version import __version__
+from bayesrf.classical.linearised import Settings
+from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
+from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.site import locate
+from bayesrf.diagnostics.station import check_pulse, describe_traces, parse_sector
+from bayesrf.earth.profiles import USUAL_VPVS
+from bayesrf.io.models.model_file import load_model
+from bayesrf.io.store.netcdf import Group
+from bayesrf.likelihood.waveform.seismograms import alike
+from bayesrf.methods.joint.methods import Profile, Start, bayesian, linearised, start_from
+from bayesrf.parallel import Threads, cores
+from bayesrf.posterior.curve_fit import dispersion_group, misfit_notice, read_points
+from bayesrf.posterior.inputs import check_seed
+from bayesrf.posterior.observations import read_events
+from bayesrf.posterior.sampler import Effort
+from bayesrf.results.profile_table import depth_rows
+from bayesrf.results.provenance import describe_call
+from bayesrf.results.record import describe_site
+from bayesrf.results.result import FORMAT, Result
+
+METHODS = "linearised", "bayesian"
+_LEAST_EVENTS = 3
+_LEFT = 0.5  # the share of the coda's power, beyond its noise, that a fit may leave
+_DEEP_ENOUGH = 20.0  # s: the period that reaches a usual Moho
+
+
+def joint(
+    data: Any,
+    dispersion: Dispersion | str | os.PathLike[str],
+    method: str = "linearised",
+    seed: int | None = 0,
+    *,
+    vpvs: float | None = None,
+    weight: float | None = None,
+    smoothing: float | None = None,
+    damping: float | None = None,
+    start: float | None = None,
+    iterations: int | None = None,
+    steps: int | None = None,
+    elevation: float | str | None = None,
+    baz: Sequence[float] | str | None = None,
+    gauss: float | None = None,
+    pulse: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Vs against depth under one station, with a 95% band (docs/joint.md).
+
+    Parameters
+    ----------
+    data, seed, elevation, baz, gauss, pulse, threads, progress
+        As for `invert`.
+    dispersion
+        A table or SURF96 file of fundamental Rayleigh phase or group velocities.
+    method
+        ``"linearised"`` (Ward & Lin 2018) or ``"bayesian"``.
+    vpvs
+        Fixes the crust's Vp/Vs. By default it is found too.
+    weight, smoothing, damping, start, iterations
+        Of the linearised method: the receiver functions' share of the misfit (0.8), the weights
+        of the steps between layers (0.3 s/km) and of each iteration's change (0.1 s/km), the Vs
+        of the homogeneous start (4.5 km/s), and the most iterations (30).
+    steps
+        Of the Bayesian method: run this many, converged or not.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+    """
+    tuning: dict[str, Any] = {"weight": weight, "smoothing": smoothing, "damping": damping}
+    tuning |= {"start": start, "iterations": iterations}
+    method, settings = check_method(
+        method, {k: v for k, v in tuning.items() if v is not None}, steps
+    )
+    effort, seed = Effort(steps=steps, threads=threads), check_seed(seed)
+    if vpvs is not None and not (isinstance(vpvs, Real) and 1.5 <= vpvs <= 2.1):
+        raise InputError(f"--vpvs {vpvs}: give the crust's Vp/Vs, from 1.5 to 2.1")
+    check_pulse(pulse)
+    provenance, points = describe_call(joint, locals()), read_points(dispersion)
+    # That model only says which traces are long enough, and that a basin is no surprise.
+    gather = alike(read_events(data, load_model("sediment-crust"), gauss, baz))
+    if method == "linearised" and len(gather) < _LEAST_EVENTS:
+        raise InputError(
+            f"{gather.station}: too few receiver functions ({len(gather)}): the linearised band is "
+            f"the spread of at least {_LEAST_EVENTS}. Add events, or give --method bayesian"
+        )
+    site, notices = locate(gather, elevation)
+    rng, report = np.random.default_rng(seed), progress or (lambda stage, done: None)
+    with threadpool_limits(1), Threads(effort.threads or cores()) as pool:
+        report("fitting the stacks", 0.0)
+        first = start_from(
+            gather, points, pulse, (float(vpvs), 0) if vpvs else USUAL_VPVS, settings
+        )
+        if method == "linearised":
+            found = linearised(first, settings, rng, pool, report)
+        else:
+            found = bayesian(first, effort.steps, rng, pool, report)
+    fit, sector = _describe_fit(first, found), parse_sector(baz)
+    curve = points.describe(np.median(found.curves, axis=0))
+    if "earths_without_wave" in found.entries:
+        curve["earths_without_wave"] = found.entries.pop("earths_without_wave")
+    notices = [
+        *found.notices,
+        *_warn(first, fit, curve),
+        *notices,
+        *gather.notices,
+        *points.notices,
+    ]
+    summary = {
+        "format": FORMAT,
+        "station": gather.station,
+        "model": "profile",
+        "method": method,
+        "seed": seed,
+        "traces": describe_traces(gather) | {"transverse": 0},
+        "dispersion": curve,
+        "warnings": [asdict(notice) for notice in notices],
+        "fit": fit,
+        **found.entries,
+        "profile": depth_rows(found.groups["profile"]),
+        "settings": {
+            "version": __version__,
+            "gauss": gauss and float(gauss),
+            "baz": sector and list(sector),
+            "vpvs": vpvs and float(vpvs),
+            "pulse": asdict(first.series.pulse),
+            **found.settings,
+        },
+    }
+    groups = found.groups | {
+        "seismograms": _seismograms_group(first, found),
+        "dispersion": dispersion_group(points, found.curves),
+    }
+    return Result(summary | describe_site(site, summary), groups, provenance)
+
+
+def check_method(method: str, tuning: dict[str, Any], steps: int | None) -> tuple[str, Settings]:
+    """One of `METHODS`, however it was spelled, and the settings of the linearised fit."""
+    name = str(method).strip().lower().replace("linearized", "linearised")
+    if name not in METHODS:
+        raise InputError(f"--method {method!r}: {suggest(name, METHODS)}")
+    if name == "bayesian" and tuning:
+        raise InputError(
+            f"--{next(iter(tuning))} tunes --method linearised; the Bayesian method infers the "
+            "noise and the layers, so leave it out"
+        )
+    if name == "linearised" and steps is not None:
+        raise InputError("--steps is for --method bayesian; the linearised one takes --iterations")
+    settings = Settings(**tuning)
+    return name, replace(settings, iterations=int(settings.iterations))
+
+
+def _describe_fit(first: Start, found: Profile) -> dict[str, Any]:
+    """How much of the stacks' power is explained: of all of it, and of that after direct P."""
+    series = first.series
+    coda, weights = series.lags > 2.5 / series.gauss, series.weights[:, None]
+    power, left = (weights * own**2 for own in (series.values, series.values - found.series))
+    noise = len(weights) * first.variance[coda].sum()
+    return {
+        "explained": float(1 - left.sum() / power.sum()),
+        "explained_after_p": float(1 - left[:, coda].sum() / power[:, coda].sum()),
+        "noise_after_p": float(min(noise / power[:, coda].sum(), 1)),
+        "bins": len(weights),
+        "gauss": series.gauss,
+        "lags": [float(series.lags[0]), float(series.lags[-1])],
+    }
+
+
+def _warn(first: Start, fit: dict[str, Any], curve: dict[str, Any]) -> Iterator[Notice]:
+    if fit["noise_after_p"] > 0.8:
+        yield Notice(
+            "uninformative",
+            "After direct P the stacks are hardly above their noise, so the profile rests on the "
+            "dispersion and its interfaces are not measured. Add events, or screen out poor ones.",
+        )
+    elif 1 - fit["explained_after_p"] - fit["noise_after_p"] > _LEFT:
+        yield Notice(
+            "misfit",
+            f"Flat layers explain only {max(fit['explained_after_p'], 0):.0%} of the stacks after "
+            "direct P. Look at the fit: a dip, anisotropy or very soft sediment can do this. "
+            "Try --baz, or traces with a lower Gaussian.",
+        )
+    if notice := misfit_notice(curve["rms_over_sigma"]):
+        yield notice
+    if (longest := curve["periods"][1]) < _DEEP_ENOUGH:
+        yield Notice(
+            "short_periods",
+            f"The longest period is {longest:.3g} s, so below about {1.2 * longest:.2g} km nothing "
+            "measures Vs itself, and depths there trade off against it. Add longer periods."
+            + " If these are frequencies, head their column 'frequency'."
+            * (longest <= 1),
+        )
+    if (count := len(np.unique(first.points.period.round(6)))) < FEWEST_PERIODS:
+        yield Notice(
+            "few_periods",
+            f"The dispersion has {count} period(s), which measure Vs itself over one range of "
+            "depths at best. Elsewhere it rests on the start or the priors. Add periods.",
+        )
+    if first.series.frame.radial != "R" and first.scale[0] != 1:
+        yield Notice(
+            "unknown_scale",
+            "The traces have no direct P and are not scaled to a vertical of unit peak, so the "
+            "size of each contrast rests on the dispersion. Give R traces, or rescale these.",
+        )
+
+
+def _seismograms_group(first: Start, found: Profile) -> Group:
+    series, group = first.series, Group(attrs={"component": first.series.frame.radial})
+    group.add("lag", "lag", series.lags, units="s")
+    group.add("slowness", "bin", series.slowness, units="s/km")
+    group.add("count", "bin", series.counts)
+    group.add("observed", ("bin", "lag"), series.values)
+    group.add("error", ("bin", "lag"), np.sqrt(first.variance / series.weights[:, None]))
+    group.add("predicted", ("bin", "lag"), found.series)
+    return group

@@ -1,0 +1,251 @@
+"""The two ways from a station's stacks and dispersion to a profile, in the form that is stored."""
+
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array, Progress
+from bayesrf.classical.linearised import Settings, Solution, Waveforms, fit_jointly
+from bayesrf.data.gather import Gather
+from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.warnings import slow_chains
+from bayesrf.earth.layering import MOST_INTERFACES
+from bayesrf.earth.profiles import DEPTHS, MOHO_VS, moho_proxy
+from bayesrf.io.store.netcdf import Group
+from bayesrf.likelihood.curves import Points
+from bayesrf.likelihood.fine_structure import VPVS_SD
+from bayesrf.likelihood.waveform.profile import SIZES, Measurements
+from bayesrf.likelihood.waveform.seismograms import Seismograms, pulses_of, radials_of
+from bayesrf.methods.joint import sampled_profile
+from bayesrf.methods.joint.layer_search import Peak, search
+from bayesrf.methods.joint.sampled_profile import DEPTH, Sampled, sample_profile
+from bayesrf.parallel import Threads
+from bayesrf.results.groups import chains_group
+from bayesrf.results.summary import diagnosed, statistics
+
+_MEMBERS, _FEW = 100, 10  # of the ensemble: at most, and too few to trust its spread
+_STORED = 400  # draws of the whole profile
+# Over the vertical's peak: the noise of traces too few to show it, and what 1 km layers miss.
+_USUAL_NOISE, _COARSENESS = 0.04, 0.03
+
+
+class Start(NamedTuple):
+    """The data, and the linearised fit to their stacks.
+
+    Attributes
+    ----------
+    singles, series
+        The radials one by one, and stacked by slowness.
+    variance, sigma
+        Of a single trace at each lag; and the one sd that the linearised fit gives it.
+    scale, vpvs
+        Priors, as in `Waveforms`.
+    """
+
+    singles: Seismograms
+    series: Seismograms
+    points: Points
+    variance: Array
+    sigma: float
+    scale: tuple[float, float]
+    vpvs: tuple[float, float]
+    solution: Solution
+
+    def predicted(self) -> Array:
+        """The solution's (bin, lag)."""
+        return self.solution.scale * self.series.predict(self.solution.earth)[0]
+
+
+class Profile(NamedTuple):
+    """What a method found: its part of the result, the fitted stacks, and rows of fitted curves."""
+
+    entries: dict[str, Any]
+    settings: dict[str, Any]
+    groups: dict[str, Group]
+    notices: list[Notice]
+    series: Array
+    curves: Array
+
+
+def start_from(
+    gather: Gather,
+    points: Points,
+    pulse: float | None,
+    vpvs: tuple[float, float],
+    settings: Settings,
+) -> Start:
+    """With the pulse that fits better, if the headers and the traces differ on it."""
+    starts = []
+    for candidate in pulses_of(gather, pulse):
+        singles = radials_of(gather, candidate)
+        series, variance = singles.binned(), singles.noise()
+        if not (scale := series.scale())[0] > 0:
+            raise InputError(f"{gather.station}: the stacks are zero near P; check where time 0 is")
+        if len(gather) < 4:
+            variance = variance + (_USUAL_NOISE * scale[0]) ** 2
+        sigma = float(np.sqrt(variance.mean() + (_COARSENESS * scale[0]) ** 2))
+        solution = fit_jointly(points, Waveforms(series, sigma, scale, vpvs), settings, slide=True)
+        starts.append(Start(singles, series, points, variance, sigma, scale, vpvs, solution))
+    return min(
+        starts, key=lambda s: np.var(s.series.values - s.predicted()) / s.series.values.var()
+    )
+
+
+def linearised(
+    first: Start, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
+) -> Profile:
+    """The fit to the stacks, with the spread of the fits to single traces as its band."""
+    best, points, done = first.solution, first.points, []
+    singles = list(first.singles.singly())
+    chosen = np.sort(rng.permutation(len(singles))[:_MEMBERS])
+    # Errors that all the traces share would not show in their spread, so each gets its own.
+    curves = rng.normal(points.velocity, points.sigma, (len(chosen), len(points.sigma)))
+    ratios = rng.normal(best.vpvs, min(first.vpvs[1], VPVS_SD), len(chosen))
+
+    def member(n: int) -> Solution:
+        own = Waveforms(singles[chosen[n]], first.sigma, (best.scale, 0.05), (ratios[n], 0))
+        solution = fit_jointly(replace(points, velocity=curves[n]), own, settings)
+        done.append(n)
+        progress("fitting each trace", len(done) / len(chosen))
+        return solution
+
+    members = threads.map(member, range(len(chosen)))
+    vs = np.array([solution.vs for solution in members])
+    half = stdtrit(len(vs) - 1, 0.975) * vs.std(axis=0, ddof=1)
+    group = _profile_group(DEPTHS, best.vs, np.maximum(best.vs - half, 0), best.vs + half, vs)
+    group.add("vs_mean", "depth", vs.mean(axis=0), units="km/s")
+    group.add("misfit", "iteration", best.misfits)
+    moho, notices = _proxy(best.vs, vs), []
+    if not moho:
+        message = f"Vs does not rise to {MOHO_VS} km/s to stay, so there is no Moho proxy. The "
+        notices.append(Notice("no_moho", message + "mantle may be slow: try --method bayesian."))
+    if len(vs) < _FEW:
+        message = f"The band is the spread of only {len(vs)} receiver functions, and is itself "
+        notices.append(
+            Notice("few_traces", message + "loose. Add events, or try --method bayesian.")
+        )
+    if not best.settled:
+        message = f"The misfit was still falling after {settings.iterations} iterations, so do not "
+        notices.insert(
+            0, Notice("not_converged", message + "quote the profile. Raise --iterations.")
+        )
+    entries = {
+        "converged": best.settled,
+        "parameters": {"moho.depth": moho} if moho else {},
+        "best": {"crust.vpvs": float(best.vpvs), "scale": float(best.scale)},
+        "ensemble": {
+            "members": len(members),
+            "settled": sum(solution.settled for solution in members),
+            "median_iterations": float(np.median([len(own.misfits) - 1 for own in members])),
+        },
+        "misfits": best.misfits,
+    }
+    fitted = points.curve.velocities(best.earth)
+    return Profile(
+        entries, asdict(settings), {"profile": group}, notices, first.predicted(), fitted
+    )
+
+
+def bayesian(
+    first: Start, steps: int | None, rng: np.random.Generator, threads: Threads, progress: Progress
+) -> Profile:
+    """The posterior, searched for from the linearised fit and from a smoother one."""
+    best, (vpvs, vpvs_sd), (scale, scale_sd) = first.solution, first.vpvs, first.scale
+    data = Measurements(first.series, first.points, first.variance, first.scale, threads)
+    stacks = Waveforms(first.series, first.sigma, first.scale, first.vpvs)
+    smooth = fit_jointly(first.points, stacks, Settings(weight=0.3, smoothing=0.6), slide=True)
+    rest = np.array([(best.vpvs - vpvs) / (vpvs_sd or 1), 0, np.log(best.scale / scale) / scale_sd])
+    peaks = search(data, [best.vs, smooth.vs], first.vpvs, rest.clip(-2, 2), progress)
+    found = sample_profile(peaks, steps, rng, progress)
+    vs, fitted = (own.reshape(-1, own.shape[-1]) for own in (found.vs, found.fitted))
+    low, lower, median, upper, high = np.quantile(vs, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
+    group = _profile_group(DEPTH, median, low, high, rng.permutation(vs)[:_STORED])
+    group.add("vs_low_68", "depth", lower, units="km/s")
+    group.add("vs_high_68", "depth", upper, units="km/s")
+    group.add("interface_probability", "depth", found.interfaces)
+    parameters = {
+        name: statistics(values) | diagnosed(found.diagnostics[name])
+        for name, values in found.values.items()
+        if name in found.diagnostics
+    }
+    entries = {
+        "converged": all(check.converged for check in found.diagnostics.values()),
+        "parameters": parameters,
+        "diagnostics": {name: diagnosed(check) for name, check in found.diagnostics.items()},
+        "interfaces": [_weighed(count, own[0], found) for count, own in peaks.items()],
+        "noise": _noise(found),
+        "earths_without_wave": sum(data.without_wave),
+    }
+    settings = {"chains": sampled_profile.CHAINS, "walkers": sampled_profile.WALKERS}
+    settings |= {"steps": int(found.steps), "burn_in": sampled_profile.BURN_IN}
+    groups = {"profile": group, "posterior": chains_group(found.values)}
+    groups["posterior"].attrs = {"inference_library": "emcee"}
+    notices = [slow_chains(found.diagnostics, found.steps, "The posterior"), *_doubts(found)]
+    size = first.series.values.size
+    series = scale * fitted[:, :size].mean(axis=0).reshape(first.series.values.shape)
+    return Profile(entries, settings, groups, [*filter(None, notices)], series, fitted[:, size:])
+
+
+def _profile_group(depth: Array, vs: Array, low: Array, high: Array, members: Array) -> Group:
+    group = Group()
+    group.add("depth", "depth", depth, units="km")
+    for name, values in (("vs", vs), ("vs_low", low), ("vs_high", high)):
+        group.add(name, "depth", values.astype(float), units="km/s")
+    group.add("ensemble", ("member", "depth"), members.astype(np.float32), units="km/s")
+    return group
+
+
+def _proxy(best: Array, members: Array) -> dict[str, Any]:
+    """The Moho proxy of the `best` profile as the median, with the members' spread about it."""
+    depth, others = float(moho_proxy(DEPTHS, best)), moho_proxy(DEPTHS, members)
+    others = others[np.isfinite(others)]
+    if np.isnan(depth) or len(others) < 2:
+        return {}
+    sd = float(others.std(ddof=1))
+    near, far = (float(stdtrit(len(others) - 1, share) * sd) for share in (0.84, 0.975))
+    return {
+        "median": depth,
+        "mean": float(others.mean()),
+        "sd": sd,
+        "interval_68": [max(depth - near, 0), depth + near],
+        "interval_95": [max(depth - far, 0), depth + far],
+    }
+
+
+def _weighed(count: int, peak: Peak, found: Sampled) -> dict[str, Any]:
+    point = found.medians.get(count, peak.point)  # the highest peak need not be the heaviest
+    return {
+        "count": count,
+        "probability": found.weights.get(count, 0.0),
+        "log_evidence": found.log_evidence.get(count, peak.log_evidence),
+        "from": "draws" if count in found.weights else "peak",
+        "depths": peak.layering.depths(point).tolist(),
+        "vs": peak.layering.vs(point).tolist(),
+    }
+
+
+def _noise(found: Sampled) -> dict[str, float]:
+    """The inferred sizes, averaged over the numbers of interfaces."""
+    logs = np.average(list(found.sizes.values()), 0, list(found.weights.values()))
+    return dict(zip(SIZES, np.exp(logs).tolist(), strict=True))
+
+
+def _doubts(found: Sampled) -> list[Notice]:
+    notices, moho = [], found.values["moho.depth"]
+    low, median, high = np.quantile(moho, [0.025, 0.5, 0.975])
+    if high - low > 0.25 * median:
+        message = (
+            f"The Moho, taken as the largest step onto mantle velocities, may lie anywhere from "
+            f"{low:.0f} to {high:.0f} km. Look at the interface probability before you quote it."
+        )
+        notices.append(Notice("wide_posterior", message))
+    if found.weights.get(MOST_INTERFACES, 0) > 0.5:
+        message = (
+            f"The data ask for all {MOST_INTERFACES} interfaces that are allowed. Some may stand "
+            "for a dip or for scattering, and the band is then too narrow; compare back-azimuths."
+        )
+        notices.append(Notice("many_interfaces", message))
+    return notices

@@ -1,0 +1,263 @@
+"""The thin-layer job, and the autocorrelation as a likelihood for `invert`."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+from threadpoolctl import threadpool_limits
+
+from bayesrf._types import Array
+from bayesrf._version import __version__
+from bayesrf.classical import harmonics
+from bayesrf.classical.autocorrelation import LayerStack, half_width, stack_layer
+from bayesrf.classical.bands import PHASES, Filtered, LayerOptions, band_pass
+from bayesrf.classical.estimator import estimate
+from bayesrf.classical.interfaces import stack_interfaces
+from bayesrf.classical.options import Options
+from bayesrf.classical.strike import find_strike, transverse_polarity
+from bayesrf.data.gather import Gather
+from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.station import describe_traces, latest_lag, parse_sector
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.model import Model
+from bayesrf.forward.differential import find_layer
+from bayesrf.io.models.model_file import ModelSource
+from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.likelihood import Fit
+from bayesrf.likelihood.autocorrelation import separation as autocorrelation
+from bayesrf.likelihood.autocorrelation.placement import Placement
+from bayesrf.likelihood.binning import Binned, bin_traces
+from bayesrf.posterior.inputs import check_seed, load_free
+from bayesrf.posterior.observations import read_events
+from bayesrf.sampling.chains import Chains
+from bayesrf.signal.phase_weighted import resamples
+from bayesrf.signal.pulse import Pulse
+
+FORMAT = 1
+_LAYER_DRAWS = 40_000  # over which the autocorrelation's likelihood is averaged
+
+
+def thin_layer(
+    data: Any,
+    model: ModelSource = "forearc",
+    priors: Mapping[str, float | str] | None = None,
+    seed: int | None = 0,
+    *,
+    baz: Sequence[float] | str | None = None,
+    gauss: float | None = None,
+    ps_band: Sequence[float] | str = (0.05, 2.0),
+    multiple_band: Sequence[float] | str = (0.05, 1.0),
+    weights: Sequence[float] | str = (1, 1, 0),
+    bootstrap: int = 100,
+    out: str | os.PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """A layer's thickness and Vp/Vs by the method of Audet et al. (2009), its strike, harmonics.
+
+    Parameters
+    ----------
+    data, model, priors, seed, baz, gauss
+        As for `invert`. The model's deepest layer between two interfaces is measured, over the
+        range of its priors and with each Vp at the centre of its own.
+    ps_band, multiple_band
+        The corners (Hz) between which Ps and the reverberations are read.
+    weights
+        Of Ps, PpPs and PpSs in the autocorrelation stack.
+    bootstrap
+        The number of resamples of the events.
+    out
+        A folder to write layer.json and harmonics.csv to.
+
+    Returns
+    -------
+    dict
+        The contents of layer.json (docs/thin-layers.md).
+    """
+    options, seed = LayerOptions.parse(ps_band, multiple_band, weights, bootstrap), check_seed(seed)
+    family = load_free(model, priors)
+    layer = find_layer(family)
+    if out is not None:
+        check_output(Path(out))
+    gather = read_events(data, family, gauss, baz)
+    rng, latest = np.random.default_rng(seed), latest_lag(family)
+    rays, counts = (gather.slowness, gather.back_azimuth), resamples(rng, len(gather), bootstrap)
+    with threadpool_limits(1):
+        pulse = _pulse(gather)
+        # The linear stack is quick enough to search the dip; the phase-weighted one takes it.
+        linear = estimate(gather, family, latest, Options(bootstrap=0), rng).parameters
+        values = {name: found["best"] for name, found in linear.items()}
+        earth = _earth(family, values)
+        radials = band_pass(gather, options.multiple_band, latest)
+        earliest = half_width(pulse, options.multiple_band)
+        interfaces, times = stack_interfaces(radials, rays, family, layer, earth, earliest, counts)
+        stack = stack_layer(gather, family, layer, earth, times, pulse, options, counts)
+        both = [band_pass(gather, options.ps_band, latest, component) for component in (0, 1)]
+        known = np.isfinite([event.radial.back_azimuth for event in gather.events])
+        both = [Filtered(np.where(known[:, None], f.traces, np.nan), f.step) for f in both]
+        strike, on_strike = find_strike(_polarity(both, times[:, 0], pulse), rays[1], counts, rng)
+        table, on_harmonics = _harmonics(gather, both, earth, times)
+    notices = *stack.notices, *on_strike, *on_harmonics, *gather.notices
+    sector = parse_sector(baz)
+    summary = {
+        "format": FORMAT,
+        "station": gather.station,
+        "model": family.name,
+        "seed": seed,
+        "traces": describe_traces(gather),
+        "warnings": [asdict(notice) for notice in notices],
+        **_describe(stack, family, earth, options, pulse, len(counts) - 1),
+        "interfaces": interfaces,
+        "strike": strike,
+        "model_definition": family.to_dict(),
+        "stack": {
+            "thickness": stack.thickness.round(6).tolist(),
+            "vpvs": stack.vpvs.round(6).tolist(),
+            "values": stack.stack.round(3).tolist(),
+        },
+        "harmonics": table,
+    }
+    summary["settings"] |= {
+        "version": __version__,
+        "gauss": gauss and float(gauss),
+        "baz": sector and list(sector),
+    }
+    if out is not None:
+        _save(summary, output_folder(out))
+    return summary
+
+
+def classical_layer(
+    gather: Gather,
+    model: Model,
+    values: Mapping[str, float],
+    bootstrap: int,
+    rng: np.random.Generator,
+) -> tuple[dict[str, Any], list[Notice]]:
+    """The autocorrelation stack, with its windows and dip from `values` of the free parameters.
+
+    Returns the ``layer``, ``estimates``, ``separations`` and ``settings`` of layer.json, and the
+    warnings. Each Vp is at the centre of its prior, except in placing the windows.
+    """
+    layer, options, pulse = find_layer(model), LayerOptions(bootstrap=bootstrap), _pulse(gather)
+    times = layer.times(_earth(model, values), (gather.slowness, gather.back_azimuth), PHASES)
+    earth = _earth(model, {name: v for name, v in values.items() if not name.endswith(".vp")})
+    counts = resamples(rng, len(gather), options.bootstrap)
+    stack = stack_layer(gather, model, layer, earth, times, pulse, options, counts)
+    return _describe(stack, model, earth, options, pulse, len(counts) - 1), stack.notices
+
+
+def autocorrelation_fit(
+    gather: Gather, binned: Binned, model: Model, pilot: Chains, rng: np.random.Generator
+) -> Fit:
+    """The autocorrelation's likelihood of the layer, with the rest taken from the stack's `pilot`.
+
+    The windows follow the pilot's best draw. An Earth whose layer lies elsewhere gets the mean
+    of that likelihood over the prior, so rival modes keep the weight that the pilot gave them,
+    and the layer's prior. The evidence of a run with it has no meaning.
+    """
+    layer, modes = find_layer(model), pilot.modes.ravel()
+    main = pilot.vectors[modes == 0]
+    best = model.earth(main[[pilot.log_density.ravel()[modes == 0].argmax()]])
+    rays = np.median(gather.slowness), np.array(0.0)
+    gaps = layer.separations(model.earth(main).flattened(), rays, autocorrelation.PHASES)
+    longest = np.quantile(np.nan_to_num(gaps[..., 0]), 0.9, axis=0)
+    across = autocorrelation.SeparationLikelihood(
+        gather, binned.pulse, layer, best.take(0), longest
+    )
+    placement = Placement(model, layer, pilot.vectors, modes, rng)
+    trials, drawn = best.take(0).repeated(_LAYER_DRAWS), model.earth(model.draw(rng, _LAYER_DRAWS))
+    for field, source in zip(trials[:3], drawn[:3], strict=True):  # thickness, Vp and Vs
+        field[:, layer.number] = source[:, layer.number]
+    mean = logsumexp(across(trials)) - np.log(_LAYER_DRAWS)
+    centre, reach = placement.arrivals(best), binned.pulse.reach
+
+    def likelihood(earths: Earth) -> Array:
+        earths = earths.batch()
+        away = (((placement.arrivals(earths) - centre) / reach) ** 6).sum(axis=1) + 1e-300
+        inside, outside = across(earths) - mean - away, np.log(-np.expm1(-away))
+        return placement(earths) + np.logaddexp(inside, outside)
+
+    return lambda vectors, fitted: likelihood
+
+
+def _pulse(gather: Gather) -> Pulse:
+    return bin_traces(gather, 40.0, True).pulse
+
+
+def _earth(model: Model, values: Mapping[str, float]) -> Earth:
+    """The Earth of `values`, with the rest at the centres of their priors."""
+    vector = [values.get(name, c) for name, c in zip(model.free, model.centre(), strict=True)]
+    earth = model.earth(np.array([vector])).take(0)
+    # The medians of a diffuse posterior can put one interface just above another.
+    return earth._replace(thickness=np.maximum(earth.thickness, 0.1))
+
+
+def _polarity(both: list[Filtered], ps: Array, pulse: Pulse) -> Array:
+    """Of each transverse, from the Ps of the layer's top to that of its base at `ps` (s)."""
+    # One window for all events: one that followed the fitted dip would favour its direction.
+    top, base = np.nanmedian(ps, axis=1) if np.isfinite(ps).any(axis=1).all() else np.zeros(2)
+    margin, lags = pulse.reach + 0.1 * base, both[0].lags
+    inside = (lags > max(min(top, base) - margin, pulse.reach)) & (lags < base + margin)
+    return transverse_polarity(*(filtered.traces.real[:, inside] for filtered in both))
+
+
+def _harmonics(
+    gather: Gather, both: list[Filtered], earth: Earth, times: Array
+) -> tuple[dict[str, list[float]], list[Notice]]:
+    """The columns of harmonics.csv, to just after the base's PpPs if most traces last so long."""
+    last = min(np.nanmax(times[:, :2], initial=5) + 2, 0.8 * np.median(gather.ends[:, 0]))
+    lags = np.arange(0, last, both[0].step)
+    fits = {}
+    for name, filtered in zip("RT", both, strict=True):
+        traces = harmonics.move_out(filtered, gather.slowness, earth, lags)
+        if fit := harmonics.fit_harmonics(traces, gather.back_azimuth):
+            fits[name] = fit
+    columns = {"lag": lags}
+    for name, fit in fits.items():
+        for term, values, errors in zip(harmonics.TERMS, fit.values, fit.errors, strict=False):
+            columns |= {f"{name}_{term}": values, f"{name}_{term}_sd": errors}
+    table = {name: [float(f"{x:.5g}") for x in column] for name, column in columns.items()}
+    return table, harmonics.coverage_notices(fits)
+
+
+def _describe(
+    stack: LayerStack,
+    model: Model,
+    earth: Earth,
+    options: LayerOptions,
+    pulse: Pulse,
+    bootstrap: int,
+) -> dict[str, Any]:
+    held = {f"{name}.vp": vp for name, vp in zip(model.layers, earth.vp, strict=True)}
+    held[f"{model.interfaces[-1]}.dip"] = earth.dip[-1]
+    held[f"{model.interfaces[-1]}.dip_direction"] = earth.dip_direction[-1] % 360
+    return {
+        "layer": model.layers[-2],
+        "estimates": stack.estimates,
+        "separations": stack.separations,
+        "settings": {
+            "ps_band": list(options.ps_band),
+            "multiple_band": list(options.multiple_band),
+            "weights": dict(zip(PHASES, options.weights, strict=True)),
+            "bootstrap": bootstrap,
+            "pulse": asdict(pulse),
+            "held": {name: float(value) for name, value in held.items()},
+        },
+    }
+
+
+def _save(summary: Mapping[str, Any], folder: Path) -> None:
+    table, text = summary["harmonics"], io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([table, *zip(*table.values(), strict=True)])
+    write_text(folder / "harmonics.csv", text.getvalue())
+    # A list of numbers on one line, or the stack would take tens of thousands.
+    spread = json.dumps(summary, indent=2, allow_nan=False)
+    compact = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), spread)
+    write_text(folder / "layer.json", compact + "\n")

@@ -1,0 +1,142 @@
+"""Automatic picks: fit the traces, then time each arrival near the fit."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array, Progress
+from bayesrf.classical.picker import pick_phases
+from bayesrf.data.gather import Gather
+from bayesrf.data.picks import MAX_PICKS, PHASES, Picks
+from bayesrf.data.traces import Notice, why_none
+from bayesrf.earth.model import Model
+from bayesrf.forward.phases import Phase, all_phases
+from bayesrf.forward.rays import travel_times
+from bayesrf.io.models.model_file import ModelSource
+from bayesrf.io.tables.picks import write_picks
+from bayesrf.io.text import check_output, output_folder
+from bayesrf.posterior.inputs import check_seed, load_free
+from bayesrf.posterior.observations import observe, score
+from bayesrf.posterior.sampler import Effort, sample_posterior
+from bayesrf.sampling.chains import Chains
+
+# Shares of the posterior that put a phase on the peak that is picked. Under the first it is not
+# picked, since the table would hide the rival peaks; under the second there is a warning.
+_ENOUGH, _SURE = 0.8, 0.97
+_DRAWS, _RAYS = 400, 60
+
+
+def pick(
+    data: Any,
+    model: ModelSource = "crust",
+    priors: Mapping[str, float | str] | None = None,
+    seed: int | None = 0,
+    *,
+    baz: Sequence[float] | str | None = None,
+    gauss: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Picks:
+    """Time Ps and the multiples of each interface on each trace, automatically.
+
+    The arguments are those of `invert`, and `out` is a folder to write ``picks.csv`` to. The
+    result's ``rejected`` says why each missing pick was not made; ``notices`` has the warnings.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used, or no arrival stands above the noise.
+    """
+    family, effort = load_free(model, priors), Effort(threads=threads)
+    if out is not None:
+        check_output(Path(out))
+    rng = np.random.default_rng(check_seed(seed))
+    with threadpool_limits(1):
+        observed = observe(data, None, family, baz=baz, gauss=gauss)
+        gather, binned, report = observed.gather, observed.binned, progress or (lambda *_: None)
+        assert gather and binned
+        posterior = sample_posterior(
+            score(observed, family).fit, family, effort, rng, report, False
+        )[0]
+        best = posterior.vectors[_best(posterior)]
+        shares, errors = _agreement(posterior, best, family, gather, binned.pulse.reach)
+        wanted = {phase: errors[phase] for phase, share in shares.items() if share >= _ENOUGH}
+        if not wanted:
+            raise InputError(
+                f"{gather.station}: nothing is picked, since the fit of the traces is too wide or "
+                "has rival modes. Run invert on the traces to see them, and choose with --prior"
+            )
+        earth = family.earth(best[None]).take(0)
+        rows, skipped = pick_phases(gather, earth, family.interfaces, binned.pulse, wanted)
+    if not rows:
+        raise InputError(f"nothing is picked; run invert on the traces. {why_none(skipped)}")
+    if len(rows) > MAX_PICKS:
+        raise InputError(f"{len(rows):,} picks; the limit is {MAX_PICKS:,}. Choose with --baz")
+    notices = (*_doubts(posterior, shares, family), *gather.notices)
+    file = "automatic picks" if out is None else str(output_folder(out) / "picks.csv")
+    picks = Picks(file, tuple(rows), gather.station, (*gather.rejected, *skipped), notices)
+    if out is not None:
+        write_picks(picks, file)
+    return picks
+
+
+def _best(posterior: Chains) -> int:
+    """The most probable draw of the heaviest mode."""
+    return int(np.where(posterior.modes == 0, posterior.log_density.ravel(), -np.inf).argmax())
+
+
+def _agreement(
+    posterior: Chains, best: Array, model: Model, gather: Gather, reach: float
+) -> tuple[dict[Phase, float], dict[Phase, float]]:
+    """By phase, the share of draws that time it as `best` does, and their rms difference (s)."""
+    phases = tuple(
+        phase
+        for phase in all_phases(len(model.interfaces), PHASES)
+        if phase.name != "PsPs" or model.may_dip(model.interfaces[phase.interface - 1])
+    )
+    vectors = np.vstack([best, posterior.vectors[:: len(posterior.vectors) // _DRAWS + 1]])
+    some = slice(None, None, len(gather) // _RAYS + 1)
+    rays = gather.slowness[some], gather.back_azimuth[some]
+    times = travel_times(model.earth(vectors), *rays, phases)
+    shares, errors = {}, {}
+    for k, phase in enumerate(phases):
+        if (exists := np.isfinite(times[0, k])).any():
+            offsets = times[1:, k, exists] - times[0, k, exists]
+            near = abs(offsets) < 0.6 * reach
+            shares[phase] = float(near.mean())
+            errors[phase] = float(np.sqrt((offsets[near] ** 2).sum() / max(near.sum(), 1)))
+    return shares, errors
+
+
+def _doubts(posterior: Chains, shares: Mapping[Phase, float], model: Model) -> list[Notice]:
+    def listed(low: float, high: float) -> str:
+        return ", ".join(
+            f"{phase.name} of {model.interfaces[phase.interface - 1]} ({share:.0%})"
+            for phase, share in shares.items()
+            if low <= share < high
+        )
+
+    notices = []
+    if not posterior.converged:
+        message = "The fit that guides the picks has not converged. Narrow the priors."
+        notices.append(Notice("not_converged", message))
+    left_out, doubtful = listed(0, _ENOUGH), listed(_ENOUGH, _SURE)
+    if left_out or doubtful:
+        several = posterior.modes.max() > 0
+        notices.append(
+            Notice(
+                "multimodal" if several else "wide_posterior",
+                f"The fit that guides the picks {'has several modes' if several else 'is wide'}, "
+                "and only part of it agrees on some arrivals."
+                + f" Not picked: {left_out}." * bool(left_out)
+                + f" Picked on the likeliest peak alone: {doubtful}." * bool(doubtful)
+                + " Invert the traces themselves to keep every possibility.",
+            )
+        )
+    return notices

@@ -1,0 +1,1 @@
+"""The P velocity under the Moho."""

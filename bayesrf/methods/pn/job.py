@@ -1,0 +1,281 @@
+"""The job `pn`: the P velocity under the Moho, from regional earthquakes (Rossi et al. 2006)."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf._version import __version__
+from bayesrf.data.head_waves import Crust, HeadWaves
+from bayesrf.data.traces import Notice
+from bayesrf.earth.sphere import RADIUS
+from bayesrf.io.raw.inventory import read_inventory
+from bayesrf.io.store.summaries import write_records, write_summary
+from bayesrf.io.tables.head_waves import by_code, read_head_waves
+from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.methods.pn import selection as choice
+from bayesrf.methods.pn.regression import Regression, Sizes
+from bayesrf.posterior.inputs import check_seed
+from bayesrf.results.saved_results import Sources
+from bayesrf.results.summary import statistics
+
+FORMAT = 1
+_USUAL_MOHO, _USUAL_SLOWNESS = 35.0, 1 / 8.0  # km, s/km
+_MANTLE = 7.0, 9.0  # km/s
+_WILD, _LEAST_WILD, _ROUNDS = 4.5, 0.05, 20  # robust sd, and s
+
+
+class _Fit(NamedTuple):
+    waves: HeadWaves
+    regression: Regression
+    sizes: Sizes
+    delays: Array  #: of each station's crust, s
+
+
+def pn_velocity(
+    arrivals: str | os.PathLike[str],
+    crust: Sources | None = None,
+    seed: int | None = 0,
+    *,
+    stations: Any = None,
+    sectors: Sequence[choice.Range] | None = None,
+    distance: choice.Range = (150, 1500),
+    max_depth: float = 50.0,
+    spherical: bool = False,
+    out: str | os.PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """The Pn velocity under a network, by sector of back-azimuth and as a prior for ``wedge.vp``.
+
+    Parameters
+    ----------
+    arrivals
+        A table of event, station, time, and either distance and back-azimuth or positions.
+    crust
+        A table of the stations' Moho depths; or results of `invert`, their folders, or a survey's.
+    stations
+        A station list or inventory, for the positions that neither of those gives.
+    sectors
+        Ranges of back-azimuth, clockwise in degrees. By default the four quadrants.
+    distance, max_depth
+        The epicentral distances to use, and the deepest earthquake, km.
+    spherical
+        Measure distances along the Moho rather than the surface, which lowers the velocity by
+        about 0.5%.
+    out
+        A folder to write pn.json, arrivals.csv and prior.txt to.
+
+    Returns
+    -------
+    dict
+        The contents of pn.json (docs/pn.md).
+    """
+    seed, ranges = check_seed(seed), choice.parse_sectors(sectors)
+    if out is not None:
+        check_output(Path(out))
+    crusts, places, lost, notices = choice.load_crusts(crust)
+    if stations is not None:
+        for site in read_inventory(stations).channels:
+            places[f"{site.network}.{site.station}".lstrip(".")] = site.latitude, site.longitude
+    waves = choice.select(read_head_waves(arrivals, places), distance, max_depth)
+    waves = choice.informative(waves, ranges)
+    known = {code: own for code in set(waves.station) if (own := by_code(crusts, code))}
+    if crust is not None and not known:
+        why = f" ({lost[0].file}: {lost[0].reason})" if lost else ""
+        raise InputError(f"--crust has none of the stations, such as {waves.station[0]}{why}")
+    moho = np.mean([c.thickness.sum(axis=1).mean() for c in known.values()] or _USUAL_MOHO)
+    shrink = 1 - float(moho) / RADIUS
+    with threadpool_limits(1):
+        fit = _fit(waves, ranges, known, shrink if spherical else 1.0)
+        slowness = fit.regression.draw(fit.sizes, np.random.default_rng(seed))
+    if np.quantile(slowness, 0.001, axis=0).min() <= 0.05:
+        raise InputError(
+            f"{waves.file}: the times hardly fix a velocity; give more events or stations, or "
+            "wider sectors"
+        )
+    waves, speeds = fit.waves, 1 / slowness
+    names = [list(ranges)[n] for n in np.unique(choice.sector_of(waves, ranges))]
+    mean = statistics(speeds.mean(axis=1))
+    spread = _spread(speeds)
+    sd = max(math.hypot(mean["sd"], spread), 0.001)
+    rows = _describe_arrivals(fit, names, np.median(slowness, axis=0))
+    summary = {
+        "format": FORMAT,
+        "seed": seed,
+        "velocity": mean,
+        "sector_spread": spread,
+        "prior": f"normal({mean['median']:.3f}, {sd:.3f})",
+        "sectors": _describe_sectors(fit, names, ranges, speeds),
+        "errors": fit.sizes._asdict(),
+        "stations": _describe_stations(fit, known),
+        "arrivals": {"used": len(waves), "rejected": list(map(asdict, (*lost, *waves.rejected)))},
+        "warnings": [asdict(n) for n in (*_doubts(fit, known, speeds, names), *notices)],
+        "settings": {
+            "version": __version__,
+            "distance": list(choice.parse_range("--distance", distance, 0, math.inf, "km")),
+            "max_depth": float(max_depth),
+            "spherical": bool(spherical),
+            "moho_radius_share": shrink,
+        },
+        "rows": rows,
+    }
+    if out is not None:
+        folder = output_folder(out)
+        write_records(folder / "arrivals.csv", rows)
+        write_text(folder / "prior.txt", f"wedge.vp={summary['prior']}\n")
+        write_summary(folder / "pn.json", summary)
+    return summary
+
+
+def _delays(codes: Array, crusts: Mapping[str, Crust], slowness: Array) -> tuple[Array, Array]:
+    """The crust's delay (s) for each station and slowness, and its sd for each station.
+
+    A station without a crust gets the mean of the others, and their spread as its error.
+    """
+    if not any(code in crusts for code in codes):
+        return np.zeros((len(codes), len(slowness))), np.zeros(len(codes))
+    values = np.full((2, len(codes), len(slowness)), np.nan)
+    for index, code in enumerate(codes):
+        if crust := crusts.get(code):
+            vertical = np.sqrt(np.maximum(crust.vp[..., None] ** -2 - slowness**2, 0))
+            delay = (crust.thickness[..., None] * vertical).sum(axis=1)
+            values[:, index] = delay.mean(axis=0), delay.std(axis=0)
+    usual = np.nanmean(values, axis=1, keepdims=True)
+    usual[1] = np.hypot(usual[1], np.nanstd(values[0], axis=0))
+    delay, sd = np.where(np.isnan(values), usual, values)
+    return delay, sd.mean(axis=1)
+
+
+def _fit(
+    waves: HeadWaves, ranges: choice.Sectors, crusts: Mapping[str, Crust], shrink: float
+) -> _Fit:
+    """Correct for the crust at the last slowness, and drop wild picks, until both settle."""
+    slowness, sizes = np.full(len(ranges), _USUAL_SLOWNESS), Sizes(0.2, 0.1, 1e-3)
+    for _ in range(_ROUNDS):
+        codes, station = np.unique(waves.station, return_inverse=True)
+        sector, event = choice.sector_of(waves, ranges), choice.numbered(waves.event)
+        first, used = np.unique(event, return_index=True)[1][event], np.unique(sector)
+        delay, sd = _delays(codes, crusts, slowness)
+        time = waves.time - waves.time[first] - delay[station, sector]
+        turn = np.radians(waves.back_azimuth - waves.back_azimuth[first])
+        offsets = shrink * waves.distance, waves.distance * np.sin(turn)
+        indices = event, station, choice.numbered(sector)
+        regression = Regression(time, *offsets, waves.sigma, indices, sd)
+        sizes, before = regression.likeliest(sizes), slowness.copy()
+        fit = _Fit(waves, regression, sizes, delay[:, used].mean(axis=1))
+        slowness[used] = np.clip(regression.terms(sizes)[1], 1 / _MANTLE[1], 1 / _MANTLE[0])
+        if (wild := _wild(regression.residuals(sizes), event)).any():
+            reason = f"over {_WILD:g} sd from the fit: a wrong pick, or another phase"
+            waves = choice.informative(waves.without(wild, reason), ranges)
+        elif abs(slowness - before).max() < 5e-5:
+            break
+    return fit
+
+
+def _wild(residuals: Array, event: Array) -> Array:
+    """The worst pick of each event, if it is far out. It has dragged the others along."""
+    size = abs(residuals)
+    worst = np.zeros(event.max() + 1)
+    np.maximum.at(worst, event, size)
+    limit = max(_WILD * 1.4826 * np.median(size), _LEAST_WILD, 0.25 * size.max())
+    return (size == worst[event]) & (size > limit)
+
+
+def _spread(speeds: Array) -> float:
+    """The sd between the sectors' velocities that their errors do not account for."""
+    if speeds.shape[1] < 2:
+        return 0.0
+    apart = speeds - speeds.mean(axis=1, keepdims=True)
+    excess = (apart.mean(axis=0) ** 2 - apart.var(axis=0)).sum() / (speeds.shape[1] - 1)
+    return math.sqrt(max(excess, 0))
+
+
+def _describe_sectors(
+    fit: _Fit, names: list[str], ranges: choice.Sectors, speeds: Array
+) -> dict[str, Any]:
+    plain, sd = fit.regression.least_squares()
+    return {
+        name: {
+            "back_azimuth": list(ranges[name]),
+            "events": len(set(fit.waves.event[fit.regression.sector == n])),
+            "arrivals": int((fit.regression.sector == n).sum()),
+            "velocity": statistics(speeds[:, n]),
+            "least_squares": {"best": float(1 / plain[n]), "sd": float(sd[n] / plain[n] ** 2)},
+        }
+        for n, name in enumerate(names)
+    }
+
+
+def _describe_stations(fit: _Fit, crusts: Mapping[str, Crust]) -> dict[str, Any]:
+    codes, counts = np.unique(fit.waves.station, return_counts=True)
+    left = fit.regression.terms(fit.sizes)[0]
+    return {
+        code: {
+            "arrivals": int(counts[n]),
+            "crust_delay": float(fit.delays[n]) if code in crusts else None,
+            "crust_delay_sd": float(fit.regression.delay_sd[n]) if code in crusts else None,
+            "residual_delay": float(left[n]),
+        }
+        for n, code in enumerate(codes)
+    }
+
+
+def _describe_arrivals(fit: _Fit, names: list[str], slowness: Array) -> list[dict[str, Any]]:
+    waves, own = fit.waves, fit.regression
+    residual = own.time - slowness[own.sector] * own.distance
+    columns = {
+        "row": waves.row,
+        "event": waves.event,
+        "station": waves.station,
+        "sector": np.array(names)[own.sector],
+        "distance": waves.distance.round(3),
+        "back_azimuth": waves.back_azimuth.round(2),
+        "relative_distance": own.distance.round(3),
+        "relative_time": own.time.round(4),
+        "residual": residual.round(4),
+    }
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _doubts(
+    fit: _Fit, crusts: Mapping[str, Crust], speeds: Array, names: list[str]
+) -> list[Notice]:
+    notices, medians = [], np.median(speeds, axis=0)
+    if not crusts:
+        message = "No --crust was given, so a Moho that dips under the network passes for velocity."
+        notices.append(Notice("no_crust", message))
+    elif bare := sorted(set(fit.waves.station) - set(crusts)):
+        message = (
+            f"--crust lacks {len(bare)} station(s), such as {bare[0]}. They get the mean delay of "
+            "the others, with its spread as their error."
+        )
+        notices.append(Notice("missing_crust", message))
+    if odd := sorted(c for c in set(fit.waves.station) if not re.fullmatch(r"[\w.-]+", c)):
+        message = f"{odd[0][:40]!r} is no usual code, and counts as a station of its own."
+        notices.append(Notice("odd_station", message))
+    if medians.min() < _MANTLE[0] or medians.max() > _MANTLE[1]:
+        worst = int(abs(medians - 8).argmax())
+        message = (
+            f"{medians[worst]:.2f} km/s from {names[worst]} is no velocity of the mantle. Check "
+            "the units, and that --distance starts beyond where Pn overtakes Pg."
+        )
+        notices.append(Notice("not_mantle", message))
+    if len(names) == 1:
+        message = "All events lie in one sector, so neither dip nor anisotropy averages out."
+        notices.append(Notice("one_sector", message))
+    gap = speeds[:, medians.argmax()] - speeds[:, medians.argmin()]
+    if gap.mean() > 3 * gap.std() and gap.mean() > 0.01:
+        message = (
+            f"Pn from {names[medians.argmax()]} is {gap.mean():.2f} km/s faster than from "
+            f"{names[medians.argmin()]}: a dip, anisotropy or a slab. The prior is widened for it."
+        )
+        notices.append(Notice("sectors_differ", message))
+    return notices

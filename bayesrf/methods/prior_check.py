@@ -1,0 +1,78 @@
+"""Whether the data contradict a narrow prior."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesrf.data.traces import Notice
+from bayesrf.earth.model import Model
+from bayesrf.likelihood import Fit
+from bayesrf.posterior.sampler import sketch
+from bayesrf.sampling.chains import Chains
+
+_FAR = 2.8  # sd
+_REFUTED = 0.1  # Bayes factor of the stated range against the widened one
+
+
+def prior_conflict(
+    posterior: Chains,
+    model: Model,
+    fit_for: Callable[[Model], Fit] | None,
+    rng: np.random.Generator,
+) -> Notice | None:
+    """Look for a normal prior that the posterior has left.
+
+    A prior that is far off just holds the posterior on noise. So if `fit_for` is given, narrow
+    priors are also widened, and the likelihood that it makes is searched again.
+    """
+    found = _pulled(posterior, model) or (_elsewhere(model, fit_for, rng) if fit_for else {})
+    if not found:
+        return None
+    listed = "; ".join(
+        f"{name} is given as {model.priors[name].text}, but the data point to {value:.3g}"
+        for name, value in found.items()
+    )
+    return Notice(
+        "prior_conflict",
+        f"The prior conflicts with the data: {listed}. Check its source, unit and datum, and Vp, "
+        "which scales depths; or widen it.",
+    )
+
+
+def _pulled(posterior: Chains, model: Model) -> dict[str, float]:
+    pulled = {}
+    for name, values in zip(model.free, posterior.vectors.T, strict=True):
+        prior = model.priors[name]
+        if math.isinf(prior.spread) or not prior.low < prior.location < prior.high:
+            continue
+        scaled = np.log(values / prior.location) if prior.logarithmic else values - prior.location
+        # If both agree, the posterior's mean has the variance that the prior has lost.
+        room = math.sqrt(max(prior.spread**2 - scaled.var(), 0.25 * prior.spread**2))
+        if abs(scaled.mean()) > _FAR * room:
+            pulled[name] = float(np.median(values))
+    return pulled
+
+
+def _elsewhere(
+    model: Model, fit_for: Callable[[Model], Fit], rng: np.random.Generator
+) -> dict[str, float]:
+    ranges, wider = {}, {}
+    for name, prior in model.priors.items():
+        low, high = prior.extent()
+        if name.endswith(".depth") and high < 1.9 * low:
+            ranges[name] = 0.97 * low, 1.03 * high
+            wider[name] = f"uniform({0.4 * low}, {min(2.3 * high, 800)})"
+        elif name.endswith(".vpvs") and high - low < 0.35 and name != f"{model.layers[-1]}.vpvs":
+            ranges[name] = low - 0.03, high + 0.03
+            wider[name] = f"uniform({min(low, 1.5)}, {max(high, 2.2)})"
+    if not wider:
+        return {}
+    wide = model.with_priors(wider)
+    before, after = wide.draw(rng, 2000), sketch(fit_for(wide), wide, rng)
+    found = {}
+    for name, (low, high) in ranges.items():
+        old, new = (vectors[:, wide.free.index(name)] for vectors in (before, after))
+        if np.mean((low < new) & (new < high)) < _REFUTED * np.mean((low < old) & (old < high)):
+            found[name] = float(np.median(new))
+    return found

@@ -1,0 +1,112 @@
+"""Synthetic stations from a model, and the demonstration that inverts one."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Progress
+from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.earth.model import Model
+from bayesrf.forward.synthetic import synthetic_station
+from bayesrf.io.models.model_file import ModelSource, load_model, model_text
+from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.text import output_folder, write_text
+from bayesrf.methods.invert import invert
+from bayesrf.posterior.inputs import check_seed
+from bayesrf.results.result import Result
+
+#: Station MCK in central Alaska (Rossi et al. 2006, Tables 1 and 2 and Figure 5).
+MCK = {
+    "crust.vp": 6.5,
+    "crust.vpvs": 1.92,
+    "moho.depth": 31.7,
+    "wedge.vp": 7.81,
+    "wedge.vpvs": 1.67,
+    "lvz.vp": 7.0,
+    "lvz.vpvs": 1.73,
+    "lvz.thickness": 17.0,
+    "slab.depth": 118.5,
+    "slab.dip": 25.0,
+    "slab.dip_direction": 330.0,
+    "mantle.vp": 8.1,
+}
+# What they knew of Vp beforehand, with their bounds taken as two sd.
+_MCK_PRIORS = {
+    "crust.vp": "normal(6.5, 0.1)",
+    "wedge.vp": "normal(7.81, 0.1)",
+    "lvz.vp": "normal(7.0, 0.15)",
+}
+
+
+def synthesize(
+    model: ModelSource = "crust",
+    priors: Mapping[str, float | str] | None = None,
+    seed: int | None = 0,
+    *,
+    events: int = 40,
+    noise: float = 0.05,
+    layering: float = 0.0,
+    gauss: float = 2.5,
+    station: str = "XX.SYN",
+    out: str | os.PathLike[str] | None = None,
+) -> ReceiverFunctions:
+    """Radial and transverse receiver functions of a model, in the form that `read` returns.
+
+    Parameters
+    ----------
+    model, priors, seed
+        As for `invert`. A parameter that is not fixed takes the centre of its prior.
+    events
+        How many, with slowness uniform in 0.04-0.08 s/km and any back-azimuth.
+    noise
+        Typical rms of the coloured noise, over the vertical P peak.
+    layering
+        Velocity scatter of ten random sublayers in each layer, as a share (0.04 is 4%).
+    gauss
+        The a of the unit-peak Gaussian exp(-w²/4a²).
+    station
+        ``NET.STA``.
+    out
+        A folder to write the SAC files to, with the true model as ``truth.toml``.
+    """
+    if not re.fullmatch(r"(\w{1,8}\.)?\w{1,8}", station, re.ASCII):
+        raise InputError(f"--station {station!r}: write NET.STA, each up to 8 letters or digits")
+    family = load_model(model, priors)
+    centre = family.centre()
+    data = synthetic_station(
+        family.earth(centre[None]).take(0),
+        np.random.default_rng(check_seed(seed)),
+        events=events,
+        noise=noise,
+        layering=layering,
+        gauss=gauss,
+        station=station.upper(),
+    )
+    if out is not None:
+        _write(data, family.with_priors(dict(zip(family.free, centre, strict=True))), Path(out))
+    return data
+
+
+def demo(seed: int, out: Path | None, progress: Progress | None = None) -> Result:
+    """Invert a synthetic station like MCK, whose files go to `out`. The summary has ``truth``."""
+    data = synthesize("slab", MCK, seed, layering=0.01, station="XX.MCK", out=out)
+    result = invert(data, "slab", _MCK_PRIORS, seed, progress=progress)
+    result._summary["truth"] = dict(MCK)
+    return result
+
+
+def _write(data: ReceiverFunctions, truth: Model, out: Path) -> None:
+    folder = output_folder(out)
+    ours = {trace.file for trace in data.traces} if (folder / "truth.toml").exists() else set()
+    if others := sorted({path.name for path in folder.glob("*.[sS][aA][cC]")} - ours):
+        raise InputError(
+            f"{folder}: already holds {others[0]}, which would be lost or mixed with the new "
+            "traces; choose an empty --out"
+        )
+    write_text(folder / "truth.toml", model_text(truth))
+    for trace in data.traces:
+        write_sac(trace, folder / trace.file)

@@ -1,0 +1,1 @@
+"""A model and a likelihood to a density, and its draws."""

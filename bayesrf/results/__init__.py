@@ -1,0 +1,1 @@
+"""`Result`: its ArviZ groups, tables and stored form."""

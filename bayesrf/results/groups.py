@@ -1,0 +1,120 @@
+"""Draws, stacks and data as the labelled arrays that a result stores."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesrf.classical.estimator import Estimate
+from bayesrf.classical.migration import MODES
+from bayesrf.data.gather import Event, Gather
+from bayesrf.data.picks import Pick, Picks
+from bayesrf.data.traces import Trace
+from bayesrf.earth.priors import unit_of
+from bayesrf.io.store.netcdf import Group
+from bayesrf.sampling.chains import Chains
+from bayesrf.sampling.convergence import as_chains
+
+_PICKED = Pick._fields[:8]
+_LEAD = 5.0  # s of each trace before P
+
+
+def chains_group(values: Mapping[str, Any]) -> Group:
+    """Draws with axes (chain, walker, step), as (chain, draw)."""
+    group, axes = Group(), ("chain", "draw")
+    for name, own in values.items():
+        group.add(name, axes, chains := as_chains(own), units=unit_of(name))
+    for axis, size in zip(axes, chains.shape, strict=True):
+        group.add(axis, axis, np.arange(size))
+    return group
+
+
+def draws_group(posterior: Chains) -> Group:
+    """Every quantity that varies, with axes (chain, draw)."""
+    return chains_group(posterior.values)
+
+
+def sample_stats_group(posterior: Chains) -> Group:
+    """The log density and the mode of each draw."""
+    shape = posterior.log_density.shape
+    return chains_group({"lp": posterior.log_density, "mode": posterior.modes.reshape(shape)})
+
+
+def stack_groups(classical: Estimate, limited: Estimate | None = None) -> dict[str, Group]:
+    """One group for each stage of the grid search, named ``stack_<interface>``.
+
+    `limited` is the same search within the constraints.
+    """
+    groups = {}
+    for (depth, ratio), stage in classical.stages.items():
+        axes = ("vpvs", "depth")
+        group = groups["stack_" + depth.partition(".")[0]] = Group()
+        group.add("stack", axes, stage.stack.astype(np.float32))
+        group.add("phase_stack", ("phase", *axes), stage.modes.astype(np.float32))
+        group.add("t_test_region", axes, stage.region()[0].astype(np.int8))
+        group.add("phase", "phase", MODES[: len(stage.modes)])
+        group.add("vpvs", "vpvs", stage.vpvs, parameter=ratio)
+        group.add("depth", "depth", stage.depth, parameter=depth, units="km")
+        for axis, maxima in zip(axes, stage.resampled, strict=True) if stage.resampled.size else ():
+            group.add(f"bootstrap_{axis}", "resample", maxima)
+        if limited and depth in limited.settings.get("windows", {}):
+            other = limited.stages[depth, ratio]
+            # A stage placed by its thickness moves with the interface above, and its grid too.
+            gaps = abs(stage.depth[:, None] - other.depth)
+            inside = other.region()[0][:, gaps.argmin(axis=1)] & (gaps.min(axis=1) <= 0.1)
+            group.add("constrained_region", axes, inside.astype(np.int8))
+    return groups
+
+
+def data_groups(
+    gather: Gather | None, picks: Picks | None, latest: float, gauss: float | None = None
+) -> dict[str, Group]:
+    """``traces`` up to lag `latest` (s), sampled for a pulse of that Gaussian; and ``picks``."""
+    groups = {"traces": _traces_group(gather, latest, gauss)} if gather else {}
+    if picks:
+        groups["picks"] = Group()
+        for name in _PICKED:
+            groups["picks"].add(name, "pick", picks.column(name))
+    return groups
+
+
+def _traces_group(gather: Gather, latest: float, gauss: float | None) -> Group:
+    radials = [event.radial for event in gather.events]
+    delta = float(np.quantile([trace.delta for trace in radials], 0.5, method="lower"))
+    step = delta * max(int(min(0.3 / (gauss or 6.0), 0.2) / delta + 1e-3), 1)
+    lags = step * np.arange(-int(_LEAD / step), int(min(latest, gather.ends.max()) / step) + 1)
+    amplitude = np.full((2, len(gather), len(lags)), np.nan, dtype=np.float32)
+    for number, event in enumerate(gather.events):
+        for row, trace in zip(amplitude[:, number], event, strict=True):
+            if trace:
+                times = trace.start + trace.delta * np.arange(len(trace.samples))
+                row[:] = np.interp(lags, times, trace.samples, np.nan, np.nan)
+    kinds = [f"{trace.convention} {trace.component}" for trace in radials]
+    group = Group(attrs=gather.frame._asdict())
+    group.add("amplitude", ("component", "event", "lag"), amplitude)
+    group.add("slowness", "event", gather.slowness, units="s/km")
+    group.add("back_azimuth", "event", [trace.back_azimuth for trace in radials], units="degrees")
+    group.add("gauss", "event", [trace.gauss or np.nan for trace in radials])
+    group.add("kind", "event", np.unique(kinds, return_inverse=True)[1])
+    group.add("component", "component", ["radial", "transverse"])
+    group.add("lag", "lag", lags, units="s")
+    return group
+
+
+def stored_picks(group: Any) -> Picks:
+    """Those of a ``picks`` group, as xarray has it."""
+    rows = zip(*(group[name].values.tolist() for name in _PICKED), strict=True)
+    return Picks("", tuple(Pick(*row) for row in rows))
+
+
+def stored_gather(group: Any) -> Gather:
+    """The radials of a ``traces`` group, as xarray has it."""
+    lags, frame, events = group["lag"].values, group.attrs, []
+    columns = (group[name].values for name in ("slowness", "back_azimuth", "gauss", "kind"))
+    for row, p, baz, gauss, kind in zip(group["amplitude"].values[0], *columns, strict=True):
+        first, last = np.flatnonzero(np.isfinite(row))[[0, -1]]
+        axis = lags[first], lags[1] - lags[0], row[first : last + 1]
+        labels: dict[str, Any] = {"convention": str(kind), "surface": (frame["vp"], frame["vs"])}
+        radial = Trace("", "", frame["radial"], p, baz, *axis, np.nan_to_num(gauss), **labels)
+        events.append(Event(radial, None))
+    return Gather("", tuple(events))

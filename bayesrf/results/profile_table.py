@@ -1,0 +1,112 @@
+"""The tables and lines that describe a result of `joint`, and its profile.csv."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesrf._table import Cell, Table, plain_table
+from bayesrf.io.store.netcdf import Group
+from bayesrf.io.tables.table import write_rows
+
+Summary = Mapping[str, Any]
+
+_DEPTHS = 1, 5, 10, 15, 20, 30, 40, 50, 60  # km
+
+
+def is_profile(summary: Summary) -> bool:
+    """Whether `joint` made it."""
+    return "method" in summary
+
+
+def depth_rows(group: Group) -> list[dict[str, float]]:
+    """Vs and its band at a few round depths: the ``profile`` entry of summary.json."""
+    columns = {name: group.variables[name].values for name in ("depth", "vs", "vs_low", "vs_high")}
+    return [
+        {
+            name: round(float(np.interp(z, columns["depth"], own)), 4)
+            for name, own in columns.items()
+        }
+        for z in _DEPTHS
+    ]
+
+
+def profile_csv(group: Group) -> str:
+    """Every column that runs along depth, with depth, vs, vs_low and vs_high first."""
+    along = [name for name, own in group.variables.items() if own.axes == ("depth",)]
+    names = list(dict.fromkeys(["depth", "vs", "vs_low", "vs_high", *sorted(along)]))
+    rows = np.column_stack([group.variables[name].values for name in names]).astype(float)
+    write_rows(text := io.StringIO(), names, rows.round(4).tolist())
+    return text.getvalue()
+
+
+def profile_table(summary: Summary) -> Table:
+    """The Moho, the crust's Vp/Vs, and Vs at a few depths."""
+
+    def cell(digits: int, middle: float, *ends: float) -> Cell:
+        span = ", ".join(f"{end:.{digits}f}" for end in ends)
+        return f"{middle:.{digits}f}", span and f"[{span}]"
+
+    is_posterior, entries, rows = summary["method"] == "bayesian", summary["parameters"], {}
+    moho = "moho.depth (km)" if is_posterior else "Moho proxy (km)"
+    lowered = summary.get("below_sea_level", {}).get("parameters", {})
+    for name, own in ((moho, entries), ("  below sea level", lowered)):
+        if entry := own.get("moho.depth"):
+            rows[name] = cell(1, entry["median"], *entry["interval_95"])
+    if entry := entries.get("crust.vpvs"):
+        rows["crust.vpvs"] = cell(3, entry["median"], *entry["interval_95"])
+    else:
+        rows["crust.vpvs"] = cell(3, summary["settings"]["vpvs"] or summary["best"]["crust.vpvs"])
+    for row in summary["profile"]:
+        rows[f"Vs at {row['depth']:g} km (km/s)"] = cell(
+            2, row["vs"], row["vs_low"], row["vs_high"]
+        )
+    heading = "posterior [95%]" if is_posterior else "best fit [95% of single traces]"
+    return Table(["quantity", heading], [[(name, ""), own] for name, own in rows.items()])
+
+
+def evidence_table(summary: Summary) -> Table | None:
+    """The numbers of interfaces that were sampled, and the median depths of each."""
+    rows = [
+        (
+            entry["count"],
+            f"{entry['probability']:.0%}",
+            f"{entry['log_evidence']:.1f}",
+            ", ".join(f"{depth:.1f}" for depth in entry["depths"]),
+        )
+        for entry in summary.get("interfaces", ())
+        if entry["from"] == "draws"
+    ]
+    headings = "interfaces", "probability", "log evidence", "median depths (km)"
+    return plain_table(headings, rows) if rows else None
+
+
+def dispersion_lines(summary: Summary) -> list[str]:
+    """What was used of the dispersion, and how it is fitted; for `invert` too."""
+    if not (curve := summary.get("dispersion")):
+        return []
+    kinds = " and ".join(f"{count} {kind}" for kind, count in curve["points"].items() if count)
+    lines = [
+        f"{curve['used']} Rayleigh velocities from {curve['file']} as {kinds} points, "
+        "{:.3g}-{:.3g} s; ".format(*curve["periods"])
+        + f"{len(curve['rejected'])} left out.",
+        f"They are fitted to {curve['rms']:.3f} km/s rms, {curve['rms_over_sigma']:.1f} sigma.",
+    ]
+    if count := curve.get("earths_without_wave"):
+        lines.append(f"{count} trial Earths had no trapped Rayleigh wave, and were ruled out.")
+    return lines
+
+
+def fit_lines(summary: Summary) -> list[str]:
+    """How well the stacks are fitted, and for the linearised method how it ended."""
+    fit = summary["fit"]
+    lines = [
+        f"The fit explains {fit['explained']:.0%} of the stacks' power, and "
+        f"{fit['explained_after_p']:.0%} after direct P, where {fit['noise_after_p']:.0%} is noise."
+    ]
+    if summary["method"] == "linearised":
+        state = "Converged" if summary["converged"] else "NOT CONVERGED"
+        settled = "{settled} of {members} single traces converged".format(**summary["ensemble"])
+        lines.append(f"{state} after {len(summary['misfits']) - 1} iterations; {settled}.")
+    return lines

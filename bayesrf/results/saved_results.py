@@ -1,0 +1,43 @@
+"""The posteriors of one or many stations, however the user names them."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bayesrf._errors import InputError
+from bayesrf.results.predictions import Predictions
+from bayesrf.results.profile_table import is_profile
+from bayesrf.results.result import Result, load
+
+Source = Result | str | os.PathLike[str]
+Sources = Source | Sequence[Source]
+
+
+def listed(sources: Sources) -> list[Source]:
+    """`sources` as a list, even if it is one."""
+    return [sources] if isinstance(sources, Result | str | os.PathLike) else list(sources)
+
+
+def posteriors(sources: Sources) -> Iterator[tuple[str, Predictions]]:
+    """Each station's code and posterior, one at a time: from results, their folders or surveys."""
+    seen = set()
+    for source in listed(sources):
+        within: list[Source] = []
+        if not isinstance(source, Result) and not Path(source, "posterior.nc").exists():
+            within += sorted(Path(source).glob("*/posterior.nc"))
+            if not within:
+                within += sorted(Path(source).glob("*/profile.nc"))  # to say what they are
+        for part in within or [source]:
+            view = Predictions(part if isinstance(part, Result) else load(part))
+            code = view.summary["station"].upper()
+            if is_profile(view.summary):
+                raise InputError(
+                    f"{part}: is a profile of Vs from joint, and a layered model is needed; run "
+                    "invert, which takes --dispersion too"
+                )
+            if not view.is_posterior:
+                raise InputError(f"{part}: is a grid search, which has no draws; run invert")
+            if code in seen:
+                raise InputError(f"{part}: a second result of station {code}; give one")
+            seen.add(code)
+            yield code, view

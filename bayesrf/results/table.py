@@ -1,0 +1,291 @@
+"""The tables of a result, as text cells that the terminal, the page and a notebook show."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from bayesrf._table import Cell, Table, plain_table
+from bayesrf.earth.priors import unit_of
+from bayesrf.results.profile_table import (
+    dispersion_lines,
+    evidence_table,
+    fit_lines,
+    is_profile,
+    profile_table,
+)
+from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS
+
+Summary = Mapping[str, Any]
+Column = Callable[[str, float], Cell]  #: from a name, and the depth (km) that it counts from
+
+_MODES = 4  # columns that fit a terminal or a phone; summary.json has them all
+
+
+def free_parameters(summary: Summary) -> list[str]:
+    """The parameters under a prior, from the top down."""
+    return [
+        f"{owner}.{key}"
+        for owner, table in summary["model_definition"].items()
+        if isinstance(table, dict)
+        for key, spec in table.items()
+        if isinstance(spec, str) and key != "parallel_to"
+    ]
+
+
+def label(name: str) -> str:
+    """A parameter's name with its unit."""
+    unit = unit_of(name).replace("degrees", "deg")
+    return f"{name} ({unit})" if unit else name
+
+
+def subject(summary: Summary) -> str:
+    """What was fitted, for a title."""
+    return f"{summary['method']} profile" if is_profile(summary) else f"model {summary['model']}"
+
+
+def left_out(summary: Summary) -> list[dict[str, str]]:
+    """The traces, picks and velocities that were rejected, each with its file and reason."""
+    parts = (summary.get(key, {}) for key in ("traces", "picks", "dispersion"))
+    return [entry for part in parts for entry in part.get("rejected", ())]
+
+
+def result_tables(summary: Summary) -> list[Table]:
+    """The main table, and those of the constraints and the modes if there are any."""
+    if is_profile(summary):
+        return [t for t in (profile_table(summary), evidence_table(summary)) if t]
+    return [t for t in (main_table(summary), constraint_table(summary), mode_table(summary)) if t]
+
+
+def main_table(summary: Summary) -> Table:
+    """The posterior beside the classical estimate; for a grid search, its three error bars."""
+    if is_profile(summary):
+        return profile_table(summary)
+    classical = summary["classical"]
+    if "parameters" not in summary:
+        columns = {"classical [t-test]": _classical_column(classical, {})}
+        for key in ("curvature_sd", "bootstrap_sd"):
+            columns[key.replace("_", " ")] = partial(_sd_cell, classical, key)
+        return _tabulate(summary, classical, columns)
+    columns = {}
+    if truth := summary.get("truth"):
+        columns["truth"] = lambda name, datum: _cell(name, truth.get(name), datum=datum)
+    columns["posterior [95%]"] = _posterior_column(summary["parameters"], {})
+    if fixed := summary.get("fixed_vp"):
+        columns["at fixed Vp [95%]"] = _posterior_column(fixed["parameters"], fixed["vp"])
+    if summary["traces"]["used"]:
+        held = summary["classical_settings"]["held"]
+        columns["classical [t-test]"] = _classical_column(classical, held)
+    if layer := summary.get("classical_layer"):
+        columns["autocorrelation [2 sd]"] = partial(_bootstrap_cell, layer["estimates"])
+    return _tabulate(summary, free_parameters(summary), columns)
+
+
+def constraint_table(summary: Summary) -> Table | None:
+    """The posterior and the classical estimate, each without and with the constraints."""
+    if "constraints" not in summary:
+        return None
+    names, columns = list(summary["classical"]), {}
+    if without := summary.get("without_constraints"):
+        names = constrained_parameters(summary)
+        stated = {name: _stated(without, name) for name in names}
+        columns["without constraints [95%]"] = _posterior_column(without["parameters"], stated)
+        columns["with constraints [95%]"] = _posterior_column(summary["parameters"], {})
+    if summary["constraints"]["windows"]:
+        held = summary["classical_settings"]["held"]
+        if not without:  # otherwise the main table has it, and five columns would not fit
+            columns["classical [t-test]"] = _classical_column(summary["classical"], held)
+        limited = _classical_column(summary["classical_constrained"], held)
+        columns["classical constrained [t-test]"] = limited
+    return _tabulate(summary, names, columns) if columns else None
+
+
+def constrained_parameters(summary: Summary) -> list[str]:
+    """The free parameters, and each other depth or thickness that a constraint is on."""
+    wanted = set(free_parameters(summary))
+    wanted |= {c["name"].replace(".twt", ".depth") for c in summary["constraints"]["stated"]}
+    return [name for name in summary["parameters"] if name in wanted]
+
+
+def profiled(summary: Summary) -> Summary:
+    """The ``vp`` and ``error`` of each Vp that comes from a profile, by name."""
+    return (summary.get("constraints", {}).get("vp_profile") or {}).get("layers", {})
+
+
+def mode_table(summary: Summary) -> Table | None:
+    """The weight, depths and Vp/Vs of the heaviest modes, if there are several."""
+    if len(summary.get("modes", ())) < 2:
+        return None
+    names = [name for name in free_parameters(summary) if not name.endswith(".vp")]
+    modes, count = summary["modes"][:_MODES], len(summary["modes"])
+    first = f"{_MODES} of {count} modes" if count > _MODES else "parameter"
+    headings = [first, *(f"mode {n + 1}: {m['weight']:.0%}" for n, m in enumerate(modes))]
+    columns = [_posterior_column(mode["parameters"], {}) for mode in modes]
+    return Table(headings, [[(label(n), ""), *(cell(n, 0.0) for cell in columns)] for n in names])
+
+
+def diagnostics_table(summary: Summary) -> Table:
+    """R-hat and the sample sizes of each free parameter."""
+    digits = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}
+    names = () if is_profile(summary) else free_parameters(summary)
+    entries = summary.get("diagnostics") or {name: summary["parameters"][name] for name in names}
+    rows = [
+        [name, *(entry[key] and f"{entry[key]:.{n}f}" for key, n in digits.items())]
+        for name, entry in entries.items()
+    ]
+    return plain_table(("parameter", "R-hat", "bulk ESS", "tail ESS"), rows)
+
+
+def worst_diagnostics(summary: Summary) -> tuple[float, float]:
+    """The highest R-hat and the least ESS of any quantity."""
+    entries = summary.get("diagnostics", summary["parameters"]).values()
+    r_hat = max(entry["r_hat"] or math.inf for entry in entries)
+    return r_hat, min(entry[key] or 0 for entry in entries for key in ("ess_bulk", "ess_tail"))
+
+
+def only_side_run_failed(summary: Summary) -> bool:
+    """Whether what has not converged is a pilot, or the run at fixed Vp or without constraints."""
+    r_hat, ess = worst_diagnostics(summary)
+    return not summary["converged"] and r_hat <= MAX_R_HAT and ess >= MIN_ESS
+
+
+def answer_line(summary: Summary) -> str:
+    """The first few free depths, dips and Vp/Vs, with their 95% intervals."""
+    if is_profile(summary):
+        rows = profile_table(summary).rows
+        main = (row for row in rows if not row[0][0].startswith((" ", "Vs")))
+        return "; ".join(f"{name} = {' '.join(cell).strip()}" for (name, _), cell in main) + "."
+    free = free_parameters(summary)
+    names = [n for end in (".depth", ".dip", ".vpvs") for n in free if n.endswith(end)] or free
+    parts = []
+    for name in names[: 2 if len(summary["model_definition"]["interfaces"]) == 1 else 3]:
+        value, span = _posterior_column(summary["parameters"], {})(name, 0.0)
+        parts.append(f"{name} = {value} {span} {unit_of(name)}".strip())
+    return f"{'; '.join(parts)} (median and 95% interval)."
+
+
+def status_lines(summary: Summary) -> list[str]:
+    """What was used, and whether the run converged."""
+    traces, lines = summary["traces"], []
+    if traces["used"]:
+        left = len(traces["rejected"])
+        paired = f" ({traces['transverse']} with a transverse)" * (not is_profile(summary))
+        lines.append(
+            f"{traces['used']} events{paired}, read as "
+            f"{' and '.join(traces['conventions'])}; {left} trace{'s' * (left != 1)} left out."
+        )
+    lines += _pick_lines(summary) + dispersion_lines(summary) + _constraint_lines(summary)
+    if (elevation := _elevation(summary)) is not None:
+        lines.append(
+            f"Elevation {1000 * elevation:.0f} m, from {summary['site']['elevation_from']}."
+        )
+    lines += fit_lines(summary) if is_profile(summary) else []
+    if "parameters" in summary and summary.get("method") != "linearised":
+        r_hat, ess = worst_diagnostics(summary)
+        state = "Converged" if summary["converged"] else "NOT CONVERGED"
+        lines.append(f"{state}: R-hat at most {r_hat:.3f}, ESS at least {ess:.0f}.")
+        if only_side_run_failed(summary):
+            lines.append("Those are of the main run; one beside it fell short.")
+    return lines
+
+
+def _pick_lines(summary: Summary) -> list[str]:
+    if "picks" not in summary:
+        return []
+    picks, phases = summary["picks"], summary["settings"]["phases"]
+    lines = [
+        f"{picks['used']} picks from {picks['file']}; {len(picks['rejected'])} rows left out.",
+        f"From the picks: {', '.join(phases['timing'])}.",
+    ]
+    if "stack" in phases:
+        lines.append(f"From the stack: {', '.join(phases['stack'])}.")
+    elif summary["traces"]["used"]:
+        lines.append("The waveforms give the classical estimate only.")
+    return lines
+
+
+def _constraint_lines(summary: Summary) -> list[str]:
+    if not (constraints := summary.get("constraints")):
+        return []
+    lines = []
+    if stated := constraints["stated"]:
+        lines.append(f"Constraints: {'; '.join(entry['text'] for entry in stated)}.")
+    if profile := constraints["vp_profile"]:
+        layers = "; ".join(
+            f"{name} = {entry['vp']:.2f} +- {entry['error']:.2f} km/s"
+            for name, entry in profile["layers"].items()
+        )
+        origin = "sea level" if profile["from"] == "sea-level" else "the station"
+        lines.append(
+            f"Vp profile {profile['file']} (depths from {origin}, error from "
+            f"{profile['error_from']}): {layers or 'not used'}."
+        )
+    return lines
+
+
+def _elevation(summary: Summary) -> float | None:
+    return summary.get("site", {}).get("elevation")
+
+
+def _stated(run: Summary, name: str) -> Any:
+    owner, _, key = name.partition(".")
+    return run["model_definition"].get(owner, {}).get(key)
+
+
+def _tabulate(summary: Summary, names: Iterable[str], columns: Mapping[str, Column]) -> Table:
+    """A row for each name, and for a depth a second one from sea level if that is known."""
+    rows, elevation = [], _elevation(summary)
+    for name in names:
+        datums = {label(name): 0.0}
+        if name.endswith(".depth") and elevation is not None:
+            datums["  below sea level"] = elevation
+        for title, datum in datums.items():
+            rows.append([(title, ""), *(cell(name, datum) for cell in columns.values())])
+    return Table(["parameter", *columns], rows)
+
+
+def interval_cell(name: str, entry: Summary | None) -> Cell:
+    """The median and 95% interval of an entry of ``parameters``."""
+    return _cell(name, entry["median"], entry["interval_95"]) if entry else ("", "")
+
+
+def _posterior_column(entries: Summary, fixed: Summary) -> Column:
+    def cell(name: str, datum: float) -> Cell:
+        if name not in entries:
+            return _cell(name, fixed.get(name), datum=datum)
+        return _cell(name, entries[name]["median"], entries[name]["interval_95"], datum=datum)
+
+    return cell
+
+
+def _classical_column(entries: Summary, held: Summary) -> Column:
+    def cell(name: str, datum: float) -> Cell:
+        if name not in entries:
+            return _cell(name, held.get(name), datum=datum)[0], "held" * (name in held)
+        return _cell(name, entries[name]["best"], entries[name]["t_test"], datum=datum)
+
+    return cell
+
+
+def _bootstrap_cell(entries: Summary, name: str, datum: float) -> Cell:
+    best, sd = (entries.get(name, {}).get(key) for key in ("best", "bootstrap_sd"))
+    return _cell(name, best, None if sd is None else (best - 2 * sd, best + 2 * sd))
+
+
+def _sd_cell(entries: Summary, key: str, name: str, datum: float) -> Cell:
+    return _cell(name, entries[name][key], extra=1)
+
+
+def _cell(
+    name: str,
+    value: float | None,
+    span: Sequence[float] | None = None,
+    extra: int = 0,
+    datum: float = 0.0,
+) -> Cell:
+    if value is None:
+        return "-", ""
+    quantity = name.rpartition(".")[2]
+    digits = {"vpvs": 3, "vp": 2, "density": 2, "dip_direction": 0}.get(quantity, 1) + extra
+    middle, *ends = (f"{number - datum:.{digits}f}" for number in (value, *(span or ())))
+    return middle, f"[{', '.join(ends)}]" if ends else ""

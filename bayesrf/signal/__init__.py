@@ -1,0 +1,1 @@
+"""Plain arrays: filters, pulses, interpolation and deconvolution."""

@@ -1,0 +1,54 @@
+import pytest
+
+from bayesrf._errors import InputError
+from bayesrf.io.models.model_file import load_model, model_text, shipped_models
+
+TEXT = shipped_models()["slab"].read_text()
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        ("# dip in °\n" + TEXT).encode("cp1252"),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r").encode(),
+        TEXT.upper().encode(),
+        TEXT.replace('= "', "= “").replace('"\n', "”\n").encode(),
+        model_text(load_model("slab")).encode(),
+        f"```toml\n{TEXT}```\n".encode(),
+    ],
+    ids=["bom", "utf-16", "cp1252", "crlf", "cr", "upper case", "curly quotes", "ours", "fenced"],
+)
+def test_a_file_as_people_save_it_is_the_same_model(tmp_path, raw):
+    (tmp_path / "mine.toml").write_bytes(raw)
+    assert load_model(tmp_path / "mine.toml").to_dict() == load_model("slab").to_dict()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("thickness =", "thicknes =", "'lvz.thicknes'; did you mean 'thickness'"),
+        ("[wedge]", "[wegde]", "'wegde'; did you mean 'wedge'"),
+        ("vpvs = 1.75", "", "mantle.vpvs is missing"),
+        ("vpvs = 1.75", "vpvs = 1,75", "vpvs = 1,75.*decimal point"),
+        ("vpvs = 1.75", "vpvs = true", "mantle.vpvs"),
+        ("vpvs = 1.75", "vpvs = 1.75\nthickness = 3", "half-space"),
+        ('depth = "uniform(50, 170)"', "", "slab_top.depth is missing"),
+        ("[wedge]", "[wedge]\nthickness = 60", "slab.depth follows from"),
+        ('parallel_to = "slab"', 'parallel_to = "lvz"', "slab_top.parallel_to"),
+        ('"moho", "slab_top"', '"slab_top"', "4 layers need 3"),
+        ('"wedge", "lvz"', '"wedge", "wedge"', "'wedge' is taken twice"),
+        ("format = 1", "format = 2", "format = 2.*upgrade"),
+    ],
+)
+def test_an_impossible_file_names_itself_and_the_key(tmp_path, old, new, words):
+    (tmp_path / "mine.toml").write_text(TEXT.replace(old, new))
+    with pytest.raises(InputError, match=f"mine.toml.*{words}"):
+        load_model(tmp_path / "mine.toml")
+
+
+def test_a_misspelt_model_suggests_the_nearest():
+    with pytest.raises(InputError, match="did you mean 'forearc'"):
+        load_model("fore-arc")

@@ -1,0 +1,232 @@
+"""Vs profiles from receiver functions and dispersion, and dispersion added to `invert`."""
+
+import csv
+import json
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import bayesrf
+from bayesrf.cli import main
+from bayesrf.earth.layering import Layering
+from bayesrf.forward.dispersion import velocities
+from bayesrf.forward.synthetic import synthetic_station
+from bayesrf.likelihood.fine_structure import cells_of
+from bayesrf.methods.joint.sampled_profile import DEPTH, _profiles
+from tests.helpers import CRUST, SHARED, codes, earth_of, needs_shared, pulse_station
+from tests.report.own_axes import check_own_axes
+
+# Neither its Vp/Vs nor its density follows the rules that the inversions assume.
+EARTH = earth_of(
+    (3, 3.8, 2.0, 2.1),
+    (11, 6.0, 3.5, 2.7),
+    (7, 5.4, 3.0, 2.5),
+    (15, 6.7, 3.8, 2.95),
+    (0, 8.1, 4.5, 3.35),
+)
+PERIODS = np.array([5, 7, 10, 14, 20, 28, 40, 55.0])
+SNU = SHARED / "data" / "korea-snu-cps"
+
+
+def write_curve(path, earth=EARTH, factor=1.0, heading="period,velocity,sigma", order=slice(None)):
+    speeds = np.random.default_rng(0).normal(velocities(earth, PERIODS), 0.015)
+    rows = np.column_stack(
+        [PERIODS, factor * speeds.round(4), np.full(len(PERIODS), 0.015 * factor)]
+    )
+    np.savetxt(path, rows[order, : heading.count(",") + 1], "%.8g", ",", "\n", heading, comments="")
+    return path
+
+
+@pytest.fixture(scope="module")
+def curve(tmp_path_factory):
+    return write_curve(tmp_path_factory.mktemp("curve") / "curve.csv")
+
+
+@cache
+def traces(events=20):
+    return synthetic_station(EARTH, np.random.default_rng(0), events=events, noise=0.03)
+
+
+def scores(result):
+    """To 60 km: the rms error of Vs, and the share of depths where the band holds the truth."""
+    own = result.profile.sel(depth=slice(0, 60))
+    truth = EARTH.vs[np.searchsorted(EARTH.thickness.cumsum(), own["depth"].values)]
+    held = (own["vs_low"] <= truth) & (truth <= own["vs_high"])
+    return float(np.sqrt(((own["vs"] - truth) ** 2).mean())), float(held.mean())
+
+
+def check_stored(result, folder):
+    result.save(folder)
+    again = bayesrf.load(folder)
+    assert again.summary() == result.summary() == json.loads((folder / "summary.json").read_text())
+    assert again.profile.equals(result.profile)
+    rows = list(csv.DictReader((folder / "profile.csv").read_text().splitlines()))
+    for name in ("depth", "vs", "vs_low", "vs_high"):
+        column = [float(row[name]) for row in rows]
+        assert column == pytest.approx(result.profile[name].values, abs=1e-3)
+    bayesrf.write_report(again, folder / "report.html")
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 4 and "could not be drawn" not in page
+    for name in ("dispersion", "waveforms", "profile_choice"):
+        check_own_axes(getattr(bayesrf.plot, name), again)
+
+
+def test_least_squares_finds_the_basin_the_slow_zone_and_the_moho(curve, tmp_path):
+    result = bayesrf.joint(traces(), curve)
+    (rms, held), summary = scores(result), result.summary()
+    assert rms < 0.15 and held > 0.88 and summary["converged"] and not codes(summary)
+    assert summary["parameters"]["moho.depth"]["median"] == pytest.approx(36, abs=1)
+    assert summary["ensemble"]["members"] == 20 and summary["misfits"][0] > 20
+    check_stored(result, tmp_path)
+
+
+def test_both_data_sets_beat_either_alone(curve):
+    both, *alone = (scores(bayesrf.joint(traces(8), curve, weight=w))[0] for w in (0.8, 0, 1))
+    assert both < 0.7 * min(alone)
+
+
+def test_the_posterior_finds_them_too_and_counts_the_interfaces(curve, tmp_path):
+    result = bayesrf.joint(traces(), curve, "bayesian")
+    (rms, held), summary = scores(result), result.summary()
+    assert rms < 0.08 and held > 0.88 and summary["converged"] and not codes(summary)
+    assert float((result.profile["vs_high"] - result.profile["vs_low"])[:120].mean()) < 0.3
+    assert max(summary["interfaces"], key=lambda own: own["probability"])["count"] == 4
+    chance = result.profile["interface_probability"].sel
+    assert chance(depth=[3, 14, 21, 36], method="nearest").min() > 0.8
+    assert chance(depth=[9, 28, 50], method="nearest").max() < 0.2
+    low, high = summary["parameters"]["moho.depth"]["interval_95"]
+    assert 34.5 < low < 36 < high < 37.5
+    assert 0.7 < summary["noise"]["traces"] < 1.4
+    check_stored(result, tmp_path)
+
+
+def test_another_stations_curve_loses_the_truth(tmp_path):
+    rms, held = scores(bayesrf.joint(traces(8), write_curve(tmp_path / "fast.csv", CRUST)))
+    assert rms > 0.3 and held < 0.88
+
+
+def test_group_velocities_that_are_taken_for_phase_velocities_are_a_misfit(curve, tmp_path):
+    group = velocities(EARTH, 1.15 * PERIODS, "group")
+    rows = "".join(f"{t},{u},0.015\n" for t, u in zip(1.15 * PERIODS, group, strict=True))
+    (mixed := tmp_path / "mixed.csv").write_text(curve.read_text() + rows)
+    assert "dispersion_misfit" in codes(bayesrf.joint(traces(4), mixed).summary())
+
+
+def test_the_order_the_stated_unit_and_the_threads_change_nothing(curve, tmp_path):
+    clean = bayesrf.joint(traces(4), curve, threads=1)
+    heading, order = "Period (s),Velocity (m/s),Sigma (m/s)", [3, 7, 0, 5, 1, 6, 2, 4]
+    other = write_curve(tmp_path / "other.csv", EARTH, 1000, heading, order)
+    again = bayesrf.joint(traces(4), other, threads=2)
+    for name in ("vs", "vs_high"):
+        assert again.profile[name].values == pytest.approx(clean.profile[name].values, abs=1e-9)
+    assert codes(clean.summary()) == {"few_traces"}
+
+
+def test_a_curve_without_sigma_is_fitted_and_says_so(tmp_path):
+    result = bayesrf.joint(traces(8), write_curve(tmp_path / "c.csv", heading="period,velocity"))
+    assert "no_sigma" in codes(result.summary()) and scores(result)[0] < 0.15
+
+
+@pytest.mark.parametrize(
+    ("kind", "heading", "warned"),
+    [("group", "velocity", True), ("group", "group velocity", False), ("phase", "velocity", False)],
+)
+def test_group_velocities_without_a_label_draw_a_warning(tmp_path, kind, heading, warned):
+    speeds = velocities(EARTH, PERIODS, kind)
+    rows = "".join(f"{p},{v:.3f},0.02\n" for p, v in zip(PERIODS, speeds, strict=True))
+    (tmp_path / "c.csv").write_text(f"period,{heading},sigma\n{rows}")
+    result = bayesrf.joint(traces(4), tmp_path / "c.csv", iterations=1)
+    assert ("looks_like_group" in codes(result.summary())) == warned
+
+
+def test_too_few_iterations_are_not_called_converged(curve):
+    summary = bayesrf.joint(traces(4), curve, iterations=1).summary()
+    assert not summary["converged"] and "not_converged" in codes(summary)
+
+
+@pytest.mark.parametrize(
+    ("events", "options", "cause"),
+    [
+        (2, {}, "too few receiver functions"),
+        (4, {"method": "bayes"}, "bayesian"),
+        (4, {"method": "bayesian", "weight": 0.5}, "--weight tunes"),
+        (4, {"steps": 100}, "--steps is for"),
+        (4, {"weight": 80}, "--weight 80"),
+        (4, {"vpvs": 6.3}, "--vpvs 6.3"),
+    ],
+)
+def test_what_cannot_be_run_is_named(curve, events, options, cause):
+    with pytest.raises(bayesrf.InputError, match=cause):
+        bayesrf.joint(traces(events), curve, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("period,velocity\n10,3100\n20,3400\n", "m/s"),
+        ("period,velocity,wave\n10,3.4,Love\n20,3.8,Love\n", "Love waves are not fitted"),
+    ],
+)
+def test_a_curve_that_cannot_be_fitted_gets_one_line(text, cause, tmp_path, capsys):
+    bayesrf.synthesize(events=4, out=tmp_path / "data")
+    (file := tmp_path / "c.csv").write_text(text)
+    words = ["joint", tmp_path / "data", "--dispersion", file, "--out", tmp_path / "out"]
+    assert main(list(map(str, words))) == 2
+    assert cause in (line := capsys.readouterr().err) and line.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_dispersion_fixes_the_vp_that_the_traces_leave_free(tmp_path):
+    data, prior = pulse_station(35, 6.4 / 3.6), {"crust.vp": "uniform(5.5, 7.5)"}
+
+    def vp(**more):
+        summary = bayesrf.invert(data, priors=prior, **more).summary()
+        return summary["parameters"]["crust.vp"]["interval_95"]
+
+    alone, both = vp(), vp(dispersion=write_curve(tmp_path / "own.csv", CRUST))
+    assert both[0] < 6.4 < both[1] and np.ptp(both) < 0.6 * np.ptp(alone)
+    slow = CRUST._replace(vp=CRUST.vp * [0.92, 1], vs=CRUST.vs * [0.92, 1])
+    assert vp(dispersion=write_curve(tmp_path / "slow.csv", slow))[1] < 6.4
+
+
+def test_dispersion_alone_gives_vs_and_counts_the_earths_without_a_wave(tmp_path):
+    file, prior = write_curve(tmp_path / "own.csv", CRUST), {"crust.vp": "uniform(5, 7.9)"}
+    summary = bayesrf.invert(None, priors=prior, dispersion=file).summary()
+    low, high = summary["parameters"]["crust.vs"]["interval_95"]
+    assert 3.45 < low < 3.6 < high < 3.75 and summary["dispersion"]["earths_without_wave"] > 0
+
+
+@needs_shared
+@pytest.mark.parametrize("method", ["linearised", "bayesian"])
+def test_snu_is_fitted_with_a_moho_near_30_km(method):
+    summary = bayesrf.joint(SNU, SNU / "nnall.dsp", method).summary()
+    assert summary["parameters"]["moho.depth"]["median"] == pytest.approx(30, abs=2)
+    assert summary["fit"]["explained_after_p"] > 0.75 and summary["converged"]
+    assert summary["dispersion"]["rms_over_sigma"] < 1.6
+
+
+def test_a_profile_stored_in_format_1_still_opens_whole():
+    folder = (
+        Path(__file__).parents[1] / "results" / "stored" / "profile-1"
+    )  # never to be regenerated
+    result, stored = bayesrf.load(folder), json.loads((folder / "summary.json").read_text())
+    assert stored.items() <= result.summary().items() and result.profile.sizes["member"] == 3
+    column = np.genfromtxt(folder / "profile.csv", delimiter=",", names=True)["vs"]
+    assert result.profile["vs"].values == pytest.approx(column, abs=1e-4)
+
+
+def test_fine_structure_follows_an_interface_that_shifts_but_not_one_of_another_mode():
+    layering, rest = Layering(2), np.zeros(3)
+    top, shifted, other = (
+        layering.point(np.array(depths), np.array([3.5, 3.9, 4.4]), rest)
+        for depths in ([28, 30], [27, 31], [1, 30])
+    )
+    cells = cells_of(layering.earth(top))
+    peak = SimpleNamespace(layering=layering, point=top, likelihood=SimpleNamespace(cells=cells))
+    change = np.tile(0.1 * (cells.layer == 1), (2, 1))
+    changed, plain = (_profiles(peak, np.array([shifted, other]), c) for c in (change, 0 * change))
+    spans = [DEPTH[own][[0, -1]] for own in changed > plain]
+    assert np.ravel(spans).tolist() == [27.25, 30.75, 28.25, 29.75]
