@@ -5,7 +5,11 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The user's files, model or options cannot be used. The message is one line with a remedy."""
+    """The user's files, model or options cannot be used. The message is one line with a remedy.
+
+    Messages and warnings name an argument in backticks, as `baz` or `model="slab"`, which the
+    command line shows as its flag.
+    """
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -151,7 +151,9 @@ def solver(seeds: range) -> None:
         earth, start = flat_earth(THICKNESS, vs, vp_from_vs(vs)), time.perf_counter()
         ours, middle = curve.velocities(earth)[0], time.perf_counter()
         try:
-            theirs = PhaseDispersion(np.append(THICKNESS, 0), *earth[1:4])(PERIODS).velocity
+            theirs = PhaseDispersion(np.append(THICKNESS, 0), earth.vp, earth.vs, earth.density)(
+                PERIODS
+            ).velocity
         except DispersionError:
             theirs = np.empty(0)
         seconds.append([middle - start, time.perf_counter() - middle])

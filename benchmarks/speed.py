@@ -28,6 +28,7 @@ import bayesrf
 from bayesrf.classical.grid import Grid
 from bayesrf.classical.migration import Section
 from bayesrf.data.gather import gather_events
+from bayesrf.earth.layers import FIELDS
 from bayesrf.forward.phases import DIRECT, all_phases, paths
 from bayesrf.forward.propagator import surface_response
 from bayesrf.forward.rays import arrivals
@@ -152,7 +153,7 @@ def rays() -> list[str]:
             leg, _, layer, shear, up = tree.legs[leg]
             names[-1] = f"{layer}{'psPS'[shear + 2 * up]}{names[-1]}"
     both = {"slowness": slowness, "back_azimuth": back_azimuth, "phases": names}
-    theirs = peer("pyraysum", **both, **earth._asdict())
+    theirs = peer("pyraysum", **both, **{key: getattr(earth, key) for key in FIELDS})
     print(f"A whole call of PyRaysum takes {1000 * theirs['whole']:.3g} ms.\n")
     check = agree("times (s)", np.nanmax(abs(times - theirs["time"] + theirs["time"][0])), 0.002)
     # It splits S in two polarisations, and is asked for one, so only P has its whole amplitude.
@@ -171,10 +172,10 @@ def propagator() -> list[str]:
     shape = {"moho.depth": 12, "slab.depth": 36, "lvz.thickness": 12, "slab.dip": 0}
     model = bayesrf.load_model("slab", MCK | crust | shape)
     earth = roughen(model.earth(model.centre()[None]).take(0), 0.02, np.random.default_rng(0))
-    earth = earth._make(field[1:] for field in earth)  # its limit of 30 counts the half-space
+    earth = earth.map(lambda field: field[1:])  # its limit of 30 counts the half-space
     step = 2 * np.pi / (2048 * 0.05)
     ours, motion = best(lambda: np.fft.irfft(surface_response(earth, 0.06, step, 1025)), 50)
-    theirs = peer("telewavesim", **earth._asdict())
+    theirs = peer("telewavesim", **{key: getattr(earth, key) for key in FIELDS})
     smooth = np.exp(-((step * np.arange(1025) / 5) ** 2))
     mine, other = (
         np.fft.irfft(smooth * np.fft.rfft(radial) / np.fft.rfft(vertical))

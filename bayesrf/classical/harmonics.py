@@ -41,11 +41,8 @@ def resolved_order(back_azimuth: Array) -> int:
 def move_out(filtered: Filtered, slowness: Array, earth: Earth, lags: Array) -> Array:
     """The traces (event, lag) as Ps would come at `SLOWNESS`, through `earth` without its dips."""
     bottom = earth.vs[-1] * 10 * lags[-1]  # km: deep enough for every lag
-    column = Earth(
-        np.append(earth.thickness, bottom),
-        *(np.append(field, field[-1]) for field in (earth.vp, earth.vs, earth.density)),
-        *np.zeros((2, len(earth.thickness) + 1)),
-    )
+    column = earth.flattened().map(lambda field: np.append(field, field[-1]))
+    column.thickness[-1] = bottom
     phases = all_phases(len(column.thickness), ("Ps",))
     knots = travel_times(column, np.append(slowness, SLOWNESS), np.array(0.0), phases)
     knots = np.pad(knots, ((1, 0), (0, 0))).T

@@ -1,5 +1,6 @@
 """The top and base of a layer, each from a median phase-weighted stack (Audet et al. 2009)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def stack_interfaces(
     ratios = axis(*model.priors[f"{model.layers[above]}.vpvs"].extent(), _VPVS_STEP)
     earths = earth.repeated(len(ratios))
     earths.vs[:, above] = earths.vp[:, above] / ratios
-    deeper = earths._replace(thickness=earths.thickness + np.eye(len(earth.thickness))[above])
+    deeper = replace(earths, thickness=earths.thickness + np.eye(len(earth.thickness))[above])
 
     def search(side: int, low: float, high: float) -> tuple[Array, Array, Array]:
         count = layer.number + side  # of the layers above the interface

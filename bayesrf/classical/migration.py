@@ -1,6 +1,7 @@
 """Traces converted from time to depth, phase by phase (Rossi et al. 2006, section 3.3)."""
 
 import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,8 +109,8 @@ class Section:
         """
         phases = tuple(Phase(interface + 1, name) for name in PHASES)
         which, component = _PHASE[: self.modes], _COMPONENT[: self.modes]
-        deeper = earths._replace(
-            thickness=earths.thickness + np.eye(earths.thickness.shape[1])[layer]
+        deeper = replace(
+            earths, thickness=earths.thickness + np.eye(earths.thickness.shape[1])[layer]
         )
         time, later = (travel_times(e, *self.rays, phases)[:, which] for e in (earths, deeper))
         slope = later - time  # exact: between planes, times are linear in depth
@@ -192,7 +193,7 @@ def _with_step(earths: Earth, interface: int, polarity: float) -> Earth:
         values[:, interface + 1] = bound(
             values[:, interface + 1], 1.05**polarity * values[:, interface]
         )
-    return earths._replace(vp=vp, vs=vs, density=density)
+    return replace(earths, vp=vp, vs=vs, density=density)
 
 
 @kernel

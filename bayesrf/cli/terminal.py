@@ -1,5 +1,6 @@
 """What the commands show."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,11 +11,24 @@ if TYPE_CHECKING:
     from bayesrf._types import Progress
 
 _LISTED = 3  # rejected inputs
+_FLAGS = {"data": "DATA", "priors": "--prior", "constraints": "--constraint", "models": "--model"}
+
+
+def as_flags(text: str) -> str:
+    """A message of the library, with the arguments that it names as the flags that set them."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found[1], found[2] or "True"
+        shown = _FLAGS.get(name, "--" + name.replace("_", "-"))
+        plain = re.sub(r"^[\"']([\w.:-]+)[\"']$", r"\1", value)
+        return shown if value == "True" else f"{shown} {plain}"
+
+    return re.sub(r"`([a-z][a-z_]*)(?:=([^`]*))?`", flag, text)
 
 
 def printable(text: str) -> str:
     """`text` on one line, with nothing that a terminal would obey or could not encode."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in as_flags(text))
     encoding = sys.stdout.encoding or "ascii"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 

@@ -12,7 +12,8 @@ from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.earth.priors import RANGES, unit_of
+from bayesrf.earth.priors import unit_of
+from bayesrf.earth.properties import PROPERTIES
 
 #: Texts such as "moho.depth = 35 +- 2.5", or by name a text or a pair (value, error).
 Stated = str | Iterable[str] | Mapping[str, Any] | None
@@ -28,7 +29,6 @@ _TEXT = re.compile(
 )
 _SEA_LEVEL = re.compile(r"\b(?:from|below) sea[ -]level\b")
 _STATION = re.compile(r"\b(?:from|below) (?:the )?(?:station|surface)\b")
-_LONGEST_TWT = 200.0  # s
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ def _parse(text: str, model: Model, elevation: float | None) -> Constraint:
     if migrated and quantity != "twt":
         raise InputError("only a twt can be migrated; leave the word out")
     value, error = float(match["value"]), float(match["error"])
-    low, high = RANGES.get(quantity, (0.0, _LONGEST_TWT))[:2]
+    low, high = PROPERTIES[quantity].low, PROPERTIES[quantity].high
     if not (-9.0 if from_sea else low) < value < high:
         raise InputError(f"{quantity} must lie between {low:g} and {high:g} {unit}; check the unit")
     if not 1e-3 <= error < high or not math.isfinite(error):

@@ -5,26 +5,28 @@ with every layer above. Here an interface is placed by its P and Ps delays inste
 with the axes, Vp moves freely along its own, and one interface can change while the rest stay.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Coordinates
+
+if TYPE_CHECKING:
+    from bayesrf.earth.model import Model
 
 _SLOWNESS = 0.06  # s/km: a typical ray. Any value gives the same posterior.
 
 
-class Coordinates:
+class Delays(Coordinates):
     """A one-to-one map between a model's vectors and points of the same length.
 
     Delays are used when every depth or thickness is free; otherwise points are the vectors.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: "Model") -> None:
+        super().__init__(model)
         self.model = model
-        priors = [model.priors[name] for name in model.free]
-        self.period = np.array([360.0 * name.endswith(".dip_direction") for name in model.free])
-        self._angles = np.flatnonzero(self.period)
-        self._cut = np.array([(p.low + p.high) / 2 - 180 for p in priors])[self._angles]
         self._delays = all(name in model.free for name in model.geometry)
         self._places = [model.free.index(name) for name in model.geometry if self._delays]
         ratios = [f"{layer}.vpvs" for layer in model.layers[:-1]]
@@ -45,9 +47,7 @@ class Coordinates:
 
     def vectors(self, points: Array) -> tuple[Array, Array]:
         """The vectors of `points`, and log |d vector / d point|, which is NaN where none exists."""
-        vectors = points.copy()
-        if len(self._angles):
-            vectors[:, self._angles] = (points[:, self._angles] - self._cut) % 360 + self._cut
+        vectors = self.wrapped(points)
         if not self._delays:
             return vectors, np.zeros(len(points))
         with np.errstate(all="ignore"):

@@ -8,16 +8,18 @@ import numpy as np
 from bayesrf._errors import InputError, suggest
 from bayesrf._table import Table, notebook_html, plain_table
 from bayesrf._types import Array
+from bayesrf.earth.coordinates import Delays
 from bayesrf.earth.layers import Earth
+from bayesrf.earth.parameterisation import Coordinates, Parameterisation
 from bayesrf.earth.priors import Prior, parse_prior, unit_of
-from bayesrf.earth.rock import density_from_vp, poisson_ratio
+from bayesrf.earth.rock import density_from_vp
 
 LAYER_KEYS = ("vp", "vpvs", "thickness", "density")
 INTERFACE_KEYS = ("depth", "dip", "dip_direction")
 _ANGLES = ("dip", "dip_direction")
 
 
-class Model:
+class Model(Parameterisation):
     """Layers, the interfaces at their bases, and a prior for every parameter.
 
     Parameters
@@ -42,7 +44,6 @@ class Model:
         priors: Mapping[str, Prior],
         parallel: Mapping[str, str] | None = None,
     ) -> None:
-        self.name = name
         self.layers, self.interfaces = tuple(layers), tuple(interfaces)
         self.parallel = dict(parallel or {})
         given = dict(priors)
@@ -51,8 +52,7 @@ class Model:
             direction = f"{interface}.dip_direction"
             if dip and dip.high > 0 and interface not in self.parallel:
                 given.setdefault(direction, parse_prior(direction, "uniform(0, 360)"))
-        self.priors = {name: given[name] for name in self.parameter_names() if name in given}
-        self.free = tuple(name for name, prior in self.priors.items() if not prior.fixed)
+        super().__init__(name, {key: given[key] for key in self.parameter_names() if key in given})
         self._lay_out()
         self._check_possible()
 
@@ -69,15 +69,15 @@ class Model:
         names = (f"{owner}.{angle}" for owner in (interface, self.parallel.get(interface)))
         return next((name for name in names if name in self.priors), None)
 
-    def may_dip(self, interface: str) -> bool:
-        """Whether the prior lets `interface` leave the horizontal."""
-        source = self.source(interface, "dip")
-        return source is not None and self.priors[source].high > 0
+    def tilting(self, interface: str) -> tuple[str, float]:
+        """The parameter that tilts `interface`, if any does, and its steepest dip, degrees."""
+        source = self.source(interface, "dip") or ""
+        steepest = self.priors[source].extent()[1] if source else 0.0
+        return source * (steepest > 0), steepest
 
-    @property
-    def is_flat(self) -> bool:
-        """Whether every Earth of the family has horizontal interfaces."""
-        return not any(self.may_dip(interface) for interface in self.interfaces)
+    def coordinates(self) -> Coordinates:
+        """Those in which it is sampled."""
+        return Delays(self)
 
     def with_priors(self, specs: Mapping[str, object]) -> "Model":
         """A copy in which `specs` replace what this model says.
@@ -125,35 +125,17 @@ class Model:
             np.where(density == 0, density_from_vp(vp), density),
             values[:, self._columns["dip"]],
             values[:, self._columns["dip_direction"]],
+            self.layers,
+            self.interfaces,
         )
 
     def stated(self, vectors: Array, key: str) -> Array:
         """The ``vp`` or ``vpvs`` of every layer, (vectors, layers)."""
         return self._values(vectors)[:, self._columns[key]]
 
-    def log_prior(self, vectors: Array) -> Array:
-        """Log density of the stated priors, before impossible Earths are taken out."""
-        low, high, location, spread, logarithmic = self._table
-        inside = ((vectors >= low) & (vectors <= high)).all(axis=1)
-        offset, jacobian = vectors - location, 0.0
-        if logarithmic.any():
-            which = logarithmic > 0
-            logs = np.log(np.maximum(vectors[:, which], 1e-300))
-            offset[:, which], jacobian = logs - np.log(location[which]), logs.sum(axis=1)
-        density = -0.5 * ((offset / spread) ** 2).sum(axis=1) - jacobian - self._log_normaliser
-        return np.where(inside, density, -np.inf)
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """`count` vectors from the prior, all of them possible Earths."""
-        kept = np.empty((0, len(self.free)))
-        while len(kept) < count:
-            vectors = self._draw_any(rng, int(1.2 * count / self.possible_share) + 8)
-            kept = np.vstack([kept, vectors[self.earth(vectors).possible()]])
-        return kept[:count]
-
     def centre(self) -> Array:
         """The vector at the centres of the priors, or the possible one nearest to it."""
-        centre = np.array([self.priors[name].centre for name in self.free])
+        centre = super().centre()
         if self.earth(centre[None]).possible()[0]:
             return centre
         vectors = self.draw(np.random.default_rng(0), 500)
@@ -164,29 +146,12 @@ class Model:
 
     def quantities(self, vectors: Array) -> dict[str, Array]:
         """Every parameter and derived quantity, free or not, by name and from the top down."""
-        values = self.named(self.earth(vectors))
+        values = self.earth(vectors).named()
         values = {n: v for n, v in values.items() if not n.endswith((".density", *_ANGLES))}
         values.update(zip(self.free, vectors.T, strict=True))
         values.update((n, np.full(len(vectors), p.low)) for n, p in self.priors.items() if p.fixed)
         owners = [name.partition(".")[0] for name in self.parameter_names()]
         return dict(sorted(values.items(), key=lambda item: owners.index(item[0].split(".")[0])))
-
-    def named(self, earth: Earth) -> dict[str, Array]:
-        """All that a batch of Earths has, by name. Directions lie from 0 to 360 degrees."""
-        depth, vpvs = earth.thickness.cumsum(axis=1), earth.vp / earth.vs
-        values = {}
-        for i, layer in enumerate(self.layers):
-            values[f"{layer}.vp"] = earth.vp[:, i]
-            values[f"{layer}.vpvs"] = vpvs[:, i]
-            values[f"{layer}.vs"] = earth.vs[:, i]
-            values[f"{layer}.poisson"] = poisson_ratio(vpvs[:, i])
-            values[f"{layer}.density"] = earth.density[:, i]
-            if i < len(self.interfaces):
-                values[f"{layer}.thickness"] = earth.thickness[:, i]
-                values[f"{self.interfaces[i]}.depth"] = depth[:, i]
-                values[f"{self.interfaces[i]}.dip"] = earth.dip[:, i]
-                values[f"{self.interfaces[i]}.dip_direction"] = earth.dip_direction[:, i] % 360
-        return values
 
     def table(self) -> Table:
         """Each parameter with its unit, and its prior or value."""
@@ -254,23 +219,10 @@ class Model:
             key: np.array([names.index(name) if name in names else -1 for name in group])
             for key, group in wanted.items()
         }
-        free = [self.priors[name] for name in self.free]
-        rows = np.array([(p.low, p.high, p.location, p.spread, p.logarithmic) for p in free])
-        self._table = rows.reshape(-1, 5).T
-        self._log_normaliser = sum(prior.log_normaliser for prior in free)
-
-    def _draw_any(self, rng: np.random.Generator, count: int) -> Array:
-        vectors = rng.random((count, len(self.free)))
-        for column, name in enumerate(self.free):
-            vectors[:, column] = self.priors[name].quantile(vectors[:, column])
-        return vectors
 
     def _check_possible(self) -> None:
-        # A fixed seed: this is a quadrature, and belongs to the model rather than to a run.
-        earth = self.earth(self._draw_any(np.random.default_rng(0), 10_000))
-        self.possible_share = float(earth.possible().mean())
         if self.possible_share < 0.002:
-            worst = int(np.argmin((earth.thickness > 0).mean(axis=0)))
+            worst = int(np.argmin((self._quadrature().thickness > 0).mean(axis=0)))
             stated = ", ".join(f"{name} = {self.priors[name].text}" for name in self.geometry)
             raise InputError(
                 f"{self.layers[worst]}.thickness is hardly ever positive with {stated}; "

@@ -9,20 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
+from bayesrf.earth.properties import property_of
 
 _FORMS = "a number, uniform(low, high), normal(mean, sd[, low, high]) or lognormal(median, factor)"
 _ARGUMENTS = {"uniform": (2,), "normal": (2, 4), "lognormal": (2,)}
-
-# What a quantity can be, and its unit. Wide enough for any rock; a value in metres is outside.
-RANGES = {
-    "vp": (0.2, 14.0, "km/s"),
-    "vpvs": (1.0, 20.0, ""),
-    "density": (0.5, 6.0, "g/cm³"),
-    "thickness": (0.0, 800.0, "km"),
-    "depth": (0.0, 800.0, "km"),
-    "dip": (0.0, 90.0, "degrees"),
-    "dip_direction": (-360.0, 720.0, "degrees"),
-}
 
 
 @dataclass(frozen=True)
@@ -95,10 +85,7 @@ class Prior:
 
 def unit_of(name: str) -> str:
     """The unit of a parameter or derived quantity; empty for a ratio."""
-    quantity = name.rpartition(".")[2]
-    if quantity == "twt":
-        return "s"
-    return RANGES.get("vp" if quantity == "vs" else quantity, (0, 0, ""))[2]
+    return property_of(name).unit
 
 
 def parse_prior(name: str, spec: object) -> Prior:
@@ -161,7 +148,7 @@ def _parse(spec: object, wraps: bool) -> Prior:
 
 
 def _within_nature(prior: Prior, quantity: str) -> Prior:
-    least, most, unit = RANGES[quantity]
+    unit, least, most, _ = property_of(quantity)
     stated = [prior.low, prior.high] if math.isinf(prior.spread) else [prior.location]
     on_edge = prior.fixed and prior.low in (least, most) and (quantity, prior.low) != ("dip", 0)
     if on_edge or not all(least <= value <= most for value in stated):

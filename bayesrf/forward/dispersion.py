@@ -66,5 +66,5 @@ def _rows(earths: Earth) -> Array:
     if not batch.flattened().possible().all():
         raise ValueError("every layer needs a thickness, a density, and 0 < Vs < Vp")
     rows = np.zeros((*batch.vp.shape, 4))
-    rows[:, :-1, 0], rows[..., 1], rows[..., 2], rows[..., 3] = batch[:4]
+    rows[:, :-1, 0], rows[..., 1:] = batch.thickness, np.dstack([batch.vp, batch.vs, batch.density])
     return rows

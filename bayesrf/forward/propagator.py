@@ -28,7 +28,8 @@ def surface_response(earth: Earth, slowness: float, step: float, count: int) -> 
         raise ValueError("the propagator takes flat layers only")
     if not 0 <= slowness * earth.vp.max() < 1:
         raise ValueError(f"P of slowness {slowness:g} s/km cannot cross {earth.vp.max():g} km/s")
-    waves, media = np.empty((12, count)), earth.batch().take(0)[:4]
+    waves, one = np.empty((12, count)), earth.batch().take(0)
+    media = one.thickness, one.vp, one.vs, one.density
     _descend(*media, float(slowness), float(step), 0, len(earth.thickness), waves)
     p_radial, s_radial, p_vertical, s_vertical = waves[0:8:2] - 1j * waves[1:8:2]
     delay = earth.thickness @ np.sqrt(earth.vp[:-1] ** -2.0 - slowness**2)
@@ -57,7 +58,8 @@ def blended_ratios(
     if not 0 <= cover <= batch.thickness.shape[1] or blend.shape[1:] != slowness.shape:
         raise ValueError("cover must count layers of the Earth, and blend needs a column a ray")
     out = np.zeros((len(batch.vp), 2, len(blend), 2, count), dtype=np.float32)
-    _blend(*batch[:4], slowness, frame_matrix(frame, slowness), blend, float(step), cover, out)
+    media = batch.thickness, batch.vp, batch.vs, batch.density
+    _blend(*media, slowness, frame_matrix(frame, slowness), blend, float(step), cover, out)
     return out
 
 

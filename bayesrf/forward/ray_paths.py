@@ -16,7 +16,8 @@ def ray_path(
     Returns (corner, 3, ray): km north, east and down of the station; NaN where there is no ray.
     `slowness` (s/km) and `back_azimuth` (degrees) are those of P in the half-space.
     """
-    thickness, vp, vs, _, dip, direction = earth.batch().take(0)
+    one = earth.batch().take(0)
+    thickness, vp, vs, dip, direction = one.thickness, one.vp, one.vs, one.dip, one.dip_direction
     tree, rays = paths(len(thickness), (phase,)), incident(slowness, back_azimuth)
     normals, state = boundary_normals(dip, direction), np.empty((len(tree.legs), 4, rays.shape[1]))
     trace_legs(thickness, vp, vs, normals, rays, tree.legs, state)

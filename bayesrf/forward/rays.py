@@ -87,12 +87,13 @@ def deconvolved_amplitudes(
 def _run(earth: Earth, rays: Array, phases: tuple[Phase, ...], amplitudes: bool) -> Arrivals:
     batch = earth.batch()
     count, layers = batch.thickness.shape
-    if [field.shape for field in batch] != [(count, layers + n) for n in (0, 1, 1, 1, 0, 0)]:
+    fields = batch.thickness, batch.vp, batch.vs, batch.density, batch.dip, batch.dip_direction
+    if [field.shape for field in fields] != [(count, layers + n) for n in (0, 1, 1, 1, 0, 0)]:
         raise ValueError(f"{layers} layers need {layers + 1} velocities and densities")
     tree = paths(layers, phases)
     time = np.empty((count, len(phases), rays.shape[1]))
     motion = np.empty((*time.shape, 3) if amplitudes else (count, 0, 0, 3), dtype=complex)
-    _trace_batch(*batch, rays, *tree, time, motion)
+    _trace_batch(*fields, rays, *tree, time, motion)
     return Arrivals(time, motion) if np.ndim(earth.vp) == 2 else Arrivals(time[0], motion[0])
 
 

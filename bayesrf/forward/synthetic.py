@@ -105,11 +105,11 @@ def grade(earth: Earth, interface: int, width: float) -> Earth:
         inside = 1 / ((1 - below) / values[interface] + below / values[place])
         return np.insert(values, place, inside)
 
-    return Earth(
-        np.insert(thickness, place, [half, half]),
-        *map(blended, (earth.vp, earth.vs, earth.density)),
-        *(np.insert(a, place, [a[interface]] * 2) for a in (earth.dip, earth.dip_direction)),
+    vp, vs, density = map(blended, (earth.vp, earth.vs, earth.density))
+    dip, towards = (
+        np.insert(a, place, [a[interface]] * 2) for a in (earth.dip, earth.dip_direction)
     )
+    return Earth(np.insert(thickness, place, [half, half]), vp, vs, density, dip, towards)
 
 
 def complicate(

@@ -6,7 +6,7 @@ import json
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -173,8 +173,8 @@ def autocorrelation_fit(
     )
     placement = Placement(model, layer, pilot.vectors, modes, rng)
     trials, drawn = best.take(0).repeated(_LAYER_DRAWS), model.earth(model.draw(rng, _LAYER_DRAWS))
-    for field, source in zip(trials[:3], drawn[:3], strict=True):  # thickness, Vp and Vs
-        field[:, layer.number] = source[:, layer.number]
+    for key in ("thickness", "vp", "vs"):
+        getattr(trials, key)[:, layer.number] = getattr(drawn, key)[:, layer.number]
     mean = logsumexp(across(trials)) - np.log(_LAYER_DRAWS)
     centre, reach = placement.arrivals(best), binned.pulse.reach
 
@@ -196,7 +196,7 @@ def _earth(model: Model, values: Mapping[str, float]) -> Earth:
     vector = [values.get(name, c) for name, c in zip(model.free, model.centre(), strict=True)]
     earth = model.earth(np.array([vector])).take(0)
     # The medians of a diffuse posterior can put one interface just above another.
-    return earth._replace(thickness=np.maximum(earth.thickness, 0.1))
+    return replace(earth, thickness=np.maximum(earth.thickness, 0.1))
 
 
 def _polarity(both: list[Filtered], ps: Array, pulse: Pulse) -> Array:

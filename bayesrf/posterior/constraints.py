@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +14,8 @@ from bayesrf.earth.averages import UNSURVEYED_ERROR, LayerAverage, Rows, find_mo
 from bayesrf.earth.constraints import WATER_VP, Constraint, Stated, parse_constraints, sea_level
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.earth.priors import RANGES, Prior, unit_of
+from bayesrf.earth.priors import Prior, unit_of
+from bayesrf.earth.properties import PROPERTIES
 from bayesrf.io.tables.profile import read_profile
 from bayesrf.likelihood.constraints import ConstraintLikelihood, Measurement
 
@@ -129,7 +130,7 @@ class ActiveSource:
             if constraint.quantity == "vp":
                 vp[:, constraint.index] = constraint.value
         for _ in range(8):
-            earths = earths._replace(thickness=time * vp[:, :-1], vp=vp)
+            earths = replace(earths, thickness=time * vp[:, :-1], vp=vp)
             for average in self.averages:
                 reached = average.coverage(earths) >= _LEAST_COVERAGE
                 vp[reached, average.index] = average.expect(earths)[0][reached]
@@ -141,7 +142,7 @@ class ActiveSource:
     def _flat_prior(self, average: LayerAverage, centre: float) -> Prior:
         """Wide enough for the profile's average at any depths that the model allows."""
         mean, error = average.expect(_prior_earths(self.model))
-        least, most = RANGES["vp"][:2]
+        least, most = PROPERTIES["vp"].low, PROPERTIES["vp"].high
         low = max(math.floor(100 * min(*(mean - 4 * error), centre - 0.1)) / 100, least)
         high = min(math.ceil(100 * max(*(mean + 4 * error), centre + 0.1)) / 100, most)
         return Prior(f"uniform({low:g}, {high:g})", centre, low, high)

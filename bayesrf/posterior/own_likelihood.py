@@ -32,7 +32,7 @@ class OwnLikelihood:
         """One value for each Earth of a batch."""
         if not (count := len(earths.vp)):
             return np.empty(0)
-        named = _Named({name: v.copy() for name, v in self._model.named(earths).items()})
+        named = _Named({name: v.copy() for name, v in earths.named().items()})
         with self._alone:
             values = np.asarray(self._function(named))
         if values.shape != (count,) or values.dtype.kind not in "fiu" or np.isposinf(values).any():

@@ -9,9 +9,10 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
-from bayesrf.earth.coordinates import Coordinates
+from bayesrf.earth.coordinates import Delays as Coordinates
 from bayesrf.earth.layers import unwrap
 from bayesrf.earth.model import Model
+from bayesrf.earth.properties import property_of
 from bayesrf.likelihood import Fit, Likelihood
 from bayesrf.parallel import Threads, cores
 from bayesrf.sampling.chains import Chains
@@ -244,6 +245,6 @@ def _quantities(model: Model, vectors: Array, shape: tuple[int, ...]) -> dict[st
     values = {}
     for name, value in model.quantities(vectors).items():
         if name in model.free or np.ptp(value) > 1e-9:
-            turned = unwrap(value) if name.endswith(".dip_direction") else value
+            turned = unwrap(value, property_of(name).period)
             values[name] = turned.reshape(shape)
     return values

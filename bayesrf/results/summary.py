@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import unwrap
+from bayesrf.earth.properties import property_of
 from bayesrf.sampling.chains import Chains
 from bayesrf.sampling.convergence import Diagnostics
 
@@ -32,7 +33,7 @@ def describe_modes(posterior: Chains) -> list[dict[str, Any]]:
         parameters = {}
         for name, values in posterior.values.items():
             own = values.ravel()[members]
-            parameters[name] = statistics(unwrap(own) if name.endswith(".dip_direction") else own)
+            parameters[name] = statistics(unwrap(own, property_of(name).period))
         modes.append({"weight": float(members.mean()), "parameters": parameters})
     return modes
 

@@ -1,6 +1,7 @@
 """Rayleigh velocities against a table and closed forms, and derivatives against differences."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -90,9 +91,9 @@ def differences(function, earth, rates, step=1e-4):
     """Central, for a change of each layer in turn."""
 
     def moved(layer, size):
-        rock = np.column_stack(earth[1:4])
+        rock = np.column_stack([earth.vp, earth.vs, earth.density])
         rock[layer] += size * rates[layer]
-        return function(earth._replace(vp=rock[:, 0], vs=rock[:, 1], density=rock[:, 2]))
+        return function(replace(earth, vp=rock[:, 0], vs=rock[:, 1], density=rock[:, 2]))
 
     return np.array([moved(n, step) - moved(n, -step) for n in range(len(rates))]) / (2 * step)
 

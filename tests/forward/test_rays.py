@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -101,4 +102,4 @@ def test_malformed_calls_are_refused():
     with pytest.raises(ValueError, match="no phase"):
         travel_times(CRUST, P, BAZ, (Phase(2, "Ps"),))
     with pytest.raises(ValueError, match="velocities"):
-        travel_times(CRUST._replace(vs=np.array([3.6])), P, BAZ, (DIRECT,))
+        travel_times(replace(CRUST, vs=np.array([3.6])), P, BAZ, (DIRECT,))

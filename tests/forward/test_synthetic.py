@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,7 @@ def test_rays_and_propagator_agree_until_the_second_order_multiples():
 
 
 def test_a_barely_dipping_moho_gives_the_flat_receiver_function():
-    tilted = CRUST._replace(dip=np.array([1e-6]))
+    tilted = replace(CRUST, dip=np.array([1e-6]))
     flat, rays = (receiver_function(e, 0.06, 40.0, LAGS, 2.5) for e in (CRUST, tilted))
     np.testing.assert_allclose(flat[:, LAGS < 18], rays[:, LAGS < 18], atol=1e-4)
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -188,7 +189,7 @@ def test_dispersion_fixes_the_vp_that_the_traces_leave_free(tmp_path):
 
     alone, both = vp(), vp(dispersion=write_curve(tmp_path / "own.csv", CRUST))
     assert both[0] < 6.4 < both[1] and np.ptp(both) < 0.6 * np.ptp(alone)
-    slow = CRUST._replace(vp=CRUST.vp * [0.92, 1], vs=CRUST.vs * [0.92, 1])
+    slow = replace(CRUST, vp=CRUST.vp * [0.92, 1], vs=CRUST.vs * [0.92, 1])
     assert vp(dispersion=write_curve(tmp_path / "slow.csv", slow))[1] < 6.4
 
 

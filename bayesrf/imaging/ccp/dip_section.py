@@ -6,6 +6,7 @@ wherever on the plane the wave converted.
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayesrf.classical import migration
 from bayesrf.classical.options import Options
 from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
-from bayesrf.earth.layers import Earth
+from bayesrf.earth.layers import FIELDS, Earth
 from bayesrf.imaging.ccp.backgrounds import IASP91, POSTERIOR, Backgrounds, Source
 from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, Placed, depth_axis, within
 from bayesrf.imaging.ccp.depth_traces import band_passed, scaled_radials
@@ -114,7 +115,7 @@ def dip_section(
         section.note_reach(amplitude[used])
     settings = {"method": "dip-section", "averaging": averaging, "split": split, "weights": shares}
     if common:
-        settings |= {"model": {name: values.tolist() for name, values in common._asdict().items()}}
+        settings |= {"model": {name: getattr(common, name).tolist() for name in FIELDS}}
     return section.finish(job, settings)
 
 
@@ -157,12 +158,12 @@ def _moved(earth: Earth, placed: Placed, section: Section) -> Earth:
     bases = earth.thickness.cumsum() - (_slopes(earth) * way).real
     least = np.minimum(earth.thickness, _THINNEST).cumsum()
     bases = least + np.maximum.accumulate(np.maximum(bases - least, 0))
-    return earth._replace(thickness=np.diff(bases, prepend=0))
+    return replace(earth, thickness=np.diff(bases, prepend=0))
 
 
 def _with_half_space(earth: Earth) -> Earth:
     """With one more interface, parallel to the last, to convert at depths beneath that."""
-    return Earth(*(np.append(field, field[-1]) for field in earth))
+    return replace(earth, layers=(), interfaces=()).map(lambda field: np.append(field, field[-1]))
 
 
 def _slopes(earth: Earth) -> Array:

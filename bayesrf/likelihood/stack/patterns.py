@@ -5,6 +5,7 @@ them up. The tables come from the same rays as everything else, at fixed velocit
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ def with_contrasts(earth: Earth) -> Earth:
     for i in range(len(vs) - 1):
         step = np.log(vs[i + 1] / vs[i])
         vs[i + 1] = vs[i] * np.exp(np.copysign(max(abs(step), 2 * WEAK_CONTRAST), step))
-    return earth._replace(vs=np.minimum(vs, earth.vp / 1.2))
+    return replace(earth, vs=np.minimum(vs, earth.vp / 1.2))
 
 
 def tabulate(
@@ -82,10 +83,8 @@ def tabulate(
     """The patterns at the velocities of `earth`, over all the dips that `model` allows."""
     earth = with_contrasts(earth)
     interface = np.array([phase.interface - 1 for phase in phases])
-    sources = [
-        model.source(name, "dip") if model.may_dip(name) else "" for name in model.interfaces
-    ]
-    steepest = max(model.priors[name].extent()[1] if name else 0.0 for name in sources)
+    sources, reaches = zip(*map(model.tilting, model.interfaces), strict=True)
+    steepest = max(reaches)
     dips = _DIP_STEP * np.arange(int(np.ceil(steepest / _DIP_STEP)) + 1)
     directions = np.arange(0, 360, 360 / _DIRECTIONS if steepest else 360)
     table = np.zeros(

@@ -80,9 +80,10 @@ class StackLikelihood:
 
     def peaks(self, earths: Earth) -> Array:
         """The log likelihood ratio of the stacked phases alone."""
-        thickness, vp, vs, _, dip, direction = earths.batch()
+        batch = earths.batch()
+        fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
         station = *self._station, self.noise
-        return evaluate(thickness, vp, vs, dip, direction, *self._paths, *station)
+        return evaluate(*fields, *self._paths, *station)
 
 
 def stack_fit(binned: Binned, model: Model, without: Collection[Phase] = ()) -> Fit:

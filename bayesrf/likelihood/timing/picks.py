@@ -214,11 +214,12 @@ class TimingLikelihood:
         return _Fit(middle, wrong / count, rungs / count, shared / count)
 
     def _evaluate(self, earths: Earth, residuals: Array) -> Array:
-        thickness, vp, vs, _, dip, direction = earths.batch()
-        if thickness.shape[1] != len(self._model.interfaces):
+        batch = earths.batch()
+        fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
+        if batch.thickness.shape[1] != len(self._model.interfaces):
             raise ValueError(f"these are not Earths of model '{self._model.name}'")
         station = self._observed, self._errors
-        return evaluate(thickness, vp, vs, dip, direction, *self._paths, *station, residuals)
+        return evaluate(*fields, *self._paths, *station, residuals)
 
     def _slices(self) -> list[slice]:
         bounds = self._errors.bounds.tolist()
