@@ -1,0 +1,34 @@
+"""Every public name. `__init__.py` reads this list, and imports each on first use."""
+
+from . import likelihood as likelihood
+from . import plot as plot
+from ._errors import InputError as InputError
+from ._version import __version__ as __version__
+from .imaging.ccp.dip_section import dip_section as dip_section
+from .imaging.ccp.job import ccp as ccp
+from .imaging.ccp.transition_zone import transition_zone as transition_zone
+from .imaging.lvz.job import detect_lvz as detect_lvz
+from .imaging.surface_waves.tomography import tomography as tomography
+from .imaging.volume.planted import synthesize_network as synthesize_network
+from .io.models.model_file import load_model as load_model
+from .io.rf.inspection import inspect as inspect
+from .io.rf.reader import read as read
+from .methods.calibrate.study import calibrate as calibrate
+from .methods.classes import fit_classes as fit_classes
+from .methods.compare import compare as compare
+from .methods.invert import grid_search as grid_search
+from .methods.invert import invert as invert
+from .methods.joint.job import joint as joint
+from .methods.layer import thin_layer as thin_layer
+from .methods.pick import pick as pick
+from .methods.pn.job import pn_velocity as pn_velocity
+from .methods.rock import rock_properties as rock_properties
+from .methods.simulate import synthesize as synthesize
+from .network.assembly import assemble as assemble
+from .network.job import survey as survey
+from .network.regional import regional as regional
+from .processing.download import download as download
+from .processing.job import make_receiver_functions as make_receiver_functions
+from .report.page import write_report as write_report
+from .results.result import Result as Result
+from .results.result import load as load
