@@ -52,7 +52,7 @@ class Settings:
             value, whole = getattr(self, name), name == "iterations"
             if not (isinstance(value, Integral if whole else Real) and low <= float(value) <= high):
                 raise InputError(
-                    f"--{name} {value}: give a {'whole ' * whole}number from {low:g} to {high:g}"
+                    f"`{name}={value}`: give a {'whole ' * whole}number from {low:g} to {high:g}"
                 )
 
 
@@ -104,7 +104,7 @@ def fit_jointly(
         by_series = (size * rf_weights * by_series).reshape(len(rates), len(vs), -1)
         slopes = np.concatenate([by_series, weights * by_curve], axis=2)
         by_scale = np.append(size * rf_weights * series, np.zeros(len(curve)))
-        residual = rf_weights * (data.values - size * series), weights * (points.velocity - curve)
+        residual = rf_weights * data.residuals(series, size), weights * (points.velocity - curve)
         return np.append(*residual), np.vstack([slopes[0], slopes[1:].sum(axis=(0, 1)), by_scale])
 
     start = np.append(np.full(len(DEPTHS), float(settings.start)), [0, 0])

@@ -36,7 +36,7 @@ def misfits(radials: Seismograms, model: Model, vectors: Array) -> Array:
     """The rms of what each vector's synthetics leave, over that of the radials."""
     earths, found = model.earth(vectors), np.full(len(vectors), _IMPOSSIBLE)
     if (possible := np.flatnonzero(earths.possible())).size:
-        left = radials.values - synthetics(radials, earths.take(possible))
+        left = radials.residuals(synthetics(radials, earths.take(possible)))
         found[possible] = np.sqrt((left**2).mean(axis=2) @ radials.weights / _power(radials))
     return np.nan_to_num(found, nan=_IMPOSSIBLE)
 

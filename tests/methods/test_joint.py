@@ -155,7 +155,7 @@ def test_too_few_iterations_are_not_called_converged(curve):
         (4, {"method": "bayes"}, "bayesian"),
         (4, {"method": "bayesian", "weight": 0.5}, "--weight tunes"),
         (4, {"steps": 100}, "--steps is for"),
-        (4, {"weight": 80}, "--weight 80"),
+        (4, {"weight": 80}, "`weight=80`"),
         (4, {"vpvs": 6.3}, "--vpvs 6.3"),
     ],
 )

@@ -4,21 +4,20 @@ A basin's ringing buries the phases that a stack looks for, and repeats each of 
 propagator predicts all of it. The noise is not measured but integrated out, window by window.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.ndimage import gaussian_filter1d
 
-from bayesrf._jit import kernel
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.forward.propagator import blended_ratios
 from bayesrf.likelihood.basin import basin_layers
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.trends import fit_trends
+from bayesrf.likelihood.waveform.seismograms import Seismograms
 from bayesrf.signal.pulse import Pulse
 
 _SHARPEST = 2.0  # Gaussian a. Real basins absorb and scatter what is sharper.
@@ -32,7 +31,6 @@ _WIDTHS = (0.75, 0.87, 1.0, 1.15, 1.33)  # trial factors on the pulse's Gaussian
 
 
 class _Windows(NamedTuple):
-    data: Array  #: (trend, lag)
     shares: Array  #: (window, lag): the independent samples that each lag gives to each window
     floor: Array  #: (trend, window): added to a window's sum of squares
     power: Array  #: (window): minus the exponent of that sum in the likelihood
@@ -49,24 +47,26 @@ class WaveformLikelihood:
     """
 
     def __init__(self, binned: Binned, model: Model, vectors: Array, fitted: bool) -> None:
-        self._cover, self.pulse, self._frame = basin_layers(model), binned.pulse, binned.frame
+        self._cover = basin_layers(model)
         gauss = min(binned.pulse.gauss, _SHARPEST)
         self.trends = trends = fit_trends(binned, binned.radial, 2, gauss, _LATEST)
-        self._slowness, self._blend = _nodes(trends.slowness, trends.weights, trends.gains)
-        lags = trends.lags
+        lags, none = trends.lags, np.empty(0)
         # Twice the traces' length, so that the ringing has faded when it wraps around.
-        self._step = np.pi / max(lags[-1], 40.0)
-        self._count = int(4.3 * gauss / self._step) + 1
-        self._filter = _filter(lags, binned.pulse, trends.blur, _HIGH_PASS / gauss)
-        data, hats = trends.values @ self._filter, _hats(lags, gauss)
+        step = np.pi / max(lags[-1], 40.0)
+        rays, blend = _nodes(trends.slowness, trends.weights, trends.gains)
+        kind = binned.frame, binned.pulse, trends.blur, step, int(4.3 * gauss / step) + 1
+        high_pass, direct = _filters(lags, binned.pulse, trends.blur, _HIGH_PASS / gauss)
+        series = lags, trends.values, none, none, none, rays, blend
+        raw = Seismograms(*series, *kind, high_pass, direct)
+        data, hats = raw.levelled(raw.values), _hats(lags, gauss)
+        self.series = replace(raw, values=data)
         self._hats, shares = hats, hats * lags[1] * gauss / _MEMORY
         scatter = self._levels(trends.scatter) + 1e-6 * (data**2).mean() + 1e-12
         floor = _FREEDOM * (scatter + _SHAPE_ERROR**2 * self._levels(data**2))
         power = (shares.sum(axis=1) + _FREEDOM) / 2
         rough = (scatter + 0.3 * self._levels(data**2)) @ hats
-        self._windows = _Windows(data, shares, floor, power, shares.sum(axis=0) / rough)
+        self._windows = _Windows(shares, floor, power, shares.sum(axis=0) / rough)
         self._nothing = -float((power * np.log(data**2 @ shares.T + floor)).sum())
-        self._to_time = self._synthesis(self.pulse)
         self._shared, self._worth = 0.0, 1.0
         if fitted:
             self._refine(model.earth(vectors), scatter, binned.claimed)
@@ -78,16 +78,16 @@ class WaveformLikelihood:
 
     def fit(self, earths: Earth) -> tuple[Array, Array]:
         """The log likelihoods, and the filtered trends that are left, (Earth, trend, lag)."""
-        rays = self._slowness, self._blend
-        spectra = blended_ratios(earths, *rays, self._step, self._count, self._cover, self._frame)
-        scores, left = np.empty(len(spectra)), np.empty((len(spectra), *self.data.shape), "f4")
-        flat = spectra.reshape(len(spectra), 2 * len(self._blend), 2 * self._count)
-        _score(flat, self._to_time, self._windows, scores, left)
+        shares, floor, power, weights = self._windows
+        basin, whole = np.split(self.series.predict(earths, self._cover), 2, axis=1)
+        synthetics, prior = _scaled(basin, whole - basin, self.data, weights)
+        left = self.series.residuals(synthetics)
+        scores = prior - (power * np.log(left**2 @ shares.T + floor)).sum(axis=(1, 2))
         return np.where(np.isnan(scores), -np.inf, self._worth * (scores - self._nothing)), left
 
     def adopt(self, other: "WaveformLikelihood") -> None:
         """Take the pulse and noise of `other`, of the same traces, so that evidences compare."""
-        self.pulse, self._to_time, self._windows = other.pulse, other._to_time, other._windows
+        self.series, self._windows = other.series, other._windows
         self._worth = 1 / (1 + other._shared)
 
     def score(self, earths: Earth) -> float:
@@ -97,15 +97,15 @@ class WaveformLikelihood:
     @property
     def data(self) -> Array:
         """The trends as they are fitted: without direct P or a baseline, (trend, lag)."""
-        return self._windows.data
+        return self.series.values
+
+    @property
+    def pulse(self) -> Pulse:
+        """That of the synthetics."""
+        return self.series.pulse
 
     def _levels(self, squares: Array) -> Array:
         return squares @ self._hats.T / self._hats.sum(axis=1)
-
-    def _synthesis(self, pulse: Pulse) -> Array:
-        """From the real and then the imaginary parts of a spectrum to the filtered samples."""
-        waves = pulse.synthesis(self._step, self._count, self.trends.lags, self.trends.blur)
-        return (np.vstack([waves.real, -waves.imag]) @ self._filter).astype(np.float32)
 
     def _refine(self, earths: Earth, scatter: Array, claimed: float | None) -> None:
         """Weigh by the misfit, and choose the pulse again, since a basin distorts direct P."""
@@ -117,12 +117,12 @@ class WaveformLikelihood:
             return
 
         def goodness(pulse: Pulse) -> float:
-            self._to_time = self._synthesis(pulse)
+            self.series = replace(self.series, pulse=pulse)
             return self.score(earths)
 
         trials = [replace(self.pulse, gauss=self.pulse.gauss * factor) for factor in _WIDTHS]
-        self.pulse = max(trials + ([Pulse(claimed, "header")] if claimed else []), key=goodness)
-        self._to_time = self._synthesis(self.pulse)
+        best = max(trials + ([Pulse(claimed, "header")] if claimed else []), key=goodness)
+        self.series = replace(self.series, pulse=best)
 
 
 def _nodes(slowness: Array, weights: Array, gains: Array) -> tuple[Array, Array]:
@@ -134,15 +134,14 @@ def _nodes(slowness: Array, weights: Array, gains: Array) -> tuple[Array, Array]
     return abs(mean + spread * offsets), gains @ powers @ np.linalg.inv(np.vander(offsets))
 
 
-def _filter(lags: Array, pulse: Pulse, blur: float, width: float) -> Array:
-    """The matrix that takes the running mean off a row, and then whatever direct P could be."""
+def _filters(lags: Array, pulse: Pulse, blur: float, width: float) -> tuple[Array, Array]:
+    """The matrix that takes the running mean off a row, and rows for whatever direct P could be."""
     passed = np.eye(len(lags)) - gaussian_filter1d(np.eye(len(lags)), width / lags[1])
     fine = lags[1] / 16 * np.arange(-160, 16 * len(lags))
     whole = pulse.analytic(fine)[0].real
     # Smoothing mixes in the time before P, which some tools leave at zero.
     direct = gaussian_filter1d([whole, whole * (fine >= 0)], blur * 16 / lags[1])[:, 160::16]
-    direct = direct @ passed
-    return passed - passed @ np.linalg.pinv(direct, 1e-3) @ direct
+    return passed, orth((direct @ passed).T, 1e-3).T
 
 
 def _hats(lags: Array, gauss: float) -> Array:
@@ -154,37 +153,21 @@ def _hats(lags: Array, gauss: float) -> Array:
     return np.array([np.interp(lags, places, row) for row in np.eye(len(knots))])
 
 
-@kernel
-def _score(spectra: Array, to_time: Array, windows: _Windows, scores: Array, left: Array) -> None:
-    data, shares, floor, power, weights = windows
-    trends, size = data.shape
+def _scaled(basin: Array, deep: Array, data: Array, weights: Array) -> tuple[Array, Array]:
+    """The sum of both responses at their best amplitudes, and the log prior of the deep one's."""
     usual, spread = _DEEP_FACTOR
-    for n in range(len(spectra)):
-        # Earth by Earth, so that the rounding does not depend on how a batch is split.
-        parts = np.dot(spectra[n], to_time).reshape(2, trends, size)
-        bb = bd = dd = by = dy = 0.0
-        for k in range(trends):
-            basin, deep, y, w = parts[0, k], parts[1, k], data[k], weights[k]
-            for i in range(size):
-                deep[i] -= basin[i]
-                b, d = basin[i] + usual * deep[i], deep[i]
-                bb, bd, dd = bb + w[i] * b * b, bd + w[i] * b * d, dd + w[i] * d * d
-                by, dy = by + w[i] * b * y[i], dy + w[i] * d * y[i]
-        # The scale of the traces, and then how far the deep arrivals depart from their usual size.
-        scale = max(by / (bb + 1e-300), 0.0)
-        variance = (spread * scale) ** 2
-        extra = variance * (dy - scale * bd) / (1 + variance * max(dd - bd * bd / bb, 0.0))
-        extra = max(extra, -0.8 * usual * scale)
-        total = -0.5 * (extra**2 / (variance + 1e-300) + math.log1p(variance * dd))
-        scale = max((by - extra * bd) / (bb + 1e-300), 0.0)
-        for k in range(trends):
-            residual = left[n, k]
-            for i in range(size):
-                residual[i] = data[k, i] - scale * parts[0, k, i]
-                residual[i] -= (scale * usual + extra) * parts[1, k, i]
-            for j in range(len(power)):
-                squares = floor[k, j]
-                for i in range(size):
-                    squares += shares[j, i] * residual[i] ** 2
-                total -= power[j] * math.log(squares)
-        scores[n] = total
+    parts = np.stack([basin + usual * deep, deep], axis=1, dtype=float).reshape(
+        len(deep), 2, data.size
+    )
+    weighted = parts * weights.ravel()
+    (bb, bd), (_, dd) = (weighted @ parts.swapaxes(1, 2)).transpose(1, 2, 0)
+    by, dy = (weighted @ data.ravel()).T
+    bb = bb + 1e-300
+    # The scale of the traces, and then how far the deep arrivals depart from their usual size.
+    scale = np.maximum(by / bb, 0)
+    variance = (spread * scale) ** 2
+    extra = variance * (dy - scale * bd) / (1 + variance * np.maximum(dd - bd * bd / bb, 0))
+    extra = np.maximum(extra, -0.8 * usual * scale)
+    amplitudes = np.column_stack([np.maximum((by - extra * bd) / bb, 0), extra])
+    prior = -0.5 * (extra**2 / (variance + 1e-300) + np.log1p(variance * dd))
+    return (amplitudes[:, None] @ parts).reshape(deep.shape), prior

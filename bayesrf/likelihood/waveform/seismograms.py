@@ -1,4 +1,7 @@
-"""Radials with their direct P, singly or stacked by slowness, and their synthetics."""
+"""Radials with their direct P, their synthetics and their residuals.
+
+Every misfit of whole waveforms stands on these. They differ only in how they weigh the residuals.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -26,7 +29,7 @@ SPACING = 1.4  #: between the samples that are fitted, times 1/a
 
 @dataclass(frozen=True, eq=False)
 class Seismograms:
-    """Series at `lags` (s), each a weighted mean of radials, without a baseline.
+    """Series at `lags` (s), each a weighted sum of radials, without what is not fitted.
 
     Attributes
     ----------
@@ -38,6 +41,11 @@ class Seismograms:
         Slownesses (s/km) between which the traces' own are interpolated, and (series, ray).
     pulse, blur
         The pulse of the files, and the sd (s) of the Gaussian that they were smoothed with.
+    step, count
+        The spacing (rad/s) and the number of the frequencies of a synthetic.
+    high_pass, nuisances
+        A filter that a row of samples is multiplied by, and orthonormal rows that are then
+        projected out. Data and synthetics pass through both.
     """
 
     lags: Array
@@ -50,35 +58,43 @@ class Seismograms:
     frame: Frame
     pulse: Pulse
     blur: float
+    step: float
+    count: int
+    high_pass: Array
+    nuisances: Array
 
     @property
     def gauss(self) -> float:
         """The Gaussian a after smoothing."""
         return float((self.pulse.gauss**-2 + 2 * self.blur**2) ** -0.5)
 
-    @cached_property
-    def nuisances(self) -> Array:
-        """Orthonormal rows that are not fitted: a baseline, and on Q or SV what is left of P."""
-        rows = [np.ones(len(self.lags)), self.lags]
-        if self.frame.radial != "R":
-            rows.append(np.exp(-((self.gauss * self.lags) ** 2)))
-        return np.linalg.qr(np.transpose(rows))[0].T
-
     def levelled(self, series: Array) -> Array:
-        """Without the `nuisances`, along the last axis."""
-        return series - series @ self.nuisances.T @ self.nuisances
+        """High-passed and without the `nuisances`, along the last axis."""
+        passed = series @ self.high_pass
+        return passed - passed @ self.nuisances.T @ self.nuisances
 
-    def predict(self, earths: Earth) -> Array:
-        """(Earth, series, lag), over the vertical's peak. NaN where P cannot cross."""
-        spectra = blended_ratios(earths, self.rays, self.blend, _STEP, self._count, 0, self.frame)
+    def predict(self, earths: Earth, cover: int | None = None) -> Array:
+        """(Earth, series, lag), over the vertical's peak. NaN where P cannot cross.
+
+        With a `cover`, the series of so many top layers alone come first, and then the whole's.
+        """
+        rays, parts = (self.rays, self.blend), 1 if cover is None else 2
+        spectra = blended_ratios(earths, *rays, self.step, self.count, cover or 0, self.frame)
+        shape = len(spectra), parts * len(self.blend), 2 * self.count
         # Earth by Earth, so that the rounding does not depend on how a batch is split.
-        return spectra[:, 1].reshape(len(spectra), len(self.blend), -1) @ self._single_precision
+        return spectra[:, -parts:].reshape(shape) @ self._single_precision
+
+    def residuals(self, synthetics: Array, amplitude: Array | float = 1.0) -> Array:
+        """What `synthetics` (..., series, lag) leave of the values, at that `amplitude`."""
+        return self.values - amplitude * synthetics
 
     def derivatives(self, earth: Earth, changes: Array) -> tuple[Array, Array]:
         """The series of one Earth, and their derivatives (change, layer, series, lag)."""
         values, rates = [], []
         for ray in self.rays:
-            spectrum, own = ratio_derivatives(earth, ray, _STEP, self._count, changes, self.frame)
+            spectrum, own = ratio_derivatives(
+                earth, ray, self.step, self.count, changes, self.frame
+            )
             values.append(spectrum.view(float) @ self._to_time)
             rates.append(own.view(float) @ self._to_time)
         return self.blend @ values, self.blend @ np.stack(rates, axis=2)
@@ -89,7 +105,7 @@ class Seismograms:
             names = "values", "slowness", "weights", "counts"
             fields = {name: getattr(self, name)[own] for name in names}
             one = replace(self, rays=self.slowness[own], blend=np.ones((1, 1)), **fields)
-            vars(one).update(nuisances=self.nuisances, _to_time=self._to_time)
+            vars(one).update(_to_time=self._to_time)
             yield one
 
     def binned(self) -> "Seismograms":
@@ -134,14 +150,10 @@ class Seismograms:
         guess = float(abs(mean[self.lags > 0.5]).max() / _USUAL_PS)
         return (1.0, 0.15) if 0.25 < guess < 5 else (guess, 0.5)
 
-    @property
-    def _count(self) -> int:
-        return int(4.6 * self.gauss / _STEP) + 1
-
     @cached_property
     def _to_time(self) -> Array:
         """From a spectrum, with real and imaginary parts side by side, to levelled samples."""
-        waves = self.pulse.synthesis(_STEP, self._count, self.lags, self.blur)
+        waves = self.pulse.synthesis(self.step, self.count, self.lags, self.blur)
         return self.levelled(
             np.stack([waves.real, -waves.imag], axis=1).reshape(-1, len(self.lags))
         )
@@ -164,7 +176,7 @@ def alike(gather: Gather) -> Gather:
         if trace.component != component:
             return f"it is {trace.component} and most are {component}; one kind is fitted"
         if not np.isclose(trace.gauss or 0, gauss, rtol=0.005):
-            return f"most events have Gaussian {gauss:g}, and one filter is fitted; see --gauss"
+            return f"most events have Gaussian {gauss:g}, and one filter is fitted; see `gauss`"
         if trace.end < end:
             return f"too short: it ends {trace.end:.1f} s after P, and {end:.0f} s are fitted"
         return "too steep a slowness for the mantle" if trace.slowness > 0.1 else None
@@ -196,9 +208,11 @@ def radials_of(gather: Gather, pulse: Pulse, spacing: float = SPACING) -> Seismo
         values += share * gather.sample(lags + blur * offset, 0)
     rays, blend = _interpolation(gather.slowness)
     weights, counts = weights / weights.mean(), np.ones(len(gather), dtype=int)
-    made = Seismograms(
-        lags, values, gather.slowness, weights, counts, rays, blend, gather.frame, pulse, blur
-    )
+    # Not fitted: a baseline, and on Q or SV what is left of P.
+    rows = [np.ones(len(lags)), lags, np.exp(-((gauss * lags) ** 2))]
+    nuisances = np.linalg.qr(np.transpose(rows[: 2 if gather.frame.radial == "R" else 3]))[0].T
+    series = lags, values, gather.slowness, weights, counts, rays, blend, gather.frame, pulse, blur
+    made = Seismograms(*series, _STEP, int(4.6 * gauss / _STEP) + 1, np.eye(len(lags)), nuisances)
     return replace(made, values=made.levelled(values * (gain / np.median(gain))[:, None]))
 
 
