@@ -162,7 +162,7 @@ def demo(out: Out = Path("bayesrf-demo"), seed: Seed = 0, no_report: NoReport = 
 
 def check_writable(out: Path) -> None:
     """Refuse `out` before the work and not after it."""
-    from bayesrf.io.text import check_output
+    from bayesrf.io.store import check_output
 
     check_output(out)
     if (out / "summary.json").exists() and any((out / n).exists() for n in ("maps.nc", "model.nc")):

@@ -9,9 +9,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
 from bayesrf.imaging.ccp.depth_job import within
-from bayesrf.io.store.emc import FORMAT
-from bayesrf.io.store.summaries import read_summary, write_summary
-from bayesrf.io.text import check_output
+from bayesrf.io.store import check_output, read_summary, save
 
 SUMMARY, PAGE = "summary.json", "report.html"
 
@@ -28,13 +26,17 @@ class Gridded:
         """The contents of summary.json."""
         return copy.deepcopy(self._summary)
 
-    def _write_summary(self, folder: Path) -> None:
-        write_summary(folder / SUMMARY, self._summary)
+    def _save(self, folder: Path, files: dict[str, str | bytes]) -> None:
+        """The summary goes first, since it marks the folder as this job's."""
+        check_folder(folder, self._summary["job"], (PAGE, *files))
+        (folder / PAGE).unlink(missing_ok=True)
+        save(folder, {SUMMARY: self._summary, **files})
 
 
 def summary_in(folder: Path, job: str) -> dict[str, Any]:
     """The summary.json that the command `job` wrote into `folder`."""
-    if (summary := read_summary(folder / SUMMARY, FORMAT)) and summary.get("job") == job:
+    summary = read_summary(folder / SUMMARY, job) if (folder / SUMMARY).exists() else {}
+    if summary.get("job") == job:
         return summary
     raise InputError(f"{folder}: is not a folder that bayesrf {job} wrote; give one")
 

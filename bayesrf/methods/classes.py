@@ -18,8 +18,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.station import describe_traces, latest_lag, parse_sector
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource
-from bayesrf.io.store.summaries import write_summary
-from bayesrf.io.text import check_output, output_folder
+from bayesrf.io.store import check_output, output_folder, write
 from bayesrf.likelihood.binning import bin_traces
 from bayesrf.likelihood.waveform.seismograms import Seismograms, alike, pulses_of, radials_of
 from bayesrf.methods import compare as comparison
@@ -128,7 +127,7 @@ def fit_classes(
         },
     }
     if out is not None:
-        write_summary(output_folder(out) / "classes.json", summary)
+        write(output_folder(out) / "classes.json", summary)
     return summary
 
 

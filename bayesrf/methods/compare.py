@@ -19,7 +19,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.station import describe_traces, parse_sector
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource, load_model
-from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.io.store import check_output, output_folder, write
 from bayesrf.parallel import Threads, cores
 from bayesrf.posterior.common_noise import CommonNoise, comparable
 from bayesrf.posterior.inputs import check_seed
@@ -97,7 +97,7 @@ def compare(
     }
     if out is not None:
         text = json.dumps(summary, indent=2, allow_nan=False)
-        write_text(output_folder(out) / "comparison.json", text + "\n")
+        write(output_folder(out) / "comparison.json", text + "\n")
     return summary
 
 

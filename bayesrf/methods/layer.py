@@ -30,7 +30,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer
 from bayesrf.io.models.model_file import ModelSource
-from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.io.store import check_output, output_folder, write
 from bayesrf.likelihood import Fit
 from bayesrf.likelihood.autocorrelation import separation as autocorrelation
 from bayesrf.likelihood.autocorrelation.placement import Placement
@@ -256,8 +256,8 @@ def _describe(
 def _save(summary: Mapping[str, Any], folder: Path) -> None:
     table, text = summary["harmonics"], io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([table, *zip(*table.values(), strict=True)])
-    write_text(folder / "harmonics.csv", text.getvalue())
+    write(folder / "harmonics.csv", text.getvalue())
     # A list of numbers on one line, or the stack would take tens of thousands.
     spread = json.dumps(summary, indent=2, allow_nan=False)
     compact = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), spread)
-    write_text(folder / "layer.json", compact + "\n")
+    write(folder / "layer.json", compact + "\n")

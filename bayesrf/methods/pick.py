@@ -18,8 +18,8 @@ from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import travel_times
 from bayesrf.io.models.model_file import ModelSource
+from bayesrf.io.store import check_output, output_folder
 from bayesrf.io.tables.picks import write_picks
-from bayesrf.io.text import check_output, output_folder
 from bayesrf.posterior.inputs import check_seed, load_free
 from bayesrf.posterior.observations import observe, score
 from bayesrf.posterior.sampler import Effort, sample_posterior

@@ -15,13 +15,11 @@ from bayesrf._version import __version__
 from bayesrf.data.traces import Notice
 from bayesrf.earth.priors import parse_prior
 from bayesrf.earth.rock import PERIDOTITES, SERPENTINES, Rock, mixture, poisson_ratio
-from bayesrf.io.store.summaries import write_records, write_summary
-from bayesrf.io.text import check_output, output_folder
+from bayesrf.io.store import check_output, records_csv, save, version
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.saved_results import Sources, posteriors
 from bayesrf.results.summary import statistics
 
-FORMAT = 1
 EndMember = str | Sequence[float]
 
 _DRAWS, _BINS = 20_000, 40
@@ -92,7 +90,7 @@ def rock_properties(
             notices += _doubts(entry, curves[entry["from"]][0])
         entries.append(entry)
     summary = {
-        "format": FORMAT,
+        "format": version("rock"),
         "seed": seed,
         "entries": entries,
         "warnings": list(map(asdict, notices)),
@@ -107,9 +105,7 @@ def rock_properties(
             for side, row in (("lower", 0), ("upper", -1))
         },
     }
-    if out is not None:
-        write_records(output_folder(out) / "rock.csv", list(map(_flat, entries)))
-        write_summary(Path(out) / "rock.json", summary)
+    save(out, {"rock.csv": records_csv(list(map(_flat, entries))), "rock.json": summary})
     return summary
 
 

@@ -14,7 +14,7 @@ from bayesrf.earth.model import Model
 from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.io.models.model_file import ModelSource, load_model, model_text
 from bayesrf.io.rf.sac import write_sac
-from bayesrf.io.text import output_folder, write_text
+from bayesrf.io.store import output_folder, write
 from bayesrf.methods.invert import invert
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.result import Result
@@ -107,6 +107,6 @@ def _write(data: ReceiverFunctions, truth: Model, out: Path) -> None:
             f"{folder}: already holds {others[0]}, which would be lost or mixed with the new "
             "traces; choose an empty --out"
         )
-    write_text(folder / "truth.toml", model_text(truth))
+    write(folder / "truth.toml", model_text(truth))
     for trace in data.traces:
         write_sac(trace, folder / trace.file)

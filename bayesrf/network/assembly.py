@@ -23,7 +23,7 @@ from bayesrf.imaging.surface_waves.map_layout import (
 from bayesrf.imaging.volume.between_stations import from_neighbours
 from bayesrf.imaging.volume.columns import StationProfile, columns_at, near, to_depths, vectors_of
 from bayesrf.imaging.volume.model import JOB, Volume
-from bayesrf.io.store.emc import FORMAT
+from bayesrf.io.store import version
 from bayesrf.io.tables.phase_maps import rayleigh_maps
 from bayesrf.network.profiles import read_profiles
 from bayesrf.results.provenance import describe_call
@@ -96,7 +96,7 @@ def assemble(
     }
     settings = {"spacing": spacing, "reach": round(reach, 4), "max_depth": max_depth}
     summary = {
-        "format": FORMAT,
+        "format": version("assemble"),
         "job": JOB,
         "settings": {name: float(value) for name, value in settings.items()},
         "maps": [own.file for own in sheets],

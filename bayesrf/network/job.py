@@ -19,9 +19,9 @@ from bayesrf.io.models.model_file import ModelSource, load_model, shipped_models
 from bayesrf.io.rf import census
 from bayesrf.io.rf.sources import split_source
 from bayesrf.io.rf.station_choice import choose_stations
+from bayesrf.io.store import check_output, output_folder, version
 from bayesrf.io.tables.positions import wrapped
 from bayesrf.io.tables.station_settings import Settings, read_settings
-from bayesrf.io.text import check_output, output_folder
 from bayesrf.network import tables
 from bayesrf.network.curves import Curves
 from bayesrf.network.options import for_joint, joint_method, sort_options
@@ -143,7 +143,7 @@ def survey(
                 )
                 notices.append(Notice(_STALE, message))
             summary = {
-                "format": tables.FORMAT,
+                "format": version("survey"),
                 "settings": {"version": __version__, "model": common.model_name, "seed": seed}
                 | ({"joint": method} if method else {}),
                 "counts": dict(Counter(row["status"] for row in rows)),

@@ -1,6 +1,5 @@
 """The joint inversions of a network's stations, read from their folders."""
 
-import json
 import os
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,8 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf.earth.profiles import DEPTHS, USUAL_VPVS
 from bayesrf.imaging.volume.columns import StationProfile
+from bayesrf.io.store import read_summary
 from bayesrf.io.tables.table import Column, read_table
-from bayesrf.io.text import read_text
 from bayesrf.network.station import survey_results
 from bayesrf.network.tables import SUMMARY
 
@@ -57,8 +56,8 @@ def _read(folder: Path, row: dict[str, Any]) -> tuple[StationProfile, str]:
     if table.rejected or (np.diff(depth) <= 0).any():
         raise InputError(f"{table.file}: needs every cell, and depths that rise; write it again")
     vs = np.array([np.interp(DEPTHS, depth, band) for band in bands])
+    summary = read_summary(folder / "summary.json", "result")
     try:
-        summary = json.loads(read_text(folder / "summary.json", 1_000_000_000))
         stated = row if row["station"] else summary | summary["site"]
         entries = summary["parameters"]
         place = [
@@ -70,7 +69,7 @@ def _read(folder: Path, row: dict[str, Any]) -> tuple[StationProfile, str]:
         vpvs = _vpvs(summary)
         own = StationProfile(stated["station"], latitude, longitude, vs, band, vpvs, depth[-1])
         converged, is_joint = summary["converged"], summary["model"] == "profile"
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / 'summary.json'}: is damaged; invert it again") from None
     if not is_joint:
         raise InputError(f"{folder}: its {_PROFILE} is from an earlier run; invert it again")

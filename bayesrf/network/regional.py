@@ -15,7 +15,7 @@ from bayesrf._types import Array
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import unit_of
 from bayesrf.io.rf.station_choice import choose_stations
-from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.io.store import check_output, save, version
 from bayesrf.network.hierarchy import Member, allowed_by, chance_of_two, nodes_between, population
 from bayesrf.network.station import survey_results
 from bayesrf.posterior.inputs import check_seed
@@ -24,7 +24,6 @@ from bayesrf.results.profile_table import is_profile
 from bayesrf.results.result import Result, load
 from bayesrf.results.summary import statistics
 
-FORMAT = 1
 _KEPT = 8000  # draws of each station
 _MAX_GROUPS = 50
 
@@ -109,7 +108,7 @@ def regional(
             "vp_error": by_vp,
         }
     summary = {
-        "format": FORMAT,
+        "format": version("regional"),
         "parameter": name,
         "unit": unit_of(name),
         "seed": seed,
@@ -123,8 +122,7 @@ def regional(
             if any(code in own for own in members.values())
         },
     }
-    if out is not None:
-        write_text(output_folder(out) / "regional.json", json.dumps(summary, indent=1) + "\n")
+    save(out, {"regional.json": summary})
     return summary
 
 

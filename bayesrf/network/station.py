@@ -13,7 +13,7 @@ from bayesrf.data.traces import ReceiverFunctions
 from bayesrf.io.names import file_stem
 from bayesrf.io.rf.holdings import OTHER_STATION
 from bayesrf.io.rf.reader import read
-from bayesrf.io.text import write_text
+from bayesrf.io.store import version, write
 from bayesrf.methods.invert import invert
 from bayesrf.methods.joint.job import joint
 from bayesrf.network.plan import Job
@@ -126,9 +126,8 @@ def _write(result: Result, folder: Path, digest: str) -> Row:
         result.save(scratch)
         sizes = {path.name: path.stat().st_size for path in sorted(scratch.iterdir())}
         row = _row(result.record())
-        write_text(
-            scratch / _MARK, json.dumps({"format": 1, "digest": digest, "sizes": sizes, "row": row})
-        )
+        mark = {"format": version("survey-station"), "digest": digest, "sizes": sizes, "row": row}
+        write(scratch / _MARK, mark)
         if not folder.exists():
             scratch.rename(folder)
             return row

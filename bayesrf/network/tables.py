@@ -1,7 +1,5 @@
 """What a survey writes about all its stations: survey.json, stations.csv and GeoJSON."""
 
-import json
-import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,11 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bayesrf._errors import InputError
-from bayesrf.io.store.summaries import read_summary, write_summary
-from bayesrf.io.tables.table import write_table
-from bayesrf.io.text import write_text
+from bayesrf.io.store import csv_text, read_summary, save
 
-FORMAT = 1
 SUMMARY, TABLE, POINTS, INDEX = "survey.json", "stations.csv", "stations.geojson", "index.html"
 _FIRST = "station", "status", "latitude", "longitude", "elevation", "group", "model", "events"
 
@@ -23,21 +18,19 @@ def write_tables(summary: Mapping[str, Any], out: Path) -> None:
     rows = [_flat(row) for row in summary["stations"]]
     names = dict.fromkeys([*_FIRST, *(name for row in rows for name in row)])
     header = sorted(names, key=lambda name: name in ("warnings", "error"))
-    cells = ([math.nan if row.get(name) is None else row[name] for name in header] for row in rows)
-    write_table(out / TABLE, header, cells)
+    table = csv_text(header, (map(row.get, header) for row in rows))
     points = {"type": "FeatureCollection", "features": [_feature(row, header) for row in rows]}
-    write_text(out / POINTS, json.dumps(points, allow_nan=False) + "\n")
-    write_summary(out / SUMMARY, summary)
+    save(out, {TABLE: table, POINTS: points, SUMMARY: summary})
 
 
 def read_survey(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """The survey.json of `folder`."""
     path = Path(folder, SUMMARY)
-    summary = read_summary(path, FORMAT)
+    summary = read_summary(path, "survey")
     with suppress(KeyError, TypeError):
-        if summary and all(row["station"] for row in summary["stations"]):
+        if all(row["station"] for row in summary["stations"]):
             return summary
-    raise InputError(f"{path}: is missing, damaged or too new; give the folder that a survey wrote")
+    raise InputError(f"{path}: is damaged; give the folder that a survey wrote")
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:

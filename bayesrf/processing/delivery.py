@@ -10,8 +10,8 @@ from typing import Any
 from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.io.names import file_stem, iso_time
 from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.store import csv_lines, write
 from bayesrf.io.store.ledger import Facts, Ledger, Outcome
-from bayesrf.io.tables.table import write_table
 from bayesrf.processing.orientation import orientation_notice, orientations
 from bayesrf.processing.quality import Standards, judge
 from bayesrf.processing.settings import Recipe
@@ -75,7 +75,7 @@ class Delivery:
         blanks: list[Any] = [math.nan] * (len(_COLUMNS) - 4)
         lost = (["", "", "rejected", f"{entry.file}: {entry.reason}", *blanks] for entry in unread)
         rows = (row for station in ledger.stations() for row in self._station(station))
-        write_table(out / EVENTS, _COLUMNS, (row for part in (rows, lost) for row in part))
+        write(out / EVENTS, csv_lines(_COLUMNS, (row for part in (rows, lost) for row in part)))
         self.notices += [
             Notice(code, f"For {n} events {_REMARKS[code]}.") for code, n in self._remarks.items()
         ]

@@ -16,8 +16,8 @@ from bayesrf.forward.teleseism import arc, first_p
 from bayesrf.io.names import event_stamp, file_stem, iso_time
 from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.fdsn import Service, ServiceError, address, channels_in
+from bayesrf.io.store import output_folder
 from bayesrf.io.store.journal import OUTCOMES, Folder, Outcome, opened
-from bayesrf.io.text import output_folder
 from bayesrf.processing.metadata import (
     SETTLED,
     Meter,

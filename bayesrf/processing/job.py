@@ -15,9 +15,9 @@ from bayesrf.data.traces import why_none
 from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.raw.waveforms import Archive
+from bayesrf.io.store import check_output, json_text, output_folder, version, write
 from bayesrf.io.store import ledger as ledgers
 from bayesrf.io.store.ledger import Ledger
-from bayesrf.io.text import check_output, output_folder, write_text
 from bayesrf.parallel.workers import Workers
 from bayesrf.processing.delivery import EVENTS, Delivery
 from bayesrf.processing.plan import Plan
@@ -26,7 +26,6 @@ from bayesrf.processing.selection import Selection, Span
 from bayesrf.processing.settings import check_range, parse_recipe
 from bayesrf.processing.work import Work
 
-FORMAT = 1
 SUMMARY = "rf.json"
 
 
@@ -160,7 +159,7 @@ def make_receiver_functions(
             ledger, folder, recipe, standards, catalogue.rejected if catalogue else ()
         )
         summary: dict[str, Any] = {
-            "format": FORMAT,
+            "format": version("rf"),
             "settings": recipe.as_dict()
             | {
                 "distance": selection.distance,
@@ -183,7 +182,7 @@ def make_receiver_functions(
             },
             "warnings": [asdict(notice) for notice in (*plan.notices, *delivery.notices)],
         }
-        write_text(folder / SUMMARY, text := json.dumps(summary, indent=1, allow_nan=False) + "\n")
+        write(folder / SUMMARY, text := json_text(summary))
     if not any(entry["kept"] for entry in delivery.stations.values()):
         hints = "".join(f". {w['message'].rstrip('.')}" for w in summary["warnings"][:2])
         raise InputError(

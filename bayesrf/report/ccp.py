@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,8 +14,9 @@ from matplotlib.ticker import FuncFormatter
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.imaging.ccp.depth_job import FORMAT
-from bayesrf.io.store.netcdf import read_groups
+from bayesrf.io.store import read_netcdf, version
+from bayesrf.io.store.netcdf import Group
+from bayesrf.io.store.outputs import Stored, upgraded
 from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PAGE, Where
@@ -27,15 +29,17 @@ _BELOW_P = 15.0  # km under the stations, above which direct P would take the wh
 def stored(source: Any, variable: str, maker: str) -> Any:
     """`source` as a Dataset that has `variable`; it may be the path of one."""
     if isinstance(source, str | os.PathLike):
-        try:
-            source = read_groups(source)[0][""].to_xarray()  # type: ignore[arg-type]
-        except (OSError, KeyError, ValueError):
-            source = None
+        source = _dataset(read_netcdf(Path(source), "depth-stack"))
     if variable not in getattr(source, "dims", ()) or "summary" not in source.attrs:
         raise InputError(f"this figure needs what {maker} returns, or the .nc file that it wrote")
-    if (version := source.attrs.get("bayesrf_format", FORMAT)) != FORMAT:
-        raise InputError(f"the stack has format {version}; this bayesrf reads {FORMAT}. Upgrade it")
+    if source.attrs.get("bayesrf_format") not in (None, version("depth-stack")):
+        groups = {"": Group.from_xarray(source)}
+        source = _dataset(upgraded(groups, source.attrs, "depth-stack", "the stack"))
     return source
+
+
+def _dataset(found: Stored) -> Any:
+    return found.groups.get("", Group()).to_xarray().assign_attrs(found.attrs)
 
 
 def settings_of(image: Any) -> dict[str, Any]:

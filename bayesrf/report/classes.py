@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
-from bayesrf.io.text import write_text
+from bayesrf.io.store import write
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where
 from bayesrf.report.markup import embedded, render
@@ -100,4 +100,4 @@ def write_page(summary: Summary, path: Path) -> None:
         fits=[parameter_table(own) for own in summary["models"]],
         rejected=plain_table(("file", "reason"), rejected[:_LISTED]),
     )
-    write_text(path, page)
+    write(path, page)

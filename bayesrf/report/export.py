@@ -1,11 +1,10 @@
 """The estimates as CSV and as LaTeX."""
 
-import io
 import math
 import re
 
 from bayesrf.earth.priors import unit_of
-from bayesrf.io.tables.table import write_rows
+from bayesrf.io.store import csv_text
 from bayesrf.report.canvas import title
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.table import Summary, label, main_table, subject
@@ -48,8 +47,7 @@ def as_csv(summary: Summary) -> str:
                 values = (value or (None, None)) if key in _PAIRS else (value,)
                 row += [math.nan if v is None else float(f"{v:.6g}") for v in values]
         rows.append(row)
-    write_rows(text := io.StringIO(), header, rows)
-    return text.getvalue()
+    return csv_text(header, rows)
 
 
 def as_latex(summary: Summary) -> str:

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayesrf.io.text import replacing
+from bayesrf.io.store import replacing
 from bayesrf.report import (
     chains,
     fits,

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from bayesrf.io.text import write_text
+from bayesrf.io.store import write
 from bayesrf.report.canvas import words
 from bayesrf.report.headlines import headline
 from bayesrf.report.maps import Survey, mapped, placed, station_map
@@ -32,7 +32,7 @@ def write_index(survey: Survey, path: Path) -> None:
     maps = [_map(survey, name, spread) for name in drawn for spread in (False, True)]
     headings = [label(name) for name in names]
     unplaced = len(rows) - len(placed(survey)[0])
-    write_text(
+    write(
         path,
         render(
             "index.html", survey=survey, rows=lines, headings=headings, maps=maps, unplaced=unplaced

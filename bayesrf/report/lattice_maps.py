@@ -14,8 +14,8 @@ from bayesrf._table import Table
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.lattice import Lattice
+from bayesrf.io.store import write
 from bayesrf.io.tables.positions import wrapped
-from bayesrf.io.text import write_text
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
 from bayesrf.report.headlines import headline
@@ -136,7 +136,7 @@ def write_atlas(
         call=summary["provenance"]["command"] or summary["provenance"]["call"],
         version=__version__,
     )
-    write_text(path, page)
+    write(path, page)
 
 
 def _squeeze(lattice: Lattice) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
-from bayesrf.io.text import output_folder, write_text
+from bayesrf.io.store import output_folder, write
 from bayesrf.parallel.forks import run_forked
 from bayesrf.report import export
 from bayesrf.report.canvas import COLUMN
@@ -72,7 +72,7 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         latex=export.as_latex(summary),
         provenance=result._provenance,
     )
-    write_text(Path(path), page)
+    write(Path(path), page)
 
 
 def _phase_table(summary: dict[str, Any]) -> Table:

@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 
 from bayesrf._errors import InputError, suggest
 from bayesrf.imaging.volume.model import MODEL
-from bayesrf.io.store.summaries import read_summary
+from bayesrf.io.store import output_folder, read_summary, write
 from bayesrf.io.tables.phase_maps import GRIDS
-from bayesrf.io.text import output_folder, write_text
 from bayesrf.report import ccp, classes, export, layer, lvz, maps, studies, transition_zone, wedge
 from bayesrf.report.gallery import figures_of, write_figure
 from bayesrf.report.marginals import Names
@@ -71,7 +70,7 @@ def write_figures(
             written.append(path)
     if result and _TABLE in wanted:
         for kind, text in (("csv", export.as_csv), ("tex", export.as_latex)):
-            write_text(path := folder / f"estimates.{kind}", text(result.record()))
+            write(path := folder / f"estimates.{kind}", text(result.record()))
             written.append(path)
     return written
 
@@ -91,12 +90,13 @@ def _other_figures(source: Path) -> Drawings:
     drawings = Drawings()
     for name, draw in _OF_SUMMARIES.items():
         if path := _file(source, f"{name}.json"):
-            drawings[name] = partial(_of_file, path, draw, _summary(path))
+            drawings[name] = partial(_of_file, path, draw, read_summary(path, name))
     for name, (file, draw) in _OF_STACKS.items():
         if path := _file(source, file):
             drawings[name] = partial(_of_file, path, draw, path)
     if path := _file(source, "survey.json"):
-        if not (mapped := _of_file(path, maps.mapped, survey := _summary(path))):
+        survey = read_summary(path, "survey")
+        if not (mapped := _of_file(path, maps.mapped, survey)):
             raise InputError(f"{source}: no station has a position; give them with --stations")
         for name, spread in product(mapped, (False, True)):
             draw = partial(maps.station_map, parameter=name, uncertainty=spread)
@@ -113,17 +113,11 @@ def _file(source: Path, name: str) -> Path | None:
     return path if os.path.isfile(path) else None
 
 
-def _summary(path: Path) -> dict[str, Any]:
-    if (summary := read_summary(path)) is None:
-        raise InputError(f"{path}: is damaged, or too new; give the folder that a run wrote")
-    return summary
-
-
 def _of_file(path: Path, use: Callable[[Any], Any], content: Any) -> Any:
     """`use(content)`, with `path` named if it was edited, or is another program's."""
     try:
         return use(content)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: cannot be drawn ({error}); run its command again") from None

@@ -1,14 +1,13 @@
 """The tables and lines that describe a result of `joint`, and its profile.csv."""
 
-import io
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesrf._table import Cell, Table, plain_table
+from bayesrf.io.store import csv_text
 from bayesrf.io.store.netcdf import Group
-from bayesrf.io.tables.table import write_rows
 
 Summary = Mapping[str, Any]
 
@@ -37,8 +36,7 @@ def profile_csv(group: Group) -> str:
     along = [name for name, own in group.variables.items() if own.axes == ("depth",)]
     names = list(dict.fromkeys(["depth", "vs", "vs_low", "vs_high", *sorted(along)]))
     rows = np.column_stack([group.variables[name].values for name in names]).astype(float)
-    write_rows(text := io.StringIO(), names, rows.round(4).tolist())
-    return text.getvalue()
+    return csv_text(names, rows.round(4).tolist())
 
 
 def profile_table(summary: Summary) -> Table:

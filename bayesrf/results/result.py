@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from bayesrf._errors import InputError
 from bayesrf._table import notebook_html
-from bayesrf.io.store.netcdf import Group, read_groups, write_groups
-from bayesrf.io.text import output_folder, write_text
+from bayesrf.io.store import output_folder, write
+from bayesrf.io.store.netcdf import Group, netcdf_bytes, read_groups
 from bayesrf.results.profile_table import is_profile, profile_csv
 from bayesrf.results.table import result_tables, status_lines, subject
 
@@ -92,10 +92,10 @@ class Result:
             "summary": text,
             "provenance": json.dumps(self._provenance),
         }
-        write_groups(folder / _file_of(self._summary), self._stored, attrs)
+        write(folder / _file_of(self._summary), netcdf_bytes(self._stored, attrs))
         if is_profile(self._summary):
-            write_text(folder / "profile.csv", profile_csv(self._stored["profile"]))
-        write_text(folder / _SUMMARY, text + "\n")
+            write(folder / "profile.csv", profile_csv(self._stored["profile"]))
+        write(folder / _SUMMARY, text + "\n")
 
     def __repr__(self) -> str:
         if is_profile(self._summary):

@@ -1,6 +1,5 @@
 """What the stacks in depth share: their options, each station's traces at depth, and the output."""
 
-import json
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,11 +18,10 @@ from bayesrf.forward.conversions import conversions
 from bayesrf.imaging.ccp.backgrounds import Background, Backgrounds
 from bayesrf.imaging.ccp.depth_traces import Earthquakes, scaled_radials
 from bayesrf.imaging.stations import Station, Stations
-from bayesrf.io.store.netcdf import Group, write_groups
-from bayesrf.io.text import check_output, output_folder, write_text
+from bayesrf.io.store import check_output, save, summary_attrs, version
+from bayesrf.io.store.netcdf import Group, netcdf_bytes
 from bayesrf.posterior.inputs import check_seed
 
-FORMAT = 1
 HIGHEST = 9.0  #: km: no station stands higher
 _MAX_HELD = 400_000_000  # samples at depth, of 4 bytes
 
@@ -115,7 +113,7 @@ class DepthJob:
         """Write `stem`.nc and `stem`.json if there is a folder, and return the Dataset."""
         common = {"model": self.backgrounds.name, "band": list(self.band), "seed": self.seed}
         summary = {
-            "format": FORMAT,
+            "format": version("depth-stack"),
             "settings": {"version": __version__, **common, **settings},
             "datum": self.backgrounds.datum,
             "stations": len(self.used),
@@ -125,11 +123,9 @@ class DepthJob:
                 "rejected": [vars(lost) for lost in (*self.stations.rejected, *self._lost)],
             },
         }
-        text = json.dumps(summary, indent=1, allow_nan=False)
-        group.attrs |= {"bayesrf_format": FORMAT, "datum": summary["datum"], "summary": text}
+        group.attrs |= {"datum": summary["datum"], **summary_attrs(summary)}
         if self.out:
-            write_groups(output_folder(self.out) / f"{stem}.nc", {"": group}, {})
-            write_text(self.out / f"{stem}.json", text + "\n")
+            save(self.out, {f"{stem}.nc": netcdf_bytes({"": group}, {}), f"{stem}.json": summary})
         return group.to_xarray()
 
 

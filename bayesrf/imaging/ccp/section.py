@@ -15,8 +15,8 @@ from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, from_the_top, numbe
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.stations import Station
 from bayesrf.io.raw.catalogue import read_catalogue
+from bayesrf.io.store import records_csv, save
 from bayesrf.io.store.netcdf import Group
-from bayesrf.io.tables.table import write_table
 
 GROUPS = 64  #: the earthquakes are dealt into as many, which are what is resampled
 _MAX_BINS = 1_000_000
@@ -92,8 +92,7 @@ class Section:
         settings = line | {"spacing": self.spacing, "width": self.width} | settings
         dataset = job.finish(group, "section", settings)
         if job.out:
-            rows = mohos_at_stations(group.variables)
-            write_table(job.out / "moho.csv", list(rows[0]), (list(row.values()) for row in rows))
+            save(job.out, {"moho.csv": records_csv(mohos_at_stations(group.variables))})
         return dataset
 
     def _add_image(self, group: Group, kept: slice, job: DepthJob) -> None:

@@ -18,8 +18,8 @@ from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
 from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, numbers, within
 from bayesrf.imaging.ccp.stack_peaks import Peak, Stack, find_peak
 from bayesrf.imaging.ccp.transition_bins import RADII, Bins, choose_bins, chord
+from bayesrf.io.store import csv_text, save
 from bayesrf.io.store.netcdf import Group
-from bayesrf.io.tables.table import write_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -154,8 +154,7 @@ def transition_zone(
         job.notices.append(Notice("not_seen", message))
     settings = {"radius": bins.radius, "spacing": bins.spacing, "min_traces": least, **rock}
     dataset = job.finish(_group(columns, found.image, job), "transition-zone", settings)
-    if job.out:
-        write_table(job.out / "bins.csv", list(columns), zip(*columns.values(), strict=True))
+    save(job.out, {"bins.csv": csv_text(columns, zip(*columns.values(), strict=True))})
     return dataset
 
 

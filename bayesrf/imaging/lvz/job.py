@@ -19,11 +19,9 @@ from bayesrf.earth.sphere import to_places
 from bayesrf.forward.conversions import conversions, piercing_points
 from bayesrf.imaging.lvz.troughs import LEAST_CODA, Troughs, find_troughs, lags_of
 from bayesrf.imaging.stations import Station, Stations
-from bayesrf.io.store.summaries import write_records, write_summary
-from bayesrf.io.text import check_output, output_folder
+from bayesrf.io.store import check_output, records_csv, save, version
 from bayesrf.methods.pn.selection import parse_range
 
-FORMAT = 1
 VERDICTS = "present", "absent", "unclear"
 
 _DEPTHS = np.arange(0, 121.0, 2)  # km
@@ -96,7 +94,7 @@ def detect_lvz(
     _place(entries, rows, depth, window)
     every = [row for own in rows.values() for row in own]
     summary = {
-        "format": FORMAT,
+        "format": version("lvz"),
         "stations": entries,
         "lags": lags.round(3).tolist(),
         "traces": {"used": len(every), "rejected": list(map(asdict, network.rejected))},
@@ -110,9 +108,7 @@ def detect_lvz(
         },
         "rows": every,
     }
-    if out is not None:
-        write_records(output_folder(out) / "traces.csv", every)
-        write_summary(Path(out) / "lvz.json", summary)
+    save(out, {"traces.csv": records_csv(every), "lvz.json": summary})
     return summary
 
 

@@ -11,18 +11,17 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf.data.paths import Paths
-from bayesrf.imaging.gridded import PAGE, Gridded, check_folder, check_range, summary_in
+from bayesrf.imaging.gridded import PAGE, Gridded, check_range, summary_in
 from bayesrf.imaging.mesh import DEGREE
 from bayesrf.imaging.surface_waves.map_layout import Layout
 from bayesrf.imaging.surface_waves.map_summary import map_notices, period_entry, suspects
 from bayesrf.imaging.surface_waves.path_sets import PathSet, parse_periods, path_sets
 from bayesrf.imaging.surface_waves.straight_rays import DAMPINGS, Solution, solve
-from bayesrf.io.store.emc import FORMAT, gridded, read_emc, write_emc
+from bayesrf.io.store import csv_text, version
+from bayesrf.io.store.emc import emc_bytes, gridded, read_emc
 from bayesrf.io.store.netcdf import Group
 from bayesrf.io.tables.paths import read_paths
 from bayesrf.io.tables.phase_maps import GRIDS, MAX_VALUES, QUANTITIES, TABLE
-from bayesrf.io.tables.table import write_table
-from bayesrf.io.text import output_folder
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.provenance import describe_call
 
@@ -45,24 +44,20 @@ class Tomography(Gridded):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write maps.nc, maps.csv, residuals.csv, rejected.csv and summary.json."""
-        check_folder(Path(folder), JOB, FILES)
-        self._write_summary(out := output_folder(folder))
-        (out / PAGE).unlink(missing_ok=True)
-        write_emc(out / GRIDS, self._group())
         sheet, row, column = known = np.nonzero(np.isfinite(self.fields["velocity"]))
         names = ["velocity", "sigma", "paths", "resolution"]
         columns = [self.lattice.latitude[row], self.lattice.longitude[column], self.period[sheet]]
         columns += [self.fields[name][known].round(6) for name in names]
         label = "{wave} {kind} velocity".format(**self._summary)
         header = ["latitude", "longitude", "period", *names]
-        write_table(
-            out / TABLE,
-            header,
-            zip(*(c.tolist() for c in columns), strict=True),
-            [f"{label}; s, km/s and km"],
-        )
-        write_table(out / RESIDUALS, _RESIDUALS, self._residuals)
-        write_table(out / REJECTED, ("file", "reason"), self._rejected)
+        rows = zip(*(c.tolist() for c in columns), strict=True)
+        files: dict[str, str | bytes] = {
+            GRIDS: emc_bytes(self._group()),
+            TABLE: csv_text(header, rows, [f"{label}; s, km/s and km"]),
+            RESIDUALS: csv_text(_RESIDUALS, self._residuals),
+            REJECTED: csv_text(("file", "reason"), self._rejected),
+        }
+        self._save(Path(folder), files)
 
     def _group(self) -> Group:
         attrs = {key: self._summary[key] for key in ("wave", "kind")}
@@ -149,7 +144,7 @@ def tomography(
     lost = [(r.file, r.reason) for r in (*data.rejected, *rejected)]
     notices += map_notices(entries, layout) + suspects(data, sets, kept)
     summary = {
-        "format": FORMAT,
+        "format": version(JOB),
         "job": JOB,
         "wave": data.wave,
         "kind": data.kind,

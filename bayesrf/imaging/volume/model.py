@@ -10,11 +10,10 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.imaging.gridded import PAGE, Gridded, check_folder, summary_in
-from bayesrf.io.store.emc import Quantity, gridded, read_emc, write_emc
+from bayesrf.imaging.gridded import PAGE, Gridded, summary_in
+from bayesrf.io.store import csv_text
+from bayesrf.io.store.emc import Quantity, emc_bytes, gridded, read_emc
 from bayesrf.io.store.netcdf import Group
-from bayesrf.io.tables.table import write_table
-from bayesrf.io.text import output_folder
 
 JOB, MODEL, SURFACES, TABLE = "assemble", "model.nc", "moho.nc", "moho.csv"
 FILES = MODEL, SURFACES, TABLE, PAGE
@@ -48,15 +47,12 @@ class Volume(Gridded):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write model.nc, moho.nc, moho.csv and summary.json."""
-        check_folder(Path(folder), JOB, FILES)
-        self._write_summary(out := output_folder(folder))
-        (out / PAGE).unlink(missing_ok=True)
-        for name, group in self._groups().items():
-            write_emc(out / name, group)
         nodes = np.column_stack(self.lattice.nodes())
         rows = np.column_stack([nodes, *(self.fields[name].ravel().round(3) for name in FLAT)])
         drawn = np.isfinite(self.fields["distance"].ravel())
-        write_table(out / TABLE, ["latitude", "longitude", *FLAT], rows[drawn].tolist())
+        table = csv_text(["latitude", "longitude", *FLAT], rows[drawn].tolist())
+        grids = {name: emc_bytes(group) for name, group in self._groups().items()}
+        self._save(Path(folder), {**grids, TABLE: table})
 
     def _groups(self) -> dict[str, Group]:
         def group(third: Mapping[str, Array], names: Mapping[str, Quantity], what: str) -> Group:

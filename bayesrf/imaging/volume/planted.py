@@ -19,10 +19,9 @@ from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.imaging.mesh import DEGREE, along_paths
 from bayesrf.imaging.volume.model import SOLID
 from bayesrf.io.rf.sac import write_sac
-from bayesrf.io.store.emc import gridded, write_emc
+from bayesrf.io.store import check_output, csv_text, output_folder, save
+from bayesrf.io.store.emc import emc_bytes, gridded
 from bayesrf.io.tables.paths import geodesic
-from bayesrf.io.tables.table import write_table
-from bayesrf.io.text import check_output, output_folder
 from bayesrf.posterior.inputs import check_seed
 
 CENTRE = 62.0, -150.0
@@ -82,11 +81,11 @@ def synthesize_network(
         for (a, b), curve in zip(*_paths(places, rng), strict=True)
         for period, velocity in zip(_PERIODS.tolist(), curve.round(4).tolist(), strict=True)
     )
-    write_table(folder / "paths.csv", header, rows)
     depth = np.arange(0.5, 80)
     truth = {"vs": planted_vs(*_LATTICE.nodes(), depth).reshape(-1, *_LATTICE.shape)}
     title = {"title": "The true shear velocity beneath a synthetic network"}
-    write_emc(folder / "truth.nc", gridded(_LATTICE, {"depth": depth}, truth, SOLID, title))
+    grid = gridded(_LATTICE, {"depth": depth}, truth, SOLID, title)
+    save(folder, {"paths.csv": csv_text(header, rows), "truth.nc": emc_bytes(grid)})
 
 
 def _places(count: int, rng: np.random.Generator) -> Array:

@@ -14,11 +14,11 @@ from bayesrf.earth.priors import parse_prior
 from bayesrf.io.models.layer_rows import MAX_LAYERS
 from bayesrf.io.models.model96 import is_model96, read_model96
 from bayesrf.io.models.raysum import is_raysum, read_raysum
-from bayesrf.io.text import output_folder, read_text, write_text
+from bayesrf.io.store import output_folder, upgrade, version, write
+from bayesrf.io.text import read_text
 
 ModelSource = str | os.PathLike[str] | Model
 
-FORMAT = 1
 _MAX_BYTES = 200_000
 _TOP_KEYS = ("format", "layers", "interfaces")
 # What word processors make of quotes, spaces and minus signs.
@@ -61,7 +61,7 @@ def copy_model(source: str | os.PathLike[str], out: Path) -> Path:
         )
     output_folder(target.parent)
     shipped = path in shipped_models().values()  # and so has comments worth keeping
-    write_text(target, path.read_text(encoding="utf-8") if shipped else model_text(model))
+    write(target, path.read_text(encoding="utf-8") if shipped else model_text(model))
     return target
 
 
@@ -103,9 +103,7 @@ def load_model(source: ModelSource, priors: Mapping[str, object] | None = None) 
 def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
     """The model that the tables of a model file describe. Letter case does not matter."""
     tables = _lowered(document, "")
-    version = tables.get("format", FORMAT)
-    if str(version) not in (str(FORMAT), f"{FORMAT}.0"):
-        raise InputError(f"format = {version!r}, but this bayesrf reads format {FORMAT}; upgrade")
+    upgrade("model", str(tables.get("format", 1)).removesuffix(".0"), "the model", tables)
     layers, interfaces = _names(tables, "layers"), _names(tables, "interfaces")
     if not 2 <= len(layers) <= MAX_LAYERS:
         raise InputError(f"layers names {len(layers)}; a model has 2 to {MAX_LAYERS}")
@@ -146,7 +144,7 @@ def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
 
 def model_text(model: Model) -> str:
     """`model` as the text of a model file."""
-    lines = [f"format = {FORMAT}"]
+    lines = [f"format = {version('model')}"]
     for key, value in model.to_dict().items():
         if isinstance(value, dict):
             lines += ["", f"[{key}]", *(f"{k} = {json.dumps(v)}" for k, v in value.items())]

@@ -14,9 +14,10 @@ from bayesrf._types import Array
 from bayesrf.data.catalogue import Catalogue, Quake
 from bayesrf.data.traces import Rejection
 from bayesrf.io.raw.metadata import none_usable, read_metadata
+from bayesrf.io.store import csv_lines, write
 from bayesrf.io.tables.cells import Column
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE, unset, wrapped
-from bayesrf.io.tables.table import Table, read_table, write_table
+from bayesrf.io.tables.table import Table, read_table
 from bayesrf.io.tables.times import full_year, read_times
 
 _MAX_BYTES = 100_000_000  # of a table: half a million rows as the USGS writes them
@@ -80,7 +81,7 @@ def read_catalogue(source: Any) -> Catalogue:
 def write_catalogue(quakes: Iterable[Quake], path: str | os.PathLike[str]) -> None:
     """Write `quakes` as CSV, atomically, with times to the microsecond."""
     rows = ((f"{np.datetime64(round(1e6 * q.time), 'us')}Z", *q[1:]) for q in quakes)
-    write_table(Path(path), _HEADER.replace("depth", "depth (km)").split(", "), rows)
+    write(Path(path), csv_lines(_HEADER.replace("depth", "depth (km)").split(", "), rows))
 
 
 def _from_table(path: Path) -> Catalogue:

@@ -14,7 +14,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.traces import Trace
 from bayesrf.io.rf.records import Header, Record, sac_reference, set_only, station_of
-from bayesrf.io.text import replacing
+from bayesrf.io.store import replacing
 
 HEADER_BYTES = 632
 SURFACE_LABEL = "Vp, Vs"  #: in kuser2: user2 and user3 hold those of the rotation

@@ -15,10 +15,10 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.lattice import Lattice
+from bayesrf.io.store.formats import upgrade, version
 from bayesrf.io.store.netcdf import Group, read_groups
-from bayesrf.io.text import replacing
+from bayesrf.io.store.outputs import unreadable
 
-FORMAT = 1
 MISSING = np.float32(99999.0)
 _UNITS = {"km/s": "km.s-1", "%": "percent", "": "1", "σ": "1"}
 _AXES = {
@@ -50,8 +50,10 @@ def gridded(
     attrs: Mapping[str, Any],
 ) -> Group:
     """`fields` with the convention's attributes. `third` is the depth or period axis, or empty."""
-    group = Group(attrs={"format": np.int32(FORMAT), "history": f"made by bayesrf {__version__}"})
-    group.attrs |= {
+    group = Group()
+    group.attrs = {
+        "format": np.int32(version("grid")),
+        "history": f"made by bayesrf {__version__}",
         "Conventions": "CF-1.0",
         "Metadata_Conventions": "Unidata Dataset Discovery v1.0",
         "grid_ref": "latitude_longitude",
@@ -83,8 +85,8 @@ def gridded(
     return group
 
 
-def write_emc(path: Path, group: Group) -> None:
-    """Write what `gridded` returns, compressed and atomically. NaN becomes `MISSING`."""
+def emc_bytes(group: Group) -> bytes:
+    """What `gridded` returns, as a compressed file. NaN becomes `MISSING`."""
     import h5netcdf
 
     with h5netcdf.File(content := io.BytesIO(), "w", format="NETCDF4_CLASSIC") as file:
@@ -100,22 +102,23 @@ def write_emc(path: Path, group: Group) -> None:
                 )
                 stored.attrs["missing_value"] = MISSING
             stored.attrs.update(_classic(attrs))
-    with replacing(path) as scratch:
-        scratch.write_bytes(content.getvalue())
+    return content.getvalue()
 
 
 def read_emc(path: Path, needed: tuple[str, ...], command: str) -> tuple[Lattice, dict, dict]:
     """The lattice, variables and attributes of a file that `command` wrote, with those `needed`."""
     try:
         groups, attrs = read_groups(path)
-        values = {name: own.values for name, own in groups[""].variables.items()}
-        lattice = Lattice(values.pop("latitude"), values.pop("longitude"))
-        if attrs["format"] == FORMAT and all(name in values for name in needed):
-            masked = {n: np.where(v == MISSING, np.nan, v).astype(float) for n, v in values.items()}
-            return lattice, masked, attrs
+        number = attrs["format"]
     except (OSError, KeyError, ValueError):
-        pass
-    raise InputError(f"{path}: is missing, damaged or too new; give what bayesrf {command} wrote")
+        raise unreadable(path) from None
+    upgrade("grid", number, path, attrs, groups)
+    values = {name: own.values for name, own in groups.get("", Group()).variables.items()}
+    if not {"latitude", "longitude", *needed} <= values.keys():
+        raise InputError(f"{path}: is damaged or another job's; give what bayesrf {command} wrote")
+    lattice = Lattice(values.pop("latitude"), values.pop("longitude"))
+    masked = {n: np.where(v == MISSING, np.nan, v).astype(float) for n, v in values.items()}
+    return lattice, masked, attrs
 
 
 def _step(axis: Array) -> float:

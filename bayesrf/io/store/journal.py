@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf.io.tables.table import write_table
-from bayesrf.io.text import replacing, write_text
+from bayesrf.io.store.files import replacing
+from bayesrf.io.store.outputs import write
+from bayesrf.io.store.tables import csv_lines
 
 STATIONS, CATALOGUE, OUTCOMES = "stations.xml", "catalogue.csv", "downloads.csv"
 
@@ -107,9 +108,9 @@ class Folder:
     def save(self) -> None:
         """Write the journal without what has been superseded, and downloads.csv from it."""
         facts = ([kind, *fact] for kind, known in self.facts.items() for fact in known.items())
-        write_text(self._journal, "\n".join([self._HEAD, *map(json.dumps, facts), ""]))
+        write(self._journal, "\n".join([self._HEAD, *map(json.dumps, facts), ""]))
         with self.writing(OUTCOMES) as scratch:
-            write_table(scratch, Outcome._fields, sorted(self.facts["outcome"].values()))
+            write(scratch, csv_lines(Outcome._fields, sorted(self.facts["outcome"].values())))
 
 
 @contextmanager

@@ -12,9 +12,9 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.io.store.formats import upgrade, version
 
 NAME = ".ledger.sqlite"
-FORMAT = 1
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS outcomes (
     station TEXT, event TEXT, recipe TEXT, inputs TEXT, facts TEXT, outline BLOB, written INTEGER,
@@ -121,13 +121,10 @@ def open_ledger(folder: Path, recipe: str) -> Iterator[Ledger]:
     try:
         connection = sqlite3.connect(path, timeout=0.5)
         connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > FORMAT:
-            raise InputError(
-                f"{path}: has format {version}, and this bayesrf reads {FORMAT}; upgrade"
-            )
+        number = connection.execute("PRAGMA user_version").fetchone()[0]
+        upgrade("ledger", number or version("ledger"), path, connection)
         connection.execute(_SCHEMA)
-        connection.execute(f"PRAGMA user_version = {FORMAT}")
+        connection.execute(f"PRAGMA user_version = {version('ledger')}")
         yield Ledger(connection, recipe)
     except sqlite3.DatabaseError as error:
         if "locked" in str(error):

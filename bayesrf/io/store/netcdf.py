@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.io.text import replacing
 
 
 class Variable(NamedTuple):
@@ -36,6 +35,12 @@ class Group:
         axes = (axes,) if isinstance(axes, str) else axes
         self.variables[name] = Variable(axes, np.asarray(values), attrs)
 
+    @classmethod
+    def from_xarray(cls, dataset: Any) -> "Group":
+        """The arrays of an xarray Dataset."""
+        named = {name: Variable(v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
+        return cls(named, dict(dataset.attrs))
+
     def to_xarray(self) -> Any:
         """As an xarray Dataset of the same arrays."""
         import xarray as xr
@@ -45,8 +50,8 @@ class Group:
         )
 
 
-def write_groups(path: Path, groups: Mapping[str, Group], attrs: Mapping[str, Any]) -> None:
-    """Write the file atomically. The group with the empty title is the file's root."""
+def netcdf_bytes(groups: Mapping[str, Group], attrs: Mapping[str, Any]) -> bytes:
+    """The file's content. The group with the empty title is the file's root."""
     import h5netcdf
     import h5py
 
@@ -67,8 +72,7 @@ def write_groups(path: Path, groups: Mapping[str, Group], attrs: Mapping[str, An
                 kind = h5py.string_dtype() if is_text else values.dtype
                 data = values.astype(object) if is_text else values
                 node.create_variable(name, axes, kind, data).attrs.update(own)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content.getvalue())
+    return content.getvalue()
 
 
 def read_groups(path: Path) -> tuple[dict[str, Group], dict[str, Any]]:

@@ -10,7 +10,8 @@ from bayesrf._errors import InputError
 from bayesrf.data.picks import MAX_PICKS, PHASES, Pick, Picks
 from bayesrf.data.traces import Notice, Rejection
 from bayesrf.io.rf.ray_table import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
-from bayesrf.io.tables.table import Column, Table, read_table, write_table
+from bayesrf.io.store import csv_text, write
+from bayesrf.io.tables.table import Column, Table, read_table
 
 _SECONDS = {"s": 1.0, "ms": 1e-3}
 _COLUMNS = (
@@ -64,11 +65,13 @@ def write_picks(picks: Picks, path: str | os.PathLike[str]) -> None:
     names += ["shared_sigma"] * any(not math.isnan(pick.shared_sigma) for pick in picks)
     names += ["event"] * any(pick.event for pick in picks)
     station = [picks.station] if picks.station else []
-    write_table(
+    write(
         Path(path),
-        names + ["station"] * len(station),
-        ([*(getattr(pick, name) for name in names), *station] for pick in picks),
-        (f"Warning ({notice.code}): {notice.message}" for notice in picks.notices),
+        csv_text(
+            names + ["station"] * len(station),
+            ([*(getattr(pick, name) for name in names), *station] for pick in picks),
+            (f"Warning ({notice.code}): {notice.message}" for notice in picks.notices),
+        ),
     )
 
 

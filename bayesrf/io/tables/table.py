@@ -1,19 +1,17 @@
-"""Tables as people save them: the one reader and writer of delimited text (docs/tables.md)."""
+"""Tables as people save them: the one reader of delimited text (docs/tables.md)."""
 
-import csv
-import math
 import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.traces import Rejection
+from bayesrf.io.store.tables import ESCAPED
 from bayesrf.io.tables.cells import (
     EMPTY,
     GROUPED,
@@ -27,7 +25,6 @@ from bayesrf.io.tables.cells import (
     unit_of,
 )
 from bayesrf.io.tables.layout import (
-    COMMENT,
     LIMIT,
     Header,
     Namer,
@@ -40,11 +37,9 @@ from bayesrf.io.tables.layout import (
     read_lines,
     split_rows,
 )
-from bayesrf.io.text import replacing
 
-__all__ = ["Column", "Table", "fill_values", "read_table", "write_table"]
+__all__ = ["Column", "Table", "fill_values", "read_table"]
 
-_FORMULA = ("=", "+", "-", "@")
 _SUMS = ("total", "totals", "subtotal", "grand total")
 _DATE_THEN_CLOCK = re.compile(r"(?<![^\n])(\d+[-/.]\w+[-/.]\d+)\n(?=\d\d?:\d\d)")
 
@@ -150,36 +145,6 @@ def fill_values(table: Table, columns: Sequence[Column], plain: Array | None = N
         else:
             words = [_text(cell, column) for cell in _cells(table, column)]
             table.values[column.name] = np.array(words, dtype=object)
-
-
-def write_table(
-    path: Path,
-    header: Sequence[str],
-    rows: Iterable[Sequence[str | float]],
-    comments: Iterable[str] = (),
-) -> None:
-    """Write CSV atomically, as `write_rows` does."""
-    with (
-        replacing(path) as scratch,
-        scratch.open("w", encoding="utf-8", errors="backslashreplace") as file,
-    ):
-        for comment in comments:  # a spreadsheet would start a new cell after each separator
-            words = re.sub(r'(?<=[,;])(?=[=+\-@"])', " ", " ".join(comment.split()))
-            file.write(f"# {words}\n")
-        write_rows(file, header, rows)
-
-
-def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
-    """As CSV. NaN is an empty cell, and no text becomes a spreadsheet formula."""
-
-    def cell(value: str | float) -> str:
-        if isinstance(value, str):
-            return "'" * value.lstrip().startswith((*_FORMULA, *COMMENT, "'")) + value
-        return "" if math.isnan(value) else f"{value:.10g}"
-
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(map(cell, row) for row in rows)
 
 
 def _place_columns(table: Table, header: Header, columns: Sequence[Column]) -> None:
@@ -358,6 +323,6 @@ def _check_limits(table: Table, column: Column, values: Array, unit: str) -> Non
 
 def _text(cell: str, column: Column) -> str:
     """A text cell, less the apostrophe that kept it from being a formula."""
-    if cell.startswith("'") and cell[1:].lstrip().startswith((*_FORMULA, *COMMENT, "'")):
+    if cell.startswith("'") and cell[1:].lstrip().startswith(ESCAPED):
         return cell[1:]
     return "" if column.lacks(cell) else cell

@@ -17,8 +17,7 @@ from bayesrf.classical.sensitivity import sensitivity
 from bayesrf.data.picks import Picks
 from bayesrf.diagnostics.station import describe_traces, latest_lag
 from bayesrf.io.models.model_file import ModelSource
-from bayesrf.io.store.summaries import write_summary
-from bayesrf.io.text import check_output, output_folder
+from bayesrf.io.store import check_output, save, version
 from bayesrf.methods.calibrate.scores import score_trials
 from bayesrf.methods.calibrate.template import Likeness
 from bayesrf.methods.calibrate.trial import Recipe, Study
@@ -26,7 +25,6 @@ from bayesrf.parallel.workers import Workers
 from bayesrf.posterior.inputs import check_seed, load_free
 from bayesrf.posterior.observations import read_events
 
-FORMAT = 1
 MAX_STATIONS = 10_000
 
 
@@ -131,7 +129,7 @@ def calibrate(
             if progress:
                 progress(f"station {len(trials)} of {count}", len(trials) / count)
     summary = {
-        "format": FORMAT,
+        "format": version("calibration"),
         "station": like and like.gather.station,
         "traces": like and describe_traces(like.gather),
         "model": family.name,
@@ -150,8 +148,7 @@ def calibrate(
         | {"depth_filter": depth_filter},
         "stations": trials,
     }
-    if out is not None:
-        write_summary(output_folder(out) / "calibration.json", summary)
+    save(out, {"calibration.json": summary})
     return summary
 
 

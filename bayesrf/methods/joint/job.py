@@ -19,6 +19,7 @@ from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import check_pulse, describe_traces, parse_sector
 from bayesrf.earth.profiles import USUAL_VPVS
 from bayesrf.io.models.model_file import load_model
+from bayesrf.io.store import version
 from bayesrf.io.store.netcdf import Group
 from bayesrf.likelihood.waveform.seismograms import alike
 from bayesrf.methods.joint.methods import Profile, Start, bayesian, linearised, start_from
@@ -30,7 +31,7 @@ from bayesrf.posterior.sampler import Effort
 from bayesrf.results.profile_table import depth_rows
 from bayesrf.results.provenance import describe_call
 from bayesrf.results.record import describe_site
-from bayesrf.results.result import FORMAT, Result
+from bayesrf.results.result import Result
 
 METHODS = "linearised", "bayesian"
 _LEAST_EVENTS = 3
@@ -122,7 +123,7 @@ def joint(
         *points.notices,
     ]
     summary = {
-        "format": FORMAT,
+        "format": version("result"),
         "station": gather.station,
         "model": "profile",
         "method": method,

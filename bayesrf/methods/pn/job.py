@@ -18,16 +18,14 @@ from bayesrf.data.head_waves import Crust, HeadWaves
 from bayesrf.data.traces import Notice
 from bayesrf.earth.sphere import RADIUS
 from bayesrf.io.raw.inventory import read_inventory
-from bayesrf.io.store.summaries import write_records, write_summary
+from bayesrf.io.store import check_output, records_csv, save, version
 from bayesrf.io.tables.head_waves import by_code, read_head_waves
-from bayesrf.io.text import check_output, output_folder, write_text
 from bayesrf.methods.pn import selection as choice
 from bayesrf.methods.pn.regression import Regression, Sizes
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.saved_results import Sources
 from bayesrf.results.summary import statistics
 
-FORMAT = 1
 _USUAL_MOHO, _USUAL_SLOWNESS = 35.0, 1 / 8.0  # km, s/km
 _MANTLE = 7.0, 9.0  # km/s
 _WILD, _LEAST_WILD, _ROUNDS = 4.5, 0.05, 20  # robust sd, and s
@@ -107,7 +105,7 @@ def pn_velocity(
     sd = max(math.hypot(mean["sd"], spread), 0.001)
     rows = _describe_arrivals(fit, names, np.median(slowness, axis=0))
     summary = {
-        "format": FORMAT,
+        "format": version("pn"),
         "seed": seed,
         "velocity": mean,
         "sector_spread": spread,
@@ -126,11 +124,8 @@ def pn_velocity(
         },
         "rows": rows,
     }
-    if out is not None:
-        folder = output_folder(out)
-        write_records(folder / "arrivals.csv", rows)
-        write_text(folder / "prior.txt", f"wedge.vp={summary['prior']}\n")
-        write_summary(folder / "pn.json", summary)
+    prior = f"wedge.vp={summary['prior']}\n"
+    save(out, {"arrivals.csv": records_csv(rows), "prior.txt": prior, "pn.json": summary})
     return summary
 
 

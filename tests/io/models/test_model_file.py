@@ -40,7 +40,7 @@ def test_a_file_as_people_save_it_is_the_same_model(tmp_path, raw):
         ('parallel_to = "slab"', 'parallel_to = "lvz"', "slab_top.parallel_to"),
         ('"moho", "slab_top"', '"slab_top"', "4 layers need 3"),
         ('"wedge", "lvz"', '"wedge", "wedge"', "'wedge' is taken twice"),
-        ("format = 1", "format = 2", "format = 2.*upgrade"),
+        ("format = 1", "format = 2", "has format 2.*upgrade"),
     ],
 )
 def test_an_impossible_file_names_itself_and_the_key(tmp_path, old, new, words):

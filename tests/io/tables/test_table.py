@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesrf._errors import InputError
-from bayesrf.io.tables.table import Column, read_table, write_table
+from bayesrf.io.store import csv_lines, write
+from bayesrf.io.tables.table import Column, read_table
 
 COLUMNS = (
     Column("name"),
@@ -92,7 +93,7 @@ def test_every_row_left_out_is_listed(tmp_path):
 def test_written_text_is_no_formula_and_reads_back(tmp_path):
     names = ["=1+1", "@x", "-a", "#7", "'=b", 'c, "d"']
     path = tmp_path / "out.csv"
-    write_table(path, ["name", "depth", "baz"], [[n, -1.5, 2] for n in names], ["a,=1\n=2"])
+    write(path, csv_lines(["name", "depth", "baz"], [[n, -1.5, 2] for n in names], ["a,=1\n=2"]))
     cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
     assert not [cell for cell in cells if cell.startswith(("=", "@", "-a"))]
     table = read_table(path, COLUMNS)
@@ -124,7 +125,7 @@ def test_rows_are_written_as_they_come_and_a_failure_keeps_the_old_file(tmp_path
 
     (tmp_path / "out.csv").write_text("old")
     with pytest.raises(KeyError):
-        write_table(tmp_path / "out.csv", ["depth", "baz"], rows())
+        write(tmp_path / "out.csv", csv_lines(["depth", "baz"], rows()))
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
