@@ -15,7 +15,7 @@ import numpy as np
 from tables import table
 
 import bayesrf
-from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.io.models.model_file import load_model
 from bayesrf.methods.simulate import MCK
 from bayesrf.parallel import cores

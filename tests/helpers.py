@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bayesrf.data.traces import ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import Trace
 from bayesrf.earth.layers import Earth
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayesrf.data.traces import ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import Trace
 from tests.helpers import flat_times
 
 FOREARC = {

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.rock import density_from_vp
 from bayesrf.forward.synthetic import roughen, synthetic_station
 from bayesrf.methods import compare as comparison

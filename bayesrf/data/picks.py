@@ -10,7 +10,7 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._table import notebook_html, plain_table
 from bayesrf._types import Array
-from bayesrf.data.gather import in_sector
+from bayesrf.data.selection import in_sector
 from bayesrf.data.traces import Notice, Rejection, left_out
 
 #: The phases that can be picked.

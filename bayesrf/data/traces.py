@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrf._table import Table, notebook_html, plain_table
+from bayesrf._table import Table, plain_table
 from bayesrf._types import Array
 from bayesrf.signal.spline import interpolate
 
@@ -111,32 +111,6 @@ class Trace:
         """Amplitudes at `lags` (s after direct P, ascending); zero outside the trace."""
         # A spline, since straight lines would move a peak onto the nearest sample.
         return interpolate(self.samples, self.start, self.delta, lags)
-
-
-@dataclass(frozen=True, eq=False)
-class ReceiverFunctions:
-    """The receiver functions of one station: what `bayesrf.read` returns."""
-
-    station: str
-    traces: tuple[Trace, ...]
-    rejected: tuple[Rejection, ...] = ()
-    notices: tuple[Notice, ...] = ()
-    ignored: tuple[str, ...] = ()  #: files beside the traces that hold no waveform
-
-    def __len__(self) -> int:
-        return len(self.traces)
-
-    def __repr__(self) -> str:
-        return f"<{self.station}: {len(self)} receiver functions, {len(self.rejected)} rejected>"
-
-    def _repr_html_(self) -> str:
-        headings = "file", "component", "slowness (s/km)", "back-azimuth (°)", "from (s)", "to (s)"
-        rows = (
-            (t.file, t.component, t.slowness, t.back_azimuth, t.start, t.end, t.gauss, t.convention)
-            for t in self.traces
-        )
-        tables = plain_table((*headings, "Gaussian", "read as"), rows), left_out(self.rejected)
-        return notebook_html(repr(self)[1:-1], tables, (n.message for n in self.notices))
 
 
 def left_out(rejected: tuple[Rejection, ...]) -> Table:

@@ -11,7 +11,9 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather, gather_events
-from bayesrf.data.traces import ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.selection import parse_sector
+from bayesrf.data.traces import Trace
 from bayesrf.diagnostics.screening import screen
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
@@ -60,19 +62,6 @@ def usable_by(gather: Gather, model: Model) -> Gather:
         return None
 
     return gather.without(fault)
-
-
-def parse_sector(baz: Sequence[float] | str | None) -> tuple[float, float] | None:
-    """A range of back-azimuths from a pair of numbers or the text FROM:TO."""
-    if baz is None:
-        return None
-    try:
-        first, last = map(float, baz.split(":") if isinstance(baz, str) else baz)
-    except (TypeError, ValueError):
-        first = last = math.nan
-    if not (abs(first) <= 360 and abs(last) <= 720):
-        raise InputError(f"--baz {baz}: give degrees clockwise as FROM:TO, such as 300:30")
-    return first, last
 
 
 def check_pulse(pulse: float | None) -> None:

@@ -5,7 +5,8 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.traces import ZRT, Frame, ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import ZRT, Frame, Trace
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.rock import density_from_vp
 from bayesrf.forward.frames import frame_matrix

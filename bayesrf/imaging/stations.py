@@ -11,9 +11,10 @@ from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf.data.catalogue import Channel
 from bayesrf.data.gather import Gather, gather_events
-from bayesrf.data.traces import Notice, ReceiverFunctions, Rejection, Trace, why_none
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.selection import parse_sector
+from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.diagnostics.site import locate
-from bayesrf.diagnostics.station import parse_sector
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.rf import census
 from bayesrf.io.rf.hints import parse_hints

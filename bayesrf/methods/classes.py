@@ -14,8 +14,9 @@ from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.classical import simplex
 from bayesrf.data.gather import Gather
+from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import describe_traces, latest_lag, parse_sector
+from bayesrf.diagnostics.station import describe_traces, latest_lag
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, output_folder, write

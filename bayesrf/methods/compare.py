@@ -15,8 +15,9 @@ from bayesrf._errors import InputError, suggest
 from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.data.picks import Picks
+from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import describe_traces, parse_sector
+from bayesrf.diagnostics.station import describe_traces
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource, load_model
 from bayesrf.io.store import check_output, output_folder, write

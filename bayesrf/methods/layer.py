@@ -24,8 +24,9 @@ from bayesrf.classical.interfaces import stack_interfaces
 from bayesrf.classical.options import Options
 from bayesrf.classical.strike import find_strike, transverse_polarity
 from bayesrf.data.gather import Gather
+from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import describe_traces, latest_lag, parse_sector
+from bayesrf.diagnostics.station import describe_traces, latest_lag
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Progress
-from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.model import Model
 from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.io.models.model_file import ModelSource, load_model, model_text

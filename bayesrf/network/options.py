@@ -8,8 +8,8 @@ from typing import Any
 from bayesrf._errors import InputError, suggest
 from bayesrf.classical.linearised import Settings as Tuning
 from bayesrf.classical.options import Options
+from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import parse_sector
 from bayesrf.io.rf.hints import parse_hints
 from bayesrf.io.rf.reader import read
 from bayesrf.io.tables.cells import is_number

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrf._errors import InputError
-from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.io.names import file_stem
 from bayesrf.io.rf.holdings import OTHER_STATION
 from bayesrf.io.rf.reader import read

@@ -12,14 +12,10 @@ from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Picks
-from bayesrf.data.traces import Notice, ReceiverFunctions
-from bayesrf.diagnostics.station import (
-    check_pulse,
-    latest_lag,
-    parse_sector,
-    select_events,
-    usable_by,
-)
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.selection import parse_sector
+from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.station import check_pulse, latest_lag, select_events, usable_by
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayesrf.classical.estimator import Estimate
 from bayesrf.classical.migration import MODES
-from bayesrf.data.gather import Event, Gather
+from bayesrf.data.events import Event
+from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Pick, Picks
 from bayesrf.data.traces import Trace
 from bayesrf.earth.priors import unit_of

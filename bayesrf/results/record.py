@@ -7,9 +7,10 @@ from typing import Any
 from bayesrf._version import __version__
 from bayesrf.classical.estimator import Estimate
 from bayesrf.data.gather import Gather
+from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.site import Site, below_sea_level
-from bayesrf.diagnostics.station import describe_traces, parse_sector
+from bayesrf.diagnostics.station import describe_traces
 from bayesrf.earth.model import Model
 from bayesrf.results.result import FORMAT
 

@@ -3,7 +3,8 @@ import pytest
 from obspy.signal.rotate import rotate_rt_ne, rotate_zne_lqt
 
 import bayesrf
-from bayesrf.data.traces import Frame, ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import Frame, Trace
 from bayesrf.forward.frames import frame_matrix
 from bayesrf.forward.phases import all_phases
 from bayesrf.forward.propagator import blended_ratios, surface_response

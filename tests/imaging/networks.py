@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from bayesrf.data.traces import ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import Trace
 from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.io.rf.sac import write_sac
 from tests.helpers import earth_of, flat_times

@@ -13,7 +13,8 @@ from scipy.special import bdtrc, ndtri
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf._version import __version__
-from bayesrf.data.gather import Event, Gather
+from bayesrf.data.events import Event
+from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.earth.sphere import to_places
 from bayesrf.forward.conversions import conversions, piercing_points

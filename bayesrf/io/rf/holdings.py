@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayesrf._errors import InputError
-from bayesrf.data.traces import Notice, ReceiverFunctions, Rejection, Trace, why_none
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.io.rf import ray_table
 from bayesrf.io.rf.conventions import FUNCLAB, RF_ATTRIBUTES, Convention, is_source, recognise
 from bayesrf.io.rf.evidence import Verdict, layout, settle

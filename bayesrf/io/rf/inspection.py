@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from bayesrf.data.gather import pair_events
+from bayesrf.data.events import pair_events
 from bayesrf.data.traces import Rejection, Trace
 from bayesrf.io.names import iso_time
 from bayesrf.io.rf.hints import parse_hints

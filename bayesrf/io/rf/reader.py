@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.io.rf.hints import parse_hints
 from bayesrf.io.rf.holdings import take_stock
 from bayesrf.io.rf.station_choice import choose_stations

@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
-from bayesrf.data.traces import ReceiverFunctions, Trace
+from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import Trace
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.synthetic import receiver_function
 from bayesrf.likelihood.binning import bin_traces

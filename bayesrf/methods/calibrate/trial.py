@@ -11,7 +11,7 @@ from bayesrf._types import Array
 from bayesrf.classical.estimator import estimate
 from bayesrf.classical.options import Options
 from bayesrf.data.picks import Picks
-from bayesrf.data.traces import ReceiverFunctions
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.diagnostics.station import latest_lag
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model

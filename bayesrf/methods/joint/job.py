@@ -14,9 +14,10 @@ from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.classical.linearised import Settings
 from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
+from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.site import locate
-from bayesrf.diagnostics.station import check_pulse, describe_traces, parse_sector
+from bayesrf.diagnostics.station import check_pulse, describe_traces
 from bayesrf.earth.profiles import USUAL_VPVS
 from bayesrf.io.models.model_file import load_model
 from bayesrf.io.store import version

@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.gather import in_sector
 from bayesrf.data.head_waves import Crust, HeadWaves
+from bayesrf.data.selection import in_sector
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.io.tables.head_waves import read_crusts
 from bayesrf.results.saved_results import Sources, listed, posteriors

@@ -1,0 +1,74 @@
+"""Which traces are of one earthquake, and which of them stand for it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrf.data.traces import Rejection, Trace
+
+
+class Event(NamedTuple):
+    """The traces of one earthquake."""
+
+    radial: Trace
+    transverse: Trace | None
+
+
+def pair_events(traces: Iterable[Trace]) -> tuple[list[Event], list[Rejection]]:
+    """Each event once, and the traces that are passed over for that."""
+    rejected: list[Rejection] = []
+    return [event for group in _by_event(traces) if (event := _choose(group, rejected))], rejected
+
+
+def _by_event(traces: Iterable[Trace]) -> list[list[Trace]]:
+    """Group the traces that share a ray and a time, in an order that no file name changes."""
+    groups: list[list[Trace]] = []
+    ordered = sorted(traces, key=lambda t: (t.slowness, t.back_azimuth, t.time or 0.0, t.file))
+    for trace in ordered:
+        for group in reversed(groups):
+            if trace.slowness - group[0].slowness > 2e-5:
+                groups.append([trace])
+                break
+            if _belongs(trace, group):
+                group.append(trace)
+                break
+        else:
+            groups.append([trace])
+    return groups
+
+
+def _belongs(trace: Trace, group: list[Trace]) -> bool:
+    first = group[0]
+    if abs((trace.back_azimuth - first.back_azimuth + 180) % 360 - 180) > 0.02:
+        return False
+    if trace.time is not None and first.time is not None:
+        return abs(trace.time - first.time) < 2.0
+    # With no time to go by, two different traces of one kind are two events on one ray.
+    return all(
+        np.array_equal(other.samples, trace.samples)
+        for other in group
+        if (other.component, other.gauss) == (trace.component, trace.gauss)
+    )
+
+
+def _choose(group: list[Trace], rejected: list[Rejection]) -> Event | None:
+    ranked = sorted(group, key=lambda t: (-(t.gauss or 0.0), t.component != "R", t.file))
+    radial = next((t for t in ranked if not t.is_transverse), None)
+    if radial is None:
+        reason = "transverse trace with no usable radial of the same event (time, baz, slowness)"
+        rejected += [Rejection(t.file, reason) for t in group]
+        return None
+    mates = [t for t in ranked if t.is_transverse and t.gauss == radial.gauss]
+    # T and SH differ in scale, and so do the tools.
+    wanted = "SH" if radial.component == "SV" else "T"
+    mates.sort(key=lambda t: (t.component != wanted, t.convention != radial.convention))
+    event = Event(radial, mates[0] if mates else None)
+    for trace in group:
+        if trace not in event:
+            used = (trace.is_transverse and event.transverse) or radial
+            kind = "duplicate" if trace.gauss == used.gauss else "another filter"
+            if trace.component != used.component:
+                kind = "another component"
+            rejected.append(Rejection(trace.file, f"{kind}: the same event as {used.file}"))
+    return event
