@@ -18,10 +18,10 @@ from bayesrf.classical.thickness import measure_layer
 from bayesrf.classical.windows import limits_of
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.basin import basin_layers, basin_pulse
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.likelihood.basin import basin_layers, basin_pulse
 
 _MAX_NODES = 2_000_000
 _HIDDEN = 0.3  # s: the latest Ps of sediment that makes no pulse of its own

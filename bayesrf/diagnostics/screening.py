@@ -5,7 +5,7 @@ import numpy as np
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
-from bayesrf.likelihood.basin import basin_pulse
+from bayesrf.diagnostics.basin import basin_pulse
 from bayesrf.signal.pulse import has_direct_p
 
 _LAGS = np.arange(-100, 300) / 10

@@ -14,11 +14,11 @@ from bayesrf.data.gather import Gather, gather_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Trace
+from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.diagnostics.screening import screen
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
-from bayesrf.likelihood.basin import basin_layers
 
 MAX_EVENTS = 20_000
 

@@ -25,7 +25,7 @@ from bayesrf.likelihood.waveform.seismograms import Seismograms, alike, pulses_o
 from bayesrf.methods import compare as comparison
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.posterior.observations import observe_for_all
-from bayesrf.posterior.sampler import Effort
+from bayesrf.posterior.sampler import SamplerSettings
 
 FORMAT = 1
 CLASSES = "volcano-a", "volcano-b", "volcano-c", "volcano-d"
@@ -71,7 +71,7 @@ def fit_classes(
         The contents of classes.json (docs/classes.md).
     """
     families, seed = comparison.load_all(models, priors or {}), check_seed(seed)
-    effort = Effort(_CHAINS, max_steps=comparison.STEPS, threads=threads)
+    effort = SamplerSettings(_CHAINS, max_steps=comparison.STEPS, threads=threads)
     report = progress or (lambda *_: None)
     for model in families:
         if not model.is_flat:

@@ -25,7 +25,7 @@ from bayesrf.parallel import Threads, cores
 from bayesrf.posterior.common_noise import CommonNoise, comparable
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.posterior.observations import Observations, observe_for_all
-from bayesrf.posterior.sampler import Effort, Sampler
+from bayesrf.posterior.sampler import Sampler, SamplerSettings
 from bayesrf.results.summary import describe_parameters
 from bayesrf.sampling.chains import Chains
 
@@ -70,7 +70,10 @@ def compare(
         The contents of comparison.json (docs/comparison.md).
     """
     families, seed = load_all(models, priors or {}), check_seed(seed)
-    effort, report = Effort(max_steps=STEPS, threads=threads), progress or (lambda *_: None)
+    effort, report = (
+        SamplerSettings(max_steps=STEPS, threads=threads),
+        progress or (lambda *_: None),
+    )
     if out is not None:
         check_output(Path(out))
     with threadpool_limits(1):
@@ -111,7 +114,11 @@ def check_polarity(observed: Observations) -> None:
 
 
 def rank_models(
-    observed: Observations, families: Sequence[Model], effort: Effort, seed: int, report: Progress
+    observed: Observations,
+    families: Sequence[Model],
+    effort: SamplerSettings,
+    seed: int,
+    report: Progress,
 ) -> list[dict[str, Any]]:
     """The ``models`` entry of comparison.json."""
     with threadpool_limits(1), Threads(effort.threads or cores()) as pool:

@@ -31,7 +31,7 @@ from bayesrf.posterior.curve_fit import CurveFit, read_points
 from bayesrf.posterior.inputs import check_seed, load_free
 from bayesrf.posterior.observations import as_fit, observe, read_events
 from bayesrf.posterior.own_likelihood import Function, OwnLikelihood
-from bayesrf.posterior.sampler import Effort
+from bayesrf.posterior.sampler import SamplerSettings
 from bayesrf.results.groups import data_groups, draws_group, stack_groups
 from bayesrf.results.provenance import describe_call
 from bayesrf.results.record import describe_constraints, describe_run, describe_site
@@ -127,7 +127,7 @@ def invert(
         If the data, the model or an option cannot be used.
     """
     options = Options(weights, depth_filter, bootstrap)
-    effort = Effort(chains, walkers, steps, burn_in, max_steps, threads)
+    effort = SamplerSettings(chains, walkers, steps, burn_in, max_steps, threads)
     family, seed = load_free(model, priors), check_seed(seed)
     provenance = describe_call(invert, locals())
     report = progress or (lambda stage, done: None)

@@ -22,7 +22,7 @@ from bayesrf.io.store import check_output, output_folder
 from bayesrf.io.tables.picks import write_picks
 from bayesrf.posterior.inputs import check_seed, load_free
 from bayesrf.posterior.observations import observe, score
-from bayesrf.posterior.sampler import Effort, sample_posterior
+from bayesrf.posterior.sampler import SamplerSettings, sample_posterior
 from bayesrf.sampling.chains import Chains
 
 # Shares of the posterior that put a phase on the peak that is picked. Under the first it is not
@@ -53,7 +53,7 @@ def pick(
     InputError
         If the input cannot be used, or no arrival stands above the noise.
     """
-    family, effort = load_free(model, priors), Effort(threads=threads)
+    family, effort = load_free(model, priors), SamplerSettings(threads=threads)
     if out is not None:
         check_output(Path(out))
     rng = np.random.default_rng(check_seed(seed))

@@ -22,7 +22,7 @@ from bayesrf.methods.fit_warnings import StackFit, WaveformFit, picks_disagree, 
 from bayesrf.methods.layer import autocorrelation_fit
 from bayesrf.methods.prior_check import prior_conflict
 from bayesrf.posterior.observations import Joint, Observations, Scoring, score
-from bayesrf.posterior.sampler import Effort, central_speeds, sample_posterior
+from bayesrf.posterior.sampler import SamplerSettings, central_speeds, sample_posterior
 from bayesrf.results import summary
 from bayesrf.results.groups import draws_group, sample_stats_group
 from bayesrf.sampling.chains import Chains
@@ -167,7 +167,7 @@ class Run:
 def run(
     observed: Observations,
     model: Model,
-    effort: Effort,
+    effort: SamplerSettings,
     rng: np.random.Generator,
     progress: Progress,
     others: Mapping[str, Fit] | None = None,

@@ -16,7 +16,7 @@ from bayesrf.io.tables.cells import is_number
 from bayesrf.io.tables.station_settings import Settings
 from bayesrf.methods.invert import invert
 from bayesrf.methods.joint.job import METHODS, check_method, joint
-from bayesrf.posterior.sampler import Effort
+from bayesrf.posterior.sampler import SamplerSettings
 
 _INVERT, _JOINT, _READ = (signature(job).parameters for job in (invert, joint, read))
 
@@ -54,7 +54,7 @@ def sort_options(options: Mapping[str, Any], method: str) -> tuple[dict[str, Any
     def those_of(checked: Any) -> dict[str, Any]:
         return {n: v for n, v in inverting.items() if n in signature(checked).parameters}
 
-    for checked in (Options, Effort):
+    for checked in (Options, SamplerSettings):
         checked(**those_of(checked))
     if method:
         check_method(method, those_of(Tuning), inverting.get("steps"))

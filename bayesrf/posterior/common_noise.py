@@ -22,7 +22,7 @@ _LEVEL = 0.01  # degrees: flat, but scored as a dip is
 
 
 def comparable(models: Sequence[Model]) -> list[Model]:
-    """The models, with a flat interface answering for its tilts too if a rival's may dip."""
+    """The models, with a flat interface answering for its gradients too if a rival's may dip."""
     if all(model.is_flat for model in models):
         return list(models)
     changed = []
@@ -95,22 +95,22 @@ class CommonNoise:
         binned = self._binned
         assert binned
         every = [moveouts_of(binned, m, v, True) for m, v in zip(self.models, draws, strict=True)]
-        stacks, slips = {}, dict[tuple[str, str], float]()
+        stacks, timing_errors = {}, dict[tuple[str, str], float]()
         keys: dict[int, list[tuple[str, str]]] = {}
         for n in filter(self._has_stack, range(len(draws))):
             model, others = self.models[n], every[:n] + every[n + 1 :]
             terms = self._picked[n], self._layering, others
             stacks[n] = stack = StackLikelihood(binned, model, draws[n], True, *terms)
             keys[n] = [(model.interfaces[p.interface - 1], p.name) for p in stack.moveouts.phases]
-            own = np.hypot(stack.noise.timing, stack.noise.discord)
-            for key, slip in zip(keys[n], own, strict=True):
-                slips[key] = min(slip, slips.get(key, np.inf))
+            own = np.hypot(stack.noise.timing, stack.noise.model_error)
+            for key, timing_error in zip(keys[n], own, strict=True):
+                timing_errors[key] = min(timing_error, timing_errors.get(key, np.inf))
         # A model must not excuse a missing arrival by a small scale, or a wrong dip by a timing
         # error: the best that any of them found holds for all.
         scale = max((stack.noise.scale for stack in stacks.values()), default=0.0)
         odds = min((stack.odds for stack in stacks.values()), default=0.0)
         for n, stack in stacks.items():
             stack.odds, stack.weighing = odds, Weighing()
-            timing = np.array([slips[key] for key in keys[n]])
-            stack.noise = stack.noise._replace(scale=scale, timing=timing, discord=0 * timing)
+            timing = np.array([timing_errors[key] for key in keys[n]])
+            stack.noise = stack.noise._replace(scale=scale, timing=timing, model_error=0 * timing)
         return [stacks.get(n) for n in range(len(draws))]

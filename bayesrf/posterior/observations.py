@@ -15,6 +15,7 @@ from bayesrf.data.picks import Picks
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.diagnostics.station import check_pulse, latest_lag, select_events, usable_by
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
@@ -23,7 +24,6 @@ from bayesrf.forward.phases import Phase
 from bayesrf.io.rf.reader import read
 from bayesrf.io.tables.picks import read_picks
 from bayesrf.likelihood import Fit, Likelihood
-from bayesrf.likelihood.basin import basin_layers
 from bayesrf.likelihood.binning import Binned, bin_traces
 from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.likelihood.stack.ratio import stack_fit

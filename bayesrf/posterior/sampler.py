@@ -41,7 +41,7 @@ _BUDGET = 8000  # steps
 
 
 @dataclass(frozen=True)
-class Effort:
+class SamplerSettings:
     """How long to sample. None means: as the problem needs."""
 
     chains: int = 4
@@ -93,7 +93,7 @@ class Sampler:
     """The stages of sampling one model. Each takes the likelihood as it is then known."""
 
     def __init__(
-        self, model: Model, effort: Effort, rng: np.random.Generator, threads: Threads
+        self, model: Model, effort: SamplerSettings, rng: np.random.Generator, threads: Threads
     ) -> None:
         self.model, self.coordinates = model, Coordinates(model)
         self.plan = _plan(model)
@@ -189,7 +189,7 @@ class Sampler:
 def sample_posterior(
     fit: Fit,
     model: Model,
-    effort: Effort,
+    effort: SamplerSettings,
     rng: np.random.Generator,
     progress: Progress,
     at_fixed_vp: bool = True,

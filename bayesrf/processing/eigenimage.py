@@ -39,8 +39,8 @@ def shared_sources(
     aligned = irfft(rfft(section) * shift, size)
     left, values, right = np.linalg.svd(aligned, full_matrices=False)
     shared = irfft(rfft(left[:, :rank] * values[:rank] @ right[:rank]) / shift, size) * scale
-    likeness = left[:, 0] * values[0] * np.sign(left[:, 0].sum())
-    return [row[place] for row, place in zip(shared, places, strict=True)], likeness
+    template = left[:, 0] * values[0] * np.sign(left[:, 0].sum())
+    return [row[place] for row, place in zip(shared, places, strict=True)], template
 
 
 def delays(section: Array, delta: float) -> Array:

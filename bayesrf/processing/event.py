@@ -112,8 +112,8 @@ def _as_array(
         frame_matrix(recipe.frame, prepared[n][0].slowness)[2] @ m.rows for n, m in good.items()
     ]
     onsets = [motion.onset for motion in good.values()]
-    sources, likeness = shared_sources(waves, onsets, delta, recipe.eigenimages)
-    for (n, motion), source, like in zip(good.items(), sources, likeness, strict=True):
+    sources, template = shared_sources(waves, onsets, delta, recipe.eigenimages)
+    for (n, motion), source, like in zip(good.items(), sources, template, strict=True):
         facts = prepared[n][0]
         facts = facts._replace(
             remarks=facts.remarks + ("no_array",) * (len(good) <= recipe.eigenimages)

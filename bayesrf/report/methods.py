@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.earth.priors import unit_of
 from bayesrf.io.models.model_file import model_from_tables
-from bayesrf.likelihood.basin import basin_layers
 from bayesrf.report.canvas import words
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.table import Summary, only_side_run_failed, profiled, worst_diagnostics

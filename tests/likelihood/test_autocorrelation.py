@@ -68,7 +68,7 @@ def test_overlapping_pulses_leave_no_frequency_bias():
     assert classical["estimates"]["lvz.vpvs"]["best"] > 2.05
 
 
-def test_wiggles_that_all_events_share_do_not_average_away():
+def test_coherent_noise_does_not_average_away():
     # With almost no noise of their own, the events' scatter would give next to no width.
     stations = [doublet_station(noise=0.002, shared=0.03, events=8, seed=n) for n in range(12)]
     low, median, high = np.array([intervals(data, flat())[1] for data in stations]).T

@@ -14,7 +14,7 @@ from bayesrf.forward.phases import Phase
 from bayesrf.forward.synthetic_picks import synthetic_picks
 from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.timing.picks import TimingLikelihood
-from bayesrf.posterior.sampler import Effort, sample_posterior
+from bayesrf.posterior.sampler import SamplerSettings, sample_posterior
 from tests.helpers import CRUST, SHARED, SLAB, earth_of, flat_times, needs_shared
 
 MODEL = load_model("crust", {"crust.vp": 6.4})
@@ -226,7 +226,7 @@ def test_the_sampler_finds_the_crust_from_its_wide_prior():
     rng = np.random.default_rng(5)
     likelihood = TimingLikelihood(synthetic_picks(CRUST, ["moho"], rng, events=15), MODEL)
     posterior, _ = sample_posterior(
-        lambda vectors, fitted: likelihood, MODEL, Effort(threads=1), rng, lambda *a: None
+        lambda vectors, fitted: likelihood, MODEL, SamplerSettings(threads=1), rng, lambda *a: None
     )
     assert posterior.converged and posterior.log_evidence > 50
     assert np.median(posterior.vectors, axis=0) == pytest.approx([6.4 / 3.6, 35], rel=0.02)

@@ -13,7 +13,7 @@ from bayesrf.forward.synthetic import complicate
 from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
 from bayesrf.methods.calibrate.scores import score_trials
-from bayesrf.methods.calibrate.template import Likeness
+from bayesrf.methods.calibrate.template import TemplateStation
 from bayesrf.report.studies import calibration_lines
 from tests.helpers import CRUST, changed, flat_times, pulse_station
 
@@ -74,10 +74,10 @@ def test_complications_keep_the_travel_times_that_define_the_truth():
 
 
 @pytest.mark.parametrize("direct", [0.45, 0.0])
-def test_a_likeness_has_the_rays_pulse_and_noise_of_its_station_but_another_earth(direct):
+def test_a_template_has_the_rays_pulse_and_noise_of_its_station_but_another_earth(direct):
     real = pulse_station(50, gauss=1.5, noise=0.04, end=45, sizes=(direct, 0.15, 0.12, -0.1))
     gather = gather_events(changed(real, lambda _, y: 300 * y))
-    like = Likeness(gather, CRUST, 60)
+    like = TemplateStation(gather, CRUST, 60)
     made = gather_events(like.traces(CRUST, np.random.default_rng(0)))
     assert made.slowness.tolist() == gather.slowness.tolist()
     np.testing.assert_allclose(made.ends, gather.ends, atol=0.1)

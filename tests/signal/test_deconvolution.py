@@ -82,6 +82,6 @@ def test_an_array_is_aligned_to_a_fraction_of_a_sample_and_its_noise_averaged_aw
         [(1 + n) * waves(5, LAGS - t, noise=0.05, noise_seed=n)[2] for n, t in enumerate(late)]
     )
     assert abs(delays(noisy[:, 250:500], 0.1) - (late - late.mean())).max() < 0.03
-    sources, likeness = shared_sources(list(noisy), [300] * 12, 0.1, 1)
+    sources, template = shared_sources(list(noisy), [300] * 12, 0.1, 1)
     assert ((sources - clean).std(axis=1) < 0.45 * (noisy - clean).std(axis=1)).all()
-    assert likeness.min() > 0.8
+    assert template.min() > 0.8

@@ -199,7 +199,7 @@ def _tabulate(
         return (series - np.bincount(group, energy) @ near) / np.sqrt(np.maximum(room, 1e-3))
 
     # The noise: what the same arrivals would give with the coda from other lags under them.
-    # Whole windows move together, so wiggles that all traces share keep their full size.
+    # Whole windows move together, so coherent noise keeps its full size.
     span = 2 + 0.2 * float(share @ base[:, 0])
     shifts = np.linspace(-1, 1, 2 * _CONTROLS) * (2.5 * span + lead)
     covered = (top + shifts > reach) & (base + shifts + reach < traces.ends[rows, None])

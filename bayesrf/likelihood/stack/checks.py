@@ -32,7 +32,7 @@ class Inspection(NamedTuple):
     strengths
         Its fitted amplitude, in sd of the noise.
     predictive
-        The posterior predictive p-value of the slopes and tilts: small if the arrivals line up
+        The posterior predictive p-value of the slopes and gradients: small if the arrivals line up
         worse than noise would make them.
     cut
         Of the bins, in back-azimuth.
@@ -76,16 +76,18 @@ def inspect_fit(likelihood: StackLikelihood, earths: Earth) -> Inspection:
     )
 
 
-def _fit(stacks: Stacks, levels: Array, slip: Array, dipping: Array) -> tuple[Array, float]:
-    """Each phase's amplitude in sd, and the chance that noise leaves larger slopes and tilts."""
+def _fit(stacks: Stacks, levels: Array, timing_error: Array, dipping: Array) -> tuple[Array, float]:
+    """Each phase's amplitude in sd, and the chance that noise leaves larger slopes or gradients."""
     shared = stacks.shared + np.tril(stacks.shared, -1).T
-    heights = np.linalg.solve(shared[::2, ::2] + 0.02 * np.eye(len(slip)), stacks.values[::2])
-    error = (slip**2 + SHAPE_ERROR**2) * heights**2
+    heights = np.linalg.solve(
+        shared[::2, ::2] + 0.02 * np.eye(len(timing_error)), stacks.values[::2]
+    )
+    error = (timing_error**2 + SHAPE_ERROR**2) * heights**2
     slopes = stacks.values[1::2] - shared[1::2, ::2] @ heights
     crosstalk = stacks.crosstalk * heights[:, None]
-    tilts = ((stacks.tilt - crosstalk.sum(axis=1)) ** 2).sum(axis=1)
-    tilts /= levels[:, 2] ** 2 + error + CROSSTALK_ERROR**2 * (crosstalk**2).sum(axis=(1, 2))
+    gradients = ((stacks.gradient - crosstalk.sum(axis=1)) ** 2).sum(axis=1)
+    gradients /= levels[:, 2] ** 2 + error + CROSSTALK_ERROR**2 * (crosstalk**2).sum(axis=(1, 2))
     present = stacks.norm > 1e-6
-    squares = (slopes**2 / (levels[:, 1] ** 2 + error) + tilts * dipping) @ present
+    squares = (slopes**2 / (levels[:, 1] ** 2 + error) + gradients * dipping) @ present
     count = max((1 + 2 * dipping) @ present, 1)
     return heights / levels[:, 0], float(fdtrc(count, MISFIT, squares / count))

@@ -1,4 +1,4 @@
-"""The likelihood ratio of the stacked phases: arrivals here, against wiggles by chance.
+"""The likelihood ratio of the stacked phases: arrivals here, against the null hypothesis.
 
 docs/method.md derives it. Both densities are of the same 2K numbers, the value and the slope of
 the stack at each phase, and both have heavy tails.
@@ -22,12 +22,12 @@ from bayesrf.likelihood.stack.moments import (
 )
 from bayesrf.likelihood.stack.patterns import Patterns
 
-_CHANCE = 6  # degrees of freedom of wiggles: one strong one is far likelier than a Gaussian says
+_NULL = 6  # degrees of freedom of the noise: one strong peak is far likelier than a Gaussian says
 _RIVAL, _RIVAL_SIZE = 0.01, 0.6  # chance of an unmodelled arrival; its size over a modelled one's
 MISFIT = 10.0  # of the misfit: about as many independent samples give each noise level
 _OWN_NOISE = 0.05  # share of the noise variance that overlapping phases do not have in common
 SHAPE_ERROR = 0.025  # of a pulse, relative to its size
-CROSSTALK_ERROR = 0.3  # of the tilt that one phase is predicted to give another
+CROSSTALK_ERROR = 0.3  # of the gradient that one phase is predicted to give another
 _MERGED = 0.15  # squared correlation at which two pulses of one sign stop being two peaks
 _WRONG_SIGN = 0.01  # chance that an arrival has the opposite polarity
 
@@ -41,7 +41,7 @@ class Noise(NamedTuple):
     Attributes
     ----------
     variance
-        (phase, lag, 6): of the value, the slope and the tilts of each phase's stack; then what
+        (phase, lag, 6): of the value, the slope and the gradients of each phase's stack; then what
         is added to those three where a phase that may dip has a flat moveout.
     step
         Between those lags, s, from 0.
@@ -51,7 +51,7 @@ class Noise(NamedTuple):
         For each phase, the sd of an error in time that all its traces share, s.
     scale
         The amplitude of the data over the predicted amplitude.
-    discord
+    model_error
         A further such error, s, where the times of an interface's phases fit no Earth at all.
     clearest
         The strongest fitted phase, in sd of its noise.
@@ -62,7 +62,7 @@ class Noise(NamedTuple):
     flatten: Array
     timing: Array
     scale: float
-    discord: Array
+    model_error: Array
     clearest: float
 
 
@@ -100,15 +100,15 @@ def log_ratio(
     mean: Array,
     spread: Array,
     sd: Array,
-    slip: Array,
+    timing_error: Array,
     found: Array,
     room: Array,
 ) -> float:
     """The log likelihood ratio of a group of phases.
 
     `stack` and `shared` are as from `stack_phases`; `mean` and `spread` give the prior of the
-    value that each phase would have alone, `sd` the noise of each entry, and `slip` each phase's
-    timing error times the pulse's frequency. `found` gets the posterior mean of those values.
+    value that each phase would have alone, `sd` the noise of each entry, and `timing_error` is
+    each phase's, times the pulse's frequency. `found` gets the posterior mean of those values.
     `room` is scratch, with (5 K + 5) 2 K numbers or more for K phases.
     """
     size, count = len(stack), len(mean)
@@ -124,7 +124,7 @@ def log_ratio(
     for k in range(count):
         variance[2 * k] = spread[k] ** 2
         height = min(abs(stack[2 * k]), 2 * mean[k])
-        variance[2 * k + 1] = (slip[k] ** 2 + SHAPE_ERROR**2) * height**2
+        variance[2 * k + 1] = (timing_error[k] ** 2 + SHAPE_ERROR**2) * height**2
     for i in range(size):
         pair = i - i % 2
         for j in range(i + 1):
@@ -143,7 +143,7 @@ def log_ratio(
             arrival[size + 1 + k, i] = spread[k] * shared[i, 2 * k]
         chance[size, i], arrival[size, i] = stack[i], stack[i] - expected[i]
     total = _factor(chance, size) - _factor(arrival, size)
-    wiggle, misfit = chance[size], arrival[size]
+    null, misfit = chance[size], arrival[size]
     for k in range(count):
         rival = 1 + (_RIVAL_SIZE * max(mean[k], expected[2 * k])) ** 2 / (sd[2 * k] * sd[2 * k + 1])
         # Only what is new counts as a surprise, or two phases would straddle one strong peak.
@@ -153,7 +153,7 @@ def log_ratio(
             if shared[2 * k, 2 * m] > 0:
                 merged += shared[2 * k + 1, 2 * m] ** 2 + shared[2 * k + 1, 2 * m + 1] ** 2
         fresh /= 1 + (merged / _MERGED) ** 3
-        total -= fresh * _log_chance(wiggle[2 * k] ** 2 + wiggle[2 * k + 1] ** 2, rival)
+        total -= fresh * _log_null(null[2 * k] ** 2 + null[2 * k + 1] ** 2, rival)
         total -= (
             (MISFIT + 2) / 2 * math.log1p((misfit[2 * k] ** 2 + misfit[2 * k + 1] ** 2) / MISFIT)
         )
@@ -169,15 +169,15 @@ def log_ratio(
 
 
 @kernel
-def _log_chance(square: float, rival: float) -> float:
-    """Log density, over that of a Gaussian at 0, of a wiggle of that squared size in noise sd.
+def _log_null(square: float, rival: float) -> float:
+    """Log density, over that of a Gaussian at 0, of a noise peak of that squared size in noise sd.
 
     It is noise, or else the arrival of an interface that the model lacks, of variance `rival`.
     The second keeps two strong candidates level, however quiet the trace is around each.
     """
-    power = _CHANCE // 2 + 1  # whole, and so quick
-    as_noise = 1 / (1 + square / _CHANCE) ** power
-    as_rival = 1 / (rival * (1 + square / (_CHANCE * rival)) ** power)
+    power = _NULL // 2 + 1  # whole, and so quick
+    as_noise = 1 / (1 + square / _NULL) ** power
+    as_rival = 1 / (rival * (1 + square / (_NULL * rival)) ** power)
     return math.log((1 - _RIVAL) * as_noise + _RIVAL * as_rival + 1e-300)
 
 
@@ -187,23 +187,23 @@ def _positive(z: float) -> float:
 
 
 @lean_kernel
-def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) -> float:
-    """The log likelihood ratio of phase k's tilts, given every phase's `found` value.
+def _gradient_ratio(stacks: Stacks, k: int, found: Array, sd: float, timing_error: float) -> float:
+    """The log likelihood ratio of phase k's gradients, given every phase's `found` value.
 
-    An arrival has none beyond the noise, and a chance wiggle may have tilts of its own size: that
-    gives the shape. But a wiggle that every trace shares has none either, so the height is cut to
-    what makes tilts of the noise's size neutral. They count against a dip, never for it.
+    An arrival has none beyond the noise, and a noise peak may have gradients of its own size: that
+    gives the shape. But coherent noise has none either, so the height is cut to
+    what makes gradients of the noise's size neutral. They count against a dip, never for it.
     """
-    north, east = stacks.tilt[k, 0], stacks.tilt[k, 1]
+    north, east = stacks.gradient[k, 0], stacks.gradient[k, 1]
     size = stacks.values[2 * k] ** 2 + stacks.values[2 * k + 1] ** 2
-    variance, copies = sd**2 + (slip**2 + SHAPE_ERROR**2) * found[k] ** 2, 1.0
+    variance, copies = sd**2 + (timing_error**2 + SHAPE_ERROR**2) * found[k] ** 2, 1.0
     for m in range(len(found)):
         if m != k:
             high, low = 2 * max(k, m) + 1, 2 * min(k, m) + 1
             a, b = stacks.crosstalk[k, m, 0] * found[m], stacks.crosstalk[k, m, 1] * found[m]
             north, east = north - a, east - b
             variance += CROSSTALK_ERROR**2 * (a * a + b * b)
-            copies += stacks.shared[high, low] ** 2  # phases that coincide share one tilt
+            copies += stacks.shared[high, low] ** 2  # phases that coincide share one gradient
     square, wide = (north * north + east * east) / MISFIT, variance + size / 2
     shape = math.log((1 + square / wide) / (1 + square / variance))
     return (MISFIT / 2 + 1) * (shape + (1 - variance / wide) * 2 / MISFIT) / copies
@@ -213,7 +213,7 @@ def _tilt_ratio(stacks: Stacks, k: int, found: Array, sd: float, slip: float) ->
 def noise_levels(
     stacks: Stacks, time: Array, dipping: Array, noise: Noise, frequency: float
 ) -> Array:
-    """The sd of each phase's value, slope and tilts, (K, 3)."""
+    """The sd of each phase's value, slope and gradients, (K, 3)."""
     count = len(time)
     own = np.empty((count, 3))
     for k in range(count):
@@ -245,9 +245,14 @@ def noise_levels(
 
 @lean_kernel
 def _score(
-    stacks: Stacks, levels: Array, patterns: Patterns, noise: Noise, slips: Array, room: _Room
+    stacks: Stacks,
+    levels: Array,
+    patterns: Patterns,
+    noise: Noise,
+    timing_errors: Array,
+    room: _Room,
 ) -> float:
-    """Sum `log_ratio` over the groups of phases that overlap, and add the tilts."""
+    """Sum `log_ratio` over the groups of phases that overlap, and add the gradients."""
     shared, count = stacks.shared, len(levels)
     found, group, members, inputs, scratch = room
     for k in range(count):
@@ -274,7 +279,7 @@ def _score(
         work = inputs[: (2 * size + 4) * 2 * size].reshape((2 * size + 4, 2 * size))
         part, values, sd = work[: 2 * size], work[2 * size], work[2 * size + 1]
         mean, spread = work[2 * size + 2, :size], work[2 * size + 2, size:]
-        slip, heights = work[2 * size + 3, :size], work[2 * size + 3, size:]
+        timing_error, heights = work[2 * size + 3, :size], work[2 * size + 3, size:]
         for a in range(size):
             k = members[a]
             predicted = noise.scale * stacks.norm[k]
@@ -282,18 +287,18 @@ def _score(
                 patterns.factors[k, 0] * predicted,
                 patterns.factors[k, 1] * predicted,
             )
-            slip[a] = slips[k]
+            timing_error[a] = timing_errors[k]
             for c in range(2):
                 sd[2 * a + c], values[2 * a + c] = levels[k, c], stacks.values[2 * k + c]
                 for b in range(2 * a + c + 1):
                     i, j = 2 * k + c, 2 * members[b // 2] + b % 2
                     part[2 * a + c, b] = shared[max(i, j), min(i, j)]
-        total += log_ratio(values, part, mean, spread, sd, slip, heights, scratch)
+        total += log_ratio(values, part, mean, spread, sd, timing_error, heights, scratch)
         for a in range(size):
             found[members[a]] = heights[a]
     for k in range(count):
         if patterns.dipping[k]:
-            total += _tilt_ratio(stacks, k, found, levels[k, 2], slips[k])
+            total += _gradient_ratio(stacks, k, found, levels[k, 2], timing_errors[k])
     return total
 
 
@@ -321,7 +326,10 @@ def evaluate(
     time, picked = every[:count], every[count:]
     sizes = np.empty((count, bins, 4), dtype=np.float32)
     stacks = empty_stacks(count, bins)
-    result, slips = np.empty(len(vp)), np.hypot(noise.timing, noise.discord) * traces.frequency
+    result, timing_errors = (
+        np.empty(len(vp)),
+        np.hypot(noise.timing, noise.model_error) * traces.frequency,
+    )
     labels, scratch = np.empty((2, count), dtype=np.int64), np.empty((2, 10 * (count + 1) * count))
     room = np.empty(count), labels[0], labels[1], scratch[0], scratch[1]
     for n in range(len(vp)):
@@ -338,5 +346,5 @@ def evaluate(
         look_up(patterns, traces, vs[n], dip[n], direction[n], time, sizes)
         stack_phases(traces, time, sizes, patterns.dipping, stacks)
         levels = noise_levels(stacks, time, patterns.dipping, noise, traces.frequency)
-        result[n] = _score(stacks, levels, patterns, noise, slips, room)
+        result[n] = _score(stacks, levels, patterns, noise, timing_errors, room)
     return result

@@ -1,8 +1,8 @@
 """Kernels that stack the traces along predicted arrivals.
 
 Entry 2k of a vector, or row 2k of a matrix, belongs to the value of the stack at phase k, and
-entry 2k + 1 to its time derivative, the slope. A phase's *tilt* is how that slope varies from ray
-to ray, along two directions of horizontal slowness: it is zero when the dip is right.
+entry 2k + 1 to its time derivative, the slope. Its *moveout gradient* is how that slope varies
+from ray to ray, along two directions of horizontal slowness: zero when the dip is right.
 """
 
 import math
@@ -40,21 +40,21 @@ class Stacks(NamedTuple):
         (K): the value that a phase of its predicted amplitude gives.
     times
         (K, 3): mean, first and last arrival, s.
-    tilt
+    gradient
         (K, 2); zero for a flat interface.
     crosstalk
-        (K, K, 2): the tilt of the first phase due to a unit value of the second.
+        (K, K, 2): the gradient of the first phase due to a unit value of the second.
     shares
         (K, bin): each bin's part of the squared norm.
     basis
-        (K, bin, 2): the weights that make tilts of slopes.
+        (K, bin, 2): the weights that make gradients of slopes.
     """
 
     values: Array
     shared: Array
     norm: Array
     times: Array
-    tilt: Array
+    gradient: Array
     crosstalk: Array
     shares: Array
     basis: Array
@@ -194,9 +194,9 @@ def _fill_basis(rays: Array, shares: Array, power: float, basis: Array) -> None:
 
 @lean_kernel
 def stack_phases(traces: Traces, time: Array, sizes: Array, dipping: Array, out: Stacks) -> None:
-    """Stack every phase into `out`; tilts only for those that are `dipping`."""
+    """Stack every phase into `out`; gradients only for those that are `dipping`."""
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse
-    values, shared, norm, times, tilt, crosstalk, shares, basis = out
+    values, shared, norm, times, gradient, crosstalk, shares, basis = out
     rate, omega = 1 / traces.step, traces.frequency
     support = (len(pulse) - 2) * traces.step
     count, rays = time.shape
@@ -217,7 +217,7 @@ def stack_phases(traces: Traces, time: Array, sizes: Array, dipping: Array, out:
             north, east = north + s * basis[k, i, 0], east + s * basis[k, i, 1]
         norm[k] = math.sqrt(power)
         values[2 * k], values[2 * k + 1] = value / norm[k], slope / (norm[k] * omega)
-        tilt[k, 0], tilt[k, 1] = north / omega, east / omega
+        gradient[k, 0], gradient[k, 1] = north / omega, east / omega
         times[k, 0], times[k, 1], times[k, 2] = moment / power, first, last
         shared[2 * k, 2 * k] = shared[2 * k + 1, 2 * k + 1] = 1.0
         for m in range(k):
@@ -256,7 +256,7 @@ def stack_off_peak(
     """Stack what the `fitted` arrivals leave, along phase k's moveout stretched to rising lags.
 
     `fitted` holds the sizes of the first phases' pulses and of minus their derivatives. `out`
-    (lag, 6) gets the squares of the value, the slope and a tilt; the variances of the slope and
+    (lag, 6) gets the squares of the value, the slope and a gradient; the variances of the slope and
     the value that the scatter between bins implies; and the share that is free of arrivals.
     """
     samples, weights, pulse = traces.samples, traces.weights, traces.pulse

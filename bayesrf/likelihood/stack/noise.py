@@ -1,6 +1,6 @@
 """Measuring the noise of the stacks, away from the arrivals.
 
-The stack's own wiggles hold the noise of the events and also the noise that every event shares,
+The stack's fluctuations hold the noise of the events and also coherent noise, which they share,
 which no number of events averages out.
 """
 
@@ -30,9 +30,9 @@ _STUDENT_SCALE = 0.8  # squared scale over variance, at the misfit's 10 degrees 
 _BEYOND = 3.0  # sd: for a phase to be seen, and for the times of three to be at odds
 _HOLE = 0.9  # of the pulse's reach
 # Timing error times frequency while searching, flat and dipping: wider peaks are easier to hit.
-_SEARCH_SLIP = 0.25, 0.5
-# Wiggles are clipped at this many sd, which leaves this share of a Gaussian's variance. Before the
-# arrivals are known, the larger wiggles may be arrivals; afterwards they may be rivals.
+_SEARCH_TIMING = 0.25, 0.5
+# Peaks are clipped at this many sd, which leaves this share of a Gaussian's variance. Before the
+# arrivals are known, the larger peaks may be arrivals; afterwards they may be rivals.
 _CLIP = {False: (2.0, 0.92), True: (2.5, 0.977)}
 
 
@@ -111,11 +111,11 @@ def measure_noise(
         # more on the peak than beside it. The excess is an error in the time of the stack.
         beside = np.transpose([np.interp(centres[:, k], lags, scatter[k]) for k in range(count)])
         excess = np.where(norms > 1e-6, on_peak - beside, 0).sum(axis=0)
-        slip = np.sqrt(np.clip(excess / ((heights**2).sum(axis=0) + 1e-12), 0, 0.25))
+        timing_error = np.sqrt(np.clip(excess / ((heights**2).sum(axis=0) + 1e-12), 0, 0.25))
     else:
         # The largest peak of the mean trace stands for the strongest phase.
         scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
-        slip = np.where(patterns.dipping, _SEARCH_SLIP[1], _SEARCH_SLIP[0])
+        timing_error = np.where(patterns.dipping, _SEARCH_TIMING[1], _SEARCH_TIMING[0])
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
     variance = (_STUDENT_SCALE * variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[
         :, None
@@ -127,19 +127,27 @@ def measure_noise(
         [[np.interp(centres[:, k], lags, usual[k, :, c]) for k in range(count)] for c in (0, 1)]
     )
     clarity = heights / np.sqrt(levels[..., 0])
-    discord = _discord(survey, own, clarity > _BEYOND, levels[..., 1], slip) / traces.frequency
-    clearest, timing = float(np.quantile(clarity.max(axis=1), 0.85)), slip / traces.frequency
-    return Noise(table, float(lags[1]), survey.flatten, timing, float(scale), discord, clearest)
+    model_error = (
+        _inconsistency(survey, own, clarity > _BEYOND, levels[..., 1], timing_error)
+        / traces.frequency
+    )
+    clearest, timing = (
+        float(np.quantile(clarity.max(axis=1), 0.85)),
+        timing_error / traces.frequency,
+    )
+    return Noise(table, float(lags[1]), survey.flatten, timing, float(scale), model_error, clearest)
 
 
-def _discord(survey: Survey, own: Moveouts, clear: Array, variance: Array, slip: Array) -> Array:
+def _inconsistency(
+    survey: Survey, own: Moveouts, clear: Array, variance: Array, timing_error: Array
+) -> Array:
     """Each phase's share of the time, times frequency, by which PpSs misses Ps + PpPs.
 
     Flat layers keep that sum whatever they are made of. Clear arrivals that break it would
     otherwise fit no Earth better than noise does. `clear` and the slopes' `variance` have the axes
     (Earth, phase).
     """
-    errors, place = np.zeros(len(slip)), {phase: k for k, phase in enumerate(own.phases)}
+    errors, place = np.zeros(len(timing_error)), {phase: k for k, phase in enumerate(own.phases)}
     for interface in {phase.interface for phase in own.phases}:
         trio = [place.get(Phase(interface, name), -1) for name in ("Ps", "PpPs", "PpSs")]
         if min(trio) < 0 or own.patterns.dipping[trio].any():
@@ -148,7 +156,9 @@ def _discord(survey: Survey, own: Moveouts, clear: Array, variance: Array, slip:
         if seen.mean() > 0.25:
             heights, slopes = survey.heights[seen][:, trio], survey.slopes[seen][:, trio]
             gap = np.median(slopes / heights @ [1, 1, -1])
-            usual = (level[seen] / heights**2 + slip[trio] ** 2 + SHAPE_ERROR**2).sum(axis=1)
+            usual = (level[seen] / heights**2 + timing_error[trio] ** 2 + SHAPE_ERROR**2).sum(
+                axis=1
+            )
             errors[trio] = np.sqrt(max(gap**2 - _BEYOND**2 * np.median(usual), 0) / 3)
     return errors
 
@@ -169,8 +179,8 @@ def survey_stacks(
     draws, total, bins = times.shape
     arrivals = total - int(dipping.sum())
     rows = np.append(np.arange(count), np.arange(arrivals, total))
-    tilted = np.zeros(total, dtype=bool)
-    tilted[rows] = np.append(dipping, dipping[dipping])
+    inclined = np.zeros(total, dtype=bool)
+    inclined[rows] = np.append(dipping, dipping[dipping])
     level = travel_times(flat.earths, binned.slowness, binned.back_azimuth, own.phases)
     survey = Survey(
         lags,
@@ -180,7 +190,7 @@ def survey_stacks(
     )
     stacks, on_peak = empty_stacks(total, bins), np.empty((1, 6))
     for n, (time, size) in enumerate(zip(times, sizes, strict=True)):
-        stack_phases(traces, time, size, tilted, stacks)
+        stack_phases(traces, time, size, inclined, stacks)
         survey.norms[n], survey.centres[n] = stacks.norm[:count], stacks.times[:count, 0]
         pulses = _least_squares(stacks, arrivals if fitted else 0)
         if fitted:

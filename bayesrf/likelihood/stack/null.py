@@ -1,4 +1,4 @@
-"""The odds that the interfaces leave no arrival that can be seen, so the stacks are all noise."""
+"""The prior odds of the null hypothesis: no arrival can be seen, so the stacks are all noise."""
 
 import numpy as np
 from scipy.special import expit
@@ -13,7 +13,7 @@ _FAINT = 0.45  # of the amplitude that direct P leads one to expect
 _PLAIN = 10.0  # sd of the noise: twice what the best of a search through noise reaches
 
 
-def odds_of_nothing(binned: Binned, earths: Earth, noise: Noise) -> float:
+def null_odds(binned: Binned, earths: Earth, noise: Noise) -> float:
     """Prior odds of no visible arrival, given the best that `earths` found.
 
     The likelihood has no absolute amplitude, so noise always offers it some peak. But direct P

@@ -15,7 +15,7 @@ from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.density import evaluate
 from bayesrf.likelihood.stack.moments import Traces
 from bayesrf.likelihood.stack.noise import Moveouts, measure_noise
-from bayesrf.likelihood.stack.null import odds_of_nothing
+from bayesrf.likelihood.stack.null import null_odds
 from bayesrf.likelihood.stack.patterns import modelled_phases, tabulate
 from bayesrf.likelihood.stack.reflectivity import LastReflector, Weighing
 
@@ -65,7 +65,7 @@ class StackLikelihood:
             self._station = _traces(fewer), patterns
         self.weighing, self.odds, earths = Weighing(), 0.0, self.moveouts.earths
         if fitted:  # a search is surer without the plateaus that these add
-            self.odds = odds_of_nothing(binned, earths, self.noise)
+            self.odds = null_odds(binned, earths, self.noise)
             if layering:
                 self.weighing = layering.weighing(earths, self.peaks(earths))
 

@@ -12,9 +12,9 @@ from scipy.linalg import orth
 from scipy.ndimage import gaussian_filter1d
 
 from bayesrf._types import Array
+from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.likelihood.basin import basin_layers
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.trends import fit_trends
 from bayesrf.likelihood.waveform.seismograms import Seismograms

@@ -19,7 +19,7 @@ from bayesrf.diagnostics.station import describe_traces, latest_lag
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, save, version
 from bayesrf.methods.calibrate.scores import score_trials
-from bayesrf.methods.calibrate.template import Likeness
+from bayesrf.methods.calibrate.template import TemplateStation
 from bayesrf.methods.calibrate.trial import Recipe, Study
 from bayesrf.parallel.workers import Workers
 from bayesrf.posterior.inputs import check_seed, load_free
@@ -120,7 +120,7 @@ def calibrate(
     options, latest, like = Options(weights, depth_filter), latest_lag(family), None
     if data is not None:
         typical = population.earth(population.centre()[None]).take(0)
-        like = Likeness(read_events(data, family, gauss, baz), typical, latest)
+        like = TemplateStation(read_events(data, family, gauss, baz), typical, latest)
         recipe = replace(recipe, events=len(like.gather), noise=like.noise, gauss=like.pulse.gauss)
     study, trials = Study(family, population, recipe, like, likelihood, options, seed), []
     with pool:
@@ -154,8 +154,8 @@ def calibrate(
 
 def _sensitivity(study: Study, latest: float) -> dict[str, Any] | None:
     """On the user's station, or else on the first simulated one."""
-    if study.likeness:
-        gather = study.likeness.gather
+    if study.template:
+        gather = study.template.gather
     elif isinstance(data := study.station(0)[1], Picks):
         return None
     else:

@@ -20,7 +20,7 @@ _LEAST_EVENTS = 4
 _STEP = 0.05  # s
 
 
-class Likeness:
+class TemplateStation:
     """A station whose Earth can be exchanged.
 
     Its noise is its own: what each radial has beyond the smooth change with slowness, and the

@@ -17,10 +17,10 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.synthetic import complicate, synthetic_station
 from bayesrf.forward.synthetic_picks import synthetic_picks
-from bayesrf.methods.calibrate.template import Likeness
+from bayesrf.methods.calibrate.template import TemplateStation
 from bayesrf.methods.runs import run
 from bayesrf.posterior.observations import observe
-from bayesrf.posterior.sampler import Effort
+from bayesrf.posterior.sampler import SamplerSettings
 
 _QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 _TRIES = 200  # at drawing an Earth that every ray can cross
@@ -62,7 +62,7 @@ class Study:
     model: Model
     population: Model
     recipe: Recipe
-    likeness: Likeness | None
+    template: TemplateStation | None
     likelihood: str | None
     options: Options
     seed: int
@@ -85,7 +85,9 @@ class Study:
             vector, data = self.station(number)
             traces, picks = (None, data) if isinstance(data, Picks) else (data, None)
             observed = observe(traces, picks, model, self.likelihood)
-            found = run(observed, model, Effort(threads=1), rng, lambda *_: None, None, False)
+            found = run(
+                observed, model, SamplerSettings(threads=1), rng, lambda *_: None, None, False
+            )
             notices, classical = found.notices(rng), {}
             if gather := observed.gather:
                 stacked = estimate(
@@ -110,7 +112,7 @@ class Study:
         }
 
     def _record(self, earth: Earth, rng: np.random.Generator) -> ReceiverFunctions | Picks:
-        recipe, names, like = self.recipe, self.model.interfaces, self.likeness
+        recipe, names, like = self.recipe, self.model.interfaces, self.template
         if recipe.pick_sigma:
             return synthetic_picks(
                 earth,

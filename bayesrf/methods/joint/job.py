@@ -28,7 +28,7 @@ from bayesrf.parallel import Threads, cores
 from bayesrf.posterior.curve_fit import dispersion_group, misfit_notice, read_points
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.posterior.observations import read_events
-from bayesrf.posterior.sampler import Effort
+from bayesrf.posterior.sampler import SamplerSettings
 from bayesrf.results.profile_table import depth_rows
 from bayesrf.results.provenance import describe_call
 from bayesrf.results.record import describe_site
@@ -89,7 +89,7 @@ def joint(
     method, settings = check_method(
         method, {k: v for k, v in tuning.items() if v is not None}, steps
     )
-    effort, seed = Effort(steps=steps, threads=threads), check_seed(seed)
+    effort, seed = SamplerSettings(steps=steps, threads=threads), check_seed(seed)
     if vpvs is not None and not (isinstance(vpvs, Real) and 1.5 <= vpvs <= 2.1):
         raise InputError(f"--vpvs {vpvs}: give the crust's Vp/Vs, from 1.5 to 2.1")
     check_pulse(pulse)
