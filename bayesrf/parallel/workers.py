@@ -4,15 +4,15 @@ import logging
 import os
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
-from numbers import Integral
 from typing import Any, Self, TypeVar
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_count
 from bayesrf._version import __version__
 
 Item = TypeVar("Item")
@@ -20,7 +20,10 @@ Value = TypeVar("Value")
 
 MAX_WORKERS = 1024
 _PATIENCE = 10  # s for a scheduler to answer
+_STARTING = 300  # s for a local worker to start
 _SETTINGS = {
+    # Or a worker that is not back 15 s after its death would be closed for good, and not replaced.
+    "distributed.deploy.lost-worker-timeout": "365d",
     # A kernel that is being compiled holds the interpreter for a long time, which is no fault.
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.worker-ttl": "1h",
@@ -47,13 +50,12 @@ class Workers:
     def __init__(
         self, count: int | None = None, scheduler: str | None = None, most: int = MAX_WORKERS
     ) -> None:
-        if count is not None and not (isinstance(count, Integral) and 1 <= count <= MAX_WORKERS):
-            raise InputError(f"--workers {count}: give a whole number from 1 to {MAX_WORKERS:,}")
-        if scheduler is not None and (count or 1) > 1:
+        wanted = check_count("workers", count, 1, MAX_WORKERS, optional=True) or 1
+        if scheduler is not None and wanted > 1:
             raise InputError(
-                "--workers starts processes here, and --scheduler has its own; give one"
+                "`workers` starts processes here, and `scheduler` has its own; give one"
             )
-        self._count, self._scheduler = min(count or 1, most), scheduler
+        self._count, self._scheduler = min(wanted, most), scheduler
         self.is_here = self._count == 1 and scheduler is None
         self._client: Any = None
         self._open = ExitStack()
@@ -67,7 +69,8 @@ class Workers:
         """`function` of each item, in order. Items are taken only as workers come free.
 
         A task whose worker dies is run again, at last with no other under way. If it still kills
-        its worker, its value is `if_killed` of its item, or else it raises OSError.
+        its worker, its value is `if_killed` of its item, or else it raises OSError. So it does
+        if all local workers have died and none starts again. A scheduler's are waited for.
         """
         if self.is_here:
             yield from map(function, items)
@@ -138,11 +141,16 @@ class Workers:
     def _some_finished(self, tasks: list[Any]) -> Iterable[Any]:
         from distributed import wait
 
-        try:
-            with self._client.as_current():
+        deadline = time.monotonic() + _STARTING
+        while time.monotonic() < deadline:
+            with suppress(TimeoutError), self._client.as_current():
                 return wait(tasks, 2, "FIRST_COMPLETED").done
-        except TimeoutError:  # look again whether workers have joined
-            return ()
+            if self._scheduler is not None or self._client.nthreads():
+                return ()  # and look again whether more workers have joined
+        raise OSError(
+            f"no worker has started again {_STARTING} s after the last one died; free some memory "
+            "or lower `workers`, and run it again"
+        )
 
     def _connected(self) -> Any:
         if self._client is None:
@@ -169,6 +177,7 @@ class Workers:
                     dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False},
                     memory_limit=0,
+                    death_timeout=_STARTING,  # or closing would wait for a start that hangs
                     silence_logs=logging.CRITICAL + 1,
                 )
                 return enter(Client(enter(cluster), set_as_default=False))
@@ -176,7 +185,7 @@ class Workers:
             return enter(Client(where, timeout=_PATIENCE, set_as_default=False))
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(
-                f"--scheduler {where}: no scheduler answers there ({str(error)[:80]}); give the "
+                f"`scheduler={where}`: no scheduler answers there ({str(error)[:80]}); give the "
                 "address that it prints, such as tcp://HOST:8786"
             ) from None
 

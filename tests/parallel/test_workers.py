@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import dask
 import psutil
 import pytest
 
@@ -113,12 +114,52 @@ def test_a_task_that_kills_its_worker_is_run_again_and_at_last_given_up(tmp_path
             os._exit(1)
         return [number, (len, "text")]
 
-    pool = Workers(2)
-    pool._count = 1  # as when the other process is starting again, and one gets both tasks
+    pool = one_local_worker()  # as when the other is starting again, and one gets both tasks
     monkeypatch.setattr(pool, "_room", lambda: 2)
     with pool:
         values = list(pool.map(task, range(4), lambda number: "lost"))
     assert values == [[0, (len, "text")], "lost", [2, (len, "text")], [3, (len, "text")]]
+
+
+def one_local_worker():
+    pool = Workers(2)
+    pool._count = 1
+    return pool
+
+
+@pytest.mark.timeout(120)
+def test_a_worker_that_is_slow_to_start_again_is_waited_for(tmp_path):
+    def task(number):
+        if not (died := tmp_path / "died").exists():
+            died.touch()
+            os._exit(1)
+        return number
+
+    # No process starts within the time after which dask would now give a worker up.
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"})
+    with impatient, one_local_worker() as pool:
+        assert list(pool.map(task, range(2))) == [0, 1]
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("fault", ["os._exit(1)", "time.sleep(999)"])
+def test_a_worker_that_cannot_start_again_ends_the_run(tmp_path, monkeypatch, fault):
+    def task(number):
+        if number == 1:
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return number
+
+    start = f"import os, time\nif os.path.exists({str(tmp_path / 'died')!r}): {fault}\n"
+    with dask.config.set({"distributed.worker.preload": [start]}), one_local_worker() as pool:
+        values = pool.map(task, range(3))
+        assert next(values) == 0
+        monkeypatch.setattr(workers, "_STARTING", 1)  # the first start may take its time
+        for nanny in pool._client.cluster.workers.values():
+            assert nanny.death_timeout
+            nanny.death_timeout = 1
+        with pytest.raises(OSError, match="no worker has started again"):
+            next(values)
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
