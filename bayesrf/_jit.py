@@ -24,6 +24,7 @@ def lean_kernel(function: F) -> F:
     """The same for a function that makes and returns no array.
 
     It then keeps no reference counts, which in a small inner function cost more than the work.
+    Numba has no public option for that; tests/test_jit.py fails if this one changes.
     """
     return _compile(function, _OPTIONS | {"_nrt": False})
 
