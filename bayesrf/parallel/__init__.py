@@ -1,17 +1,23 @@
-"""A function mapped over items."""
+"""A function mapped over items, in order. Each pool has one `map(function, items)`.
 
-import os
+- `Threads` share memory and start at once. They pay where kernels release the interpreter's lock.
+- `forks.Forks` are for seconds of work that hold the lock, where a new process starts too late.
+- `workers.Workers` are for long runs: they outlive a crash, and may be on other machines.
+"""
+
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
+
+from loky import cpu_count
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use, within its affinity and a container's quota."""
+    return cpu_count()
 
 
 class Threads:

@@ -7,41 +7,44 @@ import threading
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import Any
 
-from bayesrf.parallel import cores
+from bayesrf.parallel import R, T
 
-Value = TypeVar("Value")
-
-_MOST = 4
-_inherited: list[Callable[[], Any]] = []
+_inherited: list[Any] = []
 
 
-def run_forked(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
-    """What each of `tasks` returns. They need not be picklable, but their side effects may be lost.
+class Forks:
+    """Up to `count` copies of this process, which start at once, with everything imported.
 
-    A fork starts at once, with everything imported. It is safe only on Linux and with no other
-    thread running; anywhere else, as in a notebook, the tasks are run here.
+    They are safe only on Linux and with no other thread running; anywhere else, as in a notebook,
+    the work is done here.
     """
-    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
-    if sys.platform != "linux" or not alone or (count := min(cores(), len(tasks), _MOST)) < 2:
-        return [task() for task in tasks]
-    try:
-        context = multiprocessing.get_context("fork")
-        with (
-            ProcessPoolExecutor(count, context, _inherit, (tasks,)) as pool,
-            # BLAS's idle threads count for this warning, though they stand down for a fork.
-            warnings.catch_warnings(action="ignore", category=DeprecationWarning),
-        ):
-            return list(pool.map(_run, range(len(tasks))))
-    except (OSError, NotImplementedError):  # no semaphores here, or no memory for a copy
-        return [task() for task in tasks]
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """`function` of each item, in order. Neither need pickle, but side effects may be lost."""
+        alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+        if sys.platform == "linux" and alone and (count := min(self.count, len(items))) > 1:
+            context = multiprocessing.get_context("fork")
+            with (
+                suppress(OSError, NotImplementedError),  # no semaphores, or no memory for a copy
+                ProcessPoolExecutor(count, context, _inherit, (function, items)) as pool,
+                # BLAS's idle threads count for this warning, though they stand down for a fork.
+                warnings.catch_warnings(action="ignore", category=DeprecationWarning),
+            ):
+                return list(pool.map(_run, range(len(items))))
+        return [function(item) for item in items]
 
 
-def _inherit(tasks: Sequence[Callable[[], Any]]) -> None:
+def _inherit(*work: Any) -> None:
     gc.disable()  # the copy is short-lived, and a collection would touch every shared page
-    _inherited[:] = tasks
+    _inherited[:] = work
 
 
 def _run(number: int) -> Any:
-    return _inherited[number]()
+    function, items = _inherited
+    return function(items[number])

@@ -10,13 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from bayesrf._errors import InputError, check_count
 from bayesrf._version import __version__
-
-Item = TypeVar("Item")
-Value = TypeVar("Value")
+from bayesrf.parallel import R, T
 
 MAX_WORKERS = 1024
 _PATIENCE = 10  # s for a scheduler to answer
@@ -62,10 +60,10 @@ class Workers:
 
     def map(
         self,
-        function: Callable[[Item], Value],
-        items: Iterable[Item],
-        if_killed: Callable[[Item], Value] | None = None,
-    ) -> Iterator[Value]:
+        function: Callable[[T], R],
+        items: Iterable[T],
+        if_killed: Callable[[T], R] | None = None,
+    ) -> Iterator[R]:
         """`function` of each item, in order. Items are taken only as workers come free.
 
         A task whose worker dies is run again, at last with no other under way. If it still kills
@@ -83,18 +81,15 @@ class Workers:
             raise OSError("the scheduler was lost; start it, and run the command again") from None
 
     def _spread(
-        self,
-        function: Callable[[Item], Value],
-        items: Iterable[Item],
-        if_killed: Callable[[Item], Value] | None,
-    ) -> Iterator[Value]:
+        self, function: Callable[[T], R], items: Iterable[T], if_killed: Callable[[T], R] | None
+    ) -> Iterator[R]:
         from distributed import KilledWorker
 
         waiting, folder = enumerate(items), os.getcwd()
-        running: dict[Any, tuple[int, Item]] = {}
-        finished: dict[int, Value] = {}
+        running: dict[Any, tuple[int, T]] = {}
+        finished: dict[int, R] = {}
         # Dask blames a death on every task that the worker held, even one that only waited there.
-        suspects: list[tuple[int, Item]] = []
+        suspects: list[tuple[int, T]] = []
         due, on_trial = 0, False
         while True:
             if not running:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
 from bayesrf.io.store import output_folder, write
-from bayesrf.parallel.forks import run_forked
+from bayesrf.parallel import cores
+from bayesrf.parallel.forks import Forks
 from bayesrf.report import export
 from bayesrf.report.canvas import COLUMN
 from bayesrf.report.gallery import Entry, figures_of
@@ -43,7 +44,7 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     # ArviZ's figures are one task and the first, so that one process imports it while others draw.
     by_arviz = [name for name, entry in entries.items() if entry.part == "diagnostics"]
     tasks = [by_arviz, *([name] for name in entries if name not in by_arviz)]
-    for drawn in run_forked([partial(_pictures, entries, names) for names in tasks]):
+    for drawn in Forks(min(cores(), 4)).map(partial(_pictures, entries), tasks):
         for picture in drawn:
             pictures[entries[picture.name].part].append(picture)
     notices = [headline(warning) for warning in summary["warnings"]]

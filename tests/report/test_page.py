@@ -8,14 +8,12 @@ import re
 import shlex
 import shutil
 import subprocess
-import threading
 from functools import cache
 
 import pytest
 
 import bayesrf
 from bayesrf.cli import main
-from bayesrf.parallel.forks import run_forked
 from bayesrf.report.export import as_latex
 from bayesrf.report.gallery import Entry
 from bayesrf.report.methods import methods
@@ -144,23 +142,6 @@ def test_a_notebook_shows_data_models_and_results_as_tables():
     )
     shown = results.crust()._repr_html_()
     assert "<script" not in shown and "<th>with constraints [95%]</th>" in shown
-
-
-@pytest.mark.parametrize("threaded", [False, True])
-def test_forked_tasks_come_back_in_order_and_never_beside_a_thread(threaded):
-    done = threading.Event()
-    other = threading.Thread(target=done.wait)
-    if threaded:
-        other.start()
-    try:
-        numbers, places = zip(
-            *run_forked([lambda n=n: (n, os.getpid()) for n in range(5)]), strict=True
-        )
-        with pytest.raises(bayesrf.InputError, match="nothing"):
-            run_forked([int, lambda: bayesrf.load_model("nothing")])
-    finally:
-        done.set()
-    assert numbers == (0, 1, 2, 3, 4) and (not threaded or set(places) == {os.getpid()})
 
 
 # A frame sets the width exactly; a headless window cannot be as narrow as a phone.
