@@ -1,6 +1,7 @@
 """Every public name. `__init__.py` reads this list, and imports each on first use."""
 
 from . import likelihood as likelihood
+from . import moves as moves
 from . import plot as plot
 from ._errors import InputError as InputError
 from ._version import __version__ as __version__

@@ -43,12 +43,20 @@ def slow_chains(
         return None
     name, worst = max(diagnostics.items(), key=lambda item: item[1].shortfall)
     longer = 100 * math.ceil(steps * max(2 * worst.shortfall, 2) / 100)
+    findings = (
+        (worst.r_hat <= MAX_R_HAT, f"R-hat {worst.r_hat:.3f} (at most {MAX_R_HAT})"),
+        (
+            worst.r_hat_steps <= MAX_R_HAT,
+            f"R-hat {worst.r_hat_steps:.3f} over the steps (above {MAX_R_HAT}, the ensembles "
+            f"{'drift' if worst.r_hat <= MAX_R_HAT else 'disagree or drift'})",
+        ),
+        (worst.ess >= MIN_ESS, f"ESS {worst.ess:.0f} (at least {MIN_ESS})"),
+    )
+    failed = " and ".join(finding for met, finding in findings if not met)
     return Notice(
         "not_converged",
         f"{subject} has not converged after {steps} steps, so do not quote its "
-        f"intervals: {name} has R-hat {worst.r_hat:.3f} (at most {MAX_R_HAT}) and ESS "
-        f"{min(worst.ess_bulk, worst.ess_tail):.0f} (at least {MIN_ESS}). "
-        f"Try --steps {longer}{remedy}.",
+        f"intervals: {name} has {failed}. Try --steps {longer}{remedy}.",
     )
 
 

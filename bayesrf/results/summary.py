@@ -9,20 +9,25 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import unwrap
 from bayesrf.earth.properties import property_of
 from bayesrf.sampling.chains import Chains
-from bayesrf.sampling.convergence import Diagnostics
+from bayesrf.sampling.convergence import Diagnostics, as_chains
+from bayesrf.sampling.statistics import interval, monte_carlo_errors
 
 
 def describe_parameters(posterior: Chains) -> dict[str, dict[str, Any]]:
     """Each quantity's estimates, equal-tailed intervals and diagnostics."""
     return {
-        name: statistics(values) | diagnosed(posterior.diagnostics[name])
+        name: statistics(values) | diagnosed(posterior.diagnostics[name], values)
         for name, values in posterior.values.items()
     }
 
 
-def diagnosed(check: Diagnostics) -> dict[str, float | None]:
-    """R-hat and the sample sizes, with None for what is not a number."""
-    return {key: value if math.isfinite(value) else None for key, value in check._asdict().items()}
+def diagnosed(check: Diagnostics, values: Array | None = None) -> dict[str, float | None]:
+    """R-hats and sample sizes, and the Monte Carlo errors of `values` (chain, walker, step).
+
+    What is not a number is None.
+    """
+    found = check._asdict() | ({} if values is None else monte_carlo_errors(as_chains(values)))
+    return {key: value if math.isfinite(value) else None for key, value in found.items()}
 
 
 def describe_modes(posterior: Chains) -> list[dict[str, Any]]:
@@ -40,11 +45,10 @@ def describe_modes(posterior: Chains) -> list[dict[str, Any]]:
 
 def statistics(values: Array) -> dict[str, Any]:
     """The median, mean, sd and equal-tailed intervals of draws."""
-    low, lower, median, upper, high = np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975]).tolist()
     return {
-        "median": median,
+        "median": float(np.median(values)),
         "mean": float(values.mean()),
         "sd": float(values.std(ddof=1)),
-        "interval_68": [lower, upper],
-        "interval_95": [low, high],
+        "interval_68": interval(values.ravel(), 0.68).tolist(),
+        "interval_95": interval(values.ravel()).tolist(),
     }

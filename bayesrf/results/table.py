@@ -19,6 +19,13 @@ from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS
 Summary = Mapping[str, Any]
 Column = Callable[[str, float], Cell]  #: from a name, and the depth (km) that it counts from
 
+_DIAGNOSTICS = {
+    "r_hat": ("R-hat", ".3f"),
+    "r_hat_steps": ("R-hat over steps", ".3f"),
+    "ess_bulk": ("bulk ESS", ".0f"),
+    "ess_tail": ("tail ESS", ".0f"),
+    "mcse_mean": ("MCSE of mean", ".2g"),
+}
 _MODES = 4  # columns that fit a terminal or a phone; summary.json has them all
 
 
@@ -125,22 +132,23 @@ def mode_table(summary: Summary) -> Table | None:
 
 
 def diagnostics_table(summary: Summary) -> Table:
-    """R-hat and the sample sizes of each free parameter."""
-    digits = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}
+    """The R-hats and the sample sizes of each free parameter."""
     names = () if is_profile(summary) else free_parameters(summary)
     entries = summary.get("diagnostics") or {name: summary["parameters"][name] for name in names}
+    shown = {k: v for k, v in _DIAGNOSTICS.items() if all(k in e for e in entries.values())}
     rows = [
-        [name, *(entry[key] and f"{entry[key]:.{n}f}" for key, n in digits.items())]
+        [name, *(entry[key] and format(entry[key], form) for key, (_, form) in shown.items())]
         for name, entry in entries.items()
     ]
-    return plain_table(("parameter", "R-hat", "bulk ESS", "tail ESS"), rows)
+    return plain_table(("parameter", *(heading for heading, _ in shown.values())), rows)
 
 
 def worst_diagnostics(summary: Summary) -> tuple[float, float]:
-    """The highest R-hat and the least ESS of any quantity."""
+    """The highest R-hat and the least ESS, of any kind and any quantity."""
     entries = summary.get("diagnostics", summary["parameters"]).values()
-    r_hat = max(entry["r_hat"] or math.inf for entry in entries)
-    return r_hat, min(entry[key] or 0 for entry in entries for key in ("ess_bulk", "ess_tail"))
+    found = [item for entry in entries for item in entry.items()]
+    r_hat = max(value or math.inf for key, value in found if key.startswith("r_hat"))
+    return r_hat, min(value or 0 for key, value in found if key.startswith("ess_"))
 
 
 def only_side_run_failed(summary: Summary) -> bool:

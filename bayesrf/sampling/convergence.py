@@ -1,37 +1,43 @@
-"""Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021).
+"""Whether a run has converged, by ArviZ's R-hat and sample sizes (Vehtari et al. 2021)."""
 
-They equal ArviZ's, which the tests check. Importing it would take longer than a crust's inversion.
-"""
-
+from functools import cache
+from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
-from scipy.special import ndtri
 
 from bayesrf._types import Array
+from bayesrf.sampling.statistics import array_stats
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_TAIL = 0.05
 
 
 class Diagnostics(NamedTuple):
-    """Of one quantity."""
+    """Of one quantity. The first three are what `arviz.summary` gives for the stored draws."""
 
     r_hat: float
     ess_bulk: float
     ess_tail: float
+    r_hat_steps: float  #: with each chain split into early and late steps, which shows a drift
+    ess_tail_5: float  #: at the 5% and 95% quantiles, whichever `ess_tail` is at
+
+    @property
+    def ess(self) -> float:
+        """The least of the sample sizes."""
+        return float(np.min([self.ess_bulk, self.ess_tail, self.ess_tail_5]))
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat and both sample sizes meet their targets."""
-        return self.r_hat <= MAX_R_HAT and self.ess_bulk >= MIN_ESS and self.ess_tail >= MIN_ESS
+        """Whether both R-hats and every sample size meet their targets."""
+        return self.r_hat <= MAX_R_HAT and self.r_hat_steps <= MAX_R_HAT and self.ess >= MIN_ESS
 
     @property
     def shortfall(self) -> float:
         """Roughly how many times longer the run has to be."""
-        ess = max(min(self.ess_bulk, self.ess_tail), 1.0)
-        return float(np.nan_to_num(max((self.r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / ess), nan=10))
+        excess = (np.maximum(self.r_hat, self.r_hat_steps) - 1) / (MAX_R_HAT - 1)
+        return float(np.nan_to_num(np.maximum(excess, MIN_ESS / max(self.ess, 1.0)), nan=10))
 
 
 def as_chains(values: Array) -> Array:
@@ -44,44 +50,19 @@ def as_chains(values: Array) -> Array:
 
 def diagnose(values: Array) -> Diagnostics:
     """Diagnostics of draws with axes (chain, walker, step); a chain is a whole ensemble."""
+    stats, chains, usual = array_stats(), as_chains(values), _summary_tail()
     with np.errstate(all="ignore"):
-        scores, folded = _normal_scores(values), _normal_scores(abs(values - np.median(values)))
-        # Split R-hat halves the walkers in one order and the steps in the other.
-        orders = (order for own in (scores, folded) for order in (own, own.swapaxes(1, 2)))
-        r_hat = max(_r_hat(_halves(order)) for order in orders)
-        tails = (_ess(_halves(values <= end)) for end in np.quantile(values, [0.05, 0.95]))
-        return Diagnostics(r_hat, _ess(_halves(scores)), min(tails))
+        tails = {p: float(stats.ess(chains, method="tail", prob=p)) for p in {usual, _TAIL}}
+        return Diagnostics(
+            float(stats.rhat(chains)),
+            float(stats.ess(chains)),
+            tails[usual],
+            float(stats.rhat(as_chains(values.swapaxes(1, 2)))),
+            tails[_TAIL],
+        )
 
 
-def _normal_scores(values: Array) -> Array:
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = counts.cumsum() - (counts - 1) / 2  # equal values share their mean rank
-    return ndtri((ranks - 0.375) / (values.size + 0.25))[which].reshape(values.shape)
-
-
-def _halves(values: Array) -> Array:
-    chains = as_chains(values).astype(float)
-    half = chains.shape[1] // 2
-    return np.vstack([chains[:, :half], chains[:, -half:]])
-
-
-def _r_hat(chains: Array) -> float:
-    within, length = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
-    return float(np.sqrt((length - 1) / length + chains.mean(axis=1).var(ddof=1) / within))
-
-
-def _ess(chains: Array) -> float:
-    if np.ptp(chains) == 0:
-        return float(chains.size)
-    length, means = chains.shape[1], chains.mean(axis=1)
-    size = next_fast_len(2 * length, real=True)
-    power = (abs(rfft(chains - means[:, None], size)) ** 2).mean(axis=0)
-    covariance = irfft(power, size)[:length] / length
-    within = covariance[0] * length / (length - 1)
-    correlation = 1 - (within - covariance) / (covariance[0] + means.var(ddof=1))
-    correlation[0] = 1.0
-    # Geyer's sequence: sums of pairs of lags, for as long as they are positive, and never rising.
-    pairs = correlation[: (length - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
-    end = int(np.append(pairs[:-1] > 0, False).argmin())
-    time = 2 * np.minimum.accumulate(pairs)[:end].sum() - 1 + max(correlation[2 * end], 0)
-    return float(chains.size / max(time, 1 / np.log10(chains.size)))
+@cache
+def _summary_tail() -> float:
+    """The quantile at which the installed `arviz.summary` takes the tail ESS, by default."""
+    return _TAIL if version("arviz").startswith("0.") else 0.89

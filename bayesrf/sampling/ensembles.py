@@ -1,6 +1,7 @@
 """Independent ensembles of walkers, stepped by emcee."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,46 +11,14 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.sampling.mixture import Mixture
-from bayesrf.sampling.proposals import differential, independent
-from bayesrf.sampling.target import Target
+from bayesrf.sampling.moves.cycle import CycleMove
+from bayesrf.sampling.moves.differential import DifferentialMove
+from bayesrf.sampling.moves.jump import JumpMove
+from bayesrf.sampling.moves.schedule import Schedule, checked_moves, describe_move
+from bayesrf.sampling.target import Target, widest_gap_centre, wrap
 
 _STORED = 40  # a run keeps between this many and twice as many positions of each walker
-
-
-class _Move(emcee.moves.Move):
-    """A jump of every walker into the mixture, then a differential step of each half in turn.
-
-    The sampler holds all the ensembles, one after another, so that one call of the likelihood
-    serves them all; but a walker only ever takes differences within its own. emcee's red-blue
-    moves would mix them, and accept walker by walker in Python.
-    """
-
-    def __init__(
-        self, target: Target, mixture: Mixture, chains: int, rng: np.random.Generator
-    ) -> None:
-        self.target, self.mixture, self.chains, self.rng = target, mixture, chains, rng
-
-    def propose(self, model: Any, state: Any) -> tuple[Any, Array]:
-        points, rng = state.coords, self.rng
-        accepted = np.zeros(len(points), dtype=bool)
-
-        def offer(which: Array, moved: Array, factor: Array | float) -> None:
-            density = self.target.log_density(moved)
-            # A walker at zero density takes the first possible point that it is offered.
-            with np.errstate(invalid="ignore"):
-                gain = density - state.log_prob[which] + factor
-            taken = gain > -rng.standard_exponential(len(which))
-            points[which[taken]], state.log_prob[which[taken]] = moved[taken], density[taken]
-            accepted[which[taken]] = True
-
-        everyone = np.arange(len(points))
-        offer(everyone, *independent(points, self.mixture, rng))
-        order = rng.permuted(everyone.reshape(self.chains, -1), axis=1)
-        halves = order[:, ::2], order[:, 1::2]
-        for moving, resting in (halves, halves[::-1]):
-            moved = differential(points[moving], points[resting], self.target, rng)
-            offer(moving.ravel(), moved.reshape(moving.size, -1), 0.0)
-        return state, accepted
+_DEFAULT = "bayesrf.CycleMove(bayesrf.JumpMove(), bayesrf.DifferentialMove())"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,51 +37,84 @@ class Draws:
 class Ensembles:
     """One ensemble for each of `starts`, which are populations to pick walkers from.
 
-    They share only their proposal mixture, which is fixed while they run and leaves the target
-    unchanged. It lets every ensemble reach a mode that any of them has found.
+    A step is a jump and then a differential step. The ensembles share only the jump's mixture,
+    which is fixed while they run and leaves the target unchanged. It lets every ensemble reach a
+    mode that any of them has found.
+
+    `moves`, as emcee takes them, replace that step. The mixture then serves the evidence alone.
     """
 
-    def __init__(self, starts: Sequence[Array], walkers: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, starts: Sequence[Array], walkers: int, rng: np.random.Generator, moves: Any = None
+    ) -> None:
         self._rng = rng
         self._positions = np.array(
             [rng.choice(s, walkers, replace=len(s) < walkers) for s in starts]
         )
         self._first = self._latest = np.concatenate(starts)
+        self._schedules: list[Schedule] = []
         self.mixture: Mixture
+        if moves is not None:
+            schedule = checked_moves(moves, *self._positions.shape[1:])
+            self._schedules = [deepcopy(schedule) for _ in starts]  # a move may have a memory
+            # Resampling leaves copies, and some moves divide by the distance between two walkers.
+            self._positions += rng.normal(0, 1e-6 * self._first.std(axis=0), self._positions.shape)
+
+    @property
+    def moves(self) -> dict[str, Any]:
+        """What a step is, for summary.json: one move of the ``schedule``, picked by its weight."""
+        if not self._schedules:
+            return {"default": True, "schedule": [{"move": _DEFAULT, "weight": 1.0}]}
+        named = [{"move": describe_move(m), "weight": weight} for m, weight in self._schedules[0]]
+        return {"default": False, "schedule": named}
 
     def run(
         self, target: Target, steps: int, report: Callable[[float], None] = lambda done: None
     ) -> Draws:
         """Fit the mixture to the latest draws, then take `steps` steps from where walkers stand."""
         chains, walkers, size = self._positions.shape
-        # Some of the starting points stay in, so that a mode once found can always be revisited.
-        count = 1300 if size <= 4 else 2600
-        sample = np.concatenate([self.recent(count), self._pick(self._first, count // 6)])
-        if self._latest is not self._first:  # an earlier run has left its mixture
-            sample = np.concatenate([sample, self._neglected(target, count // 30)])
-        parts, prior = 12 if size <= 4 else 24, target.draw(self._rng, 200)
-        self.mixture = Mixture(sample, target.period, parts, self._rng, prior)
+        jump, thin = self._fit_jump(target), max(steps // _STORED, 1)
+        self.mixture, kept = jump.mixture, -(-steps // thin)
         start = self._positions.reshape(-1, size)
-        state = emcee.State(start, log_prob=target.log_density(start))
-        if not np.isfinite(state.log_prob).any():
-            raise InputError("no walker starts where the posterior is above zero; widen the priors")
-        move = _Move(target, self.mixture, chains, self._rng)
-        sampler = emcee.EnsembleSampler(
-            len(start), size, target.log_density, moves=move, vectorize=True
+        start, log_prob = (
+            _one_turn(start, target) if self._schedules else (start, target.log_density)
         )
-        thin = max(steps // _STORED, 1)
-        kept = -(-steps // thin)
-        run = sampler.sample(state, iterations=kept, thin_by=thin, skip_initial_state_check=True)
-        for done, _ in enumerate(run, start=1):
+        density = log_prob(start)
+        if not np.isfinite(density).any():
+            raise InputError("no walker starts where the posterior is above zero; widen the priors")
+        # Our moves keep the ensembles apart within one sampler. Others need a sampler for each.
+        step = CycleMove(jump, DifferentialMove(target.period, target.blocks, chains))
+        schedules, samplers, runs = self._schedules or [[(step, 1.0)]], [], []
+        for moves, own in zip(
+            schedules, np.split(np.arange(len(start)), len(schedules)), strict=True
+        ):
+            sampler = emcee.EnsembleSampler(len(own), size, log_prob, moves=moves, vectorize=True)
+            seeded = np.random.RandomState(self._rng.integers(2**32)).get_state()
+            state = emcee.State(start[own], density[own], random_state=seeded)
+            runs.append(
+                sampler.sample(state, iterations=kept, thin_by=thin, skip_initial_state_check=True)
+            )
+            samplers.append(sampler)
+        for done, _ in enumerate(zip(*runs, strict=True), start=1):
             report(done / kept)
-        points = sampler.get_chain().swapaxes(0, 1).reshape(chains, walkers, kept, size)
+        points = np.hstack([sampler.get_chain() for sampler in samplers]).swapaxes(0, 1)
+        points = points.reshape(chains, walkers, kept, size)
+        density = np.hstack([sampler.get_log_prob() for sampler in samplers]).T
         self._positions = points[:, :, -1]
         self._latest = points[:, :, kept // 4 :].reshape(-1, size)
-        return Draws(points, sampler.get_log_prob().T.reshape(chains, walkers, kept))
+        return Draws(points, density.reshape(chains, walkers, kept))
 
     def recent(self, count: int) -> Array:
         """At most `count` points of the latest run, at random."""
         return self._pick(self._latest, count)
+
+    def _fit_jump(self, target: Target) -> JumpMove:
+        count = 1300 if len(target.period) <= 4 else 2600
+        # Some of the starting points stay in, so that a mode once found can always be revisited.
+        sample = np.concatenate([self.recent(count), self._pick(self._first, count // 6)])
+        if self._latest is not self._first:  # an earlier run has left its mixture
+            sample = np.concatenate([sample, self._neglected(target, count // 30)])
+        return JumpMove(sample, target.period, target.draw(self._rng, 200), self._rng)
 
     def _neglected(self, target: Target, count: int) -> Array:
         """The starting points that the mixture proposes least, for their density in `target`.
@@ -126,3 +128,17 @@ class Ensembles:
 
     def _pick(self, points: Array, count: int) -> Array:
         return self._rng.choice(points, min(count, len(points)), replace=False)
+
+
+def _one_turn(start: Array, target: Target) -> tuple[Array, Callable[[Array], Array]]:
+    """`start` and the log density, with each periodic coordinate cut where the fewest points are.
+
+    A move that knows no period would otherwise spread its walkers over ever more turns.
+    """
+    centre = widest_gap_centre(start, target.period)
+
+    def log_prob(points: Array) -> Array:
+        inside = (wrap(points, target.period, centre) == points).all(axis=1)
+        return np.where(inside, target.log_density(points), -np.inf)
+
+    return wrap(start, target.period, centre), log_prob

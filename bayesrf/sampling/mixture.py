@@ -64,6 +64,11 @@ class Mixture:
         noise /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1, 1)) / _FREEDOM)
         return self._means[part] + (self._roots[part] @ noise)[..., 0]
 
+    def propose(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A fresh point for each of `points`, and the log Hastings factor of moving to it."""
+        fresh = self.draw(rng, len(points))
+        return fresh, self.log_density(points) - self.log_density(fresh, drawn=True)
+
     def log_density(self, points: Array, drawn: bool = False) -> Array:
         """The log density. Points just `drawn` are not wrapped, but barred beyond the cut."""
         inside = wrap(points, self._period, self._centre)

@@ -41,9 +41,9 @@ class Target:
         return prior, likelihood
 
     def log_density(self, points: Array) -> Array:
-        """Log prior plus log likelihood."""
+        """Log prior plus log likelihood. Never NaN, at which emcee would stop."""
         prior, likelihood = self.evaluate(points)
-        return prior + likelihood
+        return np.fmax(prior + likelihood, -np.inf)
 
 
 def wrap(points: Array, period: Array, centre: Array | float = 0.0) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.sampling.mixture import Mixture
-from bayesrf.sampling.proposals import differential, independent
+from bayesrf.sampling.moves.differential import DifferentialMove
 from bayesrf.sampling.target import Target
 
 _KEPT = 0.7  # effective share of the particles that survives each step in temperature
@@ -34,6 +34,7 @@ def temper(
     if alive.sum() < 10:
         raise InputError("the data rule out nearly all of the prior; check velocities and dips")
     power = evidence = 0.0
+    differential = DifferentialMove(target.period, target.blocks)
     for stage in range(_MAX_STAGES):
         finite = np.where(np.isfinite(prior + likelihood), likelihood, -np.inf)
         rise = 1 - power if stage == _MAX_STAGES - 1 else _next_rise(finite, 1 - power)
@@ -48,9 +49,9 @@ def temper(
         for sweep in range(sweeps):
             if sweep % 4 == 3:
                 mixture = mixture or Mixture(points[:1000], target.period, 8, rng)
-                moved, factor = independent(points, mixture, rng)
+                moved, factor = mixture.propose(points, rng)
             else:
-                moved = differential(points[None], points[None], target, rng)[0]
+                moved = differential.step(points[None], points[None], rng)[0]
                 factor = np.zeros(particles)
             new_prior, new_likelihood = target.evaluate(moved)
             gain = new_prior - prior + power * (new_likelihood - likelihood) + factor

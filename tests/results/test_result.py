@@ -35,12 +35,16 @@ def test_a_saved_result_loads_whole(result, tmp_path):
 
 def test_arviz_opens_the_file_and_finds_the_same_diagnostics(result, tmp_path):
     result.save(tmp_path)
-    entry = result.summary()["parameters"]["moho.depth"]
+    entries = result.summary()["parameters"]
     for data in (arviz.from_netcdf(str(tmp_path / "posterior.nc")), result.posterior):
-        assert "moho.depth" in arviz.summary(data).index
-        assert float(arviz.ess(data)["moho.depth"]) == pytest.approx(entry["ess_bulk"])
-        assert float(arviz.rhat(data)["moho.depth"]) <= entry["r_hat"] + 1e-9
-        assert np.median(data["posterior"]["moho.depth"]) == pytest.approx(entry["median"])
+        table = arviz.summary(data, round_to="none")
+        assert set(table.index) == set(entries)
+        for name, entry in entries.items():
+            for key in ("mean", "sd", "ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd"):
+                assert entry[key] == pytest.approx(table.loc[name, key], rel=1e-9), (name, key)
+            ends = np.quantile(data["posterior"][name], [0.025, 0.16, 0.5, 0.84, 0.975])
+            stated = [*entry["interval_95"], *entry["interval_68"], entry["median"]]
+            assert sorted(stated) == pytest.approx(ends)
         attributes = data["posterior"].attrs
         assert attributes["seed"] == 3 and json.loads(attributes["model"])["layers"][0] == "crust"
 

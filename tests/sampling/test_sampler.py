@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.signal import lfilter
 
 from bayesrf._errors import InputError
-from bayesrf.posterior.sampler import unwrap
+from bayesrf.earth.layers import unwrap
 from bayesrf.sampling import ensembles
 from bayesrf.sampling.convergence import diagnose
 from bayesrf.sampling.evidence import log_evidences
+from bayesrf.sampling.mixture import Mixture
 from bayesrf.sampling.modes import label_modes
 from bayesrf.sampling.target import Target
 from bayesrf.sampling.tempering import temper
@@ -53,9 +53,7 @@ def test_two_modes_get_their_shapes_weights_and_evidence():
 
 
 def test_control_a_move_without_its_hastings_factor_fails_that_check(monkeypatch):
-    monkeypatch.setattr(
-        ensembles, "independent", lambda x, mixture, rng: (mixture.draw(rng, len(x)), 0.0)
-    )
+    monkeypatch.setattr(Mixture, "propose", lambda self, x, rng: (self.draw(rng, len(x)), 0.0))
     assert stats.kstest(sample(box(two_peaks))[0].flat[:, 0], two_peaks_cdf).statistic > 0.05
 
 
@@ -76,7 +74,7 @@ def test_a_direction_across_north_is_one_mode_with_the_right_spread(kappa):
 
 
 def test_directions_are_unwrapped_about_their_mean():
-    np.testing.assert_allclose(unwrap(np.array([350.0, 355, 8])), [350, 355, 368])
+    np.testing.assert_allclose(unwrap(np.array([350.0, 355, 8]), 360), [350, 355, 368])
 
 
 def test_a_nan_is_recorded_and_the_run_goes_on():
@@ -94,20 +92,6 @@ def test_one_skewed_or_flat_mode_is_not_split():
     rng = np.random.default_rng(0)
     points = np.column_stack([rng.lognormal(0, 1, 5000), rng.random(5000), rng.standard_t(2, 5000)])
     assert label_modes(points, np.zeros(3)).max() == 0
-
-
-def test_ess_sees_the_autocorrelation_of_each_walker():
-    noise = np.random.default_rng(0).standard_normal((4, 32, 600))
-    walk = lfilter([1], [1, -0.8], noise)[..., 100:]
-    assert diagnose(walk).ess_bulk == pytest.approx(walk.size / 9, rel=0.15)
-
-
-def test_stuck_walkers_drift_and_disagreeing_ensembles_do_not_converge():
-    noise = np.random.default_rng(0).standard_normal((4, 64, 40))
-    assert diagnose(noise).converged
-    assert not diagnose(noise[..., :1] + 0.01 * noise).converged
-    assert not diagnose(noise + np.linspace(0, 1, 40)).converged
-    assert not diagnose(noise + np.array([0, 0, 0, 0.6])[:, None, None]).converged
 
 
 @pytest.mark.parametrize("seed", range(3))

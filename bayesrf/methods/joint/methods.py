@@ -167,7 +167,7 @@ def bayesian(
     group.add("vs_high_68", "depth", upper, units="km/s")
     group.add("interface_probability", "depth", found.interfaces)
     parameters = {
-        name: statistics(values) | diagnosed(found.diagnostics[name])
+        name: statistics(values) | diagnosed(found.diagnostics[name], values)
         for name, values in found.values.items()
         if name in found.diagnostics
     }

@@ -1,0 +1,1 @@
+"""Moves for emcee, one in each file. Public as `bayesrf.moves`."""

@@ -1,0 +1,33 @@
+"""The Metropolis-Hastings test, for many walkers at once."""
+
+from typing import Any
+
+import emcee
+import numpy as np
+
+from bayesrf._types import Array
+
+
+class MetropolisMove(emcee.moves.Move):
+    """What the jump and the differential step share."""
+
+    @staticmethod
+    def generator(model: Any) -> np.random.Generator:
+        """Seeded by the sampler's own random state, which has NumPy's older interface."""
+        return np.random.default_rng(model.random.randint(2**31 - 1, size=4))
+
+    def offer(
+        self, model: Any, state: emcee.State, moving: Array, proposed: Array, factor: Array | float
+    ) -> Array:
+        """Offer `proposed` to the walkers in the mask `moving`. Returns the mask of those moved.
+
+        `factor` is the log Hastings factor, and `state` is updated in place.
+        """
+        log_prob, blobs = model.compute_log_prob_fn(proposed)
+        # A walker at zero density takes the first possible point that it is offered.
+        with np.errstate(invalid="ignore"):
+            gain = log_prob - state.log_prob[moving] + factor
+        accepted = np.zeros_like(moving)
+        accepted[moving] = gain > -model.random.standard_exponential(len(gain))
+        self.update(state, emcee.State(proposed, log_prob, blobs), accepted, moving)
+        return accepted
