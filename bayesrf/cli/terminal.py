@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _LISTED = 3  # rejected inputs
 _FLAGS = {"data": "DATA", "priors": "--prior", "constraints": "--constraint", "models": "--model"}
+_FLAGS |= {"sectors": "--sector"}
 
 
 def as_flags(text: str) -> str:
@@ -20,6 +21,8 @@ def as_flags(text: str) -> str:
     def flag(found: re.Match[str]) -> str:
         name, value = found[1], found[2] or "True"
         shown = _FLAGS.get(name, "--" + name.replace("_", "-"))
+        if value == "False":
+            return "--no-" + shown.removeprefix("--")
         plain = re.sub(r"^[\"']([\w.:-]+)[\"']$", r"\1", value)
         return shown if value == "True" else f"{shown} {plain}"
 

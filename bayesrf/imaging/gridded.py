@@ -8,7 +8,6 @@ from typing import Any
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
-from bayesrf.imaging.ccp.depth_job import within
 from bayesrf.io.store import check_output, read_summary, save
 
 SUMMARY, PAGE = "summary.json", "report.html"
@@ -49,11 +48,5 @@ def check_folder(folder: Path, job: str, names: tuple[str, ...]) -> None:
             summary_in(folder, job)
         except InputError:
             raise InputError(
-                f"{folder / taken[0]}: would be overwritten; choose another --out"
+                f"{folder / taken[0]}: would be overwritten; choose another `out`"
             ) from None
-
-
-def check_range(flag: str, value: Any, low: float, high: float, unit: str = "") -> None:
-    """Refuse a `value` that is given and is no number from `low` to `high`."""
-    if value is not None:
-        within(flag, value, low, high, unit)

@@ -25,10 +25,10 @@ from bayesrf.io.tables.positions import wrapped
 
 _AT_ZERO = (
     "Like another station it stands at latitude and longitude 0, as if its headers were never "
-    "filled in. Give the positions with --stations."
+    "filled in. Give the positions with `stations`."
 )
-_NO_POSITION = "the station has no position; set headers stla and stlo, or give --stations"
-_NO_DIRECTION = "header baz is unset, so its ray cannot be placed; give --back-azimuth or --table"
+_NO_POSITION = "the station has no position; set headers stla and stlo, or give `stations`"
+_NO_DIRECTION = "header baz is unset, so its ray cannot be placed; give `back_azimuth` or `table`"
 
 
 class Station(NamedTuple):
@@ -88,9 +88,9 @@ class Stations:
         **reading: Any,
     ) -> None:
         if merge:
-            raise InputError("--merge is for one station; here each stands at its own place")
+            raise InputError("`merge=True` is for one station; here each stands at its own place")
         if gauss is not None and not 0 < gauss < 100:
-            raise InputError(f"--gauss {gauss:g}: give the Gaussian a of the traces to use")
+            raise InputError(f"`gauss={gauss:g}`: give the Gaussian a of the traces to use")
         self._data, self._wanted, self._all = data, station, all_traces
         self._gauss, self._sector, self._hints = gauss, parse_sector(baz), parse_hints(**reading)
         self._skip = os.devnull if skip is None else os.fspath(skip)
@@ -191,7 +191,7 @@ class Stations:
             lost = (trace for event in gather.events for trace in event if trace)
             self.rejected += [Rejection(trace.file, _NO_POSITION) for trace in lost]
             return None
-        remedy = " Its elevation is not used; give it with --stations."
+        remedy = " Its elevation is not used; give it with `stations`."
         doubts = [replace(d, message=d.message.partition(" Give ")[0] + remedy) for d in doubts]
         self.notices[data.station] += [*gather.notices, *doubts]
         return Station(data.station, gather, latitude, wrapped(longitude), elevation)
@@ -205,6 +205,6 @@ class Stations:
         ]
         if len({row.network for row in rows}) > 1:
             known = " or ".join(sorted({f"{row.network}.{code}" for row in rows}))
-            raise InputError(f"--stations: {name} may be {known}; keep one of them in the list")
+            raise InputError(f"`stations`: {name} may be {known}; keep one of them in the list")
         times = Counter(event.radial.time for event in gather.events if event.radial.time)
         return max(rows, key=lambda r: sum(r.start <= t <= r.end for t in times), default=None)

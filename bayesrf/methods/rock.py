@@ -63,20 +63,20 @@ def rock_properties(
         The contents of rock.json (docs/rock.md).
     """
     seed = check_seed(seed)
-    dry = _end_member("--peridotite", peridotite, PERIDOTITES)
-    wet = _end_member("--serpentine", serpentine, SERPENTINES)
+    dry = _end_member("peridotite", peridotite, PERIDOTITES)
+    wet = _end_member("serpentine", serpentine, SERPENTINES)
     curves = dict(
         zip(("vp", "vpvs"), mixture(dry, wet, *np.meshgrid(_SHARES, _STIFFNESS)), strict=True)
     )
     if (np.diff(curves["vpvs"]) <= 0).any() or (np.diff(curves["vp"]) >= 0).any():
         raise InputError(
-            "--serpentine, --peridotite: with more serpentine, Vp/Vs must rise and Vp fall all the "
+            "`serpentine`, `peridotite`: with more serpentine, Vp/Vs must rise and Vp fall all the "
             "way, or a value would have several shares; check the two end members"
         )
     if not results and vpvs is None and vp is None:
-        raise InputError("give the folder of a result, or a value: --vpvs 'normal(1.79, 0.06)'")
+        raise InputError("give the folder of a result, or a value: `vpvs='normal(1.79, 0.06)'`")
     if layer is not None and not results:
-        raise InputError("--layer names a layer of a result; give its folder")
+        raise InputError("`layer` names a layer of a result; give its folder")
     if out is not None:
         check_output(Path(out))
     entries, notices = [], list[Notice]()
@@ -116,7 +116,7 @@ def name_of(entry: dict[str, Any]) -> str:
     return f"{entry['station']} {entry['layer']}"
 
 
-def _end_member(flag: str, given: EndMember, known: dict[str, Rock]) -> Rock:
+def _end_member(name: str, given: EndMember, known: dict[str, Rock]) -> Rock:
     if isinstance(given, str) and given.strip().lower() in known:
         return known[given.strip().lower()]
     try:
@@ -125,8 +125,8 @@ def _end_member(flag: str, given: EndMember, known: dict[str, Rock]) -> Rock:
         rock = Rock(0, 0, 0)
     if not (2 <= rock.vp <= 10 and 1.3 <= rock.vpvs <= 4 and 1.5 <= rock.density <= 5):
         raise InputError(
-            f"{flag} {str(given)[:60]!r}: give {' or '.join(known)}, or VP,VPVS,DENSITY with Vp 2 "
-            "to 10 km/s, Vp/Vs 1.3 to 4 and density 1.5 to 5 g/cm³"
+            f"`{name}={str(given)[:60]!r}`: give {' or '.join(known)}, or VP,VPVS,DENSITY with Vp "
+            "2 to 10 km/s, Vp/Vs 1.3 to 4 and density 1.5 to 5 g/cm³"
         )
     return rock
 
@@ -140,10 +140,10 @@ def _stated(specs: dict[str, float | str | None]) -> Iterator[tuple[dict[str, An
         try:
             draws = parse_prior(key, text).quantile((np.arange(_DRAWS) + 0.5) / _DRAWS)
         except InputError as error:
-            raise InputError(f"--{error}") from None
+            raise InputError(f"`{key}`{str(error).removeprefix(key)}") from None
         if key == "vpvs" and np.quantile(draws, 0.01) <= _SOLID:
             raise InputError(
-                f"--vpvs {text!r}: reaches below {_SOLID:.3f}, which no solid has; narrow it"
+                f"`vpvs={text!r}`: reaches below {_SOLID:.3f}, which no solid has; narrow it"
             )
         draws = draws[draws > _SOLID] if key == "vpvs" else draws
         yield {"station": None, "layer": None, "from": key}, draws, True
@@ -169,9 +169,9 @@ def _sampled(
                 notices.append(Notice("prior_dominated", message))
             yield {"station": code, "layer": name, "from": "vpvs"}, draws, name in wanted
     if results and not met:
-        raise InputError("no result has a free Vp/Vs; state the value with --vpvs")
+        raise InputError("no result has a free Vp/Vs; state the value with `vpvs`")
     if layer is not None and wanted[0] not in met:
-        raise InputError(f"--layer {layer!r} has a free Vp/Vs nowhere; {suggest(layer, met)}")
+        raise InputError(f"`layer={layer!r}` has a free Vp/Vs nowhere; {suggest(layer, met)}")
 
 
 def _shares(draws: Array, curves: Array, rng: np.random.Generator) -> dict[str, Any]:

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_number
 from bayesrf._types import Array, Progress
 from bayesrf.data.dispersion import FEWEST_PERIODS
 from bayesrf.data.phase_maps import PhaseMaps
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth import sphere
-from bayesrf.imaging.gridded import check_range
 from bayesrf.imaging.mesh import DEGREE
 from bayesrf.imaging.surface_waves.map_layout import (
     check_extent,
@@ -60,9 +59,9 @@ def assemble(
     max_depth
         km beneath the surface.
     """
-    check_range("--spacing", spacing, 1e-5, 5, "degrees")
-    check_range("--reach", reach, 0.01, 1000, "km")
-    check_range("--max-depth", max_depth, 5, 300, "km")
+    check_number("spacing", spacing, 1e-5, 5, "degrees", optional=True)
+    check_number("reach", reach, 0.01, 1000, "km", optional=True)
+    check_number("max_depth", max_depth, 5, 300, "km")
     origin, tell = describe_call(assemble, locals()), progress or (lambda stage, done: None)
     tell("reading", 0.0)
     sheets, (profiles, left_out) = rayleigh_maps(maps), read_profiles(results)

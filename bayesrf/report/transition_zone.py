@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers
 from bayesrf.earth import sphere
 from bayesrf.forward.teleseism import KM_PER_DEGREE
-from bayesrf.imaging.ccp.depth_job import Numbers
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PAGE, Where

@@ -9,12 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._table import plain_table
 from bayesrf._types import Array
 from bayesrf.earth import sphere
 from bayesrf.earth.profiles import MOHO_VS
-from bayesrf.imaging.ccp.depth_job import Numbers, within
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.mesh import DEGREE, frame_of
 from bayesrf.imaging.volume.model import FLAT, Volume, as_volume, model_line
@@ -44,7 +43,7 @@ def depth_slice(
     """Vs at a `depth` (km), or half its 95% band, from what `assemble` returns or its folder."""
     found = as_volume(model)
     (axes,) = map_panels(ax, found.lattice)
-    _slice(axes, found, within("depth", depth, 0, found.depth[-1] + 0.5), uncertainty)
+    _slice(axes, found, check_number("depth", depth, 0, found.depth[-1] + 0.5, "km"), uncertainty)
     return canvas.finish(axes)
 
 

@@ -82,6 +82,6 @@ def test_the_command_writes_a_row_for_each_radial(tmp_path, capsys):
 @pytest.mark.parametrize(
     "option", [{"window": "3:1"}, {"threshold": 25}, {"false_alarm": 5}, {"depth": 9000}]
 )
-def test_bad_options_name_their_flag(option):
-    with pytest.raises(InputError, match="--" + next(iter(option)).replace("_", "-")):
+def test_bad_options_name_their_argument(option):
+    with pytest.raises(InputError, match=f"`{next(iter(option))}="):
         detect_lvz("nowhere", **option)

@@ -26,7 +26,7 @@ def test_stations_come_with_their_places_and_the_rest_with_reasons(folder):
     found = [(s.name, len(s.gather), *s[2:]) for s in stations]
     assert found == [("XX.A", 3, 52, -175, 0.4), ("XX.B", 3, 52.5, 179, None)]
     reasons = [rejection.reason for rejection in stations.rejected]
-    assert len(reasons) == 4 and sum("--stations" in reason for reason in reasons) == 3
+    assert len(reasons) == 4 and sum("`stations`" in reason for reason in reasons) == 3
 
 
 def test_a_list_places_stations_and_outranks_headers(folder, tmp_path):

@@ -125,8 +125,8 @@ def test_wrong_picks_are_listed_and_the_command_prints_a_prior(tmp_path, capsys)
     ("options", "cause"),
     [
         ({"distance": "900:1000"}, "outside --distance"),
-        ({"distance": "5:nan"}, "--distance"),
-        ({"max_depth": -1}, "--max-depth"),
+        ({"distance": "5:nan"}, "`distance="),
+        ({"max_depth": -1}, "`max_depth="),
         ({"sectors": ["0:100", "90:180"]}, "overlaps"),
         ({"sectors": ["300:330"]}, "no --sector"),
         ({"crust": "nowhere"}, "does not exist"),

@@ -81,7 +81,7 @@ def test_a_survey_folder_gives_its_draws_to_rock_and_its_crust_to_pn(tmp_path, c
         ({"vp": 7810}, "unit"),
         ({"vpvs": 1.8, "serpentine": "talc"}, "lizardite or antigorite"),
         ({"vpvs": 1.8, "serpentine": "6,1.6,2.6"}, "must rise"),
-        ({"vpvs": 1.8, "layer": "wedge"}, "--layer"),
+        ({"vpvs": 1.8, "layer": "wedge"}, "`layer`"),
     ],
 )
 def test_bad_input_names_its_cause(options, cause):

@@ -39,7 +39,7 @@ class Posteriors:
         if (self.folder / "posterior.nc").is_file():
             self._only = load(self.folder / "posterior.nc")
         elif not any(self.folder.glob("*/posterior.nc")):
-            raise InputError(f"--results {folder}: holds no posterior; give the folder of a survey")
+            raise InputError(f"`results={folder}`: holds no posterior; give the folder of a survey")
 
     def of(self, name: str) -> Posterior | None:
         """None if that station has none."""
@@ -76,9 +76,9 @@ class Backgrounds:
         word = str(model).strip().lower()
         self.own, self._elevation = word == POSTERIOR, elevation
         if self.own and results is None:
-            raise InputError("--model posterior needs --results, the folder of a survey")
+            raise InputError('`model="posterior"` needs `results`, the folder of a survey')
         if word not in (POSTERIOR, IASP91, *shipped_models()) and not Path(model).is_file():
-            raise InputError(f"--model {model}: give iasp91, posterior, or the file of a 1-D model")
+            raise InputError(f"`model={model}`: give iasp91, posterior, or the file of a 1-D model")
         self.name = word if word in (POSTERIOR, IASP91) else os.fspath(model)
         self._column = iasp91() if word in (POSTERIOR, IASP91) else read_column(model)
         self._posteriors = None if results is None else Posteriors(results)
@@ -110,13 +110,13 @@ class Backgrounds:
         """After the last station: refuse results that fit none, and warn of mixed datums."""
         if self._posteriors and not self._posteriors.found:
             raise InputError(
-                f"--results {self._posteriors.folder}: has a posterior for none of the stations "
+                f"`results={self._posteriors.folder}`: has a posterior for none of the stations "
                 "that are used; give the folder of a survey of these data"
             )
         if not (self._elevation and self._known and self._unknown):
             return []
         message = (
             f"{len(self._unknown)} station(s), such as {self._unknown[0]}, have no elevation and "
-            "are put at sea level. Give it with --stations, or use --no-elevation for all."
+            "are put at sea level. Give it with `stations`, or use `elevation=False` for all."
         )
         return [Notice("no_elevation", message)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.classical.bands import _band
@@ -24,8 +24,6 @@ from bayesrf.posterior.inputs import check_seed
 
 HIGHEST = 9.0  #: km: no station stands higher
 _MAX_HELD = 400_000_000  # samples at depth, of 4 bytes
-
-Numbers = Sequence[float] | str
 
 
 class Placed(NamedTuple):
@@ -129,29 +127,10 @@ class DepthJob:
         return group.to_xarray()
 
 
-def within(flag: str, value: Any, low: float, high: float, unit: str = "km") -> float:
-    """`value`, if it is a number from `low` to `high`."""
-    if not (isinstance(value, int | float | np.number) and low <= value <= high):
-        raise InputError(f"{flag} {value}: give {low:g} to {high:g} {unit}".rstrip())
-    return float(value)
-
-
-def numbers(flag: str, given: Numbers, count: int, form: str) -> list[float]:
-    """`count` finite numbers from a sequence, or from text with commas or colons."""
-    try:
-        text = isinstance(given, str) and given.replace("−", "-").replace(":", ",").strip("()[] ")
-        values = [float(part) for part in (text.split(",") if text else given)]
-    except (TypeError, ValueError):
-        values = []
-    if len(values) != count or not all(map(math.isfinite, values)):
-        raise InputError(f"{flag} {str(given)[:60]}: give {form}")
-    return values
-
-
 def depth_axis(max_depth: float, step: float) -> Array:
     """Multiples of `step` (km) from above any station down to `max_depth`."""
-    within("--max-depth", max_depth, 10, 800)
-    within("--depth-step", step, 0.1, min(max_depth / 5, 20))
+    check_number("max_depth", max_depth, 10, 800, "km")
+    check_number("depth_step", step, 0.1, min(max_depth / 5, 20), "km")
     return step * np.arange(-math.floor(HIGHEST / step), math.floor(max_depth / step + 1e-6) + 1)
 
 

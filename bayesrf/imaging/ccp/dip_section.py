@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Array, Progress
 from bayesrf.classical import migration
 from bayesrf.classical.options import Options
@@ -19,7 +19,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
 from bayesrf.earth.layers import FIELDS, Earth
 from bayesrf.imaging.ccp.backgrounds import IASP91, POSTERIOR, Backgrounds, Source
-from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, Placed, depth_axis, within
+from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, depth_axis
 from bayesrf.imaging.ccp.depth_traces import band_passed, scaled_radials
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.ccp.section import GROUPS, Section
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _OVERHANG = 15.0  # km under an interface to which its dip holds, so that its pulse stays whole
 _THINNEST = 1.0  # km: of a layer that a dipping interface pinches out
 _TRANSVERSE = 0.5  # the weight of a phase on T, over that on R
-_OUTSIDE = "its station is outside the section; --width takes in more"
+_OUTSIDE = "its station is outside the section; `width` takes in more"
 
 
 def dip_section(
@@ -82,9 +82,9 @@ def dip_section(
     common, doubts = _common_earth(model, priors, results)
     shares = None if weights is None else Options(weights).phase_weights(flat=True)
     if shares is None or not shares[0]:
-        raise InputError(f"--weights {weights}: give Ps, PpPs and PpSs, with Ps above 0")
-    averaging = within("--averaging", averaging, 0.5, 500)
-    split = None if split is None else within("--split", split, 5, 300)
+        raise InputError(f"`weights={weights}`: give Ps, PpPs and PpSs, with Ps above 0")
+    averaging = check_number("averaging", averaging, 0.5, 500, "km")
+    split = check_number("split", split, 5, 300, "km", optional=True)
     depths = depth_axis(max_depth, depth_step)
     backgrounds = Backgrounds(IASP91 if common else POSTERIOR, results, elevation)
     job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
@@ -104,7 +104,7 @@ def dip_section(
         if not (
             earth := _moved(common, placed, section) if common else posterior and posterior.earth
         ):
-            job.tally(station, None, none, "its station has no posterior in --results")
+            job.tally(station, None, none, "its station has no posterior in `results`")
             continue
         earth, under = _with_half_space(earth), depths - placed.background.top
         stages = _stages(earth, under, split)
@@ -124,14 +124,15 @@ def _common_earth(
 ) -> tuple[Earth | None, list[Notice]]:
     if source is None and not priors:
         if results is None:
-            raise InputError("give --results, the folder of a survey, or a --model with its dip")
+            raise InputError("give `results`, the folder of a survey, or a `model` with its dip")
         return None, []
     model = load_model(source or "slab", priors)
     for name in model.free:
         prior = model.priors[name]
         if ".dip" in name and prior.text.startswith("uniform") and prior.high - prior.low > 20:
             raise InputError(
-                f"{name} is {prior.text}, and the stacks need its value; add --prior {name}=DEGREES"
+                f"{name} is {prior.text}, and the stacks need its value; "
+                f"add `priors` {name}=DEGREES"
             )
     guessed = [
         f"{name} {value:.3g}"
@@ -140,7 +141,7 @@ def _common_earth(
     ]
     message = (
         f"The stacks take the middle of a uniform prior for {', '.join(guessed)}. Depths move by "
-        "about 1.3% for 0.01 of Vp/Vs; fix what you know with --prior."
+        "about 1.3% for 0.01 of Vp/Vs; fix what you know with `priors`."
     )
     doubts = [Notice("guessed_earth", message)] * any("vpvs" in own for own in guessed)
     return model.earth(model.centre()[None]).take(0), doubts

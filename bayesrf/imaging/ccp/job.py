@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Progress
 from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
 from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
-from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, depth_axis, within
+from bayesrf.imaging.ccp.depth_job import DepthJob, depth_axis
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.ccp.section import GROUPS, Section
 from bayesrf.imaging.ccp.volume import stack_volume
@@ -17,7 +17,7 @@ from bayesrf.imaging.ccp.volume import stack_volume
 if TYPE_CHECKING:
     import xarray as xr
 
-_OUTSIDE = "its ray passes outside the section; --width takes in more"
+_OUTSIDE = "its ray passes outside the section; `width` takes in more"
 
 
 def ccp(
@@ -81,10 +81,10 @@ def ccp(
     """
     volume = volume or region is not None
     if volume and not (start is None and end is None and earthquakes is None):
-        raise InputError("--start, --end and --earthquakes are for a section, not for a volume")
+        raise InputError("`start`, `end` and `earthquakes` are for a section, not for a volume")
     if not volume and (start is None or end is None):
-        raise InputError("give --start LAT,LON and --end LAT,LON for a section, or --volume")
-    period = within("--period", period, 0, 50, "s")
+        raise InputError("give `start` LAT,LON and `end` LAT,LON for a section, or `volume=True`")
+    period = check_number("period", period, 0, 50, "s")
     depths = depth_axis(max_depth, (1.0 if volume else 0.5) if depth_step is None else depth_step)
     backgrounds = Backgrounds(model, results, elevation)
     job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})

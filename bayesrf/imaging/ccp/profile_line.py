@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, parse_numbers
 from bayesrf._types import Array
 from bayesrf.earth import sphere
-from bayesrf.imaging.ccp.depth_job import Numbers, numbers
 
 _LONGEST = 10_000.0  # km
 
@@ -16,12 +15,12 @@ class Line:
     """From `start` to `end`, each a latitude and a longitude in degrees."""
 
     def __init__(self, start: Numbers, end: Numbers) -> None:
-        self.start, self.end = _place("--start", start), _place("--end", end)
+        self.start, self.end = _place("start", start), _place("end", end)
         first, last = sphere.to_vectors(*self.start), sphere.to_vectors(*self.end)
         self.length = float(sphere.distance(first, last))
         if not 1 <= self.length <= _LONGEST:
             raise InputError(
-                f"--start and --end are {self.length:,.1f} km apart; give ends that are 1 to "
+                f"`start` and `end` are {self.length:,.1f} km apart; give ends that are 1 to "
                 f"{_LONGEST:,.0f} km apart, each as LAT,LON"
             )
         left = np.cross(first, last)
@@ -56,9 +55,9 @@ def _along_and_across(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     return sphere.RADIUS * np.arctan2(y, x), sphere.RADIUS * np.arcsin(np.clip(z, -1, 1))
 
 
-def _place(flag: str, given: Numbers) -> tuple[float, float]:
+def _place(name: str, given: Numbers) -> tuple[float, float]:
     form = "LAT,LON in degrees, with south and west negative, such as 63.5,-149"
-    latitude, longitude = numbers(flag, given, 2, form)
+    latitude, longitude = parse_numbers(name, given, 2, form)
     if abs(latitude) > 90 or abs(longitude) > 360:
-        raise InputError(f"{flag} {latitude:g},{longitude:g}: is no place; give {form}")
+        raise InputError(f"`{name}={latitude:g},{longitude:g}`: is no place; give {form}")
     return latitude, longitude

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number, parse_numbers
 from bayesrf._types import Array
 from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
 from bayesrf.imaging.ccp import stack_peaks
 from bayesrf.imaging.ccp.bins import COUNT, SUM, WEIGHT
-from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, from_the_top, numbers, within
+from bayesrf.imaging.ccp.depth_job import DepthJob, from_the_top
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.stations import Station
 from bayesrf.io.raw.catalogue import read_catalogue
@@ -35,18 +35,24 @@ class Section:
         moho: Numbers,
         earthquakes: Any,
     ) -> None:
-        self.line, self.depths, self.width = line, depths, within("--width", width, 1, 5000)
+        self.line, self.depths, self.width = (
+            line,
+            depths,
+            check_number("width", width, 1, 5000, "km"),
+        )
         if spacing is None:
             spacing = 1 if line.length < 40 else 4 * math.ceil(line.length / 4000)
-        self.spacing = within("--spacing", spacing, 0.1, 500)
+        self.spacing = check_number("spacing", spacing, 0.1, 500, "km")
         self.distance = self.spacing * np.arange(math.ceil(line.length / self.spacing - 1e-6) + 1)
         if (bins := len(self.distance) * len(depths)) > _MAX_BINS:
             raise InputError(
-                f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise --spacing or --depth-step"
+                f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise `spacing` or `depth_step`"
             )
-        self.window = numbers("--moho", moho, 2, "the depths to search as FROM:TO, such as 15:75")
+        self.window = parse_numbers(
+            "moho", moho, 2, "the depths to search as FROM:TO, such as 15:75"
+        )
         if not 0 <= self.window[0] < self.window[1]:
-            raise InputError(f"--moho {moho}: give km as FROM:TO, the shallower first")
+            raise InputError(f"`moho={moho}`: give km as FROM:TO, the shallower first")
         self.catalogue = None if earthquakes is None else read_catalogue(earthquakes)
         self.sums = np.zeros((GROUPS, len(depths), 1, len(self.distance), 3), np.float32)
         self._nearest, self._short = (math.inf, ""), 0
@@ -67,8 +73,8 @@ class Section:
         if not job.used and self._nearest[0] > self.width / 2:
             raise InputError(
                 f"no ray comes near the line: the nearest station, {self._nearest[1]}, is "
-                f"{self._nearest[0]:,.0f} km from it. Check that --start and --end are LAT,LON, "
-                "or raise --width"
+                f"{self._nearest[0]:,.0f} km from it. Check that `start` and `end` are LAT,LON, "
+                "or raise `width`"
             )
         job.check()
         if self._short:

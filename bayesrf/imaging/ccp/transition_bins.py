@@ -60,7 +60,7 @@ def choose_bins(
     if most < least:
         raise InputError(
             f"no bin of radius {size:g} km holds {least} traces, and the fullest has {most}; "
-            "lower --min-traces or raise --radius"
+            "lower `min_traces` or raise `radius`"
         )
     return bins
 
@@ -79,5 +79,5 @@ def _lattice(points: Array, radius: float, spacing: float) -> Array:
         nodes = sphere.to_vectors(parallel, 360 * np.arange(count) / count)
         rows.append(nodes[np.isfinite(tree.query(nodes, distance_upper_bound=chord(radius))[0])])
         if (total := total + len(rows[-1])) > _MAX_BINS:
-            raise InputError(f"over {_MAX_BINS:,} bins; raise --spacing")
+            raise InputError(f"over {_MAX_BINS:,} bins; raise `spacing`")
     return np.vstack([np.empty((0, 3)), *rows])

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_count, check_number, parse_numbers
 from bayesrf._types import Array, Progress
 from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
 from bayesrf.imaging.ccp import stack_peaks
 from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
-from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, numbers, within
+from bayesrf.imaging.ccp.depth_job import DepthJob
 from bayesrf.imaging.ccp.stack_peaks import Peak, Stack, find_peak
 from bayesrf.imaging.ccp.transition_bins import RADII, Bins, choose_bins, chord
 from bayesrf.io.store import csv_text, save
@@ -112,17 +112,16 @@ def transition_zone(
     xarray.Dataset
         The columns of bins.csv over ``bin``, and the stacks (docs/transition-zone.md).
     """
-    radius = None if radius is None else within("--radius", radius, 10, 2000)
-    spacing = None if spacing is None else within("--spacing", spacing, 5, 2000)
-    if min_traces is not None:
-        min_traces = int(within("--min-traces", min_traces, 1, 1_000_000, "traces"))
-    slopes = numbers("--clapeyron", clapeyron, 2, "two slopes in MPa/K, such as 3,-2.5")
+    radius = check_number("radius", radius, 10, 2000, "km", optional=True)
+    spacing = check_number("spacing", spacing, 5, 2000, "km", optional=True)
+    min_traces = check_count("min_traces", min_traces, 1, 1_000_000, optional=True)
+    slopes = parse_numbers("clapeyron", clapeyron, 2, "two slopes in MPa/K, such as 3,-2.5")
     if not (0.1 <= slopes[0] <= 10 and -10 <= slopes[1] <= 0):
-        raise InputError(f"--clapeyron {clapeyron}: give MPa/K, positive at the 410, as in 3,-2.5")
+        raise InputError(f"`clapeyron={clapeyron}`: give MPa/K, positive at the 410, as in 3,-2.5")
     rock = {
         "clapeyron": slopes,
-        "clapeyron_sd": within("--clapeyron-sd", clapeyron_sd, 0, 2, "MPa/K"),
-        "reference": within("--reference", reference, 200, 300),
+        "clapeyron_sd": check_number("clapeyron_sd", clapeyron_sd, 0, 2, "MPa/K"),
+        "reference": check_number("reference", reference, 200, 300, "km"),
     }
     backgrounds = Backgrounds(model, results, elevation)
     job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
@@ -135,7 +134,7 @@ def transition_zone(
     if bins.least < least:
         least = bins.least
         message = f"The stations are far apart, so a bin needs only {least} traces."
-        job.notices.append(Notice("few_traces", f"{message} See --min-traces."))
+        job.notices.append(Notice("few_traces", f"{message} See `min_traces`."))
     found, cause = _stack_bins(traces, bins, multipliers, progress), "rays are sparse"
     # Noise alone is never searched twice: the discontinuities are known to be there.
     for size in RADII if radius is None and found.present >= set(needed) else ():
@@ -146,11 +145,11 @@ def transition_zone(
                 found, cause = wider, "traces are noisy"
     bins = found.bins
     if radius is None and bins.radius > RADII[0]:
-        message = f"The {cause}, so bins have a radius of {bins.radius:g} km. See --radius."
+        message = f"The {cause}, so bins have a radius of {bins.radius:g} km. See `radius`."
         job.notices.append(Notice("wide_bins", message))
     columns = _columns(found, list(needed), rock, rng)
     if np.isnan(columns["thickness"]).all() and 660 in needed:
-        message = "No bin shows both the 410 and the 660. Add events, or raise --radius."
+        message = "No bin shows both the 410 and the 660. Add events, or raise `radius`."
         job.notices.append(Notice("not_seen", message))
     settings = {"radius": bins.radius, "spacing": bins.spacing, "min_traces": least, **rock}
     dataset = job.finish(_group(columns, found.image, job), "transition-zone", settings)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number, parse_numbers
 from bayesrf._types import Array
 from bayesrf.earth import sphere
 from bayesrf.forward.conversions import conversions
 from bayesrf.forward.teleseism import KM_PER_DEGREE
 from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
-from bayesrf.imaging.ccp.depth_job import DepthJob, Numbers, Placed, from_the_top, numbers, within
+from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, from_the_top
 from bayesrf.io.store.netcdf import Group
 
 _MAX_BINS, _USUAL_BINS = 30_000_000, 12_000_000
@@ -46,7 +46,7 @@ def stack_volume(
     job: DepthJob, depths: Array, region: Numbers | None, spacing: float | None, period: float
 ) -> Any:
     """Within `region`, a station at a time. Without one, all traces at depth wait for the grid."""
-    spacing = None if spacing is None else within("--spacing", spacing, 0.5, 500)
+    spacing = check_number("spacing", spacing, 0.5, 500, "km", optional=True)
 
     if region is None:
         grid = _under_all(job, depths, spacing, period)
@@ -66,7 +66,7 @@ def stack_volume(
 
 def _under_all(job: DepthJob, depths: Array, spacing: float | None, period: float) -> _Grid:
     waiting, reach = [], 0.0
-    for station, placed, amplitude, offset in job.held(depths, "give a --region"):
+    for station, placed, amplitude, offset in job.held(depths, "give a `region`"):
         known = np.isfinite(amplitude)
         job.tally(station, placed, known.sum(axis=1) > 0, "it holds no delay of these depths")
         waiting.append((placed, amplitude))
@@ -82,10 +82,10 @@ def _under_all(job: DepthJob, depths: Array, spacing: float | None, period: floa
 
 def _parse(region: Numbers) -> list[float]:
     form = "SOUTH,NORTH,WEST,EAST in degrees, such as 50,56,175,-170"
-    south, north, west, east = numbers("--region", region, 4, form)
+    south, north, west, east = parse_numbers("region", region, 4, form)
     span = (east - west) % 360
     if not (-90 <= south < north <= 90 and max(abs(west), abs(east)) <= 360 and 0 < span <= 270):
-        raise InputError(f"--region {south:g},{north:g},{west:g},{east:g}: give {form}")
+        raise InputError(f"`region={south:g},{north:g},{west:g},{east:g}`: give {form}")
     return [south, north, west, west + span]
 
 
@@ -106,7 +106,7 @@ def _grid(region: list[float], spacing: float | None, depths: Array, period: flo
     south, north, west, east = region
     if max(-south, north) > _POLAR:
         raise InputError(
-            f"the volume would reach past {_POLAR:g} degrees of latitude; give a --region that "
+            f"the volume would reach past {_POLAR:g} degrees of latitude; give a `region` that "
             "does not, or draw sections, which may cross a pole"
         )
     squeeze = math.cos(math.radians(south + north) / 2)
@@ -119,8 +119,8 @@ def _grid(region: list[float], spacing: float | None, depths: Array, period: flo
     )
     if (bins := len(depths) * len(latitude) * len(longitude)) > _MAX_BINS:
         raise InputError(
-            f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise --spacing or --depth-step, or give "
-            "a smaller --region"
+            f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise `spacing` or `depth_step`, or give "
+            "a smaller `region`"
         )
     sums = np.zeros((1, len(depths), len(latitude), len(longitude), 6), np.float32)
     return _Grid(latitude, longitude, depths, spacing, period, sums)

@@ -2,7 +2,6 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc, ndtri
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number, parse_range
 from bayesrf._types import Array, Progress
 from bayesrf._version import __version__
 from bayesrf.data.events import Event
@@ -21,7 +20,6 @@ from bayesrf.forward.conversions import conversions, piercing_points
 from bayesrf.imaging.lvz.troughs import LEAST_CODA, Troughs, find_troughs, lags_of
 from bayesrf.imaging.stations import Station, Stations
 from bayesrf.io.store import check_output, records_csv, save, version
-from bayesrf.methods.pn.selection import parse_range
 
 VERDICTS = "present", "absent", "unclear"
 
@@ -34,12 +32,12 @@ _NO_P = "direct P is negative or within the noise, and the pulse is measured aga
 def detect_lvz(
     data: Any,
     *,
-    window: Sequence[float] | str = (1, 3),
+    window: Numbers = (1, 3),
     threshold: float = 0.25,
     false_alarm: float = 0.05,
     depth: float | None = None,
     stations: Any = None,
-    baz: Sequence[float] | str | None = None,
+    baz: Numbers | None = None,
     gauss: float | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
@@ -71,13 +69,11 @@ def detect_lvz(
     dict
         The contents of lvz.json (docs/volcano.md).
     """
-    window = parse_range("--window", window, 0.3, 10, "s")
-    if not 0 < threshold <= 2:
-        raise InputError(f"--threshold {threshold:g}: give a share of direct P, such as 0.25")
+    window = parse_range("window", window, 0.3, 10, "s")
+    threshold = check_number("threshold", threshold, 0, 2, "times direct P", above=True)
     if not 0 < false_alarm < 0.5:
-        raise InputError(f"--false-alarm {false_alarm:g}: give a share under 0.5, such as 0.05")
-    if depth is not None and not 0 < depth <= _DEPTHS[-1]:
-        raise InputError(f"--depth {depth:g}: give km, above 0 and up to {_DEPTHS[-1]:g}")
+        raise InputError(f"`false_alarm={false_alarm:g}`: give a share under 0.5, such as 0.05")
+    depth = check_number("depth", depth, 0, _DEPTHS[-1], "km", above=True, optional=True)
     if out is not None:
         check_output(Path(out))
     network = Stations(data, stations, gauss=gauss, baz=baz, skip=out, progress=progress, **reading)
@@ -103,9 +99,9 @@ def detect_lvz(
         "settings": {
             "version": __version__,
             "window": list(window),
-            "threshold": float(threshold),
+            "threshold": threshold,
             "false_alarm": float(false_alarm),
-            "depth": depth and float(depth),
+            "depth": depth,
         },
         "rows": every,
     }

@@ -115,7 +115,7 @@ def lattice_around(points: Array, spacing: float, reach: float) -> Lattice:
     lattice = Lattice(north, axis(west, east, 360 if east > 180 else 180))
     if (count := int(np.prod(lattice.shape))) > MAX_NODES:
         raise InputError(
-            f"--spacing {spacing:g}: makes {count:,} nodes, and the limit is {MAX_NODES:,}; give a "
+            f"`spacing={spacing:g}`: makes {count:,} nodes, and the limit is {MAX_NODES:,}; give a "
             "wider one"
         )
     return lattice

@@ -76,7 +76,7 @@ def map_notices(entries: list[dict[str, Any]], layout: Layout) -> list[Notice]:
         notices.append(Notice("little_structure", message))
     if where := at(lambda e: e["evidence_lost"] > _SHORTFALL):
         message = (
-            f"At {where} s the paths speak against the stated --smoothing or --damping, so the "
+            f"At {where} s the paths speak against the stated `smoothing` or `damping`, so the "
             "maps' errors, which assume them, are not to be trusted."
         )
         notices.append(Notice("penalty_stated", message))

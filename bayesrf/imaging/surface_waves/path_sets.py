@@ -13,7 +13,7 @@ from bayesrf.data.traces import Notice, Rejection
 FEWEST, MOST_PERIODS = 10, 200
 _WIDEST_GAP = 1.5  # between two periods of a path, as their ratio
 _NOT_BRIDGED = (
-    f". --periods does not go past a path's ends, or between periods over {_WIDEST_GAP} times apart"
+    f". `periods` does not go past a path's ends, or between periods over {_WIDEST_GAP} times apart"
 )
 
 
@@ -37,7 +37,7 @@ def parse_periods(periods: str | Iterable[float] | None) -> Array | None:
         values = np.array([])
     if not (1 <= len(values) <= MOST_PERIODS and ((values > 0) & (values < 1e4)).all()):
         raise InputError(
-            f"--periods {str(periods)[:60]}: give up to {MOST_PERIODS} in s, such as 8,10,20"
+            f"`periods={str(periods)[:60]}`: give up to {MOST_PERIODS} in s, such as 8,10,20"
         )
     return values
 
@@ -82,7 +82,7 @@ def path_sets(
 def _too_many(paths: Paths, count: int) -> InputError:
     return InputError(
         f"{paths.origin[0][0]}: its paths are spread over {count} periods, and a map needs "
-        f"{FEWEST}; give more, or name the maps' periods with --periods to interpolate to them"
+        f"{FEWEST}; give more, or name the maps' periods with `periods` to interpolate to them"
     )
 
 

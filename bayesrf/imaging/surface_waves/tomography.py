@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_number
 from bayesrf._types import Array, Progress
 from bayesrf.data.paths import Paths
-from bayesrf.imaging.gridded import PAGE, Gridded, check_range, summary_in
+from bayesrf.imaging.gridded import PAGE, Gridded, summary_in
 from bayesrf.imaging.mesh import DEGREE
 from bayesrf.imaging.surface_waves.map_layout import Layout
 from bayesrf.imaging.surface_waves.map_summary import map_notices, period_entry, suspects
@@ -110,10 +110,10 @@ def tomography(
     checker, seed
         The side of the checkerboard's squares (km), and the seed of its noise.
     """
-    check_range("--spacing", spacing, 1e-5, 5, "degrees")
-    check_range("--smoothing", smoothing, 0.01, 10_000, "km")
-    check_range("--damping", damping, *DAMPINGS)
-    check_range("--checker", checker, 0.01, 10_000, "km")
+    check_number("spacing", spacing, 1e-5, 5, "degrees", optional=True)
+    check_number("smoothing", smoothing, 0.01, 10_000, "km", optional=True)
+    check_number("damping", damping, *DAMPINGS, optional=True)
+    check_number("checker", checker, 0.01, 10_000, "km", optional=True)
     seed, wanted = check_seed(seed), parse_periods(periods)
     origin, tell = describe_call(tomography, locals()), progress or (lambda stage, done: None)
     tell("reading", 0.0)
@@ -121,11 +121,11 @@ def tomography(
     sets, rejected, notices = path_sets(data, wanted)
     layout = Layout(data, spacing)
     if len(sets) * len(layout.nodes) > MAX_VALUES:
-        raise InputError(f"the maps would hold over {MAX_VALUES:,} values; give a wider --spacing")
-    for flag, value in (("--smoothing", smoothing), ("--checker", checker)):
+        raise InputError(f"the maps would hold over {MAX_VALUES:,} values; give a wider `spacing`")
+    for name, value in (("smoothing", smoothing), ("checker", checker)):
         if value is not None and value < 2 * layout.mesh.step:
             raise InputError(
-                f"{flag} {value:g}: is under two steps of the mesh; give km, at least "
+                f"`{name}={value:g}`: is under two steps of the mesh; give km, at least "
                 f"{2.01 * layout.mesh.step:.3g}"
             )
     checker = checker or float(f"{max(2 * layout.apart, 4 * layout.mesh.step):.2g}")

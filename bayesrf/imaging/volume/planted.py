@@ -3,12 +3,11 @@
 import os
 from dataclasses import replace
 from itertools import combinations
-from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_count
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
 from bayesrf.earth import sphere
@@ -59,19 +58,16 @@ def synthesize_network(
 
     `out` gets a folder for each station in rf/, paths.csv, and the true Vs as truth.nc.
     """
-    if not (isinstance(count, Integral) and 6 <= count <= 500):
-        raise InputError(f"--count {count}: give 6 to 500 stations")
-    if not (isinstance(events, Integral) and 1 <= events <= 200):
-        raise InputError(f"--events {events}: give 1 to 200")
+    count, events = check_count("count", count, 6, 500), check_count("events", events, 1, 200)
     rng, folder = np.random.default_rng(check_seed(seed)), Path(out)
     check_output(folder)
     if taken := [name for name in ("rf", "paths.csv", "truth.nc") if (folder / name).exists()]:
-        raise InputError(f"{folder}: already holds {taken[0]}; choose an empty --out")
-    places = _places(int(count), rng)
+        raise InputError(f"{folder}: already holds {taken[0]}; choose an empty `out`")
+    places = _places(count, rng)
     names = [f"XX.S{number + 1:03d}" for number in range(count)]
     for name, (latitude, longitude) in zip(names, places.tolist(), strict=True):
         earth = _earths(planted_bases(latitude, longitude)[None]).take(0)
-        data = synthetic_station(earth, rng, events=int(events), layering=0.01, station=name)
+        data = synthetic_station(earth, rng, events=events, layering=0.01, station=name)
         own = output_folder(folder / "rf" / name)
         for trace in (trace for trace in data.traces if trace.component == "R"):
             write_sac(replace(trace, latitude=latitude, longitude=longitude), own / trace.file)

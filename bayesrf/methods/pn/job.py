@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, parse_range
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.head_waves import Crust, HeadWaves
@@ -44,8 +44,8 @@ def pn_velocity(
     seed: int | None = 0,
     *,
     stations: Any = None,
-    sectors: Sequence[choice.Range] | None = None,
-    distance: choice.Range = (150, 1500),
+    sectors: Sequence[Numbers] | None = None,
+    distance: Numbers = (150, 1500),
     max_depth: float = 50.0,
     spherical: bool = False,
     out: str | os.PathLike[str] | None = None,
@@ -87,7 +87,7 @@ def pn_velocity(
     known = {code: own for code in set(waves.station) if (own := by_code(crusts, code))}
     if crust is not None and not known:
         why = f" ({lost[0].file}: {lost[0].reason})" if lost else ""
-        raise InputError(f"--crust has none of the stations, such as {waves.station[0]}{why}")
+        raise InputError(f"`crust` has none of the stations, such as {waves.station[0]}{why}")
     moho = np.mean([c.thickness.sum(axis=1).mean() for c in known.values()] or _USUAL_MOHO)
     shrink = 1 - float(moho) / RADIUS
     with threadpool_limits(1):
@@ -117,7 +117,7 @@ def pn_velocity(
         "warnings": [asdict(n) for n in (*_doubts(fit, known, speeds, names), *notices)],
         "settings": {
             "version": __version__,
-            "distance": list(choice.parse_range("--distance", distance, 0, math.inf, "km")),
+            "distance": list(parse_range("distance", distance, 0, math.inf, "km")),
             "max_depth": float(max_depth),
             "spherical": bool(spherical),
             "moho_radius_share": shrink,
@@ -245,11 +245,11 @@ def _doubts(
 ) -> list[Notice]:
     notices, medians = [], np.median(speeds, axis=0)
     if not crusts:
-        message = "No --crust was given, so a Moho that dips under the network passes for velocity."
+        message = "No `crust` was given, so a Moho that dips under the network passes for velocity."
         notices.append(Notice("no_crust", message))
     elif bare := sorted(set(fit.waves.station) - set(crusts)):
         message = (
-            f"--crust lacks {len(bare)} station(s), such as {bare[0]}. They get the mean delay of "
+            f"`crust` lacks {len(bare)} station(s), such as {bare[0]}. They get the mean delay of "
             "the others, with its spread as their error."
         )
         notices.append(Notice("missing_crust", message))
@@ -260,7 +260,7 @@ def _doubts(
         worst = int(abs(medians - 8).argmax())
         message = (
             f"{medians[worst]:.2f} km/s from {names[worst]} is no velocity of the mantle. Check "
-            "the units, and that --distance starts beyond where Pn overtakes Pg."
+            "the units, and that `distance` starts beyond where Pn overtakes Pg."
         )
         notices.append(Notice("not_mantle", message))
     if len(names) == 1:

@@ -1,13 +1,12 @@
 """Which Pn arrivals are used, the sector of each, and the stations' crusts."""
 
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number, parse_range
 from bayesrf._types import Array
 from bayesrf.data.head_waves import Crust, HeadWaves
 from bayesrf.data.selection import in_sector
@@ -15,7 +14,6 @@ from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.io.tables.head_waves import read_crusts
 from bayesrf.results.saved_results import Sources, listed, posteriors
 
-Range = Sequence[float] | str
 Sectors = dict[str, tuple[float, float]]
 
 QUADRANTS: Sectors = {"NE": (0, 90), "SE": (90, 180), "SW": (180, 270), "NW": (270, 360)}
@@ -24,29 +22,17 @@ _MAX_SECTORS, _MAX_STATIONS = 36, 1000
 _LEAST_SPAN = 5.0  # km, of the distances of one event
 
 
-def parse_range(flag: str, given: Range, low: float, high: float, unit: str) -> tuple[float, float]:
-    """Two numbers from `low` to `high`, from a pair or the text FROM:TO."""
-    try:
-        first, last = map(float, given.split(":") if isinstance(given, str) else given)
-    except (TypeError, ValueError):
-        first = last = math.nan
-    ordered = first < last or (unit == "degrees" and first != last)
-    if not (ordered and low <= min(first, last) and max(first, last) <= high):
-        raise InputError(f"{flag} {given}: give FROM:TO, in {unit} from {low:g} to {high:g}")
-    return first, last
-
-
-def parse_sectors(sectors: Sequence[Range] | None) -> Sectors:
+def parse_sectors(sectors: Sequence[Numbers] | None) -> Sectors:
     """By name, ranges of back-azimuth that do not overlap."""
     if not sectors:
         return QUADRANTS
     given = [sectors] if isinstance(sectors, str) else sectors
-    pairs = [parse_range("--sector", own, -360, 720, "degrees") for own in given]
+    pairs = [parse_range("sectors", own, -360, 720, "degrees") for own in given]
     if len(pairs) > _MAX_SECTORS:
-        raise InputError(f"--sector: {len(pairs)} are given; the limit is {_MAX_SECTORS}")
+        raise InputError(f"`sectors`: {len(pairs)} are given; the limit is {_MAX_SECTORS}")
     for first, last in pairs:
         if sum(in_sector(first + 1e-6, *other) for other in pairs) > 1:
-            raise InputError(f"--sector {first:g}:{last:g} overlaps another; an event counts once")
+            raise InputError(f"`sectors={first:g}:{last:g}` overlaps another; an event counts once")
     return {f"{first:g}:{last:g}": (first, last) for first, last in pairs}
 
 
@@ -64,14 +50,13 @@ def sector_of(waves: HeadWaves, sectors: Sectors) -> Array:
     return np.array(own, dtype=int)[event]
 
 
-def select(waves: HeadWaves, distance: Range, max_depth: float) -> HeadWaves:
+def select(waves: HeadWaves, distance: Numbers, max_depth: float) -> HeadWaves:
     """The arrivals of shallow events outside the network, at those distances (km)."""
-    near, far = parse_range("--distance", distance, 0, 2500, "km")
-    if not 0 < max_depth <= 800:
-        raise InputError(f"--max-depth {max_depth}: give km, above 0 and up to 800")
-    waves = waves.without(waves.depth > max_depth, f"deeper than --max-depth {max_depth:g}")
+    near, far = parse_range("distance", distance, 0, 2500, "km")
+    check_number("max_depth", max_depth, 0, 800, "km", above=True)
+    waves = waves.without(waves.depth > max_depth, f"deeper than `max_depth={max_depth:g}`")
     outside = (waves.distance < near) | (waves.distance > far)
-    waves = waves.without(outside, f"outside --distance {near:g}:{far:g}")
+    waves = waves.without(outside, f"outside `distance={near:g}:{far:g}`")
     if (count := len(set(waves.station))) > _MAX_STATIONS:
         raise InputError(f"{waves.file}: {count:,} stations; the limit is {_MAX_STATIONS:,}")
     event, towards = numbered(waves.event), np.exp(1j * np.radians(waves.back_azimuth))
@@ -88,10 +73,10 @@ def informative(waves: HeadWaves, sectors: Sectors) -> HeadWaves:
     np.maximum.at(far, event, waves.distance)
     level = (far - near)[event] < _LEAST_SPAN
     waves = waves.without(level, f"its event has no two stations {_LEAST_SPAN:g} km apart in range")
-    waves = waves.without(sector_of(waves, sectors) < 0, "its event lies in no --sector")
+    waves = waves.without(sector_of(waves, sectors) < 0, "its event lies in no `sectors`")
     sector = sector_of(waves, sectors)
     few = [n for n in set(sector) if len(set(waves.event[sector == n])) < LEAST_EVENTS]
-    reason = f"its sector has under {LEAST_EVENTS} events; widen it with --sector"
+    reason = f"its sector has under {LEAST_EVENTS} events; widen it with `sectors`"
     waves = waves.without(np.isin(sector, few), reason)
     if not len(waves):
         raise InputError(f"no usable Pn arrival is left. {why_none(waves.rejected)}")
@@ -106,7 +91,7 @@ def load_crusts(
     for part in parts:
         if isinstance(part, str | os.PathLike) and _is_table(Path(part)):
             if len(parts) > 1:
-                raise InputError(f"--crust {part}: give one table, or else folders of results")
+                raise InputError(f"`crust={part}`: give one table, or else folders of results")
             crusts, rejected = read_crusts(part)
             return crusts, {}, rejected, []
     crusts, places, rejected, slow = {}, {}, [], []

@@ -154,19 +154,19 @@ def test_a_station_far_from_the_line_is_listed(line):
     far = networks.crust("FAR", 9, WEST, np.random.default_rng(0))
     traces = summary(bayesrf.ccp([line[0], far], *ENDS))["traces"]
     assert traces["used"] == len(traces["rejected"]) == 20
-    assert "--width" in traces["rejected"][0]["reason"]
+    assert "`width`" in traces["rejected"][0]["reason"]
 
 
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"start": "179.6,0"}, "--start 179.6,0: is no place"),
+        ({"start": "179.6,0"}, "`start=179.6,0`: is no place"),
         ({"start": "north"}, "LAT,LON"),
         ({"end": ENDS[0]}, "0.0 km apart"),
-        ({"end": None}, "--volume"),
+        ({"end": None}, "`volume=True`"),
         ({"start": "40,10", "end": "41,10"}, "nearest station, XX.S0, is"),
         ({"volume": True}, "not for a volume"),
-        ({"model": "posterior"}, "needs --results"),
+        ({"model": "posterior"}, "needs `results`"),
         ({"model": "prem"}, "give iasp91"),
         ({"results": "."}, "holds no posterior"),
         ({"spacing": 0.1, "depth_step": 0.1}, "the limit is"),

@@ -40,6 +40,6 @@ def test_a_guessed_vpvs_is_said_and_a_guessed_dip_refused(line):
     image = bayesrf.dip_section(line[:1], *ENDS, priors={"slab.dip": 25, "slab.dip_direction": 90})
     (warning,) = json.loads(image.attrs["summary"])["warnings"]
     assert warning["code"] == "guessed_earth" and "crust.vpvs 1.85" in warning["message"]
-    for options, said in (({"model": "slab"}, "--prior slab.dip="), ({}, "give --results")):
+    for options, said in (({"model": "slab"}, "`priors` slab.dip="), ({}, "give `results`")):
         with pytest.raises(InputError, match=said):
             bayesrf.dip_section(line[:1], *ENDS, **options)

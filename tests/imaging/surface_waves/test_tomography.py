@@ -159,11 +159,11 @@ def test_the_command_writes_maps_that_read_back_from_either_file(tmp_path, capsy
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"spacing": 0}, "--spacing 0"),
+        ({"spacing": 0}, "`spacing=0`"),
         ({"spacing": 0.001}, "give a wider one"),
         ({"smoothing": 0.5}, "give km"),
-        ({"damping": float("nan")}, "--damping nan"),
-        ({"periods": "ten"}, "--periods ten"),
+        ({"damping": float("nan")}, "`damping=nan`"),
+        ({"periods": "ten"}, "`periods=ten`"),
         ({"periods": [50]}, "periods are 20 to 20 s"),
         ({"curve": "love-group"}, "only rayleigh-phase"),
     ],
