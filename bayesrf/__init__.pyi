@@ -10,7 +10,7 @@ from .imaging.ccp.job import ccp as ccp
 from .imaging.ccp.transition_zone import transition_zone as transition_zone
 from .imaging.lvz.job import detect_lvz as detect_lvz
 from .imaging.surface_waves.tomography import tomography as tomography
-from .imaging.volume.planted import synthesize_network as synthesize_network
+from .imaging.volume.synthetic import synthesize_network as synthesize_network
 from .io.models.model_file import load_model as load_model
 from .io.rf.inspection import inspect as inspect
 from .io.rf.reader import read as read

@@ -170,30 +170,30 @@ class Stations:
         return held
 
     def _placed(self, data: ReceiverFunctions) -> Station | None:
-        def aimless(trace: Trace) -> str | None:
+        def no_direction(trace: Trace) -> str | None:
             return _NO_DIRECTION if math.isnan(trace.back_azimuth) else None
 
         try:
-            gather = gather_events(data, self._gauss, self._sector).without(aimless)
+            gather = gather_events(data, self._gauss, self._sector).without(no_direction)
         except InputError as error:
             reason = str(error).removeprefix("no usable radial trace is left. ")
-            reason = next((r for t in data.traces if (r := aimless(t))), reason)
+            reason = next((r for t in data.traces if (r := no_direction(t))), reason)
             self.rejected += [*data.rejected, *(Rejection(t.file, reason) for t in data.traces)]
             return None
-        site, doubts = locate(gather, None)
+        site, notices = locate(gather, None)
         latitude, longitude, elevation = site[:3]
         if row := self._row(data.station, gather):
             latitude, longitude = row.latitude, row.longitude
             if not math.isnan(row.elevation):
-                elevation, doubts = row.elevation, []
+                elevation, notices = row.elevation, []
         self.rejected += gather.rejected
         if latitude is None or longitude is None:
             lost = (trace for event in gather.events for trace in event if trace)
             self.rejected += [Rejection(trace.file, _NO_POSITION) for trace in lost]
             return None
         remedy = " Its elevation is not used; give it with `stations`."
-        doubts = [replace(d, message=d.message.partition(" Give ")[0] + remedy) for d in doubts]
-        self.notices[data.station] += [*gather.notices, *doubts]
+        notices = [replace(d, message=d.message.partition(" Give ")[0] + remedy) for d in notices]
+        self.notices[data.station] += [*gather.notices, *notices]
         return Station(data.station, gather, latitude, wrapped(longitude), elevation)
 
     def _row(self, name: str, gather: Gather) -> Channel | None:

@@ -2,14 +2,15 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
-from bayesrf._errors import InputError, suggest
+from bayesrf._errors import InputError, Numbers, parse_numbers, suggest
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.traces import Notice
@@ -20,14 +21,23 @@ from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.saved_results import Sources, posteriors
 from bayesrf.results.summary import statistics
 
-EndMember = str | Sequence[float]
-
 _DRAWS, _BINS = 20_000, 40
 _SHARES = np.linspace(0, 1, 401)
 _STIFFNESS = np.linspace(0, 1, 21)
 _MANTLE_LAYERS = "wedge", "mantle"
 _SOLID = math.sqrt(4 / 3)  # a lower Vp/Vs would need a negative bulk modulus
 _REFUSED, _DOUBTED = 0.95, 0.05  # shares of the draws that no mixture gives
+
+
+class RockSummary(TypedDict):
+    """What `rock_properties` returns: an entry a value or layer, and the mixture's `bounds`."""
+
+    format: int
+    seed: int
+    entries: list[dict[str, Any]]
+    warnings: list[dict[str, str]]
+    settings: dict[str, Any]
+    bounds: dict[str, Any]
 
 
 def rock_properties(
@@ -37,10 +47,10 @@ def rock_properties(
     vpvs: float | str | None = None,
     vp: float | str | None = None,
     layer: str | None = None,
-    serpentine: EndMember = "lizardite",
-    peridotite: EndMember = "harzburgite",
+    serpentine: Numbers = "lizardite",
+    peridotite: Numbers = "harzburgite",
     out: str | os.PathLike[str] | None = None,
-) -> dict[str, Any]:
+) -> RockSummary:
     """Poisson's ratio, and the volume share of serpentine by the Hashin-Shtrikman bounds.
 
     Parameters
@@ -59,15 +69,14 @@ def rock_properties(
 
     Returns
     -------
-    dict
+    RockSummary
         The contents of rock.json (docs/rock.md).
     """
     seed = check_seed(seed)
     dry = _end_member("peridotite", peridotite, PERIDOTITES)
     wet = _end_member("serpentine", serpentine, SERPENTINES)
-    curves = dict(
-        zip(("vp", "vpvs"), mixture(dry, wet, *np.meshgrid(_SHARES, _STIFFNESS)), strict=True)
-    )
+    mixed = mixture(dry, wet, *np.meshgrid(_SHARES, _STIFFNESS))
+    curves = dict(zip(("vp", "vpvs"), mixed, strict=True))
     if (np.diff(curves["vpvs"]) <= 0).any() or (np.diff(curves["vp"]) >= 0).any():
         raise InputError(
             "`serpentine`, `peridotite`: with more serpentine, Vp/Vs must rise and Vp fall all the "
@@ -80,16 +89,16 @@ def rock_properties(
     if out is not None:
         check_output(Path(out))
     entries, notices = [], list[Notice]()
-    sources = _stated({"vpvs": vpvs, "vp": vp}), _sampled(results or (), layer, notices)
-    for entry, draws, is_mantle in (item for source in sources for item in source):
+    stated, sampled = _stated({"vpvs": vpvs, "vp": vp}), _sampled(results or (), layer, notices)
+    for entry, draws, is_mantle in chain(stated, sampled):
         entry["value"] = statistics(draws)
         entry["poisson"] = _distribution(poisson_ratio(draws)) if entry["from"] == "vpvs" else None
         entry["serpentine"] = entry["outside"] = None
         if is_mantle:
             entry |= _shares(draws, curves[entry["from"]], np.random.default_rng(seed))
-            notices += _doubts(entry, curves[entry["from"]][0])
+            notices += _warnings(entry, curves[entry["from"]][0])
         entries.append(entry)
-    summary = {
+    summary: RockSummary = {
         "format": version("rock"),
         "seed": seed,
         "entries": entries,
@@ -116,18 +125,16 @@ def name_of(entry: dict[str, Any]) -> str:
     return f"{entry['station']} {entry['layer']}"
 
 
-def _end_member(name: str, given: EndMember, known: dict[str, Rock]) -> Rock:
+def _end_member(name: str, given: Numbers, known: dict[str, Rock]) -> Rock:
     if isinstance(given, str) and given.strip().lower() in known:
         return known[given.strip().lower()]
-    try:
-        rock = Rock(*map(float, given.split(",") if isinstance(given, str) else given))
-    except (TypeError, ValueError):
-        rock = Rock(0, 0, 0)
+    form = (
+        f"{' or '.join(known)}, or VP,VPVS,DENSITY with Vp 2 to 10 km/s, Vp/Vs 1.3 to 4 and "
+        "density 1.5 to 5 g/cm³"
+    )
+    rock = Rock(*parse_numbers(name, given, 3, form))
     if not (2 <= rock.vp <= 10 and 1.3 <= rock.vpvs <= 4 and 1.5 <= rock.density <= 5):
-        raise InputError(
-            f"`{name}={str(given)[:60]!r}`: give {' or '.join(known)}, or VP,VPVS,DENSITY with Vp "
-            "2 to 10 km/s, Vp/Vs 1.3 to 4 and density 1.5 to 5 g/cm³"
-        )
+        raise InputError(f"`{name}={str(given)[:60]}`: give {form}")
     return rock
 
 
@@ -200,7 +207,7 @@ def _distribution(draws: Array, span: tuple[float, float] | None = None) -> dict
     return statistics(draws) | {"histogram": histogram}
 
 
-def _doubts(entry: dict[str, Any], curve: Array) -> Iterator[Notice]:
+def _warnings(entry: dict[str, Any], curve: Array) -> Iterator[Notice]:
     quantity = "Vp" if entry["from"] == "vp" else "Vp/Vs"
     sides = (
         ("drier", "dry peridotite", curve[0], 0, "quartz or orthopyroxene, or anisotropy"),

@@ -21,7 +21,7 @@ from bayesrf.imaging.surface_waves.map_layout import (
 )
 from bayesrf.imaging.volume.between_stations import from_neighbours
 from bayesrf.imaging.volume.columns import StationProfile, columns_at, near, to_depths, vectors_of
-from bayesrf.imaging.volume.model import JOB, Volume
+from bayesrf.imaging.volume.model import JOB, Volume, VolumeSummary
 from bayesrf.io.store import version
 from bayesrf.io.tables.phase_maps import rayleigh_maps
 from bayesrf.network.profiles import read_profiles
@@ -94,7 +94,7 @@ def assemble(
         for name in ("misfit_start", "misfit")
     }
     settings = {"spacing": spacing, "reach": round(reach, 4), "max_depth": max_depth}
-    summary = {
+    summary: VolumeSummary = {
         "format": version("assemble"),
         "job": JOB,
         "settings": {name: float(value) for name, value in settings.items()},

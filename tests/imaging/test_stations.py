@@ -45,7 +45,7 @@ def test_a_stream_and_one_file_of_all_stations_give_the_same(folder, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "said"),
-    [({"station": "C"}, "no position"), ({"gauss": 1.0}, "--gauss 1"), ({"station": "Z"}, "XX.A")],
+    [({"station": "C"}, "no position"), ({"gauss": 1.0}, "gauss[ =]1"), ({"station": "Z"}, "XX.A")],
 )
 def test_nothing_usable_says_why(folder, options, said):
     with pytest.raises(InputError, match=said):

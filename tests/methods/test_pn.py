@@ -11,7 +11,7 @@ import bayesrf
 from bayesrf import InputError, pn_velocity
 from bayesrf.cli import main
 from bayesrf.io.tables.head_waves import read_head_waves
-from bayesrf.methods.pn.regression import Regression, Sizes
+from bayesrf.methods.pn.regression import ErrorScales, Regression
 from tests.helpers import codes
 from tests.pn_network import holds, write_network
 
@@ -50,17 +50,17 @@ def test_the_random_effects_agree_with_dense_generalised_least_squares():
     fast = Regression(time, x, y, sigma, (event, station, event % 2), known)
     design = np.column_stack([x * (event % 2 == 0), x * (event % 2), np.eye(8)[event]])
 
-    def dense(sizes):
-        cover = np.diag((sizes.pick * sigma / np.median(sigma)) ** 2)
-        cover += (station[:, None] == station) * (known**2 + sizes.station**2)[station]
-        cover += (event[:, None] == event) * sizes.event**2 * (np.outer(x, x) + np.outer(y, y))
+    def dense(scales):
+        cover = np.diag((scales.pick * sigma / np.median(sigma)) ** 2)
+        cover += (station[:, None] == station) * (known**2 + scales.station**2)[station]
+        cover += (event[:, None] == event) * scales.event**2 * (np.outer(x, x) + np.outer(y, y))
         weights = np.linalg.inv(cover)
         best = np.linalg.solve(normal := design.T @ weights @ design, design.T @ weights @ time)
         left = time - design @ best
         logs = np.linalg.slogdet(cover)[1] + np.linalg.slogdet(normal)[1]
         return best[:2], -0.5 * (logs + left @ weights @ left)
 
-    one, other = Sizes(0.2, 0.1, 0.002), Sizes(0.4, 0.03, 0.0005)
+    one, other = ErrorScales(0.2, 0.1, 0.002), ErrorScales(0.4, 0.03, 0.0005)
     assert fast.terms(one)[1] == pytest.approx(dense(one)[0])
     change = fast._factor(one)[1] - fast._factor(other)[1]
     assert change == pytest.approx(dense(one)[1] - dense(other)[1])
@@ -124,11 +124,11 @@ def test_wrong_picks_are_listed_and_the_command_prints_a_prior(tmp_path, capsys)
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"distance": "900:1000"}, "outside --distance"),
+        ({"distance": "900:1000"}, "outside `distance="),
         ({"distance": "5:nan"}, "`distance="),
         ({"max_depth": -1}, "`max_depth="),
         ({"sectors": ["0:100", "90:180"]}, "overlaps"),
-        ({"sectors": ["300:330"]}, "no --sector"),
+        ({"sectors": ["300:330"]}, "no `sectors`"),
         ({"crust": "nowhere"}, "does not exist"),
     ],
 )

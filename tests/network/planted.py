@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesrf.imaging.volume.planted import CENTRE, planted_bases, planted_vs
+from bayesrf.imaging.volume.synthetic import CENTRE, true_bases, true_vs
 
 
 def recovery(folder):
@@ -15,8 +15,8 @@ def recovery(folder):
     nodes["east"] = 111.2 * np.cos(np.radians(CENTRE[0])) * (nodes.longitude - CENTRE[1])
     nodes = nodes.isel(node=(abs(nodes.north) < 150) & (abs(nodes.east) < 200))
     places = nodes.latitude.values, nodes.longitude.values
-    nodes["true"] = ("depth", "node"), planted_vs(*places, nodes.depth.values)
-    nodes["true_moho"] = "node", planted_bases(*places)[:, 2]
+    nodes["true"] = ("depth", "node"), true_vs(*places, nodes.depth.values)
+    nodes["true_moho"] = "node", true_bases(*places)[:, 2]
     nodes = nodes.isel(node=nodes.vs.notnull().all("depth"))
     upper, wedge = nodes.sel(depth=slice(0, 60)), nodes.vs.sel(depth=slice(52, 70)).mean("depth")
 

@@ -12,15 +12,16 @@ from bayesrf.imaging.stations import Station
 from bayesrf.io.models.column_file import read_column
 from bayesrf.io.models.model_file import shipped_models
 from bayesrf.io.names import file_stem
-from bayesrf.results.result import load
+from bayesrf.results.result import Result, load
 
 POSTERIOR, IASP91 = "posterior", "iasp91"
+_FILE = "posterior.nc"
 _POOR = {"wide_posterior", "uninformative", "not_converged"}
 
 Source = str | os.PathLike[str]
 
 
-class Posterior(NamedTuple):
+class MedianEarth(NamedTuple):
     """One station's median Earth of its heaviest mode, and by interface the depth's 95% interval.
 
     Each of `depths` is low, median and high, in km under the station.
@@ -31,34 +32,17 @@ class Posterior(NamedTuple):
     poor: bool
 
 
-class Posteriors:
-    """The results in a survey's folder, or the one in the folder of `invert`."""
+def _median_earth(result: Result) -> MedianEarth:
+    from bayesrf.results.predictions import Predictions  # and with it xarray
 
-    def __init__(self, folder: Source) -> None:
-        self.folder, self._only, self.found = Path(folder), None, 0
-        if (self.folder / "posterior.nc").is_file():
-            self._only = load(self.folder / "posterior.nc")
-        elif not any(self.folder.glob("*/posterior.nc")):
-            raise InputError(f"`results={folder}`: holds no posterior; give the folder of a survey")
-
-    def of(self, name: str) -> Posterior | None:
-        """None if that station has none."""
-        from bayesrf.results.predictions import Predictions  # and with it xarray
-
-        path = self.folder / file_stem(name) / "posterior.nc"
-        result = self._only or (load(path) if path.is_file() else None)
-        if result is None or (self._only and result.record()["station"] != name):
-            return None
-        summary, stored, depths = result.record(), Predictions(result), {}
-        self.found += 1
-        for interface, depth in zip(
-            stored.model.interfaces, stored.typical.thickness.cumsum(), strict=True
-        ):
-            entry = summary["parameters"].get(f"{interface}.depth")
-            low, high = entry["interval_95"] if entry else (depth, depth)
-            depths[interface] = low, entry["median"] if entry else depth, high
-        poor = not summary["converged"] or any(w["code"] in _POOR for w in summary["warnings"])
-        return Posterior(stored.typical, depths, poor)
+    summary, stored, depths = result.record(), Predictions(result), {}
+    bases = stored.typical.thickness.cumsum()
+    for interface, depth in zip(stored.model.interfaces, bases, strict=True):
+        entry = summary["parameters"].get(f"{interface}.depth")
+        low, high = entry["interval_95"] if entry else (depth, depth)
+        depths[interface] = low, entry["median"] if entry else depth, high
+    poor = not summary["converged"] or any(w["code"] in _POOR for w in summary["warnings"])
+    return MedianEarth(stored.typical, depths, poor)
 
 
 class Background(NamedTuple):
@@ -66,7 +50,7 @@ class Background(NamedTuple):
 
     column: Column
     top: float
-    posterior: Posterior | None
+    posterior: MedianEarth | None
 
 
 class Backgrounds:
@@ -81,19 +65,23 @@ class Backgrounds:
             raise InputError(f"`model={model}`: give iasp91, posterior, or the file of a 1-D model")
         self.name = word if word in (POSTERIOR, IASP91) else os.fspath(model)
         self._column = iasp91() if word in (POSTERIOR, IASP91) else read_column(model)
-        self._posteriors = None if results is None else Posteriors(results)
+        self._results = folder = None if results is None else Path(results)
+        self._only = load(folder / _FILE) if folder and (folder / _FILE).is_file() else None
+        if folder and not (self._only or any(folder.glob(f"*/{_FILE}"))):
+            raise InputError(f"`results={folder}`: holds no posterior; give the folder of a survey")
         self._unknown: list[str] = []
-        self._known = 0
+        self._known = self._found = 0
 
     def of(self, station: Station, notices: list[Notice]) -> Background:
         """What is doubtful about it is added to `notices`."""
         top = -(station.elevation or 0.0) * self._elevation + 0.0
         self._known += station.elevation is not None
         self._unknown += [station.name] * (station.elevation is None)
-        posterior = self._posteriors.of(station.name) if self._posteriors else None
-        if self._posteriors and not posterior:
-            message = f"{self._posteriors.folder} has no posterior for it."
-            notices.append(Notice("no_posterior", message))
+        result = self._result(station.name)
+        posterior = _median_earth(result) if result else None
+        self._found += result is not None
+        if self._results and not result:
+            notices.append(Notice("no_posterior", f"{self._results} has no posterior for it."))
         if not (self.own and posterior):
             return Background(self._column, top, posterior)
         if posterior.poor:
@@ -108,9 +96,9 @@ class Backgrounds:
 
     def check(self) -> list[Notice]:
         """After the last station: refuse results that fit none, and warn of mixed datums."""
-        if self._posteriors and not self._posteriors.found:
+        if self._results and not self._found:
             raise InputError(
-                f"`results={self._posteriors.folder}`: has a posterior for none of the stations "
+                f"`results={self._results}`: has a posterior for none of the stations "
                 "that are used; give the folder of a survey of these data"
             )
         if not (self._elevation and self._known and self._unknown):
@@ -120,3 +108,10 @@ class Backgrounds:
             "are put at sea level. Give it with `stations`, or use `elevation=False` for all."
         )
         return [Notice("no_elevation", message)]
+
+    def _result(self, name: str) -> Result | None:
+        """From the folder of a survey, or of `invert` if that is of this station."""
+        if self._only:
+            return self._only if self._only.record()["station"] == name else None
+        path = self._results and self._results / file_stem(name) / _FILE
+        return load(path) if path and path.is_file() else None

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,12 +40,13 @@ class Placed(NamedTuple):
 
 
 class DepthJob:
-    """One pass over a network. `reading` holds the keywords of `Stations`."""
+    """One pass over a network, at `depths` (km). `reading` holds the keywords of `Stations`."""
 
     def __init__(
         self,
         data: Any,
         positions: Any,
+        depths: Array,
         backgrounds: Backgrounds,
         band: Numbers,
         seed: int | None,
@@ -52,9 +54,9 @@ class DepthJob:
         reading: Mapping[str, Any],
     ) -> None:
         self.band, self.seed = _band("--band", band), check_seed(seed)
-        self.out = None if out is None else Path(out)
-        if self.out:
-            check_output(self.out)
+        self.depths, self.out = depths, out
+        if out is not None:
+            check_output(Path(out))
         self.stations, self.backgrounds = Stations(data, positions, **reading), backgrounds
         self.used: list[Placed] = []
         self.traces, self.notices = 0, list[Notice]()
@@ -67,30 +69,35 @@ class DepthJob:
         place = station.name, station.latitude, station.longitude
         return Placed(*place, background, *rays, self._earthquakes.numbers(station))
 
-    def at_depth(self, station: Station, placed: Placed, depths: Array) -> tuple[Array, Array]:
-        """The scaled radials at the delays of `depths`, and the offsets (km): (event, depth)."""
-        delay, offset = conversions(placed.slowness, depths, *placed.background[:2])
+    def at_depth(self, station: Station, placed: Placed) -> tuple[Array, Array]:
+        """The scaled radials at the delays of the depths, and the offsets (km): (event, depth)."""
+        delay, offset = conversions(placed.slowness, self.depths, *placed.background[:2])
         radials, _ = scaled_radials(station, self.band, self.stations.notices[station.name])
         return radials.at(delay), offset
 
-    def held(self, depths: Array, remedy: str) -> Iterator[tuple[Station, Placed, Array, Array]]:
+    def held(self, remedy: str) -> Iterator[tuple[Station, Placed, Array, Array]]:
         """Each station and its `at_depth`, for a caller that keeps them all."""
-        total = 0
+        total, most = 0, _MAX_HELD // len(self.depths)
         for station in self.stations:
-            if (total := total + len(station.gather)) * len(depths) > _MAX_HELD:
-                raise InputError(f"over {_MAX_HELD // len(depths):,} traces; {remedy}")
+            if (total := total + len(station.gather)) > most:
+                raise InputError(f"over {most:,} traces; {remedy}")
             placed = self.place(station)
-            yield station, placed, *self.at_depth(station, placed, depths)
+            yield station, placed, *self.at_depth(station, placed)
 
-    def tally(self, station: Station, placed: Placed | None, used: Array, reason: str) -> None:
+    def tally(self, station: Station, placed: Placed, used: Array, reason: str) -> None:
         """Count the events that are `used`, and list the others with `reason`."""
-        events = zip(station.gather.events, used, strict=True)
-        self._lost += [Rejection(event.radial.file, reason) for event, own in events if not own]
-        if placed and used.any():
-            self.traces += int(used.sum())
-            self.used.append(placed)
-        else:
-            self.stations.notices.pop(station.name, None)
+        if not used.any():
+            return self.leave_out(station, reason)
+        self._lost += [
+            Rejection(e.radial.file, reason) for e in compress(station.gather.events, ~used)
+        ]
+        self.traces += int(used.sum())
+        self.used.append(placed)
+
+    def leave_out(self, station: Station, reason: str) -> None:
+        """List all its events with `reason`."""
+        self._lost += [Rejection(event.radial.file, reason) for event in station.gather.events]
+        self.stations.notices.pop(station.name, None)
 
     def check(self) -> None:
         """After the last station: refuse to go on with nothing."""
@@ -98,17 +105,29 @@ class DepthJob:
             raise InputError(f"no trace can be stacked. {why_none(self._lost)}")
         self.notices += self.backgrounds.check()
 
-    def add_stations(self, group: Group) -> None:
-        """The names and places of those that were used."""
+    def shown(self) -> slice:
+        """The depths under the highest station, or from 0."""
+        top = min(0, *(placed.background.top for placed in self.used))
+        return slice(int(np.searchsorted(self.depths, top)), None)
+
+    def group(self, axes: tuple[str, str], latitude: Array, longitude: Array) -> Group:
+        """What every image has: its depths, its places along those `axes`, and the stations."""
+        group = Group()
+        group.add("depth", "depth", self.depths[self.shown()], units="km", positive="down")
+        group.add("latitude", axes[0], latitude, units="degrees_north")
+        group.add("longitude", axes[1], longitude, units="degrees_east")
         group.add("station", "station", [placed.name for placed in self.used])
         for name, unit in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
             values = [getattr(placed, name) for placed in self.used]
             group.add(f"station_{name}", "station", values, units=unit)
         tops = [placed.background.top for placed in self.used]
         group.add("station_depth", "station", tops, units="km")
+        return group
 
-    def finish(self, group: Group, stem: str, settings: Mapping[str, Any]) -> Any:
-        """Write `stem`.nc and `stem`.json if there is a folder, and return the Dataset."""
+    def finish(
+        self, group: Group, stem: str, settings: Mapping[str, Any], tables: Mapping[str, str]
+    ) -> Any:
+        """The Dataset, after writing `tables`, `stem`.nc and `stem`.json if there is a folder."""
         common = {"model": self.backgrounds.name, "band": list(self.band), "seed": self.seed}
         summary = {
             "format": version("depth-stack"),
@@ -122,8 +141,9 @@ class DepthJob:
             },
         }
         group.attrs |= {"datum": summary["datum"], **summary_attrs(summary)}
-        if self.out:
-            save(self.out, {f"{stem}.nc": netcdf_bytes({"": group}, {}), f"{stem}.json": summary})
+        if self.out is not None:
+            image = netcdf_bytes({"": group}, {})
+            save(self.out, {**tables, f"{stem}.nc": image, f"{stem}.json": summary})
         return group.to_xarray()
 
 
@@ -134,6 +154,7 @@ def depth_axis(max_depth: float, step: float) -> Array:
     return step * np.arange(-math.floor(HIGHEST / step), math.floor(max_depth / step + 1e-6) + 1)
 
 
-def from_the_top(depths: Array, used: Sequence[Placed]) -> slice:
-    """The depths under the highest station, or from 0."""
-    return slice(int(np.searchsorted(depths, min(0, *(p.background.top for p in used)))), None)
+def add_image(group: Group, axes: tuple[str, ...], mean: Array, sd: Array, error: str) -> None:
+    """The stack, and its `sd`, which is that kind of `error`."""
+    group.add("amplitude", axes, mean, long_name="mean of the traces over their peaks")
+    group.add("amplitude_sd", axes, sd, long_name=error)

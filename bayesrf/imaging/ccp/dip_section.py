@@ -72,14 +72,14 @@ def dip_section(
     averaging
         The distance along the line at which a station's weight has fallen to about half, km.
     split
-        The depth under each station at which the crust's stack gives way to the slab's, km. By
+        The depth under each station at which the crust's stack gives offset to the slab's, km. By
         default 15 km under the Moho, or halfway to the slab if that is nearer.
     weights
         Of Ps, PpPs and PpSs.
 
     The other arguments, the files and the Dataset are those of a section of `ccp`.
     """
-    common, doubts = _common_earth(model, priors, results)
+    common, notices = _common_earth(model, priors, results)
     shares = None if weights is None else Options(weights).phase_weights(flat=True)
     if shares is None or not shares[0]:
         raise InputError(f"`weights={weights}`: give Ps, PpPs and PpSs, with Ps above 0")
@@ -87,24 +87,24 @@ def dip_section(
     split = check_number("split", split, 5, 300, "km", optional=True)
     depths = depth_axis(max_depth, depth_step)
     backgrounds = Backgrounds(IASP91 if common else POSTERIOR, results, elevation)
-    job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
-    job.notices += doubts
-    section = Section(Line(start, end), depths, spacing, width, moho, earthquakes)
+    job = DepthJob(
+        data, stations, depths, backgrounds, band, seed, out, reading | {"progress": progress}
+    )
+    job.notices += notices
+    section = Section(job, Line(start, end), spacing, width, moho, earthquakes)
     radius = max(2 * averaging, section.spacing)
     for station in job.stations:
         section.gap(station)
         along, across = section.line.project(sphere.to_vectors(*station[2:4]))
         near = 1 - ((section.distance - along) / radius) ** 2
-        none = np.zeros(len(station.gather), dtype=bool)
         if abs(across) > width / 2 or near.max() < 1e-3:
-            job.tally(station, None, none, _OUTSIDE)
+            job.leave_out(station, _OUTSIDE)
             continue
         placed = job.place(station)
         posterior = placed.background.posterior
-        if not (
-            earth := _moved(common, placed, section) if common else posterior and posterior.earth
-        ):
-            job.tally(station, None, none, "its station has no posterior in `results`")
+        earth = _moved(common, placed, section) if common else posterior and posterior.earth
+        if not earth:
+            job.leave_out(station, "its station has no posterior in `results`")
             continue
         earth, under = _with_half_space(earth), depths - placed.background.top
         stages = _stages(earth, under, split)
@@ -112,11 +112,11 @@ def dip_section(
         _spread(section, placed, amplitude, _slopes(earth)[stages], near)
         used = np.isfinite(amplitude).sum(axis=1) > 0
         job.tally(station, placed, used, "its ray has no Ps here")
-        section.note_reach(amplitude[used])
+        section.count_short(amplitude[used])
     settings = {"method": "dip-section", "averaging": averaging, "split": split, "weights": shares}
     if common:
         settings |= {"model": {name: getattr(common, name).tolist() for name in FIELDS}}
-    return section.finish(job, settings)
+    return section.finish(settings)
 
 
 def _common_earth(
@@ -143,11 +143,11 @@ def _common_earth(
         f"The stacks take the middle of a uniform prior for {', '.join(guessed)}. Depths move by "
         "about 1.3% for 0.01 of Vp/Vs; fix what you know with `priors`."
     )
-    doubts = [Notice("guessed_earth", message)] * any("vpvs" in own for own in guessed)
-    return model.earth(model.centre()[None]).take(0), doubts
+    notices = [Notice("guessed_earth", message)] * any("vpvs" in own for own in guessed)
+    return model.earth(model.centre()[None]).take(0), notices
 
 
-def _ways(placed: Placed, section: Section, km: Array) -> Array:
+def _offsets(placed: Placed, section: Section, km: Array) -> Array:
     """From the station to those places on the line; times `_slopes`, the real part is a depth."""
     north, east = sphere.north_and_east(placed.latitude, placed.longitude)
     return sphere.RADIUS * section.line.points(km) @ (north - 1j * east)
@@ -155,8 +155,8 @@ def _ways(placed: Placed, section: Section, km: Array) -> Array:
 
 def _moved(earth: Earth, placed: Placed, section: Section) -> Earth:
     """The Earth of the line's middle under a station. No interface rises through another."""
-    way = _ways(placed, section, np.array([section.line.length / 2]))
-    bases = earth.thickness.cumsum() - (_slopes(earth) * way).real
+    offset = _offsets(placed, section, np.array([section.line.length / 2]))
+    bases = earth.thickness.cumsum() - (_slopes(earth) * offset).real
     least = np.minimum(earth.thickness, _THINNEST).cumsum()
     bases = least + np.maximum.accumulate(np.maximum(bases - least, 0))
     return replace(earth, thickness=np.diff(bases, prepend=0))
@@ -201,12 +201,8 @@ def _migrated(
             read = source.at(intercept[mode, :, None] + np.outer(slope[mode], depths[own]))
             share = shares[mode % len(shares)] * (sign[mode, :, None] != 0) * np.isfinite(read)
             on_radial = mode < len(shares)
-            total += (
-                (1 if on_radial else _TRANSVERSE)
-                * share
-                * sign[mode, :, None]
-                * np.nan_to_num(read)
-            )
+            signed = (1 if on_radial else _TRANSVERSE) * share * sign[mode, :, None]
+            total += signed * np.nan_to_num(read)
             weight += share * on_radial
         amplitude[:, own] = total / np.where(weight > 0, weight, np.nan)
     return amplitude
@@ -218,15 +214,14 @@ def _spread(section: Section, placed: Placed, amplitude: Array, slopes: Array, n
     sums = np.zeros((2, GROUPS, amplitude.shape[1]), np.float32)
     for total, values in zip(sums, (known, np.nan_to_num(amplitude)), strict=True):
         np.add.at(total, placed.earthquakes % GROUPS, values)
-    ways = _ways(placed, section, section.distance)
-    step, last = section.depths[1] - section.depths[0], len(section.depths) - 1
+    offsets = _offsets(placed, section, section.distance)
+    step, last = np.ptp(section.job.depths[:2]), len(section.job.depths) - 1
     for k in np.flatnonzero(near >= 1e-3):
-        place = np.arange(last + 1) - (slopes * ways[k]).real / step
+        place = np.arange(last + 1) - (slopes * offsets[k]).real / step
         index = np.clip(place.astype(int), 0, last - 1)
         same = abs(slopes[index] - slopes) + abs(slopes[index + 1] - slopes) < 1e-6
         valid, share = same & (place >= 0) & (place <= last), place - index
         weight, total = valid * (sums[..., index] * (1 - share) + sums[..., index + 1] * share)
         count = np.maximum(sums[0][:, index], sums[0][:, index + 1]) * (weight > 0)
-        section.sums[:, :, 0, k] += np.stack(
-            [count, *(near[k] ** 2 * np.array([weight, total]))], -1
-        )
+        taper = near[k] ** 2
+        section.sums[:, :, 0, k] += np.stack([count, taper * weight, taper * total], -1)

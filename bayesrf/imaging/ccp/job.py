@@ -87,19 +87,21 @@ def ccp(
     period = check_number("period", period, 0, 50, "s")
     depths = depth_axis(max_depth, (1.0 if volume else 0.5) if depth_step is None else depth_step)
     backgrounds = Backgrounds(model, results, elevation)
-    job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
+    job = DepthJob(
+        data, stations, depths, backgrounds, band, seed, out, reading | {"progress": progress}
+    )
     if start is None or end is None:
-        return stack_volume(job, depths, region, spacing, period)
-    section = Section(Line(start, end), depths, spacing, width, moho, earthquakes)
+        return stack_volume(job, region, spacing, period)
+    section = Section(job, Line(start, end), spacing, width, moho, earthquakes)
     widths = np.array([section.spacing])
     # No S ray is flatter than 45 degrees, and no Fresnel zone wider than that of the fastest S.
     reach = width / 2 + max_depth + np.sqrt(7 * period * max_depth) + 4 * period + section.spacing
     for station in job.stations:
         if section.gap(station) > reach:
-            job.tally(station, None, np.zeros(len(station.gather), dtype=bool), _OUTSIDE)
+            job.leave_out(station, _OUTSIDE)
             continue
         placed = job.place(station)
-        amplitude, offset = job.at_depth(station, placed, depths)
+        amplitude, offset = job.at_depth(station, placed)
         along, across = section.line.along_rays(*placed[1:3], placed.back_azimuth, offset)
         # Within the swath all count alike, and outside it they fade as along the line.
         places = np.maximum(abs(across) - width / 2, 0), along / section.spacing
@@ -107,5 +109,5 @@ def ccp(
         groups = placed.earthquakes % GROUPS
         used = add_to_bins(section.sums, amplitude, places, groups, radius, widths, 1.0)
         job.tally(station, placed, used, _OUTSIDE)
-        section.note_reach(amplitude[used])
-    return section.finish(job, {"method": "ccp", "period": period})
+        section.count_short(amplitude[used])
+    return section.finish({"method": "ccp", "period": period})

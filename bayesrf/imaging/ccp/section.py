@@ -11,16 +11,16 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
 from bayesrf.imaging.ccp import stack_peaks
 from bayesrf.imaging.ccp.bins import COUNT, SUM, WEIGHT
-from bayesrf.imaging.ccp.depth_job import DepthJob, from_the_top
+from bayesrf.imaging.ccp.depth_job import DepthJob, add_image
 from bayesrf.imaging.ccp.profile_line import Line
+from bayesrf.imaging.ccp.stack_peaks import RESAMPLES, with_errors
 from bayesrf.imaging.stations import Station
 from bayesrf.io.raw.catalogue import read_catalogue
-from bayesrf.io.store import records_csv, save
+from bayesrf.io.store import records_csv
 from bayesrf.io.store.netcdf import Group
 
 GROUPS = 64  #: the earthquakes are dealt into as many, which are what is resampled
 _MAX_BINS = 1_000_000
-_ENDS = ("", "_sd", "_low", "_high")
 
 
 class Section:
@@ -28,18 +28,15 @@ class Section:
 
     def __init__(
         self,
+        job: DepthJob,
         line: Line,
-        depths: Array,
         spacing: float | None,
         width: float,
         moho: Numbers,
         earthquakes: Any,
     ) -> None:
-        self.line, self.depths, self.width = (
-            line,
-            depths,
-            check_number("width", width, 1, 5000, "km"),
-        )
+        self.job, self.line, depths = job, line, job.depths
+        self.width = check_number("width", width, 1, 5000, "km")
         if spacing is None:
             spacing = 1 if line.length < 40 else 4 * math.ceil(line.length / 4000)
         self.spacing = check_number("spacing", spacing, 0.1, 500, "km")
@@ -48,9 +45,7 @@ class Section:
             raise InputError(
                 f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise `spacing` or `depth_step`"
             )
-        self.window = parse_numbers(
-            "moho", moho, 2, "the depths to search as FROM:TO, such as 15:75"
-        )
+        self.window = parse_numbers("moho", moho, 2, "km to search as FROM:TO, such as 15:75")
         if not 0 <= self.window[0] < self.window[1]:
             raise InputError(f"`moho={moho}`: give km as FROM:TO, the shallower first")
         self.catalogue = None if earthquakes is None else read_catalogue(earthquakes)
@@ -64,12 +59,13 @@ class Section:
         self._nearest = min(self._nearest, (gap, station.name))
         return gap
 
-    def note_reach(self, amplitude: Array) -> None:
+    def count_short(self, amplitude: Array) -> None:
         """Count the traces, (event, depth), that end above the base of the Moho's search."""
         self._short += int((~np.isfinite(amplitude[:, self._floor :]).any(axis=1)).sum())
 
-    def finish(self, job: DepthJob, settings: dict[str, Any]) -> Any:
+    def finish(self, settings: dict[str, Any]) -> Any:
         """The Dataset, after writing it and moho.csv if the job has a folder."""
+        job = self.job
         if not job.used and self._nearest[0] > self.width / 2:
             raise InputError(
                 f"no ray comes near the line: the nearest station, {self._nearest[1]}, is "
@@ -80,33 +76,26 @@ class Section:
         if self._short:
             message = (
                 f"{self._short} of {job.traces} traces end before the Ps of "
-                f"{self.depths[self._floor]:g} km, so a deep Moho may be missed and a shallower "
+                f"{job.depths[self._floor]:g} km, so a deep Moho may be missed and a shallower "
                 "peak taken for it. Cut them longer."
             )
             job.notices.append(Notice("short_traces", message))
-        group, kept = Group(), from_the_top(self.depths, job.used)
+        group = job.group(
+            ("distance", "distance"), *sphere.to_places(self.line.points(self.distance))
+        )
         group.add("distance", "distance", self.distance, units="km")
-        group.add("depth", "depth", self.depths[kept], units="km", positive="down")
-        latitude, longitude = sphere.to_places(self.line.points(self.distance))
-        group.add("latitude", "distance", latitude, units="degrees_north")
-        group.add("longitude", "distance", longitude, units="degrees_east")
-        self._add_image(group, kept, job)
-        job.add_stations(group)
-        self._add_stations(group, job)
-        self._add_earthquakes(group, job)
+        self._add_image(group)
+        self._add_stations(group)
+        self._add_earthquakes(group)
         line = {"start": self.line.start, "end": self.line.end, "moho": self.window}
         settings = line | {"spacing": self.spacing, "width": self.width} | settings
-        dataset = job.finish(group, "section", settings)
-        if job.out:
-            save(job.out, {"moho.csv": records_csv(mohos_at_stations(group.variables))})
-        return dataset
+        table = records_csv(mohos_at_stations(group.variables))
+        return job.finish(group, "section", settings, {"moho.csv": table})
 
-    def _add_image(self, group: Group, kept: slice, job: DepthJob) -> None:
-        depths, sums = self.depths[kept], self.sums[:, kept, 0]
+    def _add_image(self, group: Group) -> None:
+        depths, sums = group.variables["depth"].values, self.sums[:, self.job.shown(), 0]
         window = slice(*np.searchsorted(depths, np.add(self.window, [0, 1e-6])))
-        multipliers = np.random.default_rng(job.seed).standard_normal(
-            (stack_peaks.RESAMPLES, GROUPS)
-        )
+        multipliers = np.random.default_rng(self.job.seed).standard_normal((RESAMPLES, GROUPS))
         image, peaks = np.empty((2, len(self.distance), len(depths)), np.float32), []
         for k in range(len(self.distance)):
             stack = stack_peaks.stack_of(sums[:, :, k, SUM], sums[:, :, k, WEIGHT])
@@ -115,28 +104,30 @@ class Section:
         stack = stack_peaks.stack_of(*(sums[:, window, :, n].sum(axis=2) for n in (SUM, WEIGHT)))
         whole = stack_peaks.find_peak(stack, depths[window], multipliers)
         axes = "distance", "depth"
-        group.add("amplitude", axes, image[0], long_name="mean of the traces over their peaks")
-        group.add("amplitude_sd", axes, image[1], long_name="bootstrap error, by earthquake")
+        add_image(group, axes, image[0], image[1], "bootstrap error, by earthquake")
         count = sums[..., COUNT].sum(axis=0).T.round().astype(np.int32)
         group.add("count", axes, count, long_name="traces in the bin")
-        chances, tested = np.array([peak.chance for peak in peaks]), count[:, window].any(axis=1)
+        p_values, tested = np.array([peak.p_value for peak in peaks]), count[:, window].any(axis=1)
         seen = np.zeros(len(peaks), dtype=bool)
-        seen[tested] = stack_peaks.significant(chances[tested], whole)
-        errors = stack_peaks.spread(np.array([peak.resampled for peak in peaks]))
+        seen[tested] = stack_peaks.significant(p_values[tested], whole)
         highest = np.array([peak.depth for peak in peaks])
         group.add("peak", "distance", highest, units="km", long_name="significant or not")
-        for end, values in zip(_ENDS, (highest, *errors), strict=True):
-            group.add(f"moho{end}", "distance", np.where(seen, values, np.nan), units="km")
+        for name, km in with_errors(
+            "moho", highest, np.array([p.resampled for p in peaks])
+        ).items():
+            group.add(name, "distance", np.where(seen, km, np.nan), units="km")
         # With few events no column may stand alone, and the line as a whole still does.
-        clear = whole.chance <= stack_peaks.FALSE_ALARM
-        for end, km in zip(_ENDS, (whole.depth, *stack_peaks.spread(whole.resampled)), strict=True):
-            group.add(f"line_moho{end}", (), km if clear else math.nan, units="km")
+        for name, km in with_errors("line_moho", whole.depth, whole.resampled).items():
+            group.add(
+                name, (), km if whole.p_value <= stack_peaks.FALSE_ALARM else math.nan, units="km"
+            )
 
-    def _add_stations(self, group: Group, job: DepthJob) -> None:
-        places = sphere.to_vectors(*np.transpose([(p.latitude, p.longitude) for p in job.used]))
+    def _add_stations(self, group: Group) -> None:
+        used = self.job.used
+        places = sphere.to_vectors(*np.transpose([(p.latitude, p.longitude) for p in used]))
         for name, values in zip(("distance", "offset"), self.line.project(places), strict=True):
             group.add(f"station_{name}", "station", values, units="km")
-        known = [p.background.posterior.depths if p.background.posterior else {} for p in job.used]
+        known = [p.background.posterior.depths if p.background.posterior else {} for p in used]
         if names := list(dict.fromkeys(name for depths in known for name in depths)):
             table = np.array([[own.get(name, [np.nan] * 3) for name in names] for own in known])
             table += group.variables["station_depth"].values[:, None, None]
@@ -144,16 +135,16 @@ class Section:
             for end, values in zip(("_low", "", "_high"), np.moveaxis(table, -1, 0), strict=True):
                 group.add(f"posterior{end}", ("station", "interface"), values, units="km")
 
-    def _add_earthquakes(self, group: Group, job: DepthJob) -> None:
+    def _add_earthquakes(self, group: Group) -> None:
         if self.catalogue is None:
             return
-        job.stations.rejected += self.catalogue.rejected
+        self.job.stations.rejected += self.catalogue.rejected
         _, latitude, longitude, depth, magnitude = np.array(self.catalogue.quakes).T
         along, across = self.line.project(sphere.to_vectors(latitude, longitude))
         near = (abs(across) <= self.width / 2) & (along >= 0) & (along <= self.distance[-1])
-        if not (near := near & (depth <= self.depths[-1])).any():
+        if not (near := near & (depth <= self.job.depths[-1])).any():
             message = f"None of the {len(near)} earthquakes lies within the section and its width."
-            job.notices.append(Notice("no_earthquakes", message))
+            self.job.notices.append(Notice("no_earthquakes", message))
             return
         group.add("earthquake_distance", "earthquake", along[near], units="km")
         group.add("earthquake_depth", "earthquake", depth[near], units="km")
@@ -172,7 +163,7 @@ def mohos_at_stations(section: Any) -> list[dict[str, Any]]:
         inside = abs(distance[nearest] - along) <= distance[1]
         row = {"station": str(section["station"].values[index]), "distance": along}
         row["offset"] = section["station_offset"].values[index]
-        for name in ("peak", *(f"moho{end}" for end in _ENDS)):
+        for name in ("peak", "moho", "moho_sd", "moho_low", "moho_high"):
             row[name] = section[name].values[nearest] if inside else math.nan
         for end in ("", "_low", "_high"):
             row[f"posterior{end}"] = math.nan

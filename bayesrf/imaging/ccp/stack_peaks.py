@@ -5,15 +5,15 @@ group's residual is multiplied by a random number, so a resample never empties a
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
 from bayesrf._types import Array
 
-FALSE_ALARM = 0.01  #: the chance that pure noise shows a peak in any bin at all
-FALSE_SHARE = 0.05  #: of the peaks that are called seen, how many may be noise
+FALSE_ALARM = 0.01  #: the probability that pure noise shows a peak in any bin at all
+FALSE_DISCOVERY_RATE = 0.05  #: of the peaks that are called seen, how many may be noise
 RESAMPLES = 400
 _FAINTEST = 0.01  # of a trace's peak; reverberations and filters leave as much on every trace
 
@@ -58,7 +58,7 @@ class Peak(NamedTuple):
     ----------
     depth
         km; NaN if the window has no maximum inside it.
-    amplitude, chance
+    amplitude, p_value
         Its height, and the probability that noise stands out as far anywhere in the window.
     resampled
         Its depth in each resample.
@@ -66,7 +66,7 @@ class Peak(NamedTuple):
 
     depth: float = math.nan
     amplitude: float = math.nan
-    chance: float = 1.0
+    p_value: float = 1.0
     resampled: Array = np.full(RESAMPLES, np.nan)
 
 
@@ -86,48 +86,56 @@ def find_peak(stack: Stack, depths: Array, multipliers: Array) -> Peak:
     `multipliers` are standard normal, (resample, group). Peaks that share them are resampled
     together, so that their difference has the right error.
     """
-    (depth,), (index,) = _summits(stack.mean[None], depths)
+    (depth,), (index,) = _maxima(stack.mean[None], depths)
     if math.isnan(depth) or not stack.mean[index] > 0:
         return Peak()
-    height, freedom = float(stack.mean[index]), float(stack.groups[index]) - 1
-    if freedom < 1.5:
+    height, dof = float(stack.mean[index]), float(stack.groups[index]) - 1
+    if dof < 1.5:
         return Peak(depth, height)
     residuals = np.nan_to_num(stack.residuals)
     lengths = np.linalg.norm(residuals, axis=0) + 1e-12
-    # Rice's formula for Student's t: over it at the first depth, or crossing it further down.
-    score, path = height / lengths[index], np.linalg.norm(np.diff(residuals / lengths), axis=0)
-    crossings = path.sum() / (2 * np.pi) * (1 + score**2 / freedom) ** (0.5 - freedom / 2)
-    chance = min(stdtr(freedom, -score) + crossings, 1.0) if height > _FAINTEST else 1.0
+    path = np.linalg.norm(np.diff(residuals / lengths), axis=0).sum()
+    p_value = peak_p_value(height / lengths[index], dof, path) if height > _FAINTEST else 1.0
     # The error is itself estimated from these few groups, as in Student's t.
-    wider = 1 + 1.2 / freedom + 2 / freedom**2
-    resampled = _summits(stack.mean + wider * multipliers @ residuals, depths)[0]
-    return Peak(depth, height, float(chance), np.where(np.isnan(resampled), depth, resampled))
+    wider = 1 + 1.2 / dof + 2 / dof**2
+    resampled = _maxima(stack.mean + wider * multipliers @ residuals, depths)[0]
+    return Peak(depth, height, float(p_value), np.where(np.isnan(resampled), depth, resampled))
 
 
-def is_present(chances: Array, whole: Peak) -> bool:
-    """Whether bins with these `chances` hold more than noise: some alone, or as a `whole`."""
-    return whole.chance <= FALSE_ALARM / 2 or bool(_discoveries(chances, FALSE_ALARM / 2).any())
+def peak_p_value(score: Any, dof: Any, radians: float) -> Any:
+    """How often noise reaches a t `score` anywhere in a window, over which it turns by `radians`.
+
+    By Rice's formula: it is over the score at the start, or crosses it later.
+    """
+    crossings = radians / (2 * np.pi) * (1 + score**2 / dof) ** (0.5 - dof / 2)
+    return np.minimum(stdtr(dof, -score) + crossings, 1.0)
 
 
-def significant(chances: Array, whole: Peak) -> Array:
+def is_present(p_values: Array, whole: Peak) -> bool:
+    """Whether bins with these `p_values` hold more than noise: some alone, or as a `whole`."""
+    return whole.p_value <= FALSE_ALARM / 2 or bool(_discoveries(p_values, FALSE_ALARM / 2).any())
+
+
+def significant(p_values: Array, whole: Peak) -> Array:
     """Which of many peaks stand. None does unless the interface `is_present`."""
-    return _discoveries(chances, FALSE_SHARE) & is_present(chances, whole)
+    return _discoveries(p_values, FALSE_DISCOVERY_RATE) & is_present(p_values, whole)
 
 
-def _discoveries(chances: Array, rate: float) -> Array:
+def _discoveries(p_values: Array, rate: float) -> Array:
     """By the false-discovery rate of Benjamini & Hochberg (1995)."""
-    ordered = np.sort(chances)
+    ordered = np.sort(p_values)
     passing = ordered[ordered <= rate * np.arange(1, len(ordered) + 1) / len(ordered)]
-    return chances <= passing.max(initial=-1)
+    return p_values <= passing.max(initial=-1)
 
 
-def spread(resampled: Array) -> tuple[Array, Array, Array]:
-    """The sd and the ends of the 95% interval along the last axis."""
+def with_errors(name: str, estimate: Any, resampled: Array) -> dict[str, Array]:
+    """An `estimate`, and the sd and 95% interval of its resamples along the last axis, by name."""
     low, high = np.quantile(resampled, [0.025, 0.975], axis=-1)
-    return resampled.std(axis=-1, ddof=1), low, high
+    sd = resampled.std(axis=-1, ddof=1)
+    return {name: estimate, f"{name}_sd": sd, f"{name}_low": low, f"{name}_high": high}
 
 
-def _summits(rows: Array, depths: Array) -> tuple[Array, Array]:
+def _maxima(rows: Array, depths: Array) -> tuple[Array, Array]:
     """Of each row, the depth of the highest local maximum by a parabola, and its index."""
     if rows.shape[1] < 3:
         return np.full(len(rows), np.nan), np.zeros(len(rows), int)

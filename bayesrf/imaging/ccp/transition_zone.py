@@ -15,10 +15,10 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
 from bayesrf.imaging.ccp import stack_peaks
 from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
-from bayesrf.imaging.ccp.depth_job import DepthJob
+from bayesrf.imaging.ccp.depth_job import DepthJob, add_image
 from bayesrf.imaging.ccp.stack_peaks import Peak, Stack, find_peak
 from bayesrf.imaging.ccp.transition_bins import RADII, Bins, choose_bins, chord
-from bayesrf.io.store import csv_text, save
+from bayesrf.io.store import csv_text
 from bayesrf.io.store.netcdf import Group
 
 if TYPE_CHECKING:
@@ -36,7 +36,6 @@ _LEAST, _FEWER = 30, (20, 10)  # traces in a bin, and what a scattered network m
 _GROUPS = 256  # at most; beyond, earthquakes and stations are resampled in groups
 _FEWEST_STATIONS = 3  # in a bin, to tell what a station's traces share from what all do
 _ENOUGH_SEEN = 1 / 3  # of the bins; with fewer, wider ones are tried
-_ENDS = ("", "_sd", "_low", "_high")
 _SHORT = "it ends before P410s, 42 to 48 s after P; cut traces that last 90 s or more"
 
 
@@ -124,7 +123,9 @@ def transition_zone(
         "reference": check_number("reference", reference, 200, 300, "km"),
     }
     backgrounds = Backgrounds(model, results, elevation)
-    job = DepthJob(data, stations, backgrounds, band, seed, out, reading | {"progress": progress})
+    job = DepthJob(
+        data, stations, DEPTHS, backgrounds, band, seed, out, reading | {"progress": progress}
+    )
     traces = _collect(job)
     needed = _needed(traces, job)
     least = min_traces or min(_LEAST, math.ceil(min(tree.n for tree in needed.values()) / 2))
@@ -152,9 +153,9 @@ def transition_zone(
         message = "No bin shows both the 410 and the 660. Add events, or raise `radius`."
         job.notices.append(Notice("not_seen", message))
     settings = {"radius": bins.radius, "spacing": bins.spacing, "min_traces": least, **rock}
-    dataset = job.finish(_group(columns, found.image, job), "transition-zone", settings)
-    save(job.out, {"bins.csv": csv_text(columns, zip(*columns.values(), strict=True))})
-    return dataset
+    table = csv_text(columns, zip(*columns.values(), strict=True))
+    group = _group(columns, found.image, job)
+    return job.finish(group, "transition-zone", settings, {"bins.csv": table})
 
 
 def temperature_anomaly(thickness: Array, slopes: Array, reference: float) -> Array:
@@ -165,7 +166,7 @@ def temperature_anomaly(thickness: Array, slopes: Array, reference: float) -> Ar
 
 def _collect(job: DepthJob) -> _Traces:
     levels, amplitudes, earthquakes, points = np.searchsorted(DEPTHS, list(ZONES)), [], [], []
-    for station, placed, amplitude, offset in job.held(DEPTHS, "take the network in parts"):
+    for station, placed, amplitude, offset in job.held("take the network in parts"):
         used = np.isfinite(amplitude[:, levels[0]])
         job.tally(station, placed, used, _SHORT)
         amplitudes.append(amplitude[used])
@@ -207,12 +208,12 @@ def _stack_bins(traces: _Traces, bins: Bins, multipliers: Array, progress: Progr
                 stack = _stack(traces, traces.rows[zone][near], own)
                 found.image[:, number, own] = stack.mean, stack.sd
                 peaks[number] = find_peak(stack.within(inner), DEPTHS[window], multipliers)
-        seen, chances = counts >= least, np.array([peak.chance for peak in peaks if peak])
+        seen, p_values = counts >= least, np.array([peak.p_value for peak in peaks if peak])
         if seen.any():
             whole = _stack(traces, traces.rows[zone], own).within(inner)
             overall = find_peak(whole, DEPTHS[window], multipliers)
-            seen[counts >= least] = stack_peaks.significant(chances, overall)
-            found.present.update([zone] * stack_peaks.is_present(chances, overall))
+            seen[counts >= least] = stack_peaks.significant(p_values, overall)
+            found.present.update([zone] * stack_peaks.is_present(p_values, overall))
         found.counts[zone], found.peaks[zone], found.seen[zone] = counts, peaks, seen
     return found
 
@@ -254,31 +255,21 @@ def _columns(
     values["thickness"] = values["d660"] - values["d410"]
     # Lognormal slopes, since neither may change sign.
     size = np.abs(rock["clapeyron"])
-    blur = np.sqrt(np.log1p((rock["clapeyron_sd"] / np.maximum(size, 0.5)) ** 2))
+    log_sd = np.sqrt(np.log1p((rock["clapeyron_sd"] / np.maximum(size, 0.5)) ** 2))
     noise = np.vstack([[0, 0], rng.standard_normal((stack_peaks.RESAMPLES, 2))])
-    slopes = rock["clapeyron"] * np.exp(blur * noise)
+    slopes = rock["clapeyron"] * np.exp(log_sd * noise)
     values["temperature"] = temperature_anomaly(values["thickness"], slopes, rock["reference"])
     for name, table in values.items():
-        for end, column in zip(
-            _ENDS, (table[:, 0], *stack_peaks.spread(table[:, 1:])), strict=True
-        ):
-            columns[name + end] = column.round(3)
+        for key, column in stack_peaks.with_errors(name, table[:, 0], table[:, 1:]).items():
+            columns[key] = column.round(3)
     return columns | details
 
 
 def _group(columns: Mapping[str, Array], image: Array, job: DepthJob) -> Group:
-    group = Group()
-    group.add("depth", "depth", DEPTHS, units="km", positive="down")
+    group = job.group(("bin", "bin"), columns["latitude"], columns["longitude"])
     units = {"d": "km", "thickness": "km", "temperature": "K"}
-    units |= {"latitude": "degrees_north", "longitude": "degrees_east"}
-    for name, values in columns.items():
+    for name in (name for name in columns if name not in group.variables):
         unit = units.get(name.partition("_")[0].rstrip("0123456789"))
-        group.add(name, "bin", values, **({"units": unit} if unit else {}))
-    group.add(
-        "amplitude", ("bin", "depth"), image[0], long_name="mean of the traces over their peaks"
-    )
-    group.add(
-        "amplitude_sd", ("bin", "depth"), image[1], long_name="error, by earthquake and station"
-    )
-    job.add_stations(group)
+        group.add(name, "bin", columns[name], **({"units": unit} if unit else {}))
+    add_image(group, ("bin", "depth"), image[0], image[1], "error, by earthquake and station")
     return group

@@ -11,7 +11,7 @@ from bayesrf.earth import sphere
 from bayesrf.forward.conversions import conversions
 from bayesrf.forward.teleseism import KM_PER_DEGREE
 from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
-from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, from_the_top
+from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, add_image
 from bayesrf.io.store.netcdf import Group
 
 _MAX_BINS, _USUAL_BINS = 30_000_000, 12_000_000
@@ -43,39 +43,38 @@ class _Grid(NamedTuple):
 
 
 def stack_volume(
-    job: DepthJob, depths: Array, region: Numbers | None, spacing: float | None, period: float
+    job: DepthJob, region: Numbers | None, spacing: float | None, period: float
 ) -> Any:
     """Within `region`, a station at a time. Without one, all traces at depth wait for the grid."""
     spacing = check_number("spacing", spacing, 0.5, 500, "km", optional=True)
 
     if region is None:
-        grid = _under_all(job, depths, spacing, period)
+        grid = _under_all(job, spacing, period)
     else:
-        grid = _grid(_parse(region), spacing, depths, period)
+        grid = _grid(_parse(region), spacing, job.depths, period)
         for station in job.stations:
             placed = job.place(station)
-            used = grid.add(placed, *job.at_depth(station, placed, depths))
+            used = grid.add(placed, *job.at_depth(station, placed))
             job.tally(station, placed, used, _OUTSIDE)
         job.check()
-    group = _image(grid, from_the_top(depths, job.used))
+    group = _image(grid, job)
     settings = {"method": "ccp", "spacing": grid.spacing, "period": period}
     del grid  # its sums are twice the size of the image
-    job.add_stations(group)
-    return job.finish(group, "volume", settings)
+    return job.finish(group, "volume", settings, {})
 
 
-def _under_all(job: DepthJob, depths: Array, spacing: float | None, period: float) -> _Grid:
+def _under_all(job: DepthJob, spacing: float | None, period: float) -> _Grid:
     waiting, reach = [], 0.0
-    for station, placed, amplitude, offset in job.held(depths, "give a `region`"):
+    for station, placed, amplitude, offset in job.held("give a `region`"):
         known = np.isfinite(amplitude)
         job.tally(station, placed, known.sum(axis=1) > 0, "it holds no delay of these depths")
         waiting.append((placed, amplitude))
         reach = max(reach, offset[known].max(initial=0))
     job.check()
-    grid = _grid(_about(job.used, reach + 20), spacing, depths, period)
+    grid = _grid(_about(job.used, reach + 20), spacing, job.depths, period)
     while waiting:
         placed, amplitude = waiting.pop()
-        offset = conversions(placed.slowness, depths, *placed.background[:2]).offset
+        offset = conversions(placed.slowness, job.depths, *placed.background[:2]).offset
         grid.add(placed, amplitude, offset)
     return grid
 
@@ -126,8 +125,8 @@ def _grid(region: list[float], spacing: float | None, depths: Array, period: flo
     return _Grid(latitude, longitude, depths, spacing, period, sums)
 
 
-def _image(grid: _Grid, kept: slice) -> Group:
-    sums = grid.sums[0, kept]
+def _image(grid: _Grid, job: DepthJob) -> Group:
+    sums = grid.sums[0, job.shown()]
     mean, sd = np.empty((2, *sums.shape[:-1]), np.float32)
     for level, own in enumerate(sums):
         _, w, wa, ww, wwa, wwaa = np.moveaxis(own.astype(float), -1, 0)
@@ -136,11 +135,8 @@ def _image(grid: _Grid, kept: slice) -> Group:
             scatter = np.maximum(wwaa - 2 * middle * wwa + middle**2 * ww, 0)
             # The limit of a bootstrap over the traces, corrected for how few of them count.
             sd[level] = np.sqrt(scatter / np.where(w**2 > 1.001 * ww, w**2 - ww, np.nan))
-    group, axes = Group(), ("depth", "latitude", "longitude")
-    group.add("depth", "depth", grid.depths[kept], units="km", positive="down")
-    group.add("latitude", "latitude", grid.latitude, units="degrees_north")
-    group.add("longitude", "longitude", grid.longitude, units="degrees_east")
-    group.add("amplitude", axes, mean, long_name="mean of the traces over their peaks")
-    group.add("amplitude_sd", axes, sd, long_name="bootstrap error, by trace")
+    axes = "depth", "latitude", "longitude"
+    group = job.group(axes[1:], grid.latitude, grid.longitude)
+    add_image(group, axes, mean, sd, "bootstrap error, by trace")
     group.add("count", axes, sums[..., 0].astype(np.int32), long_name="traces in the bin")
     return group

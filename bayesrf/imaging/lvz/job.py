@@ -4,7 +4,7 @@ import os
 from collections import defaultdict
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy.special import bdtrc, ndtri
@@ -25,8 +25,20 @@ VERDICTS = "present", "absent", "unclear"
 
 _DEPTHS = np.arange(0, 121.0, 2)  # km
 _STEEPEST = 0.115  # s/km
-_SURE = 0.01  # chance under which a count of detections is more than noise
+_SIGNIFICANT = 0.01  # p_value under which a count of detections is more than noise
 _NO_P = "direct P is negative or within the noise, and the pulse is measured against it"
+
+
+class LvzSummary(TypedDict):
+    """What `detect_lvz` returns. `lags` (s) are those of the stacks, and `rows` one a trace."""
+
+    format: int
+    stations: dict[str, dict[str, Any]]
+    lags: list[float]
+    traces: dict[str, Any]
+    warnings: list[dict[str, str]]
+    settings: dict[str, Any]
+    rows: list[dict[str, Any]]
 
 
 def detect_lvz(
@@ -42,7 +54,7 @@ def detect_lvz(
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
     **reading: Any,
-) -> dict[str, Any]:
+) -> LvzSummary:
     """Seek the negative pulse from the top of a slow layer on each radial, and place its ray.
 
     Parameters
@@ -66,7 +78,7 @@ def detect_lvz(
 
     Returns
     -------
-    dict
+    LvzSummary
         The contents of lvz.json (docs/volcano.md).
     """
     window = parse_range("window", window, 0.3, 10, "s")
@@ -85,12 +97,12 @@ def detect_lvz(
             rows[station.name] = _rows(station, radials, found, verdicts, threshold)
             entry = _describe(station, found, verdicts, threshold, false_alarm)
             entries[station.name] = entry
-            network.notices[station.name] += _doubts(entry, found, verdicts, window, false_alarm)
+            network.notices[station.name] += _warnings(entry, found, verdicts, window, false_alarm)
     if not entries:
         raise InputError(f"no usable receiver function. {why_none(network.rejected)}")
     _place(entries, rows, depth, window)
     every = [row for own in rows.values() for row in own]
-    summary = {
+    summary: LvzSummary = {
         "format": version("lvz"),
         "stations": entries,
         "lags": lags.round(3).tolist(),
@@ -136,7 +148,7 @@ def _measure(
 
 
 def _verdicts(found: Troughs, threshold: float, false_alarm: float) -> Array:
-    present = (found.size >= threshold) & (found.chance <= false_alarm)
+    present = (found.size >= threshold) & (found.p_value <= false_alarm)
     absent = found.size - ndtri(false_alarm) * found.noise < threshold
     return np.select([present, absent], VERDICTS[:2], VERDICTS[2])
 
@@ -156,7 +168,7 @@ def _rows(
             "time": round(float(found.time[n]), 3),
             "amplitude": round(-float(found.size[n]), 4),
             "noise": round(float(found.noise[n]), 4),
-            "chance": float(f"{found.chance[n]:.3g}"),
+            "chance": float(f"{found.p_value[n]:.3g}"),
             "peak_time": round(float(found.peak_time[n]), 3),
             "peak_amplitude": round(float(found.peak_size[n]), 4),
             "pulse_depth": round(float(np.interp(found.time[n], delays[n], _DEPTHS)), 2)
@@ -171,14 +183,14 @@ def _describe(
     station: Station, found: Troughs, verdicts: Array, threshold: float, false_alarm: float
 ) -> dict[str, Any]:
     counts = {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
-    alarms = (found.mirror_size >= threshold) & (found.mirror_chance <= false_alarm)
-    chance = float(bdtrc(counts["present"] - 1, len(verdicts), false_alarm))
+    alarms = (found.mirror_size >= threshold) & (found.mirror_p_value <= false_alarm)
+    p_value = float(bdtrc(counts["present"] - 1, len(verdicts), false_alarm))
     return {
         "latitude": float(station.latitude),
         "longitude": float(station.longitude),
         **counts,
-        "chance": chance,
-        "detected": chance < _SURE,
+        "chance": p_value,
+        "detected": p_value < _SIGNIFICANT,
         "before_p": {"alarms": int(alarms.sum()), "of": int(np.isfinite(found.mirror_size).sum())},
         "stacks": {
             verdict: found.traces[verdicts == verdict].mean(axis=0).round(4).tolist()
@@ -188,7 +200,7 @@ def _describe(
     }
 
 
-def _doubts(
+def _warnings(
     entry: dict[str, Any],
     found: Troughs,
     verdicts: Array,
@@ -196,7 +208,7 @@ def _doubts(
     false_alarm: float,
 ) -> list[Notice]:
     notices, (alarms, tested) = [], entry["before_p"].values()
-    if bdtrc(alarms - 1, tested, false_alarm) < _SURE:
+    if bdtrc(alarms - 1, tested, false_alarm) < _SIGNIFICANT:
         message = (
             f"The test also fires before direct P, on {alarms} of {tested} traces. Side lobes of "
             "the deconvolution may be passing for the pulse."

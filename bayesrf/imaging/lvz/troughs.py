@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
+from bayesrf.imaging.ccp.stack_peaks import peak_p_value
 from bayesrf.likelihood.binning import survey
 
 STEP = 0.05  #: s
@@ -24,9 +24,9 @@ class Troughs(NamedTuple):
     ----------
     time, size
         Of the lowest sample in the window; `size` is positive for a trough.
-    noise, chance
+    noise, p_value
         The rms of the coda, and how often such noise alone is as low somewhere in the window.
-    mirror_size, mirror_chance
+    mirror_size, mirror_p_value
         The same for the window's mirror image before direct P. NaN where that holds no noise.
     peak_time, peak_size
         Of the highest sample in the 2 s after the trough.
@@ -41,9 +41,9 @@ class Troughs(NamedTuple):
     time: Array
     size: Array
     noise: Array
-    chance: Array
+    p_value: Array
     mirror_size: Array
-    mirror_chance: Array
+    mirror_p_value: Array
     peak_time: Array
     peak_size: Array
     clear: Array
@@ -77,24 +77,18 @@ def find_troughs(gather: Gather, window: tuple[float, float]) -> Troughs:
     scaled = later / noise[:, None]
     slopes = (np.diff(scaled) * held[:, 1:] / STEP) ** 2
     frequency = max(np.sqrt(slopes.sum() / max((scaled**2).sum(), 1e-9)), 0.3)
-    freedom = np.maximum(held.sum(axis=1) * STEP * frequency / np.sqrt(np.pi) - 1, 2)
-
-    def chance(size: Array) -> Array:
-        """Rice's count of downward crossings, for a noise level that is itself estimated."""
-        ratio, cycles = np.maximum(size, 0) / noise, np.ptp(window) * frequency / (2 * np.pi)
-        crossings = cycles * (1 + ratio**2 / freedom) ** ((1 - freedom) / 2)
-        return np.minimum(stdtr(freedom, -ratio) + crossings, 1)
-
+    dof = np.maximum(held.sum(axis=1) * STEP * frequency / np.sqrt(np.pi) - 1, 2)
     # A wide direct P would fill the trough, and the side lobes of a band-pass would feign one.
     coda = traces - traces[:, [abs(lags).argmin()]] * pulse.analytic(lags)[0].real
     inside = (lags > window[0] - STEP / 2) & (lags < window[1] + STEP / 2)
     time, size = lags[inside][coda[:, inside].argmin(axis=1)], -coda[:, inside].min(axis=1)
     before = np.isin(lags.round(3), -lags[inside].round(3))
     # Iterative deconvolution leaves the time before P at zero.
-    heard = np.array([event.radial.start <= lags[0] for event in gather.events])
-    heard &= np.median(traces[:, before].std(axis=1) / noise) > 0.15
-    mirror = np.where(heard, -coda[:, before].min(axis=1), np.nan)
+    noisy = np.array([event.radial.start <= lags[0] for event in gather.events])
+    noisy &= np.median(traces[:, before].std(axis=1) / noise) > 0.15
+    mirror = np.where(noisy, -coda[:, before].min(axis=1), np.nan)
     after = np.where((lags > time[:, None]) & (lags <= time[:, None] + 2), coda, -np.inf)
     peak, gauss = (lags[after.argmax(axis=1)], after.max(axis=1)), np.full(len(time), pulse.gauss)
-    found = time, size, noise, chance(size), mirror, chance(mirror)
+    p_values = peak_p_value(np.maximum([size, mirror], 0) / noise, dof, np.ptp(window) * frequency)
+    found = time, size, noise, p_values[0], mirror, p_values[1]
     return Troughs(*found, *peak, clear, traces, coda, gauss)

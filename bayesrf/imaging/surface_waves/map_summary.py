@@ -90,7 +90,7 @@ def map_notices(entries: list[dict[str, Any]], layout: Layout) -> list[Notice]:
     return notices
 
 
-def suspects(data: Paths, sets: list[PathSet], kept: list[Array]) -> list[Notice]:
+def suspect_stations(data: Paths, sets: list[PathSet], kept: list[Array]) -> list[Notice]:
     """Stations with far more than their share of the outliers."""
     ends = data.pairs[data.pair[np.concatenate([own.row for own in sets])]]
     lost = ~np.concatenate(kept)

@@ -75,7 +75,7 @@ class Solution:
         """The velocity along each path, km/s."""
         return self.reference / (1 + self.level.averages @ self.anomaly)
 
-    def spread(self, nodes: Array, weights: Array) -> Array:
+    def sd(self, nodes: Array, weights: Array) -> Array:
         """The sd of the anomaly at places, from what `Mesh.at` gives for them."""
         blocks = self.inverse[nodes[:, :, None], nodes[:, None, :]]
         # Between nodes, the prior has wavelengths that are too short for the mesh to hold.
@@ -188,7 +188,7 @@ class _System:
 
         def at_noise(log: float) -> float:
             noise = math.exp(log)
-            priors = _surprise(noise, *self.noise) + _surprise(noise / ratio, *_ANOMALY)
+            priors = _lognormal_cost(noise, *self.noise) + _lognormal_cost(noise / ratio, *_ANOMALY)
             return 2 * count * log + float(misfit) / noise**2 + priors
 
         found = optimize.minimize_scalar(at_noise, bounds=(math.log(1e-5), 0))
@@ -198,7 +198,7 @@ class _System:
             - log_size
             - 2 * mesh.size * np.log(ratio)
         )
-        least += _surprise(penalty.smoothing, _typical_length(mesh), 1.0)
+        least += _lognormal_cost(penalty.smoothing, _typical_length(mesh), 1.0)
         return float(least), math.exp(found.x), anomaly, factor
 
     def tuned(self, start: Penalty, *free: bool) -> Penalty:
@@ -246,7 +246,7 @@ def _typical_length(mesh: Mesh) -> float:
     return mesh.step * max(mesh.lattice.shape) / 3
 
 
-def _surprise(value: float, median: float, log_sd: float) -> float:
+def _lognormal_cost(value: float, median: float, log_sd: float) -> float:
     return (math.log(value / median) / log_sd) ** 2
 
 

@@ -4,21 +4,26 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from bayesrf._errors import InputError, check_number
 from bayesrf._types import Array, Progress
 from bayesrf.data.paths import Paths
-from bayesrf.imaging.gridded import PAGE, Gridded, summary_in
+from bayesrf.imaging.gridded import PAGE, Gridded, reopen
 from bayesrf.imaging.mesh import DEGREE
 from bayesrf.imaging.surface_waves.map_layout import Layout
-from bayesrf.imaging.surface_waves.map_summary import map_notices, period_entry, suspects
+from bayesrf.imaging.surface_waves.map_summary import (
+    map_notices,
+    mapped_name,
+    period_entry,
+    suspect_stations,
+)
 from bayesrf.imaging.surface_waves.path_sets import PathSet, parse_periods, path_sets
 from bayesrf.imaging.surface_waves.straight_rays import DAMPINGS, Solution, solve
 from bayesrf.io.store import csv_text, version
-from bayesrf.io.store.emc import emc_bytes, gridded, read_emc
+from bayesrf.io.store.emc import emc_bytes, gridded
 from bayesrf.io.store.netcdf import Group
 from bayesrf.io.tables.paths import read_paths
 from bayesrf.io.tables.phase_maps import GRIDS, MAX_VALUES, QUANTITIES, TABLE
@@ -30,8 +35,23 @@ FILES = GRIDS, TABLE, RESIDUALS, REJECTED, PAGE
 _RESIDUALS = "station1", "station2", "distance", "period", "velocity", "predicted", "sigma", "used"
 
 
+class TomographySummary(TypedDict):
+    """The summary.json of `tomography`. `periods` has the figures of each map."""
+
+    format: int
+    job: str
+    wave: str
+    kind: str
+    settings: dict[str, Any]
+    periods: list[dict[str, Any]]
+    rejected: dict[str, Any]
+    warnings: list[dict[str, str]]
+    stations: list[dict[str, Any]]
+    provenance: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Tomography(Gridded):
+class Tomography(Gridded[TomographySummary]):
     """Velocity maps with their errors, path density, resolution and checkerboard test."""
 
     period: Array
@@ -48,20 +68,19 @@ class Tomography(Gridded):
         names = ["velocity", "sigma", "paths", "resolution"]
         columns = [self.lattice.latitude[row], self.lattice.longitude[column], self.period[sheet]]
         columns += [self.fields[name][known].round(6) for name in names]
-        label = "{wave} {kind} velocity".format(**self._summary)
         header = ["latitude", "longitude", "period", *names]
         rows = zip(*(c.tolist() for c in columns), strict=True)
         files: dict[str, str | bytes] = {
             GRIDS: emc_bytes(self._group()),
-            TABLE: csv_text(header, rows, [f"{label}; s, km/s and km"]),
+            TABLE: csv_text(header, rows, [f"{mapped_name(self._summary)}; s, km/s and km"]),
             RESIDUALS: csv_text(_RESIDUALS, self._residuals),
             REJECTED: csv_text(("file", "reason"), self._rejected),
         }
         self._save(Path(folder), files)
 
     def _group(self) -> Group:
-        attrs = {key: self._summary[key] for key in ("wave", "kind")}
-        attrs["title"] = "{wave} {kind} velocity by straight-ray tomography".format(**attrs)
+        attrs = {"wave": self._summary["wave"], "kind": self._summary["kind"]}
+        attrs["title"] = f"{mapped_name(self._summary)} by straight-ray tomography"
         return gridded(self.lattice, {"period": self.period}, self.fields, QUANTITIES, attrs)
 
 
@@ -69,10 +88,7 @@ def as_tomography(source: Any) -> Tomography:
     """`source` itself, or the maps in the folder of that name, to be drawn."""
     if isinstance(source, Tomography):
         return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError("this figure needs what bayesrf.tomography returns, or its folder")
-    summary = summary_in(Path(source), JOB)
-    lattice, fields, _ = read_emc(Path(source, GRIDS), ("period", *QUANTITIES), JOB)
+    lattice, fields, summary = reopen(source, JOB, {GRIDS: ("period", *QUANTITIES)})
     return Tomography(lattice, fields, summary, fields.pop("period"))
 
 
@@ -142,8 +158,8 @@ def tomography(
         residuals += _residuals(data, own, found, layout.length)
         kept.append(found.kept)
     lost = [(r.file, r.reason) for r in (*data.rejected, *rejected)]
-    notices += map_notices(entries, layout) + suspects(data, sets, kept)
-    summary = {
+    notices += map_notices(entries, layout) + suspect_stations(data, sets, kept)
+    summary: TomographySummary = {
         "format": version(JOB),
         "job": JOB,
         "wave": data.wave,
@@ -184,7 +200,7 @@ def _fields(
     velocity = found.reference / np.maximum(1 + there(found.anomaly), 0.1)
     values = {
         "velocity": velocity,
-        "sigma": velocity**2 / found.reference * found.spread(nodes, weights),
+        "sigma": velocity**2 / found.reference * found.sd(nodes, weights),
         "paths": counts[drawn],
         "resolution": there(found.resolution()),
         "checkerboard": -100 * there(pattern),

@@ -4,15 +4,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
-from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.imaging.gridded import PAGE, Gridded, summary_in
+from bayesrf.imaging.gridded import PAGE, Gridded, reopen
 from bayesrf.io.store import csv_text
-from bayesrf.io.store.emc import Quantity, emc_bytes, gridded, read_emc
+from bayesrf.io.store.emc import Quantity, emc_bytes, gridded
 from bayesrf.io.store.netcdf import Group
 
 JOB, MODEL, SURFACES, TABLE = "assemble", "model.nc", "moho.nc", "moho.csv"
@@ -34,8 +33,22 @@ FLAT = {
 }
 
 
+class VolumeSummary(TypedDict):
+    """The summary.json of `assemble`. `left_out` has the reason by station."""
+
+    format: int
+    job: str
+    settings: dict[str, float]
+    maps: list[str]
+    nodes: dict[str, Any]
+    warnings: list[dict[str, str]]
+    stations: list[dict[str, Any]]
+    left_out: dict[str, str]
+    provenance: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Volume(Gridded):
+class Volume(Gridded[VolumeSummary]):
     """Vs with its band at each `depth` (km beneath the surface) and node, and the Moho."""
 
     depth: Array
@@ -69,11 +82,8 @@ def as_volume(source: Any) -> Volume:
     """`source` itself, or the model in the folder of that name."""
     if isinstance(source, Volume):
         return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError("this figure needs what bayesrf.assemble returns, or its folder")
-    summary = summary_in(Path(source), JOB)
-    lattice, fields, _ = read_emc(Path(source, MODEL), ("depth", *SOLID), JOB)
-    fields |= read_emc(Path(source, SURFACES), tuple(FLAT), JOB)[1]
+    files = {MODEL: ("depth", *SOLID), SURFACES: tuple(FLAT)}
+    lattice, fields, summary = reopen(source, JOB, files)
     return Volume(lattice, fields, summary, fields.pop("depth"))
 
 

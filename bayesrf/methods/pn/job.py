@@ -6,12 +6,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError, Numbers, parse_range
+from bayesrf._errors import InputError, Numbers, check_number, parse_range
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.head_waves import Crust, HeadWaves
@@ -21,20 +21,37 @@ from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.store import check_output, records_csv, save, version
 from bayesrf.io.tables.head_waves import by_code, read_head_waves
 from bayesrf.methods.pn import selection as choice
-from bayesrf.methods.pn.regression import Regression, Sizes
+from bayesrf.methods.pn.regression import ErrorScales, Regression
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.saved_results import Sources
 from bayesrf.results.summary import statistics
 
 _USUAL_MOHO, _USUAL_SLOWNESS = 35.0, 1 / 8.0  # km, s/km
 _MANTLE = 7.0, 9.0  # km/s
-_WILD, _LEAST_WILD, _ROUNDS = 4.5, 0.05, 20  # robust sd, and s
+_OUTLIER, _LEAST_OUTLIER, _ROUNDS = 4.5, 0.05, 20  # robust sd, and s
+
+
+class PnSummary(TypedDict):
+    """What `pn_velocity` returns. Velocities are in km/s, and `rows` are one an arrival."""
+
+    format: int
+    seed: int
+    velocity: Mapping[str, Any]
+    sector_spread: float
+    prior: str
+    sectors: dict[str, dict[str, Any]]
+    errors: dict[str, float]
+    stations: dict[str, dict[str, Any]]
+    arrivals: dict[str, Any]
+    warnings: list[dict[str, str]]
+    settings: dict[str, Any]
+    rows: list[dict[str, Any]]
 
 
 class _Fit(NamedTuple):
     waves: HeadWaves
     regression: Regression
-    sizes: Sizes
+    scales: ErrorScales
     delays: Array  #: of each station's crust, s
 
 
@@ -49,7 +66,7 @@ def pn_velocity(
     max_depth: float = 50.0,
     spherical: bool = False,
     out: str | os.PathLike[str] | None = None,
-) -> dict[str, Any]:
+) -> PnSummary:
     """The Pn velocity under a network, by sector of back-azimuth and as a prior for ``wedge.vp``.
 
     Parameters
@@ -72,7 +89,7 @@ def pn_velocity(
 
     Returns
     -------
-    dict
+    PnSummary
         The contents of pn.json (docs/pn.md).
     """
     seed, ranges = check_seed(seed), choice.parse_sectors(sectors)
@@ -82,7 +99,9 @@ def pn_velocity(
     if stations is not None:
         for site in read_inventory(stations).channels:
             places[f"{site.network}.{site.station}".lstrip(".")] = site.latitude, site.longitude
-    waves = choice.select(read_head_waves(arrivals, places), distance, max_depth)
+    distance = parse_range("distance", distance, 0, 2500, "km")
+    max_depth = check_number("max_depth", max_depth, 0, 800, "km", above=True)
+    waves = choice.select(read_head_waves(arrivals, places), *distance, max_depth)
     waves = choice.informative(waves, ranges)
     known = {code: own for code in set(waves.station) if (own := by_code(crusts, code))}
     if crust is not None and not known:
@@ -92,7 +111,7 @@ def pn_velocity(
     shrink = 1 - float(moho) / RADIUS
     with threadpool_limits(1):
         fit = _fit(waves, ranges, known, shrink if spherical else 1.0)
-        slowness = fit.regression.draw(fit.sizes, np.random.default_rng(seed))
+        slowness = fit.regression.draw(fit.scales, np.random.default_rng(seed))
     if np.quantile(slowness, 0.001, axis=0).min() <= 0.05:
         raise InputError(
             f"{waves.file}: the times hardly fix a velocity; give more events or stations, or "
@@ -104,21 +123,21 @@ def pn_velocity(
     spread = _spread(speeds)
     sd = max(math.hypot(mean["sd"], spread), 0.001)
     rows = _describe_arrivals(fit, names, np.median(slowness, axis=0))
-    summary = {
+    summary: PnSummary = {
         "format": version("pn"),
         "seed": seed,
         "velocity": mean,
         "sector_spread": spread,
         "prior": f"normal({mean['median']:.3f}, {sd:.3f})",
         "sectors": _describe_sectors(fit, names, ranges, speeds),
-        "errors": fit.sizes._asdict(),
+        "errors": fit.scales._asdict(),
         "stations": _describe_stations(fit, known),
         "arrivals": {"used": len(waves), "rejected": list(map(asdict, (*lost, *waves.rejected)))},
-        "warnings": [asdict(n) for n in (*_doubts(fit, known, speeds, names), *notices)],
+        "warnings": [asdict(n) for n in (*_warnings(fit, known, speeds, names), *notices)],
         "settings": {
             "version": __version__,
-            "distance": list(parse_range("distance", distance, 0, math.inf, "km")),
-            "max_depth": float(max_depth),
+            "distance": list(distance),
+            "max_depth": max_depth,
             "spherical": bool(spherical),
             "moho_radius_share": shrink,
         },
@@ -151,8 +170,8 @@ def _delays(codes: Array, crusts: Mapping[str, Crust], slowness: Array) -> tuple
 def _fit(
     waves: HeadWaves, ranges: choice.Sectors, crusts: Mapping[str, Crust], shrink: float
 ) -> _Fit:
-    """Correct for the crust at the last slowness, and drop wild picks, until both settle."""
-    slowness, sizes = np.full(len(ranges), _USUAL_SLOWNESS), Sizes(0.2, 0.1, 1e-3)
+    """Correct for the crust at the last slowness, and drop outliers, until both settle."""
+    slowness, scales = np.full(len(ranges), _USUAL_SLOWNESS), ErrorScales(0.2, 0.1, 1e-3)
     for _ in range(_ROUNDS):
         codes, station = np.unique(waves.station, return_inverse=True)
         sector, event = choice.sector_of(waves, ranges), choice.numbered(waves.event)
@@ -163,23 +182,23 @@ def _fit(
         offsets = shrink * waves.distance, waves.distance * np.sin(turn)
         indices = event, station, choice.numbered(sector)
         regression = Regression(time, *offsets, waves.sigma, indices, sd)
-        sizes, before = regression.likeliest(sizes), slowness.copy()
-        fit = _Fit(waves, regression, sizes, delay[:, used].mean(axis=1))
-        slowness[used] = np.clip(regression.terms(sizes)[1], 1 / _MANTLE[1], 1 / _MANTLE[0])
-        if (wild := _wild(regression.residuals(sizes), event)).any():
-            reason = f"over {_WILD:g} sd from the fit: a wrong pick, or another phase"
-            waves = choice.informative(waves.without(wild, reason), ranges)
+        scales, before = regression.likeliest(scales), slowness.copy()
+        fit = _Fit(waves, regression, scales, delay[:, used].mean(axis=1))
+        slowness[used] = np.clip(regression.terms(scales)[1], 1 / _MANTLE[1], 1 / _MANTLE[0])
+        if (outliers := _outliers(regression.residuals(scales), event)).any():
+            reason = f"over {_OUTLIER:g} sd from the fit: a wrong pick, or another phase"
+            waves = choice.informative(waves.without(outliers, reason), ranges)
         elif abs(slowness - before).max() < 5e-5:
             break
     return fit
 
 
-def _wild(residuals: Array, event: Array) -> Array:
+def _outliers(residuals: Array, event: Array) -> Array:
     """The worst pick of each event, if it is far out. It has dragged the others along."""
     size = abs(residuals)
     worst = np.zeros(event.max() + 1)
     np.maximum.at(worst, event, size)
-    limit = max(_WILD * 1.4826 * np.median(size), _LEAST_WILD, 0.25 * size.max())
+    limit = max(_OUTLIER * 1.4826 * np.median(size), _LEAST_OUTLIER, 0.25 * size.max())
     return (size == worst[event]) & (size > limit)
 
 
@@ -210,7 +229,7 @@ def _describe_sectors(
 
 def _describe_stations(fit: _Fit, crusts: Mapping[str, Crust]) -> dict[str, Any]:
     codes, counts = np.unique(fit.waves.station, return_counts=True)
-    left = fit.regression.terms(fit.sizes)[0]
+    left = fit.regression.terms(fit.scales)[0]
     return {
         code: {
             "arrivals": int(counts[n]),
@@ -240,7 +259,7 @@ def _describe_arrivals(fit: _Fit, names: list[str], slowness: Array) -> list[dic
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _doubts(
+def _warnings(
     fit: _Fit, crusts: Mapping[str, Crust], speeds: Array, names: list[str]
 ) -> list[Notice]:
     notices, medians = [], np.median(speeds, axis=0)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesrf._errors import InputError, Numbers, check_number, parse_range
+from bayesrf._errors import InputError, Numbers, parse_range
 from bayesrf._types import Array
 from bayesrf.data.head_waves import Crust, HeadWaves
 from bayesrf.data.selection import in_sector
@@ -50,10 +50,8 @@ def sector_of(waves: HeadWaves, sectors: Sectors) -> Array:
     return np.array(own, dtype=int)[event]
 
 
-def select(waves: HeadWaves, distance: Numbers, max_depth: float) -> HeadWaves:
-    """The arrivals of shallow events outside the network, at those distances (km)."""
-    near, far = parse_range("distance", distance, 0, 2500, "km")
-    check_number("max_depth", max_depth, 0, 800, "km", above=True)
+def select(waves: HeadWaves, near: float, far: float, max_depth: float) -> HeadWaves:
+    """The arrivals of shallow events outside the network, from `near` to `far` km."""
     waves = waves.without(waves.depth > max_depth, f"deeper than `max_depth={max_depth:g}`")
     outside = (waves.distance < near) | (waves.distance > far)
     waves = waves.without(outside, f"outside `distance={near:g}:{far:g}`")

@@ -89,13 +89,13 @@ def test_noise_is_not_seen_even_if_each_station_repeats_its_own():
 
 
 def test_the_chance_of_a_peak_is_that_of_noise():
-    rng, depths, chances = np.random.default_rng(0), np.arange(100.0), []
+    rng, depths, p_values = np.random.default_rng(0), np.arange(100.0), []
     multipliers = rng.standard_normal((2, 12))
     for _ in range(1000):
         sums = networks.noise(rng, 12, 1, np.arange(100) / 10)
         stack = stack_peaks.stack_of(sums, np.ones_like(sums))
-        chances.append(stack_peaks.find_peak(stack, depths, multipliers).chance)
-    assert 0.015 < np.mean(np.array(chances) < 0.05) < 0.065
+        p_values.append(stack_peaks.find_peak(stack, depths, multipliers).p_value)
+    assert 0.015 < np.mean(np.array(p_values) < 0.05) < 0.065
 
 
 def test_bins_widen_for_one_station_and_for_noise():

@@ -33,7 +33,7 @@ _SIGMA, _SHORTEST = 0.015, 30.0  # km/s and km, of a path
 _LATTICE = Lattice(CENTRE[0] + np.arange(-40, 41) / 16, CENTRE[1] + np.arange(-48, 49) / 8)
 
 
-def planted_bases(latitude: Array, longitude: Array) -> Array:
+def true_bases(latitude: Array, longitude: Array) -> Array:
     """The km to the base of each layer, along a last axis.
 
     The Moho steps from 30 km in the south to 40 km. The wedge thickens eastward from the centre,
@@ -46,9 +46,9 @@ def planted_bases(latitude: Array, longitude: Array) -> Array:
     return np.stack(np.broadcast_arrays(basin, 14.0, moho, 48.0, base), axis=-1)
 
 
-def planted_vs(latitude: Array, longitude: Array, depth: Array) -> Array:
+def true_vs(latitude: Array, longitude: Array, depth: Array) -> Array:
     """km/s by depth (km) and place."""
-    return _VS[(depth[:, None, None] >= planted_bases(latitude, longitude)).sum(axis=-1)]
+    return _VS[(depth[:, None, None] >= true_bases(latitude, longitude)).sum(axis=-1)]
 
 
 def synthesize_network(
@@ -66,7 +66,7 @@ def synthesize_network(
     places = _places(count, rng)
     names = [f"XX.S{number + 1:03d}" for number in range(count)]
     for name, (latitude, longitude) in zip(names, places.tolist(), strict=True):
-        earth = _earths(planted_bases(latitude, longitude)[None]).take(0)
+        earth = _earths(true_bases(latitude, longitude)[None]).take(0)
         data = synthetic_station(earth, rng, events=events, layering=0.01, station=name)
         own = output_folder(folder / "rf" / name)
         for trace in (trace for trace in data.traces if trace.component == "R"):
@@ -78,7 +78,7 @@ def synthesize_network(
         for period, velocity in zip(_PERIODS.tolist(), curve.round(4).tolist(), strict=True)
     )
     depth = np.arange(0.5, 80)
-    truth = {"vs": planted_vs(*_LATTICE.nodes(), depth).reshape(-1, *_LATTICE.shape)}
+    truth = {"vs": true_vs(*_LATTICE.nodes(), depth).reshape(-1, *_LATTICE.shape)}
     title = {"title": "The true shear velocity beneath a synthetic network"}
     grid = gridded(_LATTICE, {"depth": depth}, truth, SOLID, title)
     save(folder, {"paths.csv": csv_text(header, rows), "truth.nc": emc_bytes(grid)})
@@ -102,7 +102,7 @@ def _paths(places: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Pairs of stations, and by pair and period the velocity along the great circle, with noise."""
     pairs = np.array(list(combinations(range(len(places)), 2)))
     pairs = pairs[geodesic(places[pairs]) > _SHORTEST]
-    bases, kind = np.unique(planted_bases(*_LATTICE.nodes()), axis=0, return_inverse=True)
+    bases, kind = np.unique(true_bases(*_LATTICE.nodes()), axis=0, return_inverse=True)
     slowness = 1 / velocities(_earths(bases), _PERIODS)[kind.ravel()]
     ends = sphere.to_vectors(*places.T)[pairs]
     means = along_paths(ends, 4, len(slowness), lambda at: _LATTICE.corners(*sphere.to_places(at)))
