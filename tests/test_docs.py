@@ -7,11 +7,9 @@ import sys
 
 import matplotlib
 import pytest
-import typer
 
 import bayesrf
-from bayesrf.cli import main
-from bayesrf.cli.commands import app
+from bayesrf.cli import app, main
 from tests.helpers import ROOT
 from tests.processing import records
 
@@ -58,7 +56,7 @@ def test_the_site_builds_without_a_warning(tmp_path):
 
 def test_the_manual_names_every_command_flag_function_and_example():
     manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
-    commands = typer.main.get_command(app).commands
+    commands = app.commands
     flags = {flag for command in commands.values() for p in command.params for flag in p.opts}
     names = [*commands, *bayesrf.__all__, *bayesrf.plot.__all__, *(f for f in flags if "--" in f)]
     names += [path.name for path in (ROOT / "examples").glob("*.py")]

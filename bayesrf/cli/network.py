@@ -1,134 +1,78 @@
-"""The commands `survey` and `regional`."""
+"""Commands that invert many stations, and that average over them."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument, Option
+from typing import Any
 
 import bayesrf
 from bayesrf._errors import InputError
-from bayesrf.cli.bundles import bundled
-from bayesrf.cli.commands import NOT_CONVERGED, app
-from bayesrf.cli.inverting import Inverting, inverts
-from bayesrf.cli.options import (
-    Data,
-    Model,
-    NoReport,
-    Out,
-    Priors,
-    Scheduler,
-    Seed,
-    Workers,
-    parse_priors,
-    worker_count,
-)
-from bayesrf.cli.reading import Reading, reads_data
-from bayesrf.cli.terminal import printable, progress_bar, show_rejected, show_rows, show_warnings
-from bayesrf.cli.volume import Maps
+from bayesrf.cli.flags import INVERTING, PATH, READING, flag, positional, repeated, with_workers
+from bayesrf.cli.task import NOT_CONVERGED, Task
+from bayesrf.cli.terminal import progress_bar, say, show_rejected, show_rows, show_warnings
 
-_TUNING: dict[str, Any] = dict.fromkeys(("vpvs", "weight", "smoothing", "damping", "start"), float)
-_tunes = bundled(
-    "tuning",
-    {
-        name: (
-            Annotated[kind | None, Option(metavar="X", help="With --joint, as for joint.")],
-            None,
-        )
+task = Task("Invert a network")
+
+_TUNING = dict.fromkeys(("vpvs", "weight", "smoothing", "damping", "start"), float)
+
+
+@task.command(
+    "data out model priors",
+    flag("--stations FILE", "A table of single stations' models, priors and constraints.", PATH),
+    flag("--joint linearised|bayesian", "Find profiles of Vs, as bayesrf joint does."),
+    "maps seed workers scheduler report",
+    INVERTING,
+    *(
+        flag(f"--{name} X", "With --joint, as for joint.", kind)
         for name, kind in (_TUNING | {"iterations": int}).items()
-    },
+    ),
+    READING,
 )
-
-
-@app.command()
-@reads_data
-@_tunes
-@inverts
-def survey(
-    reading: Reading,
-    inverting: Inverting,
-    tuning: dict[str, Any],
-    data: Data,
-    out: Out,
-    model: Model = "crust",
-    prior: Priors = None,
-    stations: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A table of single stations' models, priors and constraints."),
-    ] = None,
-    joint: Annotated[
-        str | None,
-        Option(metavar="linearised|bayesian", help="Find profiles of Vs, as bayesrf joint does."),
-    ] = None,
-    maps: Maps = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    no_report: NoReport = False,
-) -> int:
-    """Invert every station of a network, resumably, and map the results.
+def survey(out: Path, **given: Any) -> int:
+    """Invert every station, resumably, and map the results.
 
     --dispersion may also be a folder, with a file named after each station.
     """
     with progress_bar() as progress:
-        summary = bayesrf.survey(
-            data,
-            out,
-            model,
-            parse_priors(prior),
-            seed,
-            stations=stations,
-            joint=joint,
-            maps=maps,
-            workers=worker_count(workers, scheduler),
-            scheduler=scheduler,
-            report=not no_report,
-            progress=progress,
-            **reading,
-            **inverting,
-            **tuning,
-        )
+        summary = bayesrf.survey(out=out, progress=progress, **with_workers(given))
     rows, counts = summary["stations"], summary["counts"]
     states = ", ".join(f"{count} {status}" for status, count in counts.items())
-    print(f"{len(rows)} stations: {states}. {len(summary['processed'])} were run now.")
-    show_rejected(
-        [{"file": r["station"], "reason": r["error"]} for r in rows if r["error"]], "stations.csv"
-    )
+    say(f"{len(rows)} stations: {states}. {len(summary['processed'])} were run now.")
+    failed = [{"file": row["station"], "reason": row["error"]} for row in rows if row["error"]]
+    show_rejected(failed, "stations.csv")
     show_warnings(summary["warnings"])
-    print(printable(f"Wrote {out}; open index.html"))
+    say(f"Wrote {out}; open index.html")
     return NOT_CONVERGED if {"failed", "not converged"} & set(counts) else 0
 
 
-@app.command()
-def regional(
-    results: Annotated[
-        list[Path], Argument(help="A survey's folder, or those of several results.")
-    ],
-    parameter: Annotated[str, Option(metavar="NAME", help="Such as moho.depth or wedge.vpvs.")],
-    group: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=A,B",
-            help="A group's stations; may be repeated. [default: column group, or all]",
-        ),
-    ] = None,
-    independent_vp: Annotated[
-        bool, Option("--independent-vp", help="Let the errors of the stations' Vp average out.")
-    ] = False,
-    seed: Seed = 0,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write regional.json there.")] = None,
-) -> int:
-    """The mean and spread of a parameter over groups of stations, and whether groups differ."""
+def _groups(ctx: object, option: object, texts: tuple[str, ...]) -> dict[str, str]:
     groups = {}
-    for text in group or ():
+    for text in texts:
         name, equals, codes = text.partition("=")
         if not equals or name.strip() in groups:
             raise InputError(f"--group {text!r}: write NAME=STA,STA, with each name once")
         groups[name.strip()] = codes
-    source = results[0] if len(results) == 1 else results
-    summary = bayesrf.regional(
-        source, parameter, groups, seed, independent_vp=independent_vp, out=out
-    )
-    print(f"{summary['parameter']} {summary['unit']}".strip() + ": medians and 95% intervals\n")
+    return groups
+
+
+@task.command(
+    positional("RESULTS...", "A survey's folder, or those of several results.", PATH),
+    flag("--parameter NAME", "Such as moho.depth or wedge.vpvs.", required=True),
+    repeated(
+        "--group NAME=A,B",
+        "A group's stations; may be repeated. [default: column group, or all]",
+        name="groups",
+        callback=_groups,
+    ),
+    flag("--independent-vp", "Let the errors of the stations' Vp average out."),
+    "seed",
+    flag("--out DIR", "Write regional.json there.", PATH),
+)
+def regional(results: list[Path], **given: Any) -> None:
+    """Average a parameter over groups of stations.
+
+    It gives the mean and spread of each group, and whether groups differ.
+    """
+    summary = bayesrf.regional(results[0] if len(results) == 1 else results, **given)
+    say(f"{summary['parameter']} {summary['unit']}".strip() + ": medians and 95% intervals", "")
     show_rows(
         [
             {"group": name, "stations": len(own["stations"])}
@@ -139,15 +83,10 @@ def regional(
     for entry in summary["differences"]:
         first, second = entry["groups"]
         differ, greater = (_share(entry[f"probability_{key}"]) for key in ("differ", "greater"))
-        print(printable(f"{first} less {second}: {_cell(entry)}"))
-        print(
-            printable(
-                f"  probability that they differ: {differ}; that {first} is greater: {greater}"
-            )
-        )
+        say(f"{first} less {second}: {_cell(entry)}")
+        say(f"  probability that they differ: {differ}; that {first} is greater: {greater}")
     for station, why in summary["left_out"].items():
-        print(printable(f"Left out: {station} ({why})"))
-    return 0
+        say(f"Left out: {station} ({why})")
 
 
 def _cell(entry: dict[str, Any]) -> str:

@@ -1,58 +1,47 @@
-"""The commands `plot` and `report`, which draw a saved result."""
+"""Commands that draw a saved result."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
+from typing import Any
 
 import bayesrf
-from bayesrf.cli.commands import app
-from bayesrf.cli.terminal import printable
+from bayesrf.cli.flags import PATH, flag, positional, repeated
+from bayesrf.cli.task import Task
+from bayesrf.cli.terminal import say
 
-Saved = Annotated[Path, Argument(metavar="RESULT", help="The folder that a run wrote.")]
+task = Task("Publish a result")
+
+_RESULT = positional("RESULT", "The folder that a run wrote.", PATH)
 
 
-@app.command()
-def plot(
-    result: Saved,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The folder to write to. [default: RESULT/figures]")
-    ] = None,
-    figure: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help="section, coverage, stack, phases, fit, residuals, velocity, cross-section, "
-            "priors, corner, constraints, ranks, trace, dispersion, profile, waveforms, choice, "
-            "calibration, map or table; or the name of a PNG that the run wrote. May be repeated. "
-            "[default: all that the result has]",
-        ),
-    ] = None,
-    formats: Annotated[
-        list[str] | None,
-        Option("--format", metavar="pdf|svg|png", help="May be repeated. [default: pdf]"),
-    ] = None,
-    parameters: Annotated[
-        str | None,
-        Option(metavar="A,B", help="Those of corner, priors, constraints, ranks and trace."),
-    ] = None,
-    dpi: Annotated[int, Option(metavar="N", help="Dots per inch of a PNG.")] = 300,
-) -> int:
-    """Save the figures and the table of a result, one column wide."""
+@task.command(
+    _RESULT,
+    flag("--out DIR", "The folder to write to. [default: RESULT/figures]", PATH),
+    repeated(
+        "--figure NAME",
+        "section, coverage, stack, phases, fit, residuals, velocity, cross-section, "
+        "priors, corner, constraints, ranks, trace, dispersion, profile, waveforms, choice, "
+        "calibration, map or table; or the name of a PNG that the run wrote. May be repeated. "
+        "[default: all that the result has]",
+        name="names",
+    ),
+    repeated("--format pdf|svg|png", "May be repeated. [default: pdf]", name="formats"),
+    flag("--parameters A,B", "Those of corner, priors, constraints, ranks and trace."),
+    flag("--dpi N", "Dots per inch of a PNG. [default: 300]", int),
+)
+def plot(result: Path, out: Path | None = None, **given: Any) -> None:
+    """Save a result's figures and table, one column wide."""
     from bayesrf.report.saved import write_figures
 
     folder = out or _folder(result) / "figures"
-    written = write_figures(result, folder, figure or (), formats or ["pdf"], parameters, dpi)
-    print(printable(f"Wrote to {folder}: {', '.join(path.name for path in written)}"))
-    return 0
+    written = write_figures(result, folder, **given)
+    say(f"Wrote to {folder}: {', '.join(path.name for path in written)}")
 
 
-@app.command()
-def report(result: Saved) -> int:
+@task.command(_RESULT)
+def report(result: Path) -> None:
     """Write report.html beside a saved result of invert or joint."""
     bayesrf.write_report(bayesrf.load(result), page := _folder(result) / "report.html")
-    print(printable(f"Wrote {page}"))
-    return 0
+    say(f"Wrote {page}")
 
 
 def _folder(result: Path) -> Path:

@@ -1,164 +1,123 @@
-"""The commands `compare` and `calibrate`."""
+"""Commands that choose among models, and that test the error bars."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
+from typing import Any
 
 import bayesrf
-from bayesrf.cli.commands import app
-from bayesrf.cli.options import (
-    Baz,
-    DepthFilter,
-    Gauss,
-    Model,
-    OptionalData,
-    Out,
-    Picks,
-    Priors,
-    Pulse,
-    Scheduler,
-    Seed,
-    Threads,
-    Weights,
-    Workers,
-    parse_priors,
-    worker_count,
+from bayesrf.cli import flags
+from bayesrf.cli.flags import READING, flag, positional, repeated, with_traces, with_workers
+from bayesrf.cli.task import Task
+from bayesrf.cli.terminal import progress_bar, say, show_rejected, show_table, show_warnings
+
+task = Task("Choose a model, and test its error bars")
+
+
+@task.command(
+    flags.OPTIONAL_DATA,
+    "out",
+    repeated(
+        "--model NAME|FILE",
+        "Once for each model. [default: crust, dipping-crust and two-layer-crust]",
+        name="models",
+    ),
+    "priors picks baz gauss pulse seed threads",
+    READING,
 )
-from bayesrf.cli.reading import Reading, read_if_given, reads_data
-from bayesrf.cli.terminal import printable, progress_bar, show_table, show_warnings
+def compare(out: Path, **given: Any) -> None:
+    """Rank models by their evidence on the same data.
 
-
-@app.command()
-@reads_data
-def compare(
-    reading: Reading,
-    out: Out,
-    data: OptionalData = None,
-    model: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME|FILE",
-            help="Once for each model. [default: crust, dipping-crust and two-layer-crust]",
-        ),
-    ] = None,
-    prior: Priors = None,
-    picks: Picks = None,
-    baz: Baz = None,
-    gauss: Gauss = None,
-    pulse: Pulse = None,
-    seed: Seed = 0,
-    threads: Threads = None,
-) -> int:
-    """Rank models by their evidence on the same data: is there a dip, a slab, another layer?"""
-    from bayesrf.methods.compare import USUAL_MODELS
+    Is there a dip, a slab, another layer?
+    """
     from bayesrf.report.studies import comparison_table
 
     with progress_bar() as progress:
-        summary = bayesrf.compare(
-            read_if_given(data, reading),
-            model or USUAL_MODELS,
-            parse_priors(prior),
-            seed,
-            picks=picks,
-            baz=baz,
-            gauss=gauss,
-            pulse=pulse,
-            threads=threads,
-            out=out,
-            progress=progress,
-        )
+        summary = bayesrf.compare(out=out, progress=progress, **with_traces(given))
     traces = summary["traces"]
-    counts = f": {traces['used']} events, {len(traces['rejected'])} traces left out" * bool(data)
-    print(printable(summary["station"] + counts))
+    counts = f": {traces['used']} events, {len(traces['rejected'])} traces left out"
+    say(summary["station"] + (counts if "data" in given else ""))
     show_table(comparison_table(summary))
-    print("\n" + printable(summary["verdict"]))
+    say("", summary["verdict"])
     show_warnings(summary["warnings"])
-    print(printable(f"Wrote {out / 'comparison.json'}"))
-    return 0
+    say(f"Wrote {out / 'comparison.json'}")
 
 
-@app.command()
-@reads_data
-def calibrate(
-    reading: Reading,
-    out: Out,
-    data: Annotated[
-        list[str] | None, Argument(help="A station whose rays, pulse and noise to take, if any.")
-    ] = None,
-    model: Model = "crust",
-    prior: Priors = None,
-    truth: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=SPEC", help="Draw a true value from this. [default: its prior]"),
-    ] = None,
-    count: Annotated[int, Option(metavar="N", help="How many stations to simulate.")] = 50,
-    events: Annotated[int | None, Option(metavar="N", help="Without DATA. [default: 30]")] = None,
-    noise: Annotated[
-        float | None, Option(help="Without DATA: rms over the vertical P peak. [default: 0.05]")
-    ] = None,
-    gauss: Annotated[
-        float | None, Option(metavar="A", help="The Gaussian filter. [default: DATA's, or 2.5]")
-    ] = None,
-    layering: Annotated[float, Option(help="Velocity scatter of fine layers; 0.04 is 4%.")] = 0.04,
-    gradient: Annotated[
-        float, Option(help="Largest rise in velocity through the top layer.")
-    ] = 0.1,
-    transition: Annotated[float, Option(metavar="KM", help="Largest width of the Moho.")] = 2.0,
-    pick_sigma: Annotated[
-        float | None, Option(metavar="S", help="Simulate picks with this error, not traces.")
-    ] = None,
-    wrong_picks: Annotated[
-        float | None, Option(help="The share of picks that are wrong. [default: 0.1]")
-    ] = None,
-    pick_bias: Annotated[
-        float | None,
-        Option(
-            metavar="S", help="Largest error shared by all Ps; twice for multiples. [default: 0.05]"
-        ),
-    ] = None,
-    likelihood: Annotated[str | None, Option(metavar="NAME", help="As for invert.")] = None,
-    weights: Weights = None,
-    depth_filter: DepthFilter = None,
-    baz: Baz = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-) -> int:
-    """Simulate and invert many stations: how often does each kind of error bar hold the truth?"""
+@task.command(
+    "data out",
+    repeated(
+        "--model NAME|FILE",
+        "Once for each flat model. [default: volcano-a to volcano-d]",
+        name="models",
+    ),
+    "priors",
+    flag("--no-evidence", "Stop after the simplex search."),
+    "baz gauss pulse seed threads",
+    READING,
+)
+def classes(out: Path, **given: Any) -> None:
+    """Fit classes of flat model to whole waveforms.
+
+    Is a buried low-velocity layer needed?
+    """
+    from bayesrf.report import classes as shown
+    from bayesrf.report.gallery import write_figure
+
+    with progress_bar() as progress:
+        summary = bayesrf.fit_classes(out=out, progress=progress, **with_traces(given))
+    write_figure(shown.classes(summary), out / "classes.png", 200)
+    shown.write_page(summary, out / "classes.html")
+    used, rejected = summary["traces"]["used"], summary["traces"]["rejected"]
+    say(f"{summary['station']}: {used} events, {len(rejected)} traces left out")
+    show_rejected(rejected, "classes.json")
+    show_table(shown.class_table(summary))
+    say("", shown.noise_line(summary), summary["verdict"])
+    chosen = summary["preferred"] or summary["least_misfit"]
+    show_table(shown.parameter_table(next(m for m in summary["models"] if m["model"] == chosen)))
+    print()
+    show_warnings(summary["warnings"])
+    say(f"Wrote {out}")
+
+
+@task.command(
+    positional("[DATA]...", "A station whose rays, pulse and noise to take, if any."),
+    "out model priors",
+    repeated(
+        "--truth NAME=SPEC",
+        "Draw a true value from this. [default: its prior]",
+        callback=flags.specs,
+    ),
+    flag("--count N", "How many stations to simulate. [default: 50]", int),
+    flag("--events N", "Without DATA. [default: 30]", int),
+    flag("--noise FLOAT", "Without DATA: rms over the vertical P peak. [default: 0.05]", float),
+    flag("--gauss A", "The Gaussian filter. [default: DATA's, or 2.5]", float),
+    flag("--layering FLOAT", "Velocity scatter of fine layers; 0.04 is 4%. [default: 0.04]", float),
+    flag(
+        "--gradient FLOAT", "Largest rise in velocity through the top layer. [default: 0.1]", float
+    ),
+    flag("--transition KM", "Largest width of the Moho. [default: 2.0]", float),
+    flag("--pick-sigma S", "Simulate picks with this error, not traces.", float),
+    flag("--wrong-picks FLOAT", "The share of picks that are wrong. [default: 0.1]", float),
+    flag(
+        "--pick-bias S",
+        "Largest error shared by all Ps; twice for multiples. [default: 0.05]",
+        float,
+    ),
+    flag("--likelihood NAME", "As for invert."),
+    "weights depth_filter baz seed workers scheduler",
+    READING,
+)
+def calibrate(out: Path, **given: Any) -> None:
+    """Count how often each kind of error bar holds the truth.
+
+    It simulates many stations, and inverts them.
+    """
     from bayesrf.report import studies
     from bayesrf.report.gallery import write_figure
 
     with progress_bar() as progress:
-        summary = bayesrf.calibrate(
-            read_if_given(data, reading),
-            model,
-            parse_priors(prior),
-            seed,
-            count=count,
-            truth=parse_priors(truth, "--truth"),
-            events=events,
-            noise=noise,
-            gauss=gauss,
-            baz=baz,
-            layering=layering,
-            gradient=gradient,
-            transition=transition,
-            pick_sigma=pick_sigma,
-            wrong_picks=wrong_picks,
-            pick_bias=pick_bias,
-            likelihood=likelihood,
-            weights=weights,
-            depth_filter=depth_filter,
-            workers=worker_count(workers, scheduler),
-            scheduler=scheduler,
-            out=out,
-            progress=progress,
-        )
-    write_figure(studies.rank_figure(summary), Path(out) / "ranks.png")
-    print(printable(f"Model {summary['model']}"))
+        summary = bayesrf.calibrate(out=out, progress=progress, **with_workers(with_traces(given)))
+    write_figure(studies.rank_figure(summary), out / "ranks.png")
+    say(f"Model {summary['model']}")
     show_table(studies.calibration_table(summary))
-    print("", *map(printable, studies.calibration_lines(summary)), sep="\n")
+    say("", *studies.calibration_lines(summary))
     show_table(studies.sensitivity_table(summary))
-    print(printable(f"\nWrote calibration.json and ranks.png to {out}".strip()))
-    return 0
+    say(f"Wrote calibration.json and ranks.png to {out}")

@@ -1,39 +1,30 @@
 """What the commands show."""
 
-import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from bayesrf.cli.messages import as_flags
 
 if TYPE_CHECKING:
     from bayesrf._table import Table
     from bayesrf._types import Progress
 
 _LISTED = 3  # rejected inputs
-_FLAGS = {"data": "DATA", "priors": "--prior", "constraints": "--constraint", "models": "--model"}
-_FLAGS |= {"sectors": "--sector"}
-
-
-def as_flags(text: str) -> str:
-    """A message of the library, with the arguments that it names as the flags that set them."""
-
-    def flag(found: re.Match[str]) -> str:
-        name, value = found[1], found[2] or "True"
-        shown = _FLAGS.get(name, "--" + name.replace("_", "-"))
-        if value == "False":
-            return "--no-" + shown.removeprefix("--")
-        plain = re.sub(r"^[\"']([\w.:-]+)[\"']$", r"\1", value)
-        return shown if value == "True" else f"{shown} {plain}"
-
-    return re.sub(r"`([a-z][a-z_]*)(?:=([^`]*))?`", flag, text)
 
 
 def printable(text: str) -> str:
     """`text` on one line, with nothing that a terminal would obey or could not encode."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in as_flags(text))
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     encoding = sys.stdout.encoding or "ascii"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(*lines: str) -> None:
+    """Print `lines`, with flags for the arguments that they name."""
+    for line in lines:
+        print(printable(as_flags(line)))
 
 
 @contextmanager
@@ -55,26 +46,26 @@ def show(summary: Mapping[str, Any]) -> None:
     """Print the table, the state of the run, its warnings and the first rejected inputs."""
     from bayesrf.results.table import left_out, result_tables, status_lines, subject
 
-    print(printable(f"{summary['station']}, {subject(summary)}"))
+    say(f"{summary['station']}, {subject(summary)}")
     for table in result_tables(summary):
         show_table(table)
-    print("", *map(printable, status_lines(summary)), sep="\n")
+    say("", *status_lines(summary))
     show_rejected(left_out(summary), "summary.json")
     show_warnings(summary["warnings"])
 
 
-def show_rejected(rejected: Sequence[Mapping[str, str]], file: str) -> None:
-    """Print the first few with their reasons, and say that `file` has the others."""
-    for entry in rejected[:_LISTED]:
-        print(printable(f"  {entry['file']}: {entry['reason']}"))
-    if len(rejected) > _LISTED:
+def show_rejected(rejected: Sequence[Mapping[str, Any]], file: str = "") -> None:
+    """Print each with its reason; or only the first few, if there is a `file` that has all."""
+    for entry in rejected[:_LISTED] if file else rejected:
+        print(printable(f"  {entry['file']}: {as_flags(entry['reason'])}"))
+    if file and len(rejected) > _LISTED:
         print(f"  and {len(rejected) - _LISTED} more, listed in {file}")
 
 
 def show_table(table: "Table | None") -> None:
     """Print `table`, if there is one, after an empty line."""
     if table:
-        print("", *map(printable, _as_text(table).split("\n")), sep="\n")
+        say("", *_as_text(table).split("\n"))
 
 
 def show_rows(rows: Sequence[Mapping[str, Any]]) -> None:
@@ -92,13 +83,13 @@ def show_rows(rows: Sequence[Mapping[str, Any]]) -> None:
         print("  ".join(line).rstrip())
 
 
-def show_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
+def show_warnings(warnings: Iterable[Mapping[str, Any]]) -> None:
     """Print each warning with its code, wrapped on a terminal."""
     import shutil
     import textwrap
 
     for warning in warnings:
-        line = printable(f"Warning ({warning['code']}): {warning['message']}")
+        line = printable(f"Warning ({warning['code']}): {as_flags(warning['message'])}")
         width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10_000
         print(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False))
 

@@ -6,7 +6,6 @@ import json
 import pytest
 
 import bayesrf
-import bayesrf.cli.layer
 from bayesrf.cli import main
 from bayesrf.methods.layer import thin_layer
 from bayesrf.report.layer import layer_figure

@@ -1,6 +1,5 @@
 import numpy as np
 
-import bayesrf.cli.pick  # noqa: F401
 from bayesrf.cli import main
 from bayesrf.io.tables.picks import read_picks
 from tests.helpers import flat_times

@@ -1,0 +1,50 @@
+"""How a function becomes a command."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import click
+from click.core import ParameterSource
+
+from bayesrf.cli.flags import SHARED
+
+NOT_CONVERGED = 3  #: the exit status
+
+Function = Callable[..., int | None]
+
+
+class Command(click.Command):
+    """Calls its function with the flags that were typed, so that the defaults are the library's."""
+
+    def invoke(self, ctx: click.Context) -> int | None:
+        given = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in ctx.params.items()
+            if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        }
+        return self.callback and self.callback(**given)
+
+
+@dataclass
+class Task:
+    """The commands under one heading of ``bayesrf --help``."""
+
+    title: str
+    commands: list[Command] = field(default_factory=list)
+
+    def command(self, *flags: str | click.Parameter) -> Callable[[Function], Function]:
+        """Add a function as a command. It returns the exit status, or nothing for 0.
+
+        Each of `flags` is the command's own, or names of `SHARED` ones with spaces between. The
+        first sentence of the function's docstring is its line in ``bayesrf --help``.
+        """
+        params = []
+        for entry in flags:
+            params += [SHARED[n] for n in entry.split()] if isinstance(entry, str) else [entry]
+
+        def add(function: Function) -> Function:
+            name, text = function.__name__.replace("_", "-"), function.__doc__
+            self.commands.append(Command(name, callback=function, params=params, help=text))
+            return function
+
+        return add
