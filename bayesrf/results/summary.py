@@ -45,10 +45,11 @@ def describe_modes(posterior: Chains) -> list[dict[str, Any]]:
 
 def statistics(values: Array) -> dict[str, Any]:
     """The median, mean, sd and equal-tailed intervals of draws."""
+    ordered = np.sort(values, axis=None)  # or each quantile would order them anew
     return {
-        "median": float(np.median(values)),
+        "median": float(np.median(ordered)),
         "mean": float(values.mean()),
         "sd": float(values.std(ddof=1)),
-        "interval_68": interval(values.ravel(), 0.68).tolist(),
-        "interval_95": interval(values.ravel()).tolist(),
+        "interval_68": interval(ordered, 0.68).tolist(),
+        "interval_95": interval(ordered).tolist(),
     }

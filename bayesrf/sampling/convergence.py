@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesrf._types import Array
 from bayesrf.sampling.statistics import array_stats
@@ -52,14 +53,23 @@ def diagnose(values: Array) -> Diagnostics:
     """Diagnostics of draws with axes (chain, walker, step); a chain is a whole ensemble."""
     stats, chains, usual = array_stats(), as_chains(values), _summary_tail()
     with np.errstate(all="ignore"):
-        tails = {p: float(stats.ess(chains, method="tail", prob=p)) for p in {usual, _TAIL}}
-        return Diagnostics(
-            float(stats.rhat(chains)),
-            float(stats.ess(chains)),
-            tails[usual],
-            float(stats.rhat(as_chains(values.swapaxes(1, 2)))),
-            tails[_TAIL],
+        # Ranking is most of the cost, and ArviZ's defaults would repeat it for each statistic.
+        scores = np.array(
+            [_normal_scores(own) for own in (values, abs(values - np.median(values)))]
         )
+        by_walker, by_step = (
+            float(stats.rhat(order.reshape(2, *chains.shape), method="split").max())
+            for order in (scores, scores.swapaxes(2, 3))
+        )
+        bulk = float(stats.ess(as_chains(scores[0]), method="mean"))
+        tails = {p: float(stats.ess(chains, method="tail", prob=p)) for p in {usual, _TAIL}}
+    return Diagnostics(by_walker, bulk, tails[usual], by_step, tails[_TAIL])
+
+
+def _normal_scores(values: Array) -> Array:
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2  # equal values share their mean rank
+    return ndtri((ranks - 0.375) / (values.size + 0.25))[which].reshape(values.shape)
 
 
 @cache

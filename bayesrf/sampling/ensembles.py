@@ -97,12 +97,14 @@ class Ensembles:
             samplers.append(sampler)
         for done, _ in enumerate(zip(*runs, strict=True), start=1):
             report(done / kept)
-        points = np.hstack([sampler.get_chain() for sampler in samplers]).swapaxes(0, 1)
-        points = points.reshape(chains, walkers, kept, size)
-        density = np.hstack([sampler.get_log_prob() for sampler in samplers]).T
+        # R-hat halves the draws, and versions of ArviZ treat an odd one differently.
+        odd = walkers * kept % 2 * (kept > 1)
+        points = np.hstack([sampler.get_chain(discard=odd) for sampler in samplers])
+        points = points.swapaxes(0, 1).reshape(chains, walkers, -1, size)
+        density = np.hstack([sampler.get_log_prob(discard=odd) for sampler in samplers]).T
         self._positions = points[:, :, -1]
         self._latest = points[:, :, kept // 4 :].reshape(-1, size)
-        return Draws(points, density.reshape(chains, walkers, kept))
+        return Draws(points, density.reshape(chains, walkers, -1))
 
     def recent(self, count: int) -> Array:
         """At most `count` points of the latest run, at random."""

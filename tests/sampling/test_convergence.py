@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -9,11 +10,27 @@ from bayesrf.diagnostics.warnings import slow_chains
 from bayesrf.sampling.convergence import as_chains, diagnose
 from bayesrf.sampling.statistics import monte_carlo_errors
 
+with warnings.catch_warnings(action="ignore"):
+    import arviz
+
 NOISE = np.random.default_rng(0).standard_normal((4, 64, 40))
 
 
 def message(values):
     return slow_chains({"x": diagnose(values)}, 40, "It").message
+
+
+@pytest.mark.parametrize("memory", [-0.5, 0.0, 0.9, 0.999])
+@pytest.mark.parametrize("kind", ["plain", "ties", "shifted", "wider"])
+def test_r_hat_and_ess_are_arvizs_rank_normalised_ones(memory, kind):
+    values = lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal((4, 16, 45)))
+    values = values.round(1) if kind == "ties" else values
+    values[0] = values[0] * (1 + (kind == "wider")) + (kind == "shifted")
+    found, chains, steps = diagnose(values), as_chains(values), as_chains(values.swapaxes(1, 2))
+    tail = arviz.ess(chains, method="tail", prob=(0.05, 0.95))
+    expected = [arviz.rhat(chains), arviz.rhat(steps), arviz.ess(chains), tail]
+    stated = found.r_hat, found.r_hat_steps, found.ess_bulk, found.ess_tail_5
+    assert stated == pytest.approx(list(map(float, expected)), rel=1e-9)
 
 
 def test_ess_and_monte_carlo_errors_see_the_autocorrelation_of_each_walker():

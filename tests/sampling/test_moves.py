@@ -145,6 +145,10 @@ def test_what_is_no_move_is_refused(moves):
         ensembles(moves)
 
 
+def test_an_ensemble_stores_an_even_number_of_draws():
+    assert ensembles(walkers=9).run(across_north(100), 7).log_density.shape == (4, 9, 6)
+
+
 def test_too_few_walkers_are_refused():
     with pytest.raises(InputError, match="`walkers=6`: StretchMove needs 8"):
         ensembles(CycleMove(StretchMove()), 6)

@@ -38,7 +38,7 @@ class DifferentialMove(MetropolisMove):
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         """One step of every walker. Returns the state, and which walkers moved."""
-        (walkers, size), rng = state.coords.shape, self.generator(model)
+        (walkers, size), rng = state.coords.shape, np.random.default_rng(model.random)
         if walkers % self.ensembles or walkers < 4 * self.ensembles:
             raise InputError(
                 f"{walkers} walkers in {self.ensembles} ensembles: give 4 or more to each, equally"

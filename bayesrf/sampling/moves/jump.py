@@ -50,5 +50,5 @@ class JumpMove(MetropolisMove):
         walkers, size = state.coords.shape
         if size != self._size:
             raise InputError(f"`draws` has {self._size} coordinates, and the sampler has {size}")
-        proposal = self.mixture.propose(state.coords, self.generator(model))
+        proposal = self.mixture.propose(state.coords, np.random.default_rng(model.random))
         return state, self.offer(model, state, np.ones(walkers, dtype=bool), *proposal)

@@ -11,11 +11,6 @@ from bayesrf._types import Array
 class MetropolisMove(emcee.moves.Move):
     """What the jump and the differential step share."""
 
-    @staticmethod
-    def generator(model: Any) -> np.random.Generator:
-        """Seeded by the sampler's own random state, which has NumPy's older interface."""
-        return np.random.default_rng(model.random.randint(2**31 - 1, size=4))
-
     def offer(
         self, model: Any, state: emcee.State, moving: Array, proposed: Array, factor: Array | float
     ) -> Array:
