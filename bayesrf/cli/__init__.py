@@ -3,6 +3,7 @@
 Exit status: 0 done, 2 bad input, 3 finished but not converged, 1 anything else.
 """
 
+import errno
 import shlex
 import sys
 from collections.abc import Sequence
@@ -35,6 +36,10 @@ class _Program(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             return _fail(as_flags(str(error)), 2)
+        except OSError as error:
+            if error.errno == errno.EPIPE:  # as to head: click ends quietly
+                raise
+            return _fail(as_flags(str(error)), 1)
 
 
 @click.group(
@@ -55,8 +60,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return app.main(words or ["--help"], "bayesrf", standalone_mode=False) or 0
     except click.UsageError as error:
         return _fail(f"{error.format_message()} See --help.", 2)
-    except OSError as error:
-        return _fail(str(error), 1)
     except click.Abort:
         return _fail("interrupted", 1)
     finally:

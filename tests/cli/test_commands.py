@@ -90,7 +90,8 @@ def test_bad_input_is_one_line_and_exit_2(station, tmp_path, capsys, flags, word
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, bayesrf.cli as c; c.main(['--help']); print(*sys.modules)"
+    code = "import sys, bayesrf.cli as c; c.main(['--help'])"
+    code += "; [c.main([name, '--help']) for name in c.app.commands]; print(*sys.modules)"
     words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "invert" in words and not {"obspy", "arviz", "numba", "matplotlib", "numpy"} & set(words)
 

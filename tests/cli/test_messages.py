@@ -3,6 +3,7 @@
 import click
 import pytest
 
+import bayesrf
 from bayesrf.cli import app, main
 from bayesrf.cli.messages import as_flags
 
@@ -60,3 +61,12 @@ def test_what_the_user_typed_is_repeated_as_it_is(tmp_path, capsys):
     missing = str(tmp_path / "my `seed` run")
     assert main(["grid", missing, "--out", str(tmp_path / "out")]) == 2
     assert f"{missing}: no such file" in capsys.readouterr().err
+
+
+def test_a_failure_of_the_system_names_flags_too(monkeypatch, capsys):
+    def job(**given):
+        raise OSError("out of memory; lower `workers`")
+
+    monkeypatch.setattr(bayesrf, "survey", job)
+    assert main(["survey", "x", "--out", "y"]) == 1
+    assert capsys.readouterr().err == "bayesrf: out of memory; lower --workers\n"
