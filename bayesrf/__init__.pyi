@@ -17,8 +17,8 @@ from .io.rf.reader import read as read
 from .methods.calibrate.study import calibrate as calibrate
 from .methods.classes import fit_classes as fit_classes
 from .methods.compare import compare as compare
-from .methods.invert import grid_search as grid_search
-from .methods.invert import invert as invert
+from .methods.invert.classical import grid_search as grid_search
+from .methods.invert.job import invert as invert
 from .methods.joint.job import joint as joint
 from .methods.layer import thin_layer as thin_layer
 from .methods.pick import pick as pick
@@ -28,6 +28,7 @@ from .methods.simulate import synthesize as synthesize
 from .network.assembly import assemble as assemble
 from .network.job import survey as survey
 from .network.regional import regional as regional
+from .posterior.posterior import Posterior as Posterior
 from .processing.download import download as download
 from .processing.job import make_receiver_functions as make_receiver_functions
 from .report.page import write_report as write_report

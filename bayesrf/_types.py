@@ -9,3 +9,7 @@ Array = NDArray[Any]
 
 #: Called with the name of a stage and the share of it that is done (0 to 1).
 Progress = Callable[[str, float], None]
+
+
+def silent(stage: str, done: float) -> None:
+    """The `Progress` that shows nothing."""

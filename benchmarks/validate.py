@@ -16,11 +16,11 @@ from tables import table
 
 import bayesrf
 from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.diagnostics.station import read_events
 from bayesrf.io.models.model_file import load_model
 from bayesrf.methods.simulate import MCK
 from bayesrf.parallel import cores
 from bayesrf.parallel.workers import Workers
-from bayesrf.posterior.observations import read_events
 
 # Apart from any seed that was looked at while the likelihood was being shaped.
 FIRST_SEED = 20_000

@@ -3,12 +3,12 @@
 import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 
 SEDIMENT_VS = 2.5  # km/s: a top layer that is slower is a basin
 
 
-def basin_layers(model: Model) -> int:
+def basin_layers(model: Parameterisation) -> int:
     """How many layers at the top are sediment, at the centre of the priors; never the deepest."""
     vs = model.earth(model.centre()[None]).vs[0, :-2]
     return int(np.cumprod(vs < SEDIMENT_VS).sum())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
@@ -28,6 +29,17 @@ def screen(gather: Gather, basin_modelled: bool) -> list[Notice]:
     if basin_modelled:  # its pulse is then expected, and may well be the dominant one
         return [direct] if direct and not basin else []
     return [notice for notice in (direct, basin) if notice]
+
+
+def is_scrambled(gather: Gather) -> bool:
+    """Whether `screen` found the signs too mixed for any sum of the traces to mean something."""
+    return any(notice.code == "scrambled_polarity" for notice in gather.notices)
+
+
+def check_polarity(gather: Gather) -> None:
+    """Refuse such traces, where models are ranked on them."""
+    if is_scrambled(gather):
+        raise InputError(f"{gather.station}: direct P has mixed signs; grid names a file to check")
 
 
 def _mixed_polarity(traces: Array, files: list[str]) -> Notice | None:
@@ -75,5 +87,5 @@ def _basin(traces: Array) -> Notice | None:
         "basin",
         f"The station seems to lie on sediment: a pulse at {time:.1f} s rivals direct P. A basin "
         "delays the Moho's phases and rings over them, so depths come out too great or wrong. "
-        "Use --model sediment-crust, or add a slow top layer to the model file.",
+        'Use `model="sediment-crust"`, or add a slow top layer to the model file.',
     )

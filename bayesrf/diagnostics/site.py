@@ -33,7 +33,7 @@ def locate(gather: Gather | None, elevation: float | str | None) -> tuple[Site, 
     )
     site = Site(*(statistics.median_low(v) if v else None for v in (latitudes, longitudes)))
     if elevation is not None:
-        return site._replace(elevation=_parse(elevation), elevation_from="--elevation"), []
+        return site._replace(elevation=_parse(elevation), elevation_from="stated"), []
     if not heights:
         return site, []
     height, in_km = statistics.median_low(heights), traces[0].convention.startswith(FUNCLAB.name)
@@ -47,7 +47,7 @@ def locate(gather: Gather | None, elevation: float | str | None) -> tuple[Site, 
     else:
         source = f"header stel, in {'km as FuncLab writes it' if in_km else 'metres'}"
         return site._replace(elevation=height, elevation_from=source), []
-    message = f"Header stel {doubt}. Give --elevation to have depths below sea level too."
+    message = f"Header stel {doubt}. Give `elevation` to have depths below sea level too."
     return site, [Notice("doubtful_elevation", message)]
 
 
@@ -74,7 +74,7 @@ def _parse(elevation: float | str) -> float:
         km = None
     if km is None or not _LOWEST < km < _HIGHEST:
         raise InputError(
-            f"--elevation {str(elevation)[:40]}: give km above sea level, from {_LOWEST:g} to "
+            f"`elevation={str(elevation)[:40]}`: give km above sea level, from {_LOWEST:g} to "
             f"{_HIGHEST:g}, or metres with their unit, such as 350m"
         )
     return km

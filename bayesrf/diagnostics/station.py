@@ -2,49 +2,79 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather, gather_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.selection import parse_sector
-from bayesrf.data.traces import Trace
+from bayesrf.data.traces import Notice, Trace
 from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.diagnostics.screening import screen
-from bayesrf.earth.model import Model
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
+from bayesrf.io.rf.reader import read
 
 MAX_EVENTS = 20_000
 
 
-def select_events(
-    data: ReceiverFunctions, model: Model, gauss: float | None, baz: Sequence[float] | str | None
-) -> Gather:
-    """The events of `data` that pass the user's choices and that `model` can be fitted to."""
-    gather = gather_events(data, gauss, parse_sector(baz))
+def events_of(data: Any, gauss: float | None = None, baz: Numbers | None = None) -> Gather:
+    """The events that pass the user's choices, of what `read` returns or of anything it takes."""
+    if isinstance(data, Gather):
+        return data
+    traces = data if isinstance(data, ReceiverFunctions) else read(data)
+    gather = gather_events(traces, gauss, parse_sector(baz))
     if len(gather) > MAX_EVENTS:
-        raise InputError(f"{len(gather):,} events; the limit is {MAX_EVENTS:,}. Choose with --baz")
-    gather = usable_by(gather, model)
+        raise InputError(f"{len(gather):,} events; the limit is {MAX_EVENTS:,}. Choose with `baz`")
+    return gather
+
+
+def usable(gather: Gather, *models: Parameterisation) -> Gather:
+    """The events that every one of `models` can be fitted to, with the screening's warnings."""
+    for model in models:
+        gather = _usable_by(gather, model)
     if unset := [e.radial.file for e in gather.events if math.isnan(e.radial.back_azimuth)]:
         gather = gather.noting(
             "no_back_azimuth",
             f"Header baz is unset in {len(unset)} file(s), such as {unset[0]}. They are used, "
             "since flat layers do not need it.",
         )
-    return replace(gather, notices=(*gather.notices, *screen(gather, basin_layers(model) > 0)))
+    found = screen(gather, any(map(basin_layers, models)))
+    return replace(gather, notices=(*gather.notices, *found))
 
 
-def usable_by(gather: Gather, model: Model) -> Gather:
+def read_events(
+    data: Any, model: Parameterisation, gauss: float | None, baz: Numbers | None
+) -> Gather:
+    """`events_of`, as far as they are `usable`."""
+    return usable(events_of(data, gauss, baz), model)
+
+
+def united(one: Gather, other: Gather) -> Gather:
+    """The events of both, each once; a trace that one leaves out and the other uses is used."""
+    events = tuple(dict.fromkeys(one.events + other.events))
+    used = {trace.file for event in events for trace in event if trace}
+    rejected = tuple(r for r in dict.fromkeys(one.rejected + other.rejected) if r.file not in used)
+    notices = tuple(dict.fromkeys(one.notices + other.notices))
+    return one if one is other else replace(one, events=events, rejected=rejected, notices=notices)
+
+
+def selection(gauss: float | None, baz: Numbers | None) -> dict[str, Any]:
+    """The user's choice of traces, for the ``settings`` of a summary."""
+    sector = parse_sector(baz)
+    return {"gauss": gauss and float(gauss), "baz": sector and list(sector)}
+
+
+def _usable_by(gather: Gather, model: Parameterisation) -> Gather:
     """`gather` without the traces that `model` cannot be fitted to."""
-    centre = model.centre()[None]
-    needed = float(deepest_multiple(model, centre, "PpPs")[0])
-    fastest = float(model.earth(centre).vp.max())
+    centre = model.earth(model.centre()[None])
+    needed, fastest = float(_deepest_multiple(centre, "PpPs")[0]), float(centre.vp.max())
 
     def fault(trace: Trace) -> str | None:
         if trace.end < needed:
@@ -57,7 +87,7 @@ def usable_by(gather: Gather, model: Model) -> Gather:
             return f"P of slowness {trace.slowness:.3f} s/km cannot cross Vp {fastest:g} km/s"
         if math.isnan(trace.back_azimuth) and not model.is_flat:
             return (
-                "header baz is unset, and a dipping model needs it; give --back-azimuth or --table"
+                "header baz is unset, and a dipping model needs it; give `back_azimuth` or `table`"
             )
         return None
 
@@ -66,20 +96,30 @@ def usable_by(gather: Gather, model: Model) -> Gather:
 
 def check_pulse(pulse: float | None) -> None:
     """Refuse a stated Gaussian a that no receiver function has."""
-    if pulse is not None and not 0.2 <= pulse <= 20:
-        raise InputError(f"--pulse {pulse:g}: give the Gaussian a, from 0.2 to 20")
+    check_number("pulse", pulse, 0.2, 20, "for the Gaussian a", optional=True)
 
 
-def deepest_multiple(model: Model, vectors: Array, name: str) -> Array:
+def short_traces(earths: Earth, gather: Gather) -> Notice | None:
+    """Whether most traces end before the last multiple of a posterior's `earths`."""
+    time = float(np.nanmedian(_deepest_multiple(earths.take(slice(None, None, 20)), "PpSs")))
+    if (count := int((gather.ends[:, 0] < time).sum())) <= len(gather) / 2:
+        return None
+    return Notice(
+        "short_traces",
+        f"{count} of {len(gather)} traces end before PpSs of {earths.interfaces[-1]} at about "
+        f"{time:.0f} s. Longer traces would narrow the result.",
+    )
+
+
+def _deepest_multiple(earths: Earth, name: str) -> Array:
     """When that phase of the deepest interface would come (s), for a typical ray and no dip."""
-    flat = model.earth(vectors).flattened()
-    phase = (Phase(len(model.interfaces), name),)
-    return travel_times(flat, np.array(0.06), np.array(0.0), phase)[:, 0, 0]
+    phase = (Phase(earths.thickness.shape[1], name),)
+    return travel_times(earths.flattened(), np.array(0.06), np.array(0.0), phase)[:, 0, 0]
 
 
-def latest_lag(model: Model) -> float:
+def latest_lag(model: Parameterisation) -> float:
     """The lag (s) beyond which no Earth of `model` has an arrival, with room to measure noise."""
-    times = deepest_multiple(model, model.draw(np.random.default_rng(0), 2000), "PpSs")
+    times = _deepest_multiple(model.earth(model.draw(np.random.default_rng(0), 2000)), "PpSs")
     return max(1.05 * float(np.nanmax(times)) + 8, 40.0)
 
 

@@ -1,24 +1,29 @@
-"""Warnings that the draws alone give."""
+"""Warnings that the draws, and the directions of the events, give."""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.data.picks import Picks
 from bayesrf.data.traces import Notice
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
+from bayesrf.earth.properties import property_of
 from bayesrf.sampling.chains import Chains
 from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS, Diagnostics
 
-_WEAK_EVIDENCE = 1.5  # log Bayes factor against noise
+_NARROW = 90.0  # degrees that hold nine in ten of the back-azimuths
+WEAK_EVIDENCE = 1.5  # log Bayes factor against noise
 
 
-def warn(posterior: Chains, model: Model, against_noise: bool) -> list[Notice]:
+def warn(posterior: Chains, model: Parameterisation, against_noise: bool) -> list[Notice]:
     """What a user should know before quoting `posterior`.
 
     `against_noise` says that its evidence is relative to data without any arrival.
     """
-    faint = against_noise and posterior.log_evidence < _WEAK_EVIDENCE
+    faint = against_noise and posterior.log_evidence < WEAK_EVIDENCE
     notices = [
         not_converged(posterior, "The posterior"),
         _uninformative(posterior, model, faint),
@@ -56,11 +61,44 @@ def slow_chains(
     return Notice(
         "not_converged",
         f"{subject} has not converged after {steps} steps, so do not quote its "
-        f"intervals: {name} has {failed}. Try --steps {longer}{remedy}.",
+        f"intervals: {name} has {failed}. Try `steps={longer}`{remedy}.",
     )
 
 
-def _uninformative(posterior: Chains, model: Model, faint: bool) -> Notice | None:
+def narrow_coverage(model: Parameterisation, back_azimuth: Array) -> Notice | None:
+    """Whether a dip is free although the events (degrees) come from one side."""
+    free = [name for name in model.free if ".dip" in name]
+    first, span = shortest_arc(back_azimuth, 0.9) if free else (0.0, 360.0)
+    if span >= _NARROW:
+        return None
+    return Notice(
+        "narrow_back_azimuths",
+        f"Nine in ten events come from back-azimuths {first:.0f}-{(first + span) % 360:.0f}, too "
+        f"few directions for {' and '.join(free)}: a dip then trades against depth and Vp/Vs. "
+        "Add events from other sides, or give the dip a prior from seismicity.",
+    )
+
+
+def shortest_arc(degrees: Array, share: float) -> tuple[float, float]:
+    """Where the shortest clockwise arc that holds that share of `degrees` starts, and its span."""
+    ordered = np.sort(degrees % 360)
+    spans = (np.roll(ordered, 1 - int(np.ceil(share * len(ordered)))) - ordered) % 360
+    return float(ordered[spans.argmin()]), float(spans.min())
+
+
+def mixed_stations(gather: Gather | None, picks: Picks | None) -> Notice | None:
+    """Whether the traces and the picks name different stations."""
+    if not (gather and picks and picks.station):
+        return None
+    codes = {name.upper().rpartition(".")[2] for name in (gather.station, picks.station)}
+    message = (
+        f"The picks are from {picks.station} and the waveforms from {gather.station}. "
+        "They are inverted as one station; check that they are."
+    )
+    return Notice("mixed_stations", message) if len(codes - {"UNNAMED"}) > 1 else None
+
+
+def _uninformative(posterior: Chains, model: Parameterisation, faint: bool) -> Notice | None:
     prior, shares = model.draw(np.random.default_rng(0), 2000), np.array([0.025, 0.16, 0.84, 0.975])
     asked = [name for name in model.free if not name.endswith((".vp", ".density"))]
     unchanged = []
@@ -86,7 +124,7 @@ def _uninformative(posterior: Chains, model: Model, faint: bool) -> Notice | Non
     )
 
 
-def _multimodal(posterior: Chains, model: Model) -> Notice | None:
+def _multimodal(posterior: Chains, model: Parameterisation) -> Notice | None:
     weights = np.bincount(posterior.modes) / len(posterior.modes)
     if len(weights) == 1:
         return None
@@ -110,7 +148,7 @@ def _multimodal(posterior: Chains, model: Model) -> Notice | None:
     )
 
 
-def _wide(posterior: Chains, model: Model) -> Notice | None:
+def _wide(posterior: Chains, model: Parameterisation) -> Notice | None:
     wide = []
     for name in model.free:
         if name.endswith((".vp", ".density")):  # receiver functions are not expected to fix these
@@ -132,11 +170,11 @@ def _wide(posterior: Chains, model: Model) -> Notice | None:
     )
 
 
-def _against_bounds(posterior: Chains, model: Model) -> Notice | None:
+def _against_bounds(posterior: Chains, model: Parameterisation) -> Notice | None:
     pressed = []
     for name, values in zip(model.free, posterior.vectors.T, strict=True):
         prior = model.priors[name]
-        if prior.high - prior.low >= 360 and name.endswith(".dip_direction"):
+        if 0 < property_of(name).period <= prior.high - prior.low:
             continue
         first, last = prior.quantile(np.array([0.02, 0.98]))
         for bound, near in ((prior.low, values < first), (prior.high, values > last)):
@@ -152,7 +190,7 @@ def _against_bounds(posterior: Chains, model: Model) -> Notice | None:
     )
 
 
-def _failures(posterior: Chains, model: Model) -> Notice | None:
+def _failures(posterior: Chains, model: Parameterisation) -> Notice | None:
     if not len(posterior.failures):
         return None
     where = ", ".join(
@@ -161,5 +199,6 @@ def _failures(posterior: Chains, model: Model) -> Notice | None:
     return Notice(
         "likelihood_failed",
         f"The likelihood was NaN for {len(posterior.failures)} proposals, which were rejected; "
-        f"the first had {where}. Please report this.",
+        f"the first had {where}. A likelihood of your own should give -inf to rule an Earth out; "
+        "if there is none, please report this.",
     )

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -111,6 +112,10 @@ class Parameterisation(ABC):
     def quantities(self, vectors: Array) -> dict[str, Array]:
         """What a result reports, by name: the free parameters, and whatever follows from them."""
         return dict(zip(self.free, vectors.T, strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its priors, for a result's ``model_definition``."""
+        return {"priors": {n: p.low if p.fixed else p.text for n, p in self.priors.items()}}
 
     def coordinates(self) -> Coordinates:
         """Those in which it is sampled."""

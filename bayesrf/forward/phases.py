@@ -22,6 +22,10 @@ class Phase(NamedTuple):
     interface: int
     name: str
 
+    def label(self, interfaces: Sequence[str]) -> str:
+        """Such as "moho PpPs", given the names of the interfaces."""
+        return f"{interfaces[self.interface - 1]} {self.name}"
+
 
 DIRECT = Phase(0, "P")
 

@@ -1,13 +1,25 @@
-"""Data and a predicted Earth to a log density."""
+"""Likelihoods: each is built from its data, scores Earths, and adds to others with ``+``."""
 
-from collections.abc import Callable
+from bayesrf.data.traces import Notice
+from bayesrf.likelihood.autocorrelation.likelihood import Autocorrelation
+from bayesrf.likelihood.base import Context, Likelihood, Replicates
+from bayesrf.likelihood.constraints.likelihood import Constraint
+from bayesrf.likelihood.diagnosis import Diagnosis
+from bayesrf.likelihood.dispersion import Dispersion
+from bayesrf.likelihood.stack.likelihood import Stack
+from bayesrf.likelihood.timing.likelihood import Timing
+from bayesrf.likelihood.waveform.likelihood import Waveform
 
-from bayesrf._types import Array
-from bayesrf.earth.layers import Earth
-
-#: A batch of possible Earths to the log likelihood of each. It is called from several threads.
-Likelihood = Callable[[Earth], Array]
-
-#: Makes a likelihood from vectors of a model, for those that measure their noise on the way:
-#: first from draws of the prior (False), to search with, and then from fitted draws (True).
-Fit = Callable[[Array, bool], Likelihood]
+__all__ = [
+    "Autocorrelation",
+    "Constraint",
+    "Context",
+    "Diagnosis",
+    "Dispersion",
+    "Likelihood",
+    "Notice",
+    "Replicates",
+    "Stack",
+    "Timing",
+    "Waveform",
+]

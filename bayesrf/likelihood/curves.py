@@ -1,5 +1,6 @@
 """From dispersion measurements to the points that are fitted."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,9 @@ from bayesrf._types import Array
 from bayesrf.data.dispersion import KINDS, Dispersion
 from bayesrf.data.traces import Notice, Rejection
 from bayesrf.forward.dispersion import Curve
+from bayesrf.io.store.netcdf import Group
+from bayesrf.io.tables.dispersion import read_dispersion
+from bayesrf.likelihood.base import Replicates
 
 #: The priors, in units of sigma, of the errors that are a point's own and that neighbours share:
 #: a median, and the factor of one sd.
@@ -21,6 +25,7 @@ _MOST = 20  # points of each kind
 _UNSTATED, _LEAST = 0.01, 0.001  # sigma over velocity
 _REPEATS = 4  # merged measurements share their errors, and count as at most so many
 _FASTEST = 6.5  # km/s
+_POOR = 3.0  # rms residual over sigma
 _LONG = 100.0  # s
 # At these periods (s) a continent's group velocity is under this (km/s), its phase velocity seldom.
 _AIRY, _SLOW = (15.0, 25.0), 3.1
@@ -49,6 +54,13 @@ class Points:
         gap = np.log(self.period[:, None] / self.period) / 0.3
         alike = np.exp(-0.5 * gap**2) * (self.kind[:, None] == self.kind)
         return alike * np.outer(self.sigma, self.sigma)
+
+    def replicates(self, simulated: Array) -> Replicates:
+        """The velocities beside rows of `simulated` ones, labelled by kind and period."""
+        labels = [
+            f"{kind} {period:.4g} s" for kind, period in zip(self.kind, self.period, strict=True)
+        ]
+        return Replicates(self.velocity, simulated, "km/s", {"point": np.array(labels)})
 
     def describe(self, predicted: Array) -> dict[str, Any]:
         """The ``dispersion`` entry of summary.json."""
@@ -138,3 +150,37 @@ def _scatter(logs: Array, velocity: Array) -> float:
     """
     steps = np.diff(np.log(velocity))[np.diff(logs) < 0.01]
     return float(np.sqrt(np.mean(steps**2) / 2)) if len(steps) >= 5 else 0.0
+
+
+def read_curve(dispersion: Dispersion | str | os.PathLike[str]) -> Dispersion:
+    """The measurements of a file, or those that are in memory already."""
+    if isinstance(dispersion, str | os.PathLike):
+        return read_dispersion(dispersion)
+    if not isinstance(dispersion, Dispersion):
+        raise InputError(
+            f"`dispersion`: give the path of a file, not a {type(dispersion).__name__}"
+        )
+    return dispersion
+
+
+def misfit_notice(size: float) -> Notice | None:
+    """If the residuals are that many times their sigma, and that is too many."""
+    if not size > _POOR:
+        return None
+    return Notice(
+        "dispersion_misfit",
+        f"The dispersion is missed by {size:.1f} times its sigma. Check that phase and group "
+        "velocities are labelled as such, that the curve is this station's, and that its sigma is "
+        "not too small; a basin needs a layer of its own.",
+    )
+
+
+def dispersion_group(points: Points, curves: Array) -> Group:
+    """The points, with the median and the 95% band of the rows of predicted `curves`."""
+    group, bands = Group(), np.nanquantile(curves, [0.025, 0.5, 0.975], axis=0)
+    group.add("period", "point", points.period, units="s")
+    group.add("kind", "point", points.kind)
+    names = "velocity", "sigma", "predicted_low", "predicted", "predicted_high"
+    for name, values in zip(names, (points.velocity, points.sigma, *bands), strict=True):
+        group.add(name, "point", values, units="km/s")
+    return group

@@ -1,35 +1,82 @@
-"""The likelihood of Rayleigh velocities under a model of a few uniform layers."""
+"""`Dispersion`: Rayleigh velocities, under a model of a few uniform layers."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
+from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data import dispersion as measured
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.profiles import changes
-from bayesrf.likelihood.curves import LEVELS, Points
+from bayesrf.likelihood.base import Context, Likelihood, Replicates
+from bayesrf.likelihood.curves import LEVELS, dispersion_group, misfit_notice, points_of, read_curve
+from bayesrf.likelihood.diagnosis import Diagnosis, thinned
 from bayesrf.likelihood.fine_structure import cells_of, density_sd
 
 # Shares of Vs: fine layering, a gradient through a layer, the top 2 km, and a mantle that is fixed.
 _ROUGH, _GRADED, _COVER, _MANTLE = 0.02, 0.08, 0.08, 0.03
-_NODES = np.arange(-2.5, 6.1, 0.75), np.arange(-1.5, 4.6, 1.5)  # of each level, in its prior's sd
+# Each level of the errors is summed over these nodes, in its prior's sd.
+_NODES = np.reshape(np.meshgrid(np.arange(-2.5, 6.1, 0.75), np.arange(-1.5, 4.6, 1.5)), (2, -1))
+_OWN, _SHARED = (median * factor**n for (median, factor), n in zip(LEVELS, _NODES, strict=True))
+_FAR = 0.05  # the median residual over the velocity
 
 
-class DispersionLikelihood:
+class Dispersion(Likelihood):
     """Gaussian, with the levels of the errors integrated out.
 
     Surface waves feel gradients and the deep mantle, which the layers lack. What those would add
-    beside the `typical` Earth counts as a further, correlated error. So does the Vs of the
-    half-space if it is `assumed`.
+    beside a typical Earth counts as a further, correlated error. So does the Vs of the half-space
+    if the model fixes it.
 
-    Attributes
+    Parameters
     ----------
-    without_wave
-        For each batch so far, how many Earths had no trapped Rayleigh wave at some period.
+    dispersion
+        A table or SURF96 file of fundamental Rayleigh phase or group velocities.
     """
 
-    def __init__(self, points: Points, typical: Earth, assumed: bool) -> None:
-        self.points, self.without_wave = points, list[int]()
-        cells = cells_of(typical.flattened())
+    name = "dispersion"
+    thread_safe = True
+    _whiten: Array | None = None
+    _constants: Array
+    _roots: Array
+    _assumed: bool
+    _without_wave: Array
+
+    def __init__(self, dispersion: measured.Dispersion | str | os.PathLike[str]) -> None:
+        self._data = read_curve(dispersion)
+        self.points = points_of(self._data)
+
+    def log_likelihood(self, earths: Earth) -> Array:
+        """A density in (km/s)⁻¹ of each point. An Earth without the measured wave is out."""
+        logs = self._by_level(earths)
+        self._without_wave += (missing := np.isnan(logs[:, 0])).sum()
+        top = logs.max(axis=1, keepdims=True)
+        return np.where(missing, -np.inf, top[:, 0] + np.log(np.exp(logs - top).sum(axis=1)))
+
+    def joined_with(self, other: Likelihood) -> Likelihood | None:
+        """Two curves are one, since they share the model's errors; a repeated value is refused."""
+        if not isinstance(other, Dispersion):
+            return None
+        one, two = self._data, other._data
+        if np.isin(one.period + 1j * one.velocity, two.period + 1j * two.velocity).any():
+            raise InputError(f"{one.file} and {two.file} would count a velocity twice; choose one")
+        both: Any = {n: np.append(getattr(one, n), getattr(two, n)) for n in measured.FIELDS}
+        both |= {"rejected": one.rejected + two.rejected, "kind_assumed": one.kind_assumed}
+        return Dispersion(measured.Dispersion(f"{one.file} and {two.file}", **both))
+
+    def bind(self, model: Any, context: Context) -> Likelihood:
+        """With the model's errors as they would be beside the prior's typical Earth."""
+        assumed = bool(np.ptp(context.prior.vs[:, -1]) == 0)
+        bound = self._with(_assumed=assumed, _without_wave=np.zeros((), int))
+        return bound.estimate_noise(context.prior)
+
+    def estimate_noise(self, earths: Earth) -> Likelihood:
+        """With the model's errors as they are beside the median of `earths`."""
+        points, cells = self.points, cells_of(earths.median().flattened())
         earth, members = cells.earth, cells.members
         rates = np.zeros((2, len(earth.vs), 3))
         rates[0], rates[1, :, 2] = earth.vs[:, None] * changes(earth.vs)[0], density_sd(earth.vs)
@@ -37,35 +84,48 @@ class DispersionLikelihood:
         by_vs, by_density = np.nan_to_num(points.curve.derivatives(earth, rates)[1])
         cover = cells.centring @ (members[0] * np.exp(-cells.depth / 2))
         prior = _ROUGH**2 * cells.rough + _GRADED**2 * cells.graded + cells.deep
-        rows = [_COVER * cover @ by_vs, assumed * _MANTLE * members[-1] @ by_vs]
+        rows = [_COVER * cover @ by_vs, self._assumed * _MANTLE * members[-1] @ by_vs]
         others = np.vstack([*rows, members @ by_density])
         unmodelled = by_vs.T @ prior @ by_vs + others.T @ others
-        nodes = [grid.ravel() for grid in np.meshgrid(*_NODES)]
-        self._levels, shared = (m * f**n for (m, f), n in zip(LEVELS, nodes, strict=True))
-        covariances = self._levels[:, None, None] ** 2 * np.diag(points.sigma**2) + unmodelled
-        covariances += shared[:, None, None] ** 2 * points.shared_errors()
-        whiten = np.linalg.inv(np.linalg.cholesky(covariances))
-        self._whiten = np.ascontiguousarray(whiten.reshape(-1, len(points.sigma)).T)
-        weights = -0.5 * (nodes[0] ** 2 + nodes[1] ** 2)
+        covariances = _OWN[:, None, None] ** 2 * np.diag(points.sigma**2) + unmodelled
+        roots = np.linalg.cholesky(
+            covariances + _SHARED[:, None, None] ** 2 * points.shared_errors()
+        )
+        whiten, weights = np.linalg.inv(roots), -0.5 * (_NODES**2).sum(axis=0)
         scales = np.log(np.diagonal(whiten, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
-        self._constants = weights - logsumexp(weights) + scales
+        return self._with(
+            _roots=roots,
+            _whiten=np.ascontiguousarray(whiten.reshape(-1, len(points.sigma)).T),
+            _constants=weights - logsumexp(weights) + scales,
+        )
 
-    def __call__(self, earths: Earth) -> Array:
-        """One value for each Earth of a batch. One without the wave that was measured is out."""
-        logs = self._by_level(earths)
-        self.without_wave.append(int((missing := np.isnan(logs[:, 0])).sum()))
-        top = logs.max(axis=1, keepdims=True)
-        return np.where(missing, -np.inf, top[:, 0] + np.log(np.exp(logs - top).sum(axis=1)))
+    def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
+        """The points, with errors of levels that are drawn from their posterior."""
+        points, logs = self.points, self._by_level(earths)
+        roots = self._roots[(logs + rng.gumbel(size=logs.shape)).argmax(axis=1)]
+        errors = (roots @ rng.standard_normal((*roots.shape[:2], 1)))[..., 0]
+        simulated = points.curve.velocities(earths) + errors
+        return {self.name: points.replicates(simulated)}
 
-    def level(self, earths: Earth) -> float:
-        """The inferred size of each point's own error over its sigma, given posterior `earths`."""
-        logs = self._by_level(earths)
-        shares = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
-        return float(np.exp(np.nanmean(shares @ np.log(self._levels))))
+    def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
+        """The ``dispersion`` of summary.json and of posterior.nc, and a warning of misfit."""
+        points, earths = self.points, thinned(earths)
+        shares, curves = softmax(self._by_level(earths), axis=1), points.curve.velocities(earths)
+        level, fitted = (
+            float(np.exp(np.nanmean(shares @ np.log(_OWN)))),
+            np.nanmedian(curves, axis=0),
+        )
+        entry = points.describe(fitted)
+        entry |= {"noise_over_sigma": level, "earths_without_wave": int(self._without_wave)}
+        # A few uniform layers may miss the longest periods by far more than sigma, but not most.
+        far = np.median(abs(fitted / points.velocity - 1)) > _FAR
+        notices = [misfit_notice(max(level, far * entry["rms_over_sigma"])), *points.notices]
+        groups = {"dispersion": dispersion_group(points, curves)}
+        return Diagnosis({"dispersion": entry}, notices, groups=groups)
 
     def _by_level(self, earths: Earth) -> Array:
         residual = self.points.velocity - self.points.curve.velocities(earths)
         # Earth by Earth, so that the rounding does not depend on how a batch is split.
-        shape = len(residual), len(self._levels), residual.shape[1]
-        white = (residual[:, None] @ self._whiten).reshape(shape)
+        shape = len(residual), len(_OWN), residual.shape[1]
+        white = (residual[:, None] @ self._bound(self._whiten)).reshape(shape)
         return self._constants - 0.5 * np.einsum("ijk,ijk->ij", white, white)

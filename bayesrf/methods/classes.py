@@ -1,33 +1,35 @@
 """The job `classes`: kinds of flat Earth fitted to whole waveforms, and ranked by evidence."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesrf._errors import InputError
-from bayesrf._types import Progress
-from bayesrf._version import __version__
+from bayesrf._types import Progress, silent
 from bayesrf.classical import simplex
 from bayesrf.data.gather import Gather
-from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import describe_traces, latest_lag
+from bayesrf.diagnostics.screening import check_polarity
+from bayesrf.diagnostics.station import (
+    check_pulse,
+    events_of,
+    selection,
+    usable,
+)
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource
-from bayesrf.io.store import check_output, output_folder, write
-from bayesrf.likelihood.binning import bin_traces
+from bayesrf.io.store import check_output, save
+from bayesrf.likelihood import Waveform
 from bayesrf.likelihood.waveform.seismograms import Seismograms, alike, pulses_of, radials_of
 from bayesrf.methods import compare as comparison
-from bayesrf.posterior.inputs import check_seed
-from bayesrf.posterior.observations import observe_for_all
+from bayesrf.posterior.inputs import Priors, check_seed
 from bayesrf.posterior.sampler import SamplerSettings
+from bayesrf.results.record import StationSummary, describe_station
 
-FORMAT = 1
 CLASSES = "volcano-a", "volcano-b", "volcano-c", "volcano-d"
 
 _MAX_FREE = 16
@@ -38,10 +40,22 @@ _POOR = 0.5  # a misfit, beyond that of the noise, which leaves a quarter of the
 _EDGE = 0.005  # of a parameter's range
 
 
+class Classes(StationSummary):
+    """The contents of classes.json (docs/classes.md)."""
+
+    least_misfit: str
+    preferred: str | None
+    verdict: str
+    noise_misfit: float | None
+    models: list[dict[str, Any]]
+    lags: list[float]
+    stack: list[float]
+
+
 def fit_classes(
     data: Any,
     models: Sequence[ModelSource] = CLASSES,
-    priors: Mapping[str, float | str] | None = None,
+    priors: Priors = None,
     seed: int | None = 0,
     *,
     evidence: bool = True,
@@ -51,7 +65,7 @@ def fit_classes(
     threads: int | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> Classes:
     """Fit each class of model to a station's radials by simplex, and rank them by evidence.
 
     Parameters
@@ -64,27 +78,21 @@ def fit_classes(
         False stops after the simplex search, which is the quicker part.
     out
         A folder to write classes.json to.
-
-    Returns
-    -------
-    dict
-        The contents of classes.json (docs/classes.md).
     """
     families, seed = comparison.load_all(models, priors or {}), check_seed(seed)
-    effort = SamplerSettings(_CHAINS, max_steps=comparison.STEPS, threads=threads)
-    report = progress or (lambda *_: None)
+    settings = SamplerSettings(_CHAINS, max_steps=comparison.STEPS, threads=threads)
+    report = progress or silent
     for model in families:
         if not model.is_flat:
-            raise InputError(f"--model {model.name} may dip; give flat layers, or use compare")
+            raise InputError(f"`models={model.name}` may dip; give flat layers, or use compare")
         if len(model.free) > _MAX_FREE:
-            raise InputError(f"--model {model.name}: over {_MAX_FREE} free parameters; fix some")
-    if out is not None:
-        check_output(Path(out))
+            raise InputError(f"`models={model.name}`: over {_MAX_FREE} free parameters; fix some")
+    check_output(out)
+    check_pulse(pulse)
+    gather = usable(events := events_of(data, gauss, baz), *families)
+    check_polarity(gather)
+    gather = alike(gather)
     with threadpool_limits(1):
-        observed = observe_for_all(data, None, families, baz=baz, gauss=gauss, pulse=pulse)
-        comparison.check_polarity(observed)
-        assert observed.gather
-        gather = alike(observed.gather)
         single, found = _search(gather, families, pulse, seed, report)
         drawn = radials_of(gather, single.pulse, _DRAWN).binned()
         entries = [_describe(m, own, drawn) for m, own in zip(families, found, strict=True)]
@@ -92,13 +100,10 @@ def fit_classes(
     preferred, notices = None, list[Notice]()
     verdict = f"{best} has the least misfit, but a model with more layers always tends to."
     if evidence:
-        binned = bin_traces(gather, max(map(latest_lag, families)), True, pulse)
-        observed = replace(observed, gather=gather, binned=binned, method="waveform")
-        ranking = comparison.rank_models(observed, families, effort, seed, report)
-        (preferred, verdict), notices = (
-            comparison.verdict_of(ranking),
-            comparison.doubts_of(ranking),
-        )
+        likelihood = Waveform(replace(gather, notices=events.notices), pulse=pulse)
+        ranking, _ = comparison.rank_models(families, likelihood, seed, settings, report)
+        preferred, verdict = comparison.verdict_of(ranking)
+        notices = comparison.doubts_of(ranking, likelihood)
         ranked = {own["model"]: own for own in ranking}
         entries = [entry | ranked[entry["model"]] for entry in entries]
     noise, chosen = (
@@ -106,13 +111,9 @@ def fit_classes(
         [m.name for m in families].index(preferred or best),
     )
     notices += _doubts(families[chosen], found[chosen], noise)
-    sector, shares = parse_sector(baz), drawn.weights / drawn.weights.sum()
-    summary = {
-        "format": FORMAT,
-        "station": observed.station,
-        "seed": seed,
-        "traces": describe_traces(gather),
-        "warnings": [asdict(notice) for notice in (*notices, *gather.notices)],
+    shares, used = drawn.weights / drawn.weights.sum(), {"pulse": asdict(single.pulse)}
+    summary: Classes = {
+        **describe_station("classes", gather, seed, notices, used | selection(gauss, baz)),
         "least_misfit": best,
         "preferred": preferred,
         "verdict": verdict,
@@ -120,15 +121,8 @@ def fit_classes(
         "models": entries,
         "lags": drawn.lags.round(4).tolist(),
         "stack": (shares @ drawn.values).round(6).tolist(),
-        "settings": {
-            "version": __version__,
-            "pulse": asdict(single.pulse),
-            "gauss": gauss and float(gauss),
-            "baz": sector and list(sector),
-        },
     }
-    if out is not None:
-        write(output_folder(out) / "classes.json", summary)
+    save(out, {"classes.json": summary})
     return summary
 
 
@@ -167,7 +161,7 @@ def _doubts(model: Model, found: simplex.Simplex, noise: float | None) -> list[N
     if left > _POOR**2:
         message = (
             f"Even {model.name} leaves {left:.0%} of the radials' power beyond their noise, so "
-            "none of these models may be right. Try one range of --baz, or other --prior."
+            "none of these models may be right. Try one range of `baz`, or other `priors`."
         )
         notices.append(Notice("misfit", message))
     low, high = np.array([model.priors[name].extent() for name in model.free]).T
@@ -176,7 +170,7 @@ def _doubts(model: Model, found: simplex.Simplex, noise: float | None) -> list[N
     if names := [n for n in np.array(model.free)[at_edge] if not n.startswith("cover.")]:
         message = (
             f"The best fit of {model.name} has {', '.join(names)} at the end of its range; "
-            "widen it with --prior."
+            "widen it with `priors`."
         )
         notices.append(Notice("at_bound", message))
     return notices

@@ -1,151 +1,141 @@
 """The job `compare`: models ranked by their evidence on the same data."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError, suggest
-from bayesrf._types import Progress
-from bayesrf._version import __version__
-from bayesrf.data.picks import Picks
-from bayesrf.data.selection import parse_sector
+from bayesrf._errors import InputError, Numbers, suggest
+from bayesrf._types import Progress, silent
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import describe_traces
+from bayesrf.diagnostics.basin import basin_layers
+from bayesrf.diagnostics.station import selection
+from bayesrf.diagnostics.warnings import WEAK_EVIDENCE, mixed_stations
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource, load_model
-from bayesrf.io.store import check_output, output_folder, write
-from bayesrf.parallel import Threads, cores
-from bayesrf.posterior.common_noise import CommonNoise, comparable
-from bayesrf.posterior.inputs import check_seed
-from bayesrf.posterior.observations import Observations, observe_for_all
-from bayesrf.posterior.sampler import Sampler, SamplerSettings
+from bayesrf.io.store import check_output, save
+from bayesrf.likelihood import Diagnosis, Likelihood
+from bayesrf.likelihood.base import Sum
+from bayesrf.likelihood.stack.likelihood import UNFITTED_BASIN
+from bayesrf.methods.choice import Extra, PickSource, choose_likelihood
+from bayesrf.posterior.building import RIVAL_DRAWS, estimate_noise, named
+from bayesrf.posterior.inputs import Priors, check_seed
+from bayesrf.posterior.posterior import Posterior
+from bayesrf.posterior.run import Run
+from bayesrf.posterior.sampler import SamplerSettings
+from bayesrf.results.record import StationSummary, describe_station
 from bayesrf.results.summary import describe_parameters
 from bayesrf.sampling.chains import Chains
 
-FORMAT = 1
 MAX_MODELS = 12
 USUAL_MODELS = ("crust", "dipping-crust", "two-layer-crust")
 _DECISIVE = 3.0  # log Bayes factor: about 20 to 1 (Kass & Raftery 1995)
 STEPS = 500  # an evidence needs fewer than the tails of an interval do
-_REPEATS, _NOISE_DRAWS, _REWEIGHED = 4, (12, 32), 1000
+_REPEATS, _REWEIGHED = 4, 1000
+
+
+class Comparison(StationSummary):
+    """The contents of comparison.json (docs/comparison.md)."""
+
+    preferred: str
+    verdict: str
+    models: list[dict[str, Any]]
 
 
 def compare(
     data: Any = None,
     models: Sequence[ModelSource] = USUAL_MODELS,
-    priors: Mapping[str, float | str] | None = None,
+    priors: Priors = None,
     seed: int | None = 0,
     *,
-    picks: Picks | str | os.PathLike[str] | None = None,
-    baz: Sequence[float] | str | None = None,
+    picks: PickSource | None = None,
+    extra_likelihood: Extra | None = None,
+    baz: Numbers | None = None,
     gauss: float | None = None,
     pulse: float | None = None,
     threads: int | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> Comparison:
     """Rank models by their evidence, on the same events and with one estimate of the noise.
 
     Parameters
     ----------
-    data, seed, picks, baz, gauss, pulse, threads, progress
-        As for `invert`.
+    data, seed, picks, extra_likelihood, baz, gauss, pulse, threads, progress
+        As for `invert`, so `data` may be a likelihood, such as ``Stack(traces) + Mine()``.
     models
         Two or more names of shipped models, or model files.
     priors
         Each goes to every model that has that parameter.
     out
         A folder to write comparison.json to.
-
-    Returns
-    -------
-    dict
-        The contents of comparison.json (docs/comparison.md).
     """
     families, seed = load_all(models, priors or {}), check_seed(seed)
-    effort, report = (
-        SamplerSettings(max_steps=STEPS, threads=threads),
-        progress or (lambda *_: None),
+    settings = SamplerSettings(max_steps=STEPS, threads=threads)
+    check_output(out)
+    whole, _ = choose_likelihood(
+        families, data, picks, None, None, extra_likelihood, baz, gauss, pulse
     )
-    if out is not None:
-        check_output(Path(out))
-    with threadpool_limits(1):
-        observed = observe_for_all(data, picks, families, baz=baz, gauss=gauss, pulse=pulse)
-    check_polarity(observed)
-    ranking = rank_models(observed, families, effort, seed, report)
+    ranking, found = rank_models(families, whole, seed, settings, progress or silent)
     preferred, verdict = verdict_of(ranking)
-    notices = [*doubts_of(ranking), *observed.notices]
-    sector, gather = parse_sector(baz), observed.gather
-    summary = {
-        "format": FORMAT,
-        "station": observed.station,
-        "seed": seed,
-        "traces": describe_traces(gather),
-        "warnings": [asdict(notice) for notice in (*notices, *(gather.notices if gather else ()))],
+    notices, station = (
+        [*doubts_of(ranking, whole), *found.notices],
+        found.picks and found.picks.station,
+    )
+    chosen = found.settings | selection(gauss, baz) | {"likelihood": list(whole.scored)}
+    summary: Comparison = {
+        **describe_station("comparison", found.gather, seed, notices, chosen, station or ""),
         "preferred": preferred,
         "verdict": verdict,
         "models": ranking,
-        "settings": {
-            "version": __version__,
-            "likelihood": list(filter(None, [observed.method, observed.picks and "timing"])),
-            "gauss": gauss and float(gauss),
-            "baz": sector and list(sector),
-        },
     }
-    if out is not None:
-        text = json.dumps(summary, indent=2, allow_nan=False)
-        write(output_folder(out) / "comparison.json", text + "\n")
+    save(out, {"comparison.json": summary})
     return summary
 
 
-def check_polarity(observed: Observations) -> None:
-    """Refuse traces that no sum can be made of."""
-    if observed.scrambled:
-        raise InputError(
-            f"{observed.station}: direct P has mixed signs; grid names a file to check"
-        )
-
-
 def rank_models(
-    observed: Observations,
-    families: Sequence[Model],
-    effort: SamplerSettings,
+    models: Sequence[Model],
+    likelihood: Likelihood,
     seed: int,
-    report: Progress,
-) -> list[dict[str, Any]]:
-    """The ``models`` entry of comparison.json."""
-    with threadpool_limits(1), Threads(effort.threads or cores()) as pool:
-        scored = comparable(families) if observed.method == "stack" else families
-        rng, *generators = np.random.default_rng(seed).spawn(1 + len(scored))
-        samplers = [Sampler(m, effort, g, pool) for m, g in zip(scored, generators, strict=True)]
-        common, fits = CommonNoise(observed, scored), []
-        for sampler, fit in zip(samplers, common.provisional(), strict=True):
-            fits.append(sampler.search(fit, _named(report, sampler.model)))
-        for done, count in enumerate(_NOISE_DRAWS):
-            report("measuring the noise", done / 2)
-            fits = common.fitted([s.explore(f, count) for s, f in zip(samplers, fits, strict=True)])
-        posteriors = [
-            sampler.converge(fit, _named(report, sampler.model))
-            for sampler, fit in zip(samplers, fits, strict=True)
-        ]
-        report("Monte Carlo error", 0.0)
-        shifts = np.array([_with_fresh_noise(common, posteriors, rng) for _ in range(_REPEATS)])
-    return _rank(families, posteriors, shifts)
+    settings: SamplerSettings,
+    progress: Progress,
+) -> tuple[list[dict[str, Any]], Diagnosis]:
+    """The ``models`` entry of comparison.json; and the data that were used, with their warnings."""
+    if unknown := [n for n, term in Sum([likelihood]).terms.items() if not term.has_evidence]:
+        raise InputError(f"the likelihood {unknown[0]} gives no evidence; compare with the stack")
+    rivals = Posterior.rivals(models, likelihood, seed, progress=progress, **vars(settings))
+    runs = [own.run(seed, progress=named(progress, own.model)) for own in rivals]
+    progress("Monte Carlo error", 0.0)
+    rng = np.random.default_rng([seed, 7])
+    with threadpool_limits(1):
+        shifts = np.array([_with_fresh_noise(runs, rng) for _ in range(_REPEATS)])
+        gather, picks = runs[0].diagnosis.gather, runs[0].diagnosis.picks
+    notices = [*(picks.notices if picks else ()), mixed_stations(gather, picks)]
+    # Of the warnings on fits only this one bears on a ranking, and it needs no fit.
+    stacked = "stack" in rivals[0].likelihood.terms and any(map(basin_layers, models))
+    found = Diagnosis(notices=notices + [UNFITTED_BASIN] * stacked, gather=gather, picks=picks)
+    return _rank(models, [run.chains for run in runs], shifts), found
 
 
-def load_all(sources: Sequence[ModelSource], priors: Mapping[str, float | str]) -> list[Model]:
+def _with_fresh_noise(runs: Sequence[Run], rng: np.random.Generator) -> list[float]:
+    """How each log evidence changes when the noise is measured again, beside other draws."""
+    draws = [run.model.earth(rng.choice(run.chains.vectors, RIVAL_DRAWS[-1])) for run in runs]
+    sampled, shifts = [run.sampler.likelihood for run in runs], []
+    for run, old, fresh in zip(runs, sampled, estimate_noise(sampled, draws), strict=True):
+        possible = run.chains.vectors[np.isfinite(run.chains.log_density.ravel())]
+        earths = run.model.earth(rng.choice(possible, _REWEIGHED))
+        change = fresh.log_likelihood(earths) - old.log_likelihood(earths)
+        shifts.append(logsumexp(change) - np.log(_REWEIGHED))
+    return shifts
+
+
+def load_all(sources: Sequence[ModelSource], priors: Mapping[str, Any]) -> list[Model]:
     """The rivals, each with those of `priors` that concern it."""
     if isinstance(sources, str | os.PathLike | Model) or not 2 <= len(sources) <= MAX_MODELS:
-        raise InputError(
-            f"--model: give 2 to {MAX_MODELS} models to compare, each with its own flag"
-        )
+        raise InputError(f"`models`: give 2 to {MAX_MODELS} models to compare, one by one")
     models = [load_model(source) for source in sources]
     known = dict.fromkeys(name for model in models for name in model.parameter_names())
     specs = {str(name).strip().lower(): spec for name, spec in priors.items()}
@@ -162,25 +152,6 @@ def load_all(sources: Sequence[ModelSource], priors: Mapping[str, float | str]) 
     if idle := [n for n in specs if not any(n in family.priors for family in families)]:
         raise InputError(f"no model has {idle[0]}; add one that does, such as dipping-crust")
     return families
-
-
-def _named(progress: Progress, model: Model) -> Progress:
-    return lambda stage, done: progress(f"{model.name}: {stage}", done)
-
-
-def _with_fresh_noise(
-    common: CommonNoise, posteriors: Sequence[Chains], rng: np.random.Generator
-) -> list[float]:
-    """How each log evidence changes when the noise is measured again, beside other draws."""
-    draws = [rng.choice(posterior.vectors, _NOISE_DRAWS[-1]) for posterior in posteriors]
-    shifts = []
-    for model, posterior, fresh in zip(
-        common.models, posteriors, common.fitted(draws), strict=True
-    ):
-        possible = posterior.vectors[np.isfinite(posterior.log_density.ravel())]
-        earths = model.earth(rng.choice(possible, _REWEIGHED))
-        shifts.append(logsumexp(fresh(earths) - posterior.likelihood(earths)) - np.log(_REWEIGHED))
-    return shifts
 
 
 def _rank(
@@ -231,16 +202,16 @@ def verdict_of(ranking: Sequence[Mapping[str, Any]]) -> tuple[str, str]:
     )
 
 
-def doubts_of(ranking: Sequence[Mapping[str, Any]]) -> list[Notice]:
+def doubts_of(ranking: Sequence[Mapping[str, Any]], likelihood: Likelihood) -> list[Notice]:
     """What a user should know before quoting a ranking."""
-    notices = []
-    if ranking[0]["log_evidence"] < 1.5:
+    notices, terms = [], Sum([likelihood]).terms.values()
+    if ranking[0]["log_evidence"] < WEAK_EVIDENCE and all(term.against_noise for term in terms):
         message = "No model fits clearly better than noise, so the ranking says little."
         notices.append(Notice("uninformative", message))
     if slow := [m["model"] for m in ranking if not m["converged"]]:
         message = (
             f"Sampling of {', '.join(slow)} was stopped before its intervals settled, as is usual "
-            "for an interface that is not there. Try another --seed if the ranking is close."
+            "for an interface that is not there. Try another `seed` if the ranking is close."
         )
         notices.append(Notice("short_run", message))
     return notices

@@ -1,21 +1,14 @@
-"""The thin-layer job, and the autocorrelation as a likelihood for `invert`."""
+"""The job `thin_layer`: the classical estimate of a layer, its strike, and harmonics."""
 
-import csv
-import io
-import json
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
 from bayesrf._types import Array
-from bayesrf._version import __version__
 from bayesrf.classical import harmonics
 from bayesrf.classical.autocorrelation import LayerStack, half_width, stack_layer
 from bayesrf.classical.bands import PHASES, Filtered, LayerOptions, band_pass
@@ -24,32 +17,38 @@ from bayesrf.classical.interfaces import stack_interfaces
 from bayesrf.classical.options import Options
 from bayesrf.classical.strike import find_strike, transverse_polarity
 from bayesrf.data.gather import Gather
-from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import describe_traces, latest_lag
+from bayesrf.diagnostics.station import latest_lag, read_events, selection
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer
 from bayesrf.io.models.model_file import ModelSource
-from bayesrf.io.store import check_output, output_folder, write
-from bayesrf.likelihood import Fit
-from bayesrf.likelihood.autocorrelation import separation as autocorrelation
-from bayesrf.likelihood.autocorrelation.placement import Placement
-from bayesrf.likelihood.binning import Binned, bin_traces
-from bayesrf.posterior.inputs import check_seed, load_free
-from bayesrf.posterior.observations import read_events
-from bayesrf.sampling.chains import Chains
+from bayesrf.io.store import check_output, csv_text, save
+from bayesrf.likelihood.binning import bin_traces
+from bayesrf.posterior.inputs import Priors, check_seed, load_free
+from bayesrf.results.record import StationSummary, describe_station
 from bayesrf.signal.phase_weighted import resamples
 from bayesrf.signal.pulse import Pulse
 
-FORMAT = 1
-_LAYER_DRAWS = 40_000  # over which the autocorrelation's likelihood is averaged
+
+class ThinLayer(StationSummary):
+    """The contents of layer.json (docs/thin-layers.md)."""
+
+    model: str
+    layer: str
+    estimates: dict[str, Any]
+    separations: dict[str, Any]
+    interfaces: dict[str, Any]
+    strike: dict[str, Any] | None
+    model_definition: dict[str, Any]
+    stack: dict[str, list[Any]]
+    harmonics: dict[str, list[float]]
 
 
 def thin_layer(
     data: Any,
     model: ModelSource = "forearc",
-    priors: Mapping[str, float | str] | None = None,
+    priors: Priors = None,
     seed: int | None = 0,
     *,
     baz: Sequence[float] | str | None = None,
@@ -59,7 +58,7 @@ def thin_layer(
     weights: Sequence[float] | str = (1, 1, 0),
     bootstrap: int = 100,
     out: str | os.PathLike[str] | None = None,
-) -> dict[str, Any]:
+) -> ThinLayer:
     """A layer's thickness and Vp/Vs by the method of Audet et al. (2009), its strike, harmonics.
 
     Parameters
@@ -75,17 +74,11 @@ def thin_layer(
         The number of resamples of the events.
     out
         A folder to write layer.json and harmonics.csv to.
-
-    Returns
-    -------
-    dict
-        The contents of layer.json (docs/thin-layers.md).
     """
     options, seed = LayerOptions.parse(ps_band, multiple_band, weights, bootstrap), check_seed(seed)
     family = load_free(model, priors)
     layer = find_layer(family)
-    if out is not None:
-        check_output(Path(out))
+    check_output(out)
     gather = read_events(data, family, gauss, baz)
     rng, latest = np.random.default_rng(seed), latest_lag(family)
     rays, counts = (gather.slowness, gather.back_azimuth), resamples(rng, len(gather), bootstrap)
@@ -104,16 +97,16 @@ def thin_layer(
         both = [Filtered(np.where(known[:, None], f.traces, np.nan), f.step) for f in both]
         strike, on_strike = find_strike(_polarity(both, times[:, 0], pulse), rays[1], counts, rng)
         table, on_harmonics = _harmonics(gather, both, earth, times)
-    notices = *stack.notices, *on_strike, *on_harmonics, *gather.notices
-    sector = parse_sector(baz)
-    summary = {
-        "format": FORMAT,
-        "station": gather.station,
+    notices = *stack.notices, *on_strike, *on_harmonics
+    found = _describe(stack, family, earth, options, pulse, len(counts) - 1)
+    summary: ThinLayer = {
+        **describe_station(
+            "layer", gather, seed, notices, found["settings"] | selection(gauss, baz)
+        ),
         "model": family.name,
-        "seed": seed,
-        "traces": describe_traces(gather),
-        "warnings": [asdict(notice) for notice in notices],
-        **_describe(stack, family, earth, options, pulse, len(counts) - 1),
+        "layer": found["layer"],
+        "estimates": found["estimates"],
+        "separations": found["separations"],
         "interfaces": interfaces,
         "strike": strike,
         "model_definition": family.to_dict(),
@@ -124,13 +117,8 @@ def thin_layer(
         },
         "harmonics": table,
     }
-    summary["settings"] |= {
-        "version": __version__,
-        "gauss": gauss and float(gauss),
-        "baz": sector and list(sector),
-    }
-    if out is not None:
-        _save(summary, output_folder(out))
+    rows = zip(*table.values(), strict=True)
+    save(out, {"harmonics.csv": csv_text(list(table), rows), "layer.json": summary})
     return summary
 
 
@@ -152,40 +140,6 @@ def classical_layer(
     counts = resamples(rng, len(gather), options.bootstrap)
     stack = stack_layer(gather, model, layer, earth, times, pulse, options, counts)
     return _describe(stack, model, earth, options, pulse, len(counts) - 1), stack.notices
-
-
-def autocorrelation_fit(
-    gather: Gather, binned: Binned, model: Model, pilot: Chains, rng: np.random.Generator
-) -> Fit:
-    """The autocorrelation's likelihood of the layer, with the rest taken from the stack's `pilot`.
-
-    The windows follow the pilot's best draw. An Earth whose layer lies elsewhere gets the mean
-    of that likelihood over the prior, so rival modes keep the weight that the pilot gave them,
-    and the layer's prior. The evidence of a run with it has no meaning.
-    """
-    layer, modes = find_layer(model), pilot.modes.ravel()
-    main = pilot.vectors[modes == 0]
-    best = model.earth(main[[pilot.log_density.ravel()[modes == 0].argmax()]])
-    rays = np.median(gather.slowness), np.array(0.0)
-    gaps = layer.separations(model.earth(main).flattened(), rays, autocorrelation.PHASES)
-    longest = np.quantile(np.nan_to_num(gaps[..., 0]), 0.9, axis=0)
-    across = autocorrelation.SeparationLikelihood(
-        gather, binned.pulse, layer, best.take(0), longest
-    )
-    placement = Placement(model, layer, pilot.vectors, modes, rng)
-    trials, drawn = best.take(0).repeated(_LAYER_DRAWS), model.earth(model.draw(rng, _LAYER_DRAWS))
-    for key in ("thickness", "vp", "vs"):
-        getattr(trials, key)[:, layer.number] = getattr(drawn, key)[:, layer.number]
-    mean = logsumexp(across(trials)) - np.log(_LAYER_DRAWS)
-    centre, reach = placement.arrivals(best), binned.pulse.reach
-
-    def likelihood(earths: Earth) -> Array:
-        earths = earths.batch()
-        away = (((placement.arrivals(earths) - centre) / reach) ** 6).sum(axis=1) + 1e-300
-        inside, outside = across(earths) - mean - away, np.log(-np.expm1(-away))
-        return placement(earths) + np.logaddexp(inside, outside)
-
-    return lambda vectors, fitted: likelihood
 
 
 def _pulse(gather: Gather) -> Pulse:
@@ -252,13 +206,3 @@ def _describe(
             "held": {name: float(value) for name, value in held.items()},
         },
     }
-
-
-def _save(summary: Mapping[str, Any], folder: Path) -> None:
-    table, text = summary["harmonics"], io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([table, *zip(*table.values(), strict=True)])
-    write(folder / "harmonics.csv", text.getvalue())
-    # A list of numbers on one line, or the stack would take tens of thousands.
-    spread = json.dumps(summary, indent=2, allow_nan=False)
-    compact = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), spread)
-    write(folder / "layer.json", compact + "\n")

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,19 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf.classical.picker import pick_phases
 from bayesrf.data.gather import Gather
-from bayesrf.data.picks import MAX_PICKS, PHASES, Picks
+from bayesrf.data.picks import MAX_PICKS, Picks
 from bayesrf.data.traces import Notice, why_none
 from bayesrf.earth.model import Model
-from bayesrf.forward.phases import Phase, all_phases
+from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, output_folder
 from bayesrf.io.tables.picks import write_picks
-from bayesrf.posterior.inputs import check_seed, load_free
-from bayesrf.posterior.observations import observe, score
-from bayesrf.posterior.sampler import SamplerSettings, sample_posterior
+from bayesrf.likelihood.stack.patterns import modelled_phases
+from bayesrf.likelihood.traces import TraceLikelihood
+from bayesrf.methods.choice import choose_likelihood
+from bayesrf.posterior.inputs import Priors, check_seed, load_free
+from bayesrf.posterior.posterior import Posterior
 from bayesrf.sampling.chains import Chains
 
 # Shares of the posterior that put a phase on the peak that is picked. Under the first it is not
@@ -34,7 +35,7 @@ _DRAWS, _RAYS = 400, 60
 def pick(
     data: Any,
     model: ModelSource = "crust",
-    priors: Mapping[str, float | str] | None = None,
+    priors: Priors = None,
     seed: int | None = 0,
     *,
     baz: Sequence[float] | str | None = None,
@@ -53,31 +54,31 @@ def pick(
     InputError
         If the input cannot be used, or no arrival stands above the noise.
     """
-    family, effort = load_free(model, priors), SamplerSettings(threads=threads)
-    if out is not None:
-        check_output(Path(out))
-    rng = np.random.default_rng(check_seed(seed))
+    family, seed = load_free(model, priors), check_seed(seed)
+    check_output(out)
+    likelihood, _ = choose_likelihood([family], data, baz=baz, gauss=gauss)
+    guide = Posterior(family, likelihood, seed, progress=progress, threads=threads)
+    posterior, (traces,) = (
+        guide.run(seed, progress=progress).chains,
+        guide.likelihood.terms.values(),
+    )
+    assert isinstance(traces, TraceLikelihood)
+    gather, binned = traces.gather, traces.binned
     with threadpool_limits(1):
-        observed = observe(data, None, family, baz=baz, gauss=gauss)
-        gather, binned, report = observed.gather, observed.binned, progress or (lambda *_: None)
-        assert gather and binned
-        posterior = sample_posterior(
-            score(observed, family).fit, family, effort, rng, report, False
-        )[0]
         best = posterior.vectors[_best(posterior)]
         shares, errors = _agreement(posterior, best, family, gather, binned.pulse.reach)
         wanted = {phase: errors[phase] for phase, share in shares.items() if share >= _ENOUGH}
         if not wanted:
             raise InputError(
                 f"{gather.station}: nothing is picked, since the fit of the traces is too wide or "
-                "has rival modes. Run invert on the traces to see them, and choose with --prior"
+                "has rival modes. Run invert on the traces to see them, and choose with `priors`"
             )
         earth = family.earth(best[None]).take(0)
         rows, skipped = pick_phases(gather, earth, family.interfaces, binned.pulse, wanted)
     if not rows:
         raise InputError(f"nothing is picked; run invert on the traces. {why_none(skipped)}")
     if len(rows) > MAX_PICKS:
-        raise InputError(f"{len(rows):,} picks; the limit is {MAX_PICKS:,}. Choose with --baz")
+        raise InputError(f"{len(rows):,} picks; the limit is {MAX_PICKS:,}. Choose with `baz`")
     notices = (*_doubts(posterior, shares, family), *gather.notices)
     file = "automatic picks" if out is None else str(output_folder(out) / "picks.csv")
     picks = Picks(file, tuple(rows), gather.station, (*gather.rejected, *skipped), notices)
@@ -95,11 +96,7 @@ def _agreement(
     posterior: Chains, best: Array, model: Model, gather: Gather, reach: float
 ) -> tuple[dict[Phase, float], dict[Phase, float]]:
     """By phase, the share of draws that time it as `best` does, and their rms difference (s)."""
-    phases = tuple(
-        phase
-        for phase in all_phases(len(model.interfaces), PHASES)
-        if phase.name != "PsPs" or model.may_dip(model.interfaces[phase.interface - 1])
-    )
+    phases = modelled_phases(model)
     vectors = np.vstack([best, posterior.vectors[:: len(posterior.vectors) // _DRAWS + 1]])
     some = slice(None, None, len(gather) // _RAYS + 1)
     rays = gather.slowness[some], gather.back_azimuth[some]

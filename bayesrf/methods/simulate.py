@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.io.models.model_file import ModelSource, load_model, model_text
 from bayesrf.io.rf.sac import write_sac
 from bayesrf.io.store import output_folder, write
-from bayesrf.methods.invert import invert
-from bayesrf.posterior.inputs import check_seed
+from bayesrf.methods.invert.job import invert
+from bayesrf.posterior.inputs import Priors, check_seed
 from bayesrf.results.result import Result
 
 #: Station MCK in central Alaska (Rossi et al. 2006, Tables 1 and 2 and Figure 5).
@@ -44,7 +43,7 @@ _MCK_PRIORS = {
 
 def synthesize(
     model: ModelSource = "crust",
-    priors: Mapping[str, float | str] | None = None,
+    priors: Priors = None,
     seed: int | None = 0,
     *,
     events: int = 40,
@@ -74,7 +73,7 @@ def synthesize(
         A folder to write the SAC files to, with the true model as ``truth.toml``.
     """
     if not re.fullmatch(r"(\w{1,8}\.)?\w{1,8}", station, re.ASCII):
-        raise InputError(f"--station {station!r}: write NET.STA, each up to 8 letters or digits")
+        raise InputError(f"`station={station!r}`: write NET.STA, each up to 8 letters or digits")
     family = load_model(model, priors)
     centre = family.centre()
     data = synthetic_station(
@@ -105,7 +104,7 @@ def _write(data: ReceiverFunctions, truth: Model, out: Path) -> None:
     if others := sorted({path.name for path in folder.glob("*.[sS][aA][cC]")} - ours):
         raise InputError(
             f"{folder}: already holds {others[0]}, which would be lost or mixed with the new "
-            "traces; choose an empty --out"
+            "traces; choose an empty `out`"
         )
     write(folder / "truth.toml", model_text(truth))
     for trace in data.traces:

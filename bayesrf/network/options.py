@@ -14,7 +14,7 @@ from bayesrf.io.rf.hints import parse_hints
 from bayesrf.io.rf.reader import read
 from bayesrf.io.tables.cells import is_number
 from bayesrf.io.tables.station_settings import Settings
-from bayesrf.methods.invert import invert
+from bayesrf.methods.invert.job import invert
 from bayesrf.methods.joint.job import METHODS, check_method, joint
 from bayesrf.posterior.sampler import SamplerSettings
 

@@ -14,7 +14,7 @@ from bayesrf.io.names import file_stem
 from bayesrf.io.rf.holdings import OTHER_STATION
 from bayesrf.io.rf.reader import read
 from bayesrf.io.store import version, write
-from bayesrf.methods.invert import invert
+from bayesrf.methods.invert.job import invert
 from bayesrf.methods.joint.job import joint
 from bayesrf.network.plan import Job
 from bayesrf.network.tables import read_survey

@@ -1,26 +1,32 @@
 """Arguments that every job takes, checked."""
 
 from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_count
 from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.io.models.model_file import ModelSource, load_model
+
+#: By parameter: a number, text such as ``"uniform(20, 50)"``, or a frozen SciPy distribution.
+Priors = Mapping[str, Any] | None
 
 
 def check_seed(seed: int | None) -> int:
     """`seed`, or a fresh one for None."""
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
-    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
-        raise InputError(f"--seed {seed}: give a whole number from 0 to 2^63 - 1")
-    return int(seed)
+    return check_count("seed", seed, 0, 2**63 - 1)
 
 
-def load_free(model: ModelSource, priors: Mapping[str, float | str] | None) -> Model:
+def load_free(model: ModelSource | Parameterisation, priors: Priors) -> Any:
     """The model with those priors, which must leave something to find."""
-    family = load_model(model, priors)
+    own = isinstance(model, Parameterisation) and not isinstance(model, Model)
+    if own and priors:
+        raise InputError("`priors` are laid over a Model; give a parameterisation its own")
+    family: Any = model if own else load_model(cast(ModelSource, model), priors)
     if not family.free:
-        raise InputError(f"model '{family.name}' has every parameter fixed; free one with --prior")
+        raise InputError(f"model '{family.name}' has every parameter fixed; free one with `priors`")
     return family

@@ -1,22 +1,29 @@
 """Draws, stacks and data as the labelled arrays that a result stores."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from bayesrf._errors import InputError
+from bayesrf._types import Array
 from bayesrf.classical.estimator import Estimate
 from bayesrf.classical.migration import MODES
 from bayesrf.data.events import Event
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Pick, Picks
 from bayesrf.data.traces import Trace
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.priors import unit_of
+from bayesrf.earth.properties import property_of
 from bayesrf.io.store.netcdf import Group
-from bayesrf.sampling.chains import Chains
+from bayesrf.likelihood.base import Sum, unused_name
 from bayesrf.sampling.convergence import as_chains
 
 _PICKED = Pick._fields[:8]
+_PRIOR_DRAWS, _REPLICATES = 1000, 40
 _LEAD = 5.0  # s of each trace before P
 
 
@@ -30,15 +37,47 @@ def chains_group(values: Mapping[str, Any]) -> Group:
     return group
 
 
-def draws_group(posterior: Chains) -> Group:
-    """Every quantity that varies, with axes (chain, draw)."""
-    return chains_group(posterior.values)
+def prior_group(
+    model: Parameterisation, posterior: Mapping[str, Array], rng: np.random.Generator
+) -> Group:
+    """Draws of the prior, of the same quantities; a direction lies about the posterior's mean."""
+    values = model.quantities(model.draw(rng, _PRIOR_DRAWS))
+    for name, own in posterior.items():
+        if period := property_of(name).period:
+            values[name] = (
+                (values[name] - own.mean() + period / 2) % period - period / 2 + own.mean()
+            )
+    return chains_group({name: values[name][None] for name in posterior})
 
 
-def sample_stats_group(posterior: Chains) -> Group:
-    """The log density and the mode of each draw."""
-    shape = posterior.log_density.shape
-    return chains_group({"lp": posterior.log_density, "mode": posterior.modes.reshape(shape)})
+def predictive_groups(
+    likelihood: Sum, earths: Earth, chains: int, rng: np.random.Generator
+) -> dict[str, Group]:
+    """``observed_data`` and ``posterior_predictive``, from all the draws, chain after chain.
+
+    The second is thinned, and its ``draw`` says which of the posterior's each one is.
+    """
+    observed, simulated, length = Group(), Group(), len(earths) // chains
+    kept = np.unique(np.linspace(0, length - 1, -(-_REPLICATES // chains)).astype(int))
+    some = earths.take((length * np.arange(chains)[:, None] + kept).ravel())
+    for title, term in likelihood.scored.items():
+        for key, data in term.replicate(some, rng).items():
+            name, values = unused_name(key, observed.variables), np.atleast_1d(data.observed)
+            if np.size(data.simulated) != len(some) * values.size:
+                raise InputError(f"the likelihood {title} must replicate {key!r} for each Earth")
+            labels = dict(data.axes) or {str(n): np.arange(s) for n, s in enumerate(values.shape)}
+            axes = tuple(f"{name}_{axis}" for axis in labels)
+            replicates = np.reshape(data.simulated, (chains, len(kept), *values.shape))
+            observed.add(name, axes, values.astype(np.float32), units=data.unit)
+            simulated.add(
+                name, ("chain", "draw", *axes), replicates.astype(np.float32), units=data.unit
+            )
+            for group, (axis, own) in product((observed, simulated), labels.items()):
+                group.add(f"{name}_{axis}", f"{name}_{axis}", own, units="s" * (axis == "lag"))
+    simulated.add("chain", "chain", np.arange(chains))
+    simulated.add("draw", "draw", kept)
+    both = {"observed_data": observed, "posterior_predictive": simulated}
+    return both if observed.variables else {}
 
 
 def stack_groups(classical: Estimate, limited: Estimate | None = None) -> dict[str, Group]:

@@ -23,7 +23,7 @@ from bayesrf.forward.rays import incident, travel_times
 from bayesrf.forward.synthetic import receiver_function
 from bayesrf.io.models.model_file import model_from_tables
 from bayesrf.likelihood.binning import survey
-from bayesrf.likelihood.timing.picks import TimingLikelihood
+from bayesrf.likelihood.timing.picks import PickDensity
 from bayesrf.results.groups import stored_gather, stored_picks
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.result import Result
@@ -173,7 +173,7 @@ class Predictions:
     def pick_residuals(self) -> tuple[Picks, list[str], Array, Array]:
         """The picks, the arrival that each is of, its residual (s), and whether it is wrong."""
         picks = stored_picks(self.group("picks", "picks; give --picks"))
-        return TimingLikelihood(picks, self.model).residuals(self.main_mode)
+        return PickDensity(picks, self.model).residuals(self.main_mode)
 
     def stacks(self, names: Sequence[str]) -> list[Stack]:
         """For each phase, the radials stacked so that it lines up for every interface.

@@ -24,7 +24,7 @@ def describe_call(job: Callable[..., Any], arguments: Mapping[str, Any]) -> dict
         f"{'**' if parameter.kind is parameter.VAR_KEYWORD else f'{name}='}{_source(name, value)}"
         for name, parameter in signature(job).parameters.items()
         if name not in _WITHOUT_EFFECT
-        and (value := arguments[name]) is not None
+        and (value := arguments.get(name)) is not None
         and (name == "seed" or _source(name, value) != repr(parameter.default))
     ]
     call = f"bayesrf.{job.__name__}({', '.join(given)})"

@@ -1,60 +1,73 @@
-"""The entries of summary.json that `invert` and `grid_search` share."""
+"""What every summary of one station holds, and a result from its parts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypedDict
 
 from bayesrf._version import __version__
-from bayesrf.classical.estimator import Estimate
 from bayesrf.data.gather import Gather
-from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.site import Site, below_sea_level
-from bayesrf.diagnostics.station import describe_traces
-from bayesrf.earth.model import Model
-from bayesrf.results.result import FORMAT
+from bayesrf.diagnostics.site import Site, below_sea_level, locate
+from bayesrf.diagnostics.station import describe_traces, latest_lag
+from bayesrf.io.store import version
+from bayesrf.likelihood.diagnosis import Diagnosis
+from bayesrf.results.groups import data_groups
+from bayesrf.results.result import Result
 
 
-def describe_run(
-    station: str,
+class StationSummary(TypedDict):
+    """The keys that the summaries of all jobs on one station share."""
+
+    format: int
+    station: str
+    seed: int
+    traces: dict[str, Any]
+    warnings: list[dict[str, str]]
+    settings: dict[str, Any]
+
+
+def describe_station(
+    kind: str,
     gather: Gather | None,
-    model: Model,
     seed: int,
-    classical: Estimate,
-    notices: Iterable[Notice],
-    gauss: float | None,
-    baz: Sequence[float] | str | None,
-) -> dict[str, Any]:
-    """What every summary holds. The warnings of `classical` and `gather` follow `notices`."""
-    sector = parse_sector(baz)
-    notices = (*notices, *classical.notices, *(gather.notices if gather else ()))
+    notices: Iterable[Notice | None],
+    settings: Mapping[str, Any],
+    station: str = "",
+) -> StationSummary:
+    """For a stored format of that `kind`. The warnings of `gather` follow `notices`.
+
+    `station` serves where there are no traces.
+    """
+    given = dict.fromkeys(filter(None, [*notices, *(gather.notices if gather else ())]))
+    ranked = sorted(given, key=lambda notice: notice.code != "not_converged")
     return {
-        "format": FORMAT,
-        "station": station,
-        "model": model.name,
+        "format": version(kind),
+        "station": gather.station if gather else station or "unnamed",
         "seed": seed,
         "traces": describe_traces(gather),
-        "warnings": [asdict(notice) for notice in notices],
-        "classical": classical.parameters,
-        "classical_settings": classical.settings or {"stages": {}, "held": {}},
+        "warnings": [asdict(notice) for notice in ranked],
+        "settings": {"version": __version__, "gauss": None, "baz": None, **settings},
+    }
+
+
+def make_result(model: Any, seed: int, found: Diagnosis, provenance: Mapping[str, Any]) -> Result:
+    """Of a layered model: what was `found`, with the site, and the data that the figures draw."""
+    gather, picks, (site, doubts) = found.gather, found.picks, locate(found.gather, found.elevation)
+    notices, station = [*found.notices, *doubts], picks.station if picks else ""
+    summary = {
+        **describe_station("result", gather, seed, notices, found.settings, station),
+        "model": model.name,
+        "classical": {},
+        "classical_settings": {"stages": {}, "held": {}},
         "model_definition": model.to_dict(),
-        "settings": {
-            "version": __version__,
-            "gauss": gauss and float(gauss),
-            "baz": sector and list(sector),
-        },
+        **found.entries,
     }
+    pulse = (found.settings.get("pulse") or {}).get("gauss")
+    groups = found.groups | data_groups(gather, picks, latest_lag(model) if gather else 0, pulse)
+    return Result(summary | describe_site(site, summary), groups, provenance)
 
 
-def describe_constraints(record: dict[str, Any], limited: Estimate) -> dict[str, Any]:
-    """The constraints as `record` has them, and the classical estimate within them."""
-    return {
-        "constraints": record | {"windows": limited.settings.get("windows", {})},
-        "classical_constrained": limited.parameters,
-    }
-
-
-def describe_site(site: Site, summary: dict[str, Any]) -> dict[str, Any]:
+def describe_site(site: Site, summary: Mapping[str, Any]) -> dict[str, Any]:
     """The site and, if its elevation is known, the depths of `summary` from sea level."""
     entries: dict[str, Any] = {"site": site._asdict()}
     if site.elevation is not None:

@@ -9,22 +9,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesrf._errors import InputError
+import numpy as np
+
+from bayesrf._errors import InputError, check_count
 from bayesrf._table import notebook_html
-from bayesrf.io.store import output_folder, write
-from bayesrf.io.store.netcdf import Group, netcdf_bytes, read_groups
+from bayesrf._types import Array
+from bayesrf.io.models.model_file import model_from_tables
+from bayesrf.io.store import read_netcdf, save, summary_attrs
+from bayesrf.io.store.netcdf import Group, netcdf_bytes
 from bayesrf.results.profile_table import is_profile, profile_csv
 from bayesrf.results.table import result_tables, status_lines, subject
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
 _POSTERIOR, _STACKS, _PROFILE, _SUMMARY = "posterior.nc", "stacks.nc", "profile.nc", "summary.json"
 
 
 class Result:
-    """What `invert`, `grid_search`, `joint` and `load` return. Not made directly."""
+    """What `Posterior.sample`, `invert`, `grid_search`, `joint` and `load` return."""
 
     def __init__(
         self,
@@ -52,16 +55,43 @@ class Result:
     def posterior(self) -> Any:
         """The draws, in the form that the installed ArviZ's functions take.
 
-        Groups: ``posterior``, ``sample_stats``, ``fixed_vp`` where some Vp was free, and
-        ``without_constraints`` where there were any.
+        Groups: ``posterior``, ``sample_stats``, ``prior``, ``log_likelihood`` (by term, and so no
+        input for ``loo``), ``observed_data`` and ``posterior_predictive``; ``fixed_vp`` where some
+        Vp was free, and ``without_constraints`` where there were any.
         """
-        if "posterior" not in self._stored:
-            if is_profile(self._summary):
-                raise AttributeError("a linearised profile has no posterior; use method='bayesian'")
-            raise AttributeError("a grid search has no posterior; use bayesrf.invert")
+        self._sampled()
         from bayesrf.results.with_arviz import to_arviz  # and with it xarray
 
-        return to_arviz({k: v.copy() for k, v in self._groups.items() if "chain" in v.dims})
+        groups = self._groups.items()
+        return to_arviz(
+            {k: v.copy() for k, v in groups if "chain" in v.dims or k == "observed_data"}
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters, in the order of `draws` and of the posterior's vectors."""
+        group, summary = self._sampled(), self._summary
+        if "names" in group.attrs:
+            return tuple(json.loads(group.attrs["names"]))
+        if is_profile(summary):
+            return tuple(name for name, own in group.variables.items() if len(own.axes) == 2)
+        return model_from_tables(summary["model"], summary["model_definition"]).free
+
+    def draws(self, n: int, seed: int | None = 0) -> Array:
+        """`n` draws of the posterior at random, one in each row, in the order of `names`.
+
+        They are different ones, unless more are asked for than were stored.
+        """
+        variables, n = self._sampled().variables, check_count("n", n, 1, 10**8)
+        rows = np.column_stack([variables[name].values.ravel() for name in self.names])
+        return np.random.default_rng(seed).choice(rows, n, replace=n > len(rows))
+
+    def _sampled(self) -> Group:
+        if "posterior" in self._stored:
+            return self._stored["posterior"]
+        if is_profile(self._summary):
+            raise AttributeError("a linearised profile has no posterior; use method='bayesian'")
+        raise AttributeError("a grid search has no posterior; use bayesrf.invert")
 
     @property
     def stacks(self) -> "dict[str, xr.Dataset]":
@@ -85,17 +115,10 @@ class Result:
 
         In place of the second, a grid search has stacks.nc, and `joint` profile.nc and profile.csv.
         """
-        folder = output_folder(folder)
-        text = json.dumps(self._summary, indent=2, allow_nan=False)
-        attrs = {
-            "bayesrf_format": FORMAT,
-            "summary": text,
-            "provenance": json.dumps(self._provenance),
-        }
-        write(folder / _file_of(self._summary), netcdf_bytes(self._stored, attrs))
-        if is_profile(self._summary):
-            write(folder / "profile.csv", profile_csv(self._stored["profile"]))
-        write(folder / _SUMMARY, text + "\n")
+        summary, stored = self._summary, self._stored
+        attrs = summary_attrs(summary) | {"provenance": json.dumps(self._provenance)}
+        table = {"profile.csv": profile_csv(stored["profile"])} if is_profile(summary) else {}
+        save(folder, {_file_of(summary): netcdf_bytes(stored, attrs), **table, _SUMMARY: summary})
 
     def __repr__(self) -> str:
         if is_profile(self._summary):
@@ -136,13 +159,5 @@ def load(path: str | os.PathLike[str]) -> Result:
                 described = _file_of(json.loads((path / _SUMMARY).read_bytes()))
                 names.sort(key=described.__ne__)
         path /= names[0]
-    try:
-        groups, attrs = read_groups(path)
-        version, summary = attrs["bayesrf_format"], json.loads(attrs["summary"])
-        provenance = json.loads(attrs.get("provenance", "{}"))
-    except (OSError, KeyError, ValueError):
-        problem = "is not a bayesrf result, or is damaged" if path.exists() else "does not exist"
-        raise InputError(f"{path}: {problem}; give the folder that a run wrote") from None
-    if version != FORMAT:
-        raise InputError(f"{path}: has format {version}; this bayesrf reads {FORMAT}. Upgrade it")
-    return Result(summary, groups, provenance)
+    summary, groups, attrs = read_netcdf(path, "result")
+    return Result(summary, groups, json.loads(attrs.get("provenance", "{}")))

@@ -1,26 +1,45 @@
 """The draws of a finished run."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.sampling.convergence import Diagnostics
+from bayesrf.sampling.convergence import Diagnostics, diagnose
+from bayesrf.sampling.ensembles import Draws
+from bayesrf.sampling.modes import label_modes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Chains:
     """Draws of every quantity that varies, each with axes (chain, walker, step)."""
 
     values: dict[str, Array]
-    diagnostics: dict[str, Diagnostics]
     vectors: Array  #: the free parameters, one draw in each row
-    log_density: Array
-    modes: Array  #: of each draw; 0 is the heaviest
-    log_evidences: Array  #: an estimate from each chain
+    draws: Draws  #: the same in the coordinates that were sampled
+    period: Array  #: of those
     steps: int
     burn_in: int
     failures: Array  #: vectors at which the likelihood was NaN
-    likelihood: Callable[..., Array]  #: the one that was sampled
+    likelihood: Any  #: the one that was sampled
+    log_evidences: Array = field(default_factory=lambda: np.empty(0))  #: one from each chain
+
+    @property
+    def log_density(self) -> Array:
+        """Of each draw, in the coordinates that were sampled."""
+        return self.draws.log_density
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Diagnostics]:
+        """Of each quantity."""
+        return {name: diagnose(values) for name, values in self.values.items()}
+
+    @cached_property
+    def modes(self) -> Array:
+        """Of each row of `vectors`; 0 is the heaviest."""
+        return label_modes(self.draws.flat, self.period)
 
     @property
     def log_evidence(self) -> float:

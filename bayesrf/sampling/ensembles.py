@@ -106,6 +106,16 @@ class Ensembles:
         self._latest = points[:, :, kept // 4 :].reshape(-1, size)
         return Draws(points, density.reshape(chains, walkers, -1))
 
+    def fork(
+        self, chains: int, walkers: int, rng: np.random.Generator, moves: Any = None
+    ) -> "Ensembles":
+        """Others that go on from the latest run and remember its modes. These stay as they are."""
+        count, own, size = self._positions.shape
+        pools = self._positions if walkers <= own else self._latest.reshape(count, -1, size)
+        other = Ensembles([pools[n % count] for n in range(chains)], walkers, rng, moves)
+        other._first, other._latest, other.mixture = self._first, self._latest, self.mixture
+        return other
+
     def recent(self, count: int) -> Array:
         """At most `count` points of the latest run, at random."""
         return self._pick(self._latest, count)

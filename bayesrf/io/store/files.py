@@ -9,8 +9,11 @@ from pathlib import Path
 from bayesrf._errors import InputError
 
 
-def check_output(folder: Path) -> None:
-    """Refuse a folder that could not be written to, without making it."""
+def check_output(out: str | os.PathLike[str] | None) -> None:
+    """Refuse a folder that could not be written to, without making it. None is no output."""
+    if out is None:
+        return
+    folder = Path(out)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"{nearest}: is a file, not a folder; choose another `out`")

@@ -11,7 +11,7 @@ from bayesrf.likelihood.sectors import Cut, cut_stacks
 from bayesrf.likelihood.stack.density import CROSSTALK_ERROR, MISFIT, SHAPE_ERROR, noise_levels
 from bayesrf.likelihood.stack.moments import Stacks, empty_stacks, match_bins, stack_phases
 from bayesrf.likelihood.stack.noise import survey_stacks
-from bayesrf.likelihood.stack.ratio import StackLikelihood
+from bayesrf.likelihood.stack.ratio import StackRatio
 
 
 class Leftover(NamedTuple):
@@ -45,7 +45,7 @@ class Inspection(NamedTuple):
     cut: Cut
 
 
-def inspect_fit(likelihood: StackLikelihood, earths: Earth) -> Inspection:
+def inspect_fit(likelihood: StackRatio, earths: Earth) -> Inspection:
     """Compare the stacks with what `earths`, a few draws of one mode, predict."""
     traces, noise = likelihood.traces, likelihood.noise
     moveouts = likelihood.moveouts._replace(earths=earths.batch())

@@ -26,7 +26,7 @@ from bayesrf.likelihood.stack.moments import (
 )
 from bayesrf.likelihood.stack.patterns import Patterns
 
-_STUDENT_SCALE = 0.8  # squared scale over variance, at the misfit's 10 degrees of freedom
+STUDENT_SCALE = 0.8  # squared scale over variance, at the misfit's 10 degrees of freedom
 _BEYOND = 3.0  # sd: for a phase to be seen, and for the times of three to be at odds
 _HOLE = 0.9  # of the pulse's reach
 # Timing error times frequency while searching, flat and dipping: wider peaks are easier to hit.
@@ -117,7 +117,7 @@ def measure_noise(
         scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
         timing_error = np.where(patterns.dipping, _SEARCH_TIMING[1], _SEARCH_TIMING[0])
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
-    variance = (_STUDENT_SCALE * variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[
+    variance = (STUDENT_SCALE * variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[
         :, None
     ] ** 4
     usual, extra = variance[:count], np.zeros_like(variance[:count])

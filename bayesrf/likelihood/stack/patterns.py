@@ -13,7 +13,7 @@ import numpy as np
 from bayesrf._types import Array
 from bayesrf.data.traces import Frame
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes
 
@@ -53,7 +53,7 @@ class Patterns(NamedTuple):
     dipping: Array
 
 
-def modelled_phases(model: Model, without: Collection[Phase] = ()) -> tuple[Phase, ...]:
+def modelled_phases(model: Parameterisation, without: Collection[Phase] = ()) -> tuple[Phase, ...]:
     """Ps, PpPs and PpSs of each interface, and PsPs where a dip can part it from PpSs."""
     return tuple(
         phase
@@ -73,7 +73,7 @@ def with_contrasts(earth: Earth) -> Earth:
 
 
 def tabulate(
-    model: Model,
+    model: Parameterisation,
     earth: Earth,
     phases: tuple[Phase, ...],
     slowness: Array,

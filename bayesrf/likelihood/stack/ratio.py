@@ -1,16 +1,14 @@
-"""The stack likelihood of a station, for any layered model."""
+"""The likelihood ratio of a station's stacks, with its noise measured."""
 
 from collections.abc import Collection, Sequence
-from functools import partial
 
 import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
 from bayesrf.forward.rays import incident
-from bayesrf.likelihood import Fit
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.density import evaluate
 from bayesrf.likelihood.stack.moments import Traces
@@ -20,10 +18,10 @@ from bayesrf.likelihood.stack.patterns import modelled_phases, tabulate
 from bayesrf.likelihood.stack.reflectivity import LastReflector, Weighing
 
 
-class StackLikelihood:
+class StackRatio:
     """Log likelihood of Earths, relative to traces that hold only noise.
 
-    The noise is measured along the moveouts of `vectors`. With draws from the prior it is a
+    The noise is measured along the moveouts of `earths`. With draws from the prior it is a
     provisional likelihood, good for finding peaks; with draws from a posterior (`fitted`), their
     arrivals are left out of the noise and it is the calibrated one.
 
@@ -40,8 +38,8 @@ class StackLikelihood:
     def __init__(
         self,
         binned: Binned,
-        model: Model,
-        vectors: Array,
+        model: Parameterisation,
+        earths: Earth,
         fitted: bool,
         without: Collection[Phase] = (),
         layering: LastReflector | None = None,
@@ -49,11 +47,11 @@ class StackLikelihood:
     ) -> None:
         self.binned, self.layering = binned, layering
         self.traces = _traces(binned)
-        self.moveouts = moveouts_of(binned, model, vectors, fitted, without)
+        self.moveouts = moveouts_of(binned, model, earths, fitted, without)
         #: The arrivals of the phases that are left out, which are no noise either.
         self.picked: list[Moveouts] = []
         if fitted and self.moveouts.picked:
-            picked = moveouts_of(binned, model, vectors, True, self.moveouts.phases)
+            picked = moveouts_of(binned, model, earths, True, self.moveouts.phases)
             self.picked.append(picked._replace(picked=()))
         others = [*self.picked, *others]
         self.noise = measure_noise(binned, self.traces, self.moveouts, fitted, others)
@@ -61,7 +59,7 @@ class StackLikelihood:
         self._station = self.traces, self.moveouts.patterns
         if model.is_flat:
             fewer = binned.by_slowness()
-            patterns = moveouts_of(fewer, model, vectors, fitted, without).patterns
+            patterns = moveouts_of(fewer, model, earths, fitted, without).patterns
             self._station = _traces(fewer), patterns
         self.weighing, self.odds, earths = Weighing(), 0.0, self.moveouts.earths
         if fitted:  # a search is surer without the plateaus that these add
@@ -86,19 +84,43 @@ class StackLikelihood:
         return evaluate(*fields, *self._paths, *station)
 
 
-def stack_fit(binned: Binned, model: Model, without: Collection[Phase] = ()) -> Fit:
-    """The stack likelihood; for one flat interface, weighed by where the layering ends."""
-    # That term reads the phases of every depth, so it would count picked ones again.
-    single = model.is_flat and len(model.interfaces) == 1
-    layering = LastReflector(binned, model) if single and not without else None
-    return partial(StackLikelihood, binned, model, without=without, layering=layering)
+def with_common_noise(
+    binned: Binned,
+    fits: Sequence[tuple[Parameterisation, Earth, Collection[Phase]]],
+    layering: LastReflector | None,
+) -> list[StackRatio | None]:
+    """For each model, with its fitted Earths and picked phases; None if it has no phase left."""
+    every = [moveouts_of(binned, model, earths, True) for model, earths, _ in fits]
+    ratios, keys, errors = {}, {}, dict[str, float]()
+    for n, (model, earths, picked) in enumerate(fits):
+        if modelled_phases(model, picked):
+            others = every[:n] + every[n + 1 :]
+            ratios[n] = own = StackRatio(binned, model, earths, True, picked, layering, others)
+            keys[n] = [phase.label(model.interfaces) for phase in own.moveouts.phases]
+            for key, error in zip(
+                keys[n], np.hypot(own.noise.timing, own.noise.model_error), strict=True
+            ):
+                errors[key] = min(error, errors.get(key, np.inf))
+    # A model must not excuse a missing arrival by a small scale, or a wrong dip by a timing
+    # error: the best that any of them found holds for all.
+    scale = max((own.noise.scale for own in ratios.values()), default=0.0)
+    odds = min((own.odds for own in ratios.values()), default=0.0)
+    for n, own in ratios.items():
+        timing = np.array([errors[key] for key in keys[n]])
+        own.odds, own.weighing = odds, Weighing()
+        own.noise = own.noise._replace(scale=scale, timing=timing, model_error=0 * timing)
+    return [ratios.get(n) for n in range(len(fits))]
 
 
 def moveouts_of(
-    binned: Binned, model: Model, vectors: Array, fitted: bool, without: Collection[Phase] = ()
+    binned: Binned,
+    model: Parameterisation,
+    earths: Earth,
+    fitted: bool,
+    without: Collection[Phase] = (),
 ) -> Moveouts:
-    """The phases of `vectors`, with amplitudes at their typical velocities if they are `fitted`."""
-    phases, earths = modelled_phases(model, without), model.earth(vectors).batch()
+    """The phases of `earths`, with amplitudes at their typical velocities if they are `fitted`."""
+    phases, earths = modelled_phases(model, without), earths.batch()
     if not fitted:  # PsPs is too weak to help the search, and takes a quarter of its time
         phases = tuple(phase for phase in phases if phase.name != "PsPs") or phases
     typical = earths.median() if fitted else model.earth(model.centre()[None]).take(0)

@@ -16,7 +16,7 @@ from bayesrf._jit import kernel
 from bayesrf._types import Array
 from bayesrf.data.traces import Frame
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.rock import density_from_vp
 from bayesrf.forward.phases import all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
@@ -51,7 +51,7 @@ class LastReflector:
     It spans the priors of all `models`.
     """
 
-    def __init__(self, binned: Binned, *models: Model) -> None:
+    def __init__(self, binned: Binned, *models: Parameterisation) -> None:
         drawn = [m.earth(m.draw(np.random.default_rng(0), 2000)) for m in models]  # a quadrature
         ps, ppps = np.hstack([_delays(earths) for earths in drawn])
         depth = np.concatenate([earths.thickness.sum(axis=1) for earths in drawn])

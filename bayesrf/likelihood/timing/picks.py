@@ -1,4 +1,4 @@
-"""The likelihood of picked times, for any layered model."""
+"""The density of picked times under a layered model, and how a posterior fits them."""
 
 import re
 from dataclasses import replace
@@ -12,10 +12,9 @@ from bayesrf._types import Array
 from bayesrf.data.picks import MAX_PICKS, Pick, Picks
 from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
 from bayesrf.forward.rays import incident
-from bayesrf.likelihood.sectors import Cut, cut_picks
 from bayesrf.likelihood.timing.residuals import (
     FAR,
     WRONG,
@@ -39,7 +38,7 @@ class _Group(NamedTuple):
     name: str
 
 
-class _Fit(NamedTuple):
+class PickFit(NamedTuple):
     """Posterior means, by pick in the kernel's order and then by group."""
 
     residual: Array  # s; NaN where most Earths have no such ray
@@ -48,19 +47,21 @@ class _Fit(NamedTuple):
     shared: Array  # s
 
 
-class TimingLikelihood:
+class PickDensity:
     """Log likelihood of Earths, relative to a table in which every pick is wrong.
 
     Attributes
     ----------
     phases
         Every phase whose time the picks use, which no other likelihood may then score.
+    ordered
+        The picks, group by group.
     """
 
-    def __init__(self, picks: Picks, model: Model) -> None:
+    def __init__(self, picks: Picks, model: Parameterisation) -> None:
         if not 0 < len(picks) <= MAX_PICKS:
             raise InputError(f"{picks.file}: {len(picks):,} picks; give 1 to {MAX_PICKS:,}")
-        self.picks, self._model = picks, model
+        self.picks, self.model = picks, model
         # Picks from no file are numbered as `write_picks` would put them under a header.
         rows = [pick._replace(row=pick.row or n) for n, pick in enumerate(picks, start=2)]
         keyed = sorted(
@@ -73,7 +74,8 @@ class TimingLikelihood:
         self.phases = frozenset(phases) | twins
         self._paths = paths(len(model.interfaces), tuple(phases))
 
-        column = Picks(picks.file, tuple(self._rows)).column
+        self.ordered = replace(picks, rows=tuple(self._rows))
+        column = self.ordered.column
         baz = np.zeros(len(rows)) if model.is_flat else column("back_azimuth")
         rays, ray = np.unique([column("slowness"), baz], axis=1, return_inverse=True)
         place = {phase: k for k, phase in enumerate(phases)}
@@ -92,18 +94,18 @@ class TimingLikelihood:
         """One value for each Earth of a batch. They must be possible Earths."""
         return self._evaluate(earths, np.empty((1, len(self._rows))))
 
-    def describe(self, earths: Earth) -> dict[str, Any]:
-        """How posterior `earths` fit the picks, ready for JSON. Times are in s.
+    def describe(self, fit: PickFit) -> dict[str, Any]:
+        """The ``picks`` entry of summary.json. Times are in s.
 
         A residual is the pick less its prediction, and None if the ray does not exist.
         """
-        fit, phases = self._fit(earths), []
-        for k, (group, own) in enumerate(zip(self._groups, self._slices(), strict=True)):
+        phases = []
+        for k, (group, own) in enumerate(zip(self._groups, self.slices(), strict=True)):
             right = fit.residual[own][(fit.wrong[own] <= 0.5) & np.isfinite(fit.residual[own])]
             phases.append(
                 {
-                    "interface": self._model.interfaces[group.interface - 1],
-                    "relative_to": (None, *self._model.interfaces)[group.reference],
+                    "interface": self.model.interfaces[group.interface - 1],
+                    "relative_to": (None, *self.model.interfaces)[group.reference],
                     "phase": group.name,
                     "count": own.stop - own.start,
                     "wrong": int((fit.wrong[own] > 0.5).sum()),
@@ -134,24 +136,29 @@ class TimingLikelihood:
 
     def residuals(self, earths: Earth) -> tuple[Picks, list[str], Array, Array]:
         """The picks, the arrival that each is of, its residual (s), and whether it is wrong."""
-        fit, names = self._fit(earths), list[str]()
-        for group, own in zip(self._groups, self._slices(), strict=True):
-            between = ".−.".join(self._model.interfaces[i - 1] for i in group[:2] if i)
+        fit, names = self.fit(earths), list[str]()
+        for group, own in zip(self._groups, self.slices(), strict=True):
+            between = ".−.".join(self.model.interfaces[i - 1] for i in group[:2] if i)
             names += [f"{between}.{group.name}"] * (own.stop - own.start)
-        return replace(self.picks, rows=tuple(self._rows)), names, fit.residual, fit.wrong > 0.5
+        return self.ordered, names, fit.residual, fit.wrong > 0.5
 
-    def notices(self, earths: Earth) -> list[Notice]:
-        """Which picks posterior `earths` take for wrong, and where they fit worse than stated."""
-        fit = self._fit(earths)
+    def notices(self, fit: PickFit) -> list[Notice]:
+        """Which picks are taken for wrong, and where they fit worse than stated."""
         return [notice for notice in (self._misfit(fit), self._wrong_picks(fit)) if notice]
 
-    def cut(self, earths: Earth) -> tuple[Picks, Cut]:
-        """The picks in some order, and the cut across which posterior `earths` miss them most."""
-        picks = Picks(self.picks.file, tuple(self._rows))
-        residuals = self._fit(earths).residual
-        return picks, cut_picks(residuals, self._slices(), picks.column("back_azimuth"))
+    def simulate(self, earths: Earth, rng: np.random.Generator) -> Array:
+        """(Earth, pick): times (s) with the fitted shared errors and scatter; NaN with no ray."""
+        fit, sizes = self.fit(earths), np.diff(self._errors.bounds)
+        residuals = np.empty((len(earths), len(self._rows)))
+        self._evaluate(earths, residuals)
+        scatter = np.repeat((fit.rungs * self._errors.scatter).sum(axis=1), sizes)
+        errors = (
+            rng.standard_t(15, residuals.shape) * np.hypot(self._sigma, scatter) * (13 / 15) ** 0.5
+        )
+        times = self._observed.time - residuals + np.repeat(fit.shared, sizes) + errors
+        return np.where(residuals == FAR, np.nan, times)
 
-    def _wrong_picks(self, fit: _Fit) -> Notice | None:
+    def _wrong_picks(self, fit: PickFit) -> Notice | None:
         rows = sorted(self._rows[i].row for i in np.flatnonzero(fit.wrong > 0.5))
         if not rows:
             return None
@@ -165,10 +172,10 @@ class TimingLikelihood:
             * (rayless > 0),
         )
 
-    def _misfit(self, fit: _Fit) -> Notice | None:
+    def _misfit(self, fit: PickFit) -> Notice | None:
         faults = []
-        for k, (group, own) in enumerate(zip(self._groups, self._slices(), strict=True)):
-            names = [self._model.interfaces[i - 1] for i in group[:2] if i]
+        for k, (group, own) in enumerate(zip(self._groups, self.slices(), strict=True)):
+            names = [self.model.interfaces[i - 1] for i in group[:2] if i]
             label, count = f"{group.name} of {' less '.join(names)}", own.stop - own.start
             sigma, wrong = np.median(self._sigma[own]), int((fit.wrong[own] > 0.5).sum())
             scatter = self._errors.scatter[k]
@@ -191,7 +198,8 @@ class TimingLikelihood:
             "Check the phase names and the sigmas, or try a model with a dip or wider priors.",
         )
 
-    def _fit(self, earths: Earth) -> _Fit:
+    def fit(self, earths: Earth) -> PickFit:
+        """How posterior `earths` fit the `ordered` picks."""
         batch, errors = earths.batch(), self._errors
         count = min(len(batch.vp), _DRAWS)
         residuals = np.empty((count, len(self._rows)))
@@ -211,25 +219,26 @@ class TimingLikelihood:
             rungs, shared = rungs + rung, shared + moment.sum(axis=1)
         middle = np.quantile(residuals, 0.5, axis=0, method="lower")
         middle[middle == FAR] = np.nan
-        return _Fit(middle, wrong / count, rungs / count, shared / count)
+        return PickFit(middle, wrong / count, rungs / count, shared / count)
 
     def _evaluate(self, earths: Earth, residuals: Array) -> Array:
         batch = earths.batch()
         fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
-        if batch.thickness.shape[1] != len(self._model.interfaces):
-            raise ValueError(f"these are not Earths of model '{self._model.name}'")
+        if batch.thickness.shape[1] != len(self.model.interfaces):
+            raise ValueError(f"these are not Earths of model '{self.model.name}'")
         station = self._observed, self._errors
         return evaluate(*fields, *self._paths, *station, residuals)
 
-    def _slices(self) -> list[slice]:
+    def slices(self) -> list[slice]:
+        """Where each group of picks that share an error lies among the `ordered` ones."""
         bounds = self._errors.bounds.tolist()
         return list(map(slice, bounds, bounds[1:]))
 
     def _is_flat(self, interface: int) -> bool:
-        return not self._model.may_dip(self._model.interfaces[interface - 1])
+        return not self.model.may_dip(self.model.interfaces[interface - 1])
 
     def _group(self, pick: Pick) -> _Group:
-        where, model = f"{self.picks.file}, row {pick.row}", self._model
+        where, model = f"{self.picks.file}, row {pick.row}", self.model
         if np.isnan(pick.back_azimuth) and not model.is_flat:
             raise InputError(
                 f"{where}: no back_azimuth, which the dipping model '{model.name}' needs; add it"
@@ -251,7 +260,7 @@ class TimingLikelihood:
         )
 
 
-def _interfaces(pick: Pick, model: Model, where: str) -> tuple[int, int]:
+def _interfaces(pick: Pick, model: Parameterisation, where: str) -> tuple[int, int]:
     """The numbers of a pick's interface and of its reference, 0 for direct P."""
 
     def plain(name: str) -> str:

@@ -4,6 +4,7 @@ A basin's ringing buries the phases that a stack looks for, and repeats each of 
 propagator predicts all of it. The noise is not measured but integrated out, window by window.
 """
 
+import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayesrf._types import Array
 from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.trends import fit_trends
 from bayesrf.likelihood.waveform.seismograms import Seismograms
@@ -41,12 +42,14 @@ class WaveformLikelihood:
     """Log likelihood of flat Earths, relative to traces that hold only noise.
 
     The basin's response and that of the deeper interfaces each have a free amplitude. With
-    `fitted` vectors, the pulse's width is refined on them, and without a basin the misfit that all
+    `fitted` Earths, the pulse's width is refined on them, and without a basin the misfit that all
     events share counts half: it is structure that the model lacks, and recurs in each trend and
     each multiple.
     """
 
-    def __init__(self, binned: Binned, model: Model, vectors: Array, fitted: bool) -> None:
+    def __init__(
+        self, binned: Binned, model: Parameterisation, fitted: Earth | None = None
+    ) -> None:
         self._cover = basin_layers(model)
         gauss = min(binned.pulse.gauss, _SHARPEST)
         self.trends = trends = fit_trends(binned, binned.radial, 2, gauss, _LATEST)
@@ -68,8 +71,8 @@ class WaveformLikelihood:
         self._windows = _Windows(shares, floor, power, shares.sum(axis=0) / rough)
         self._nothing = -float((power * np.log(data**2 @ shares.T + floor)).sum())
         self._shared, self._worth = 0.0, 1.0
-        if fitted:
-            self._refine(model.earth(vectors), scatter, binned.claimed)
+        if fitted is not None:
+            self._refine(fitted, scatter, binned.claimed)
             self._worth = 1.0 if self._cover else 1 / (1 + self._shared)
 
     def __call__(self, earths: Earth) -> Array:
@@ -85,10 +88,11 @@ class WaveformLikelihood:
         scores = prior - (power * np.log(left**2 @ shares.T + floor)).sum(axis=(1, 2))
         return np.where(np.isnan(scores), -np.inf, self._worth * (scores - self._nothing)), left
 
-    def adopt(self, other: "WaveformLikelihood") -> None:
-        """Take the pulse and noise of `other`, of the same traces, so that evidences compare."""
-        self.series, self._windows = other.series, other._windows
-        self._worth = 1 / (1 + other._shared)
+    def like(self, other: "WaveformLikelihood") -> "WaveformLikelihood":
+        """With the pulse and noise of `other`, of the same traces, so that evidences compare."""
+        same = copy.copy(other)
+        same._cover, same._worth = self._cover, 1 / (1 + other._shared)
+        return same
 
     def score(self, earths: Earth) -> float:
         """The median log likelihood with all misfit counted in full, to tell which fits best."""

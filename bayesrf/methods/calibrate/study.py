@@ -2,28 +2,27 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_count
 from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.classical.options import Options
 from bayesrf.classical.sensitivity import sensitivity
 from bayesrf.data.picks import Picks
-from bayesrf.diagnostics.station import describe_traces, latest_lag
+from bayesrf.diagnostics.station import describe_traces, latest_lag, read_events
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, save, version
 from bayesrf.methods.calibrate.scores import score_trials
 from bayesrf.methods.calibrate.template import TemplateStation
 from bayesrf.methods.calibrate.trial import Recipe, Study
 from bayesrf.parallel.workers import Workers
-from bayesrf.posterior.inputs import check_seed, load_free
-from bayesrf.posterior.observations import read_events
+from bayesrf.posterior.inputs import Priors, check_seed, load_free
 
 MAX_STATIONS = 10_000
 
@@ -31,11 +30,11 @@ MAX_STATIONS = 10_000
 def calibrate(
     data: Any = None,
     model: ModelSource = "crust",
-    priors: Mapping[str, float | str] | None = None,
+    priors: Priors = None,
     seed: int | None = 0,
     *,
     count: int = 50,
-    truth: Mapping[str, float | str] | None = None,
+    truth: Priors = None,
     events: int | None = None,
     noise: float | None = None,
     gauss: float | None = None,
@@ -87,20 +86,16 @@ def calibrate(
     dict
         The contents of calibration.json (docs/calibration.md).
     """
-    if not 1 <= count <= MAX_STATIONS:
-        raise InputError(f"--count {count}: give a whole number from 1 to {MAX_STATIONS:,}")
+    check_count("count", count, 1, MAX_STATIONS)
     pool = Workers(workers, scheduler, most=count)
     if data is not None and (events, noise) != (None, None):
-        raise InputError("--events and --noise come from the data; leave out one or the other")
+        raise InputError("`events` and `noise` come from the data; leave out one or the other")
     if data is None and baz is not None:
-        raise InputError("--baz chooses among a station's events; give its files, or leave it out")
-    of_picks = (wrong_picks, pick_bias) != (None, None) or str(likelihood).lower() in (
-        "timing",
-        "picks",
-    )
+        raise InputError("`baz` chooses among a station's events; give its files, or leave it out")
+    of_picks = (wrong_picks, pick_bias) != (None, None) or str(likelihood).lower() == "timing"
     if pick_sigma is None and of_picks:
         raise InputError(
-            "--wrong-picks, --pick-bias and --likelihood timing need picks; give --pick-sigma S"
+            '`wrong_picks`, `pick_bias` and `likelihood="timing"` need picks; give `pick_sigma`'
         )
     if out is not None:
         check_output(Path(out))

@@ -37,7 +37,7 @@ class TemplateStation:
         if len(gather) < _LEAST_EVENTS:
             raise InputError(
                 f"{gather.station}: {len(gather)} events do not show their noise; give at least "
-                f"{_LEAST_EVENTS}, or leave the data out and use --events and --noise"
+                f"{_LEAST_EVENTS}, or leave the data out and use `events` and `noise`"
             )
         self.pulse, self._frame = bin_traces(gather, 40.0, True).pulse, gather.frame
         lags = np.arange(-10, min(latest, gather.ends.max()), _STEP)

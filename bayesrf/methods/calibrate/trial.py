@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_number
 from bayesrf._types import Array
-from bayesrf.classical.estimator import estimate
 from bayesrf.classical.options import Options
 from bayesrf.data.picks import Picks
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.diagnostics.station import latest_lag
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
+from bayesrf.earth.properties import property_of
 from bayesrf.forward.synthetic import complicate, synthetic_station
 from bayesrf.forward.synthetic_picks import synthetic_picks
+from bayesrf.likelihood.diagnosis import merged
 from bayesrf.methods.calibrate.template import TemplateStation
-from bayesrf.methods.runs import run
-from bayesrf.posterior.observations import observe
-from bayesrf.posterior.sampler import SamplerSettings
+from bayesrf.methods.choice import choose_likelihood
+from bayesrf.methods.invert.checks import search_again
+from bayesrf.methods.invert.classical import classical_part
+from bayesrf.posterior.posterior import Posterior
 
 _QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 _TRIES = 200  # at drawing an Earth that every ray can cross
@@ -49,10 +50,7 @@ class Recipe:
         limits |= {"layering": (0, 0.2), "gradient": (0, 0.4), "transition": (0, 20)}
         limits |= {"pick_sigma": (0.001, 2), "wrong_picks": (0, 1), "pick_bias": (0, 2)}
         for name, (low, high) in limits.items():
-            if (value := getattr(self, name)) is not None and not low <= value <= high:
-                raise InputError(
-                    f"--{name.replace('_', '-')} {value:g}: give a value from {low:g} to {high:g}"
-                )
+            check_number(name, getattr(self, name), low, high, optional=name == "pick_sigma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,30 +78,25 @@ class Study:
 
     def trial(self, number: int) -> dict[str, Any]:
         """Simulate and invert one station. It depends on the seed and `number` alone."""
-        model, rng = self.model, np.random.default_rng([self.seed, number, 1])
+        model, seed = self.model, int(np.random.default_rng([self.seed, number, 1]).integers(2**62))
         with threadpool_limits(1):
             vector, data = self.station(number)
             traces, picks = (None, data) if isinstance(data, Picks) else (data, None)
-            observed = observe(traces, picks, model, self.likelihood)
-            found = run(
-                observed, model, SamplerSettings(threads=1), rng, lambda *_: None, None, False
-            )
-            notices, classical = found.notices(rng), {}
-            if gather := observed.gather:
-                stacked = estimate(
-                    gather, model, latest_lag(model), self.options, rng, found.dips()
-                )
-                notices, classical = [*notices, *gather.notices], stacked.parameters
+            likelihood, _ = choose_likelihood([model], traces, picks, None, self.likelihood)
+            run = Posterior(model, likelihood, seed, threads=1).run(seed)
+            found, gather = merged([run.diagnosis, search_again(run, run)]), run.diagnosis.gather
+            classical = classical_part(gather, model, self.options, seed, None, run.medians())[1]
+        notices = filter(None, [*found.notices, *(gather.notices if gather else ())])
         truths, parameters = self.population.quantities(vector), {}
         for name in model.free:
-            draws, truth = found.posterior.values[name], float(truths[name][0])
-            if name.endswith(".dip_direction"):
-                truth += 360 * round((float(np.median(draws)) - truth) / 360)
+            draws, truth = run.chains.values[name], float(truths[name][0])
+            if period := property_of(name).period:
+                truth += period * round((float(np.median(draws)) - truth) / period)
             parameters[name] = {
                 "truth": truth,
                 "quantiles": np.quantile(draws, _QUANTILES).tolist(),
                 "rank": float((draws < truth).mean()),
-                "classical": classical.get(name),
+                "classical": classical.parameters.get(name),
             }
         return {
             "converged": found.converged,

@@ -17,17 +17,16 @@ from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.site import locate
-from bayesrf.diagnostics.station import check_pulse, describe_traces
+from bayesrf.diagnostics.station import check_pulse, describe_traces, read_events
 from bayesrf.earth.profiles import USUAL_VPVS
 from bayesrf.io.models.model_file import load_model
 from bayesrf.io.store import version
 from bayesrf.io.store.netcdf import Group
+from bayesrf.likelihood.curves import dispersion_group, misfit_notice, points_of, read_curve
 from bayesrf.likelihood.waveform.seismograms import alike
 from bayesrf.methods.joint.methods import Profile, Start, bayesian, linearised, start_from
 from bayesrf.parallel import Threads, cores
-from bayesrf.posterior.curve_fit import dispersion_group, misfit_notice, read_points
 from bayesrf.posterior.inputs import check_seed
-from bayesrf.posterior.observations import read_events
 from bayesrf.posterior.sampler import SamplerSettings
 from bayesrf.results.profile_table import depth_rows
 from bayesrf.results.provenance import describe_call
@@ -93,7 +92,7 @@ def joint(
     if vpvs is not None and not (isinstance(vpvs, Real) and 1.5 <= vpvs <= 2.1):
         raise InputError(f"--vpvs {vpvs}: give the crust's Vp/Vs, from 1.5 to 2.1")
     check_pulse(pulse)
-    provenance, points = describe_call(joint, locals()), read_points(dispersion)
+    provenance, points = describe_call(joint, locals()), points_of(read_curve(dispersion))
     # That model only says which traces are long enough, and that a basin is no surprise.
     gather = alike(read_events(data, load_model("sediment-crust"), gauss, baz))
     if method == "linearised" and len(gather) < _LEAST_EVENTS:

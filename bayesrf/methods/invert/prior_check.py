@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayesrf._types import Array
 from bayesrf.data.traces import Notice
 from bayesrf.earth.model import Model
-from bayesrf.likelihood import Fit
-from bayesrf.posterior.sampler import sketch
 from bayesrf.sampling.chains import Chains
 
 _FAR = 2.8  # sd
@@ -16,17 +15,14 @@ _REFUTED = 0.1  # Bayes factor of the stated range against the widened one
 
 
 def prior_conflict(
-    posterior: Chains,
-    model: Model,
-    fit_for: Callable[[Model], Fit] | None,
-    rng: np.random.Generator,
+    posterior: Chains, model: Model, sketch: Callable[[Model], Array] | None
 ) -> Notice | None:
     """Look for a normal prior that the posterior has left.
 
-    A prior that is far off just holds the posterior on noise. So if `fit_for` is given, narrow
-    priors are also widened, and the likelihood that it makes is searched again.
+    A prior that is far off just holds the posterior on noise. So if `sketch` is given, narrow
+    priors are also widened, and it searches that model for vectors.
     """
-    found = _pulled(posterior, model) or (_elsewhere(model, fit_for, rng) if fit_for else {})
+    found = _pulled(posterior, model) or (_elsewhere(model, sketch) if sketch else {})
     if not found:
         return None
     listed = "; ".join(
@@ -54,9 +50,7 @@ def _pulled(posterior: Chains, model: Model) -> dict[str, float]:
     return pulled
 
 
-def _elsewhere(
-    model: Model, fit_for: Callable[[Model], Fit], rng: np.random.Generator
-) -> dict[str, float]:
+def _elsewhere(model: Model, sketch: Callable[[Model], Array]) -> dict[str, float]:
     ranges, wider = {}, {}
     for name, prior in model.priors.items():
         low, high = prior.extent()
@@ -69,7 +63,7 @@ def _elsewhere(
     if not wider:
         return {}
     wide = model.with_priors(wider)
-    before, after = wide.draw(rng, 2000), sketch(fit_for(wide), wide, rng)
+    before, after = wide.draw(np.random.default_rng(0), 2000), sketch(wide)
     found = {}
     for name, (low, high) in ranges.items():
         old, new = (vectors[:, wide.free.index(name)] for vectors in (before, after))

@@ -9,8 +9,8 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.priors import unit_of
-from bayesrf.likelihood.constraints import Measurement
-from bayesrf.posterior.constraints import Constrained
+from bayesrf.likelihood.constraints.active_source import Constrained
+from bayesrf.likelihood.constraints.errors import Measurement
 
 _LEVEL = 0.01  # the share of true constraints that are called conflicts
 _REMEDY = "Check the datum and Vp, and that both see the same interface."
@@ -21,13 +21,6 @@ def warn_of_posterior(applied: Constrained, without: Earth, under: Earth) -> lis
     notices = [n for m in applied.measurements if (n := _against_data(m, without))]
     if not notices and len(applied.measurements) > 1:
         notices = _against_the_others(applied.measurements, under)
-    if applied.freed:
-        priors = ", ".join(f"{name} = {applied.model.priors[name].text}" for name in applied.freed)
-        message = (
-            f"A two-way time is a depth only through Vp, so what was fixed is now free: {priors}. "
-            f"If you know better, say so with --constraint '{applied.freed[0]} = VALUE +- ERROR'."
-        )
-        notices.append(Notice("vp_freed", message))
     return notices
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_number
 from bayesrf.data.traces import Notice
 from bayesrf.earth.averages import UNSURVEYED_ERROR, LayerAverage, Rows, find_moho, layer_averages
 from bayesrf.earth.constraints import WATER_VP, Constraint, Stated, parse_constraints, sea_level
@@ -17,7 +17,7 @@ from bayesrf.earth.model import Model
 from bayesrf.earth.priors import Prior, unit_of
 from bayesrf.earth.properties import PROPERTIES
 from bayesrf.io.tables.profile import read_profile
-from bayesrf.likelihood.constraints import ConstraintLikelihood, Measurement
+from bayesrf.likelihood.constraints.errors import GaussianErrors, Measurement
 
 PROFILE_ERROR = 0.15  # km/s, for a profile that states none
 GENERIC_ERROR = 0.04  # of a Vp that nobody measured, as a share: 0.25 km/s in the crust
@@ -34,7 +34,9 @@ class Constrained:
         With each measured Vp in place of its prior, and centred where the classical estimate is
         to hold it.
     term
-        To add to the data's likelihood; None if the priors say everything.
+        To add to the data's likelihood.
+    limits
+        The measured depths, thicknesses and two-way times.
     measurements
         All that is used, whether through `model` or `term`.
     freed
@@ -44,15 +46,27 @@ class Constrained:
     """
 
     model: Model
-    term: ConstraintLikelihood | None
+    term: GaussianErrors
+    limits: tuple[Constraint, ...]
     measurements: tuple[Measurement, ...]
     freed: tuple[str, ...]
     record: dict[str, Any]
     notices: tuple[Notice, ...]
 
+    def on_freed(self) -> Notice | None:
+        """Says which Vp a two-way time has freed, if any."""
+        if not self.freed:
+            return None
+        priors = ", ".join(f"{name} = {self.model.priors[name].text}" for name in self.freed)
+        return Notice(
+            "vp_freed",
+            f"A two-way time is a depth only through Vp, so what was fixed is now free: {priors}. "
+            f'If you know better, say so with `constraints="{self.freed[0]} = VALUE +- ERROR"`.',
+        )
+
 
 class ActiveSource:
-    """The user's constraints on `model`, checked. False if there are none.
+    """The user's constraints on `model`, checked.
 
     The arguments are those of `bayesrf.invert`, with the elevation in km.
     """
@@ -75,13 +89,8 @@ class ActiveSource:
         self._notices: list[Notice] = []
         if vp_profile is not None:
             self._read_profile(vp_profile, vp_profile_error, vp_profile_from, elevation)
-        elif vp_profile_error is not None or vp_profile_from is not None:
-            raise InputError("--vp-profile-error and --vp-profile-from need --vp-profile FILE")
         if self.limits:
             self._check_reachable(self.apply(model.earth(model.centre()[None])).model)
-
-    def __bool__(self) -> bool:
-        return bool(self.constraints or self._profile)
 
     def apply(self, earths: Earth) -> Constrained:
         """Apply the constraints, given a batch of Earths that fit the receiver functions alone.
@@ -117,8 +126,10 @@ class ActiveSource:
             "vp_profile": self._profile and self._profile | {"layers": layers},
             "replaced": {name: self.model.priors[name].text for name in priors},
         }
-        term = ConstraintLikelihood(terms, offset) if terms else None
-        return Constrained(model, term, (*measured, *terms), freed, record, tuple(notices))
+        term = GaussianErrors(terms, offset)
+        return Constrained(
+            model, term, self.limits, (*measured, *terms), freed, record, tuple(notices)
+        )
 
     def _typical(self, earths: Earth) -> Earth:
         """One Earth that meets the limits, with the delay times of `earths` at the profile's Vp."""
@@ -134,7 +145,7 @@ class ActiveSource:
             for average in self.averages:
                 reached = average.coverage(earths) >= _LEAST_COVERAGE
                 vp[reached, average.index] = average.expect(earths)[0][reached]
-        fit = np.nan_to_num(ConstraintLikelihood(self.limits)(earths), neginf=-1e300)
+        fit = np.nan_to_num(GaussianErrors(self.limits)(earths), neginf=-1e300)
         order = np.argsort(earths.thickness.sum(axis=1))
         total = np.exp(fit - fit.max())[order].cumsum()
         return earths.take(order[np.searchsorted(total, [total[-1] / 2])])
@@ -156,25 +167,24 @@ class ActiveSource:
     ) -> None:
         datum = "-".join(str(origin or "station").lower().replace("_", " ").split())
         if datum not in ("station", "sea-level"):
-            raise InputError(f"--vp-profile-from {origin}: give 'station' or 'sea-level'")
-        if error is not None and not 0.001 <= error <= 3:
-            raise InputError(f"--vp-profile-error {error:g}: give one sd, from 0.001 to 3 km/s")
+            raise InputError(f"`vp_profile_from={origin}`: give 'station' or 'sea-level'")
+        check_number("vp_profile_error", error, 0.001, 3, "km/s, as one sd", optional=True)
         try:
             shift = sea_level(elevation) if datum == "sea-level" else 0.0
         except InputError as problem:
-            raise InputError(f"--vp-profile-from {origin}: {problem}") from None
+            raise InputError(f"`vp_profile_from={origin}`: {problem}") from None
         profile = read_profile(path)
         if error is None and profile.sigma is not None:
             sigma, source = np.maximum(profile.sigma, 0.001), "the file"
         else:
-            source = "--vp-profile-error" if error else "the default"
+            source = "stated" if error else "the default"
             sigma = np.full(len(profile.vp), error or PROFILE_ERROR)
         rows = Rows(profile.depth + shift, profile.vp, sigma)
         stated = {constraint.name for constraint in self.constraints}
         self.averages = [a for a in layer_averages(rows, self.model) if a.name not in stated]
         if not self.averages:
             raise InputError(
-                f"--vp-profile {profile.file}: --constraint already gives the Vp of every layer; "
+                f"`vp_profile={profile.file}`: `constraints` already gives the Vp of every layer; "
                 "leave one of them out"
             )
         moho = find_moho(rows)
@@ -193,8 +203,8 @@ class ActiveSource:
         if (abs(np.interp([0.05, 0.2], rows.depth, rows.vp) - WATER_VP) < 0.05).all():
             message = (
                 f"The Vp profile has {WATER_VP} km/s beneath the station, which is counted as "
-                "rock. If it is water, give --vp-profile-from sea-level for a station on the sea "
-                "floor, or remove those rows."
+                'rock. If it is water, give `vp_profile_from="sea-level"` for a station on the '
+                "sea floor, or remove those rows."
             )
             self._notices.append(Notice("water_in_profile", message))
 
@@ -205,22 +215,22 @@ class ActiveSource:
             low, high = np.nanmin(predicted), np.nanmax(predicted)
             if high - low < 1e-9:
                 raise InputError(
-                    f"--constraint '{limit}': the model fixes it at {low:g} {unit}; free it with "
-                    "--prior, or leave the constraint out"
+                    f"`constraints='{limit}'`: the model fixes it at {low:g} {unit}; free it with "
+                    "`priors`, or leave the constraint out"
                 )
             if prior := model.priors.get(limit.name):  # draws would miss a normal prior's tails
                 low, high = (bound - (limit.datum or 0.0) for bound in (prior.low, prior.high))
             if not low - limit.error <= limit.value <= high + limit.error:
                 raise InputError(
-                    f"--constraint '{limit}': the priors allow only {low:.3g} to {high:.3g} "
-                    f"{unit}; check the value, or widen them with --prior"
+                    f"`constraints='{limit}'`: the priors allow only {low:.3g} to {high:.3g} "
+                    f"{unit}; check the value, or widen them with `priors`"
                 )
         for one, other in combinations(self.limits, 2):
             gap = (one.predict(earths) - one.value) - (other.predict(earths) - other.value)
             same = np.nanmax(gap) - np.nanmin(gap) < 1e-6  # two names for one quantity
             if same and abs(np.nanmax(gap)) > 3 * math.hypot(one.error, other.error):
                 raise InputError(
-                    f"--constraint '{one}' contradicts '{other}', which measures the same thing; "
+                    f"`constraints='{one}'` contradicts '{other}', which measures the same thing; "
                     "check both, or leave one out"
                 )
 

@@ -1,0 +1,1 @@
+"""The likelihood of active-source measurements."""

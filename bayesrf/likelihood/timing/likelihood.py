@@ -1,0 +1,95 @@
+"""`Timing`: picked arrival times."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.picks import Picks
+from bayesrf.diagnostics.station import parse_sector
+from bayesrf.earth.layers import Earth
+from bayesrf.forward.phases import Phase
+from bayesrf.io.tables.picks import read_picks
+from bayesrf.likelihood.base import Context, Likelihood, Replicates
+from bayesrf.likelihood.diagnosis import Diagnosis, Rays, thinned
+from bayesrf.likelihood.sectors import cut_picks
+from bayesrf.likelihood.stack.patterns import modelled_phases
+from bayesrf.likelihood.timing.picks import PickDensity
+
+
+class Timing(Likelihood):
+    """Picked times against those of rays, allowing for wrong picks and for errors that picks share.
+
+    Parameters
+    ----------
+    picks
+        A table of arrival times, or what `pick` returns.
+    baz
+        Use only back-azimuths clockwise from the first value to the second, degrees.
+    """
+
+    name = "timing"
+    thread_safe = against_noise = True
+    _density: PickDensity | None = None
+
+    def __init__(
+        self, picks: Picks | str | os.PathLike[str], *, baz: Sequence[float] | str | None = None
+    ) -> None:
+        table, self._baz = (
+            picks if isinstance(picks, Picks) else read_picks(picks),
+            parse_sector(baz),
+        )
+        self.picks = table.within(self._baz) if self._baz else table
+
+    def log_likelihood(self, earths: Earth) -> Array:
+        """Relative to a table in which every pick is wrong."""
+        return self._bound(self._density)(earths)
+
+    def joined_with(self, other: Likelihood) -> Likelihood | None:
+        """Two tables are one, since their picks share errors; a pick in both is refused."""
+        if not isinstance(other, Timing):
+            return None
+        one, two = self.picks, other.picks
+        if {pick[:5] for pick in one} & {pick[:5] for pick in two}:
+            raise InputError(f"{one.file} and {two.file} would count a pick twice; choose one")
+        rest = one.station or two.station, one.rejected + two.rejected, one.notices + two.notices
+        return Timing(Picks(f"{one.file} and {two.file}", one.rows + two.rows, *rest))
+
+    def phases(self, model: Any) -> frozenset[Phase]:
+        """Every phase of `model` whose time the picks use, which a stack must then leave out."""
+        return PickDensity(self.picks, model).phases
+
+    def bind(self, model: Any, context: Context) -> Likelihood:
+        """With each pick assigned to an interface of `model`."""
+        return self._with(_density=PickDensity(self.picks, model))
+
+    def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
+        """The times, with the errors of picks that are right."""
+        density = self._bound(self._density)
+        axes = {"row": density.ordered.column("row")}
+        times = density.ordered.column("time"), density.simulate(earths, rng)
+        return {self.name: Replicates(*times, "s", axes)}
+
+    def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
+        """The ``picks`` of summary.json; wrong picks, and misfit."""
+        density: PickDensity = self._bound(self._density)
+        fit, picks = density.fit(thinned(earths)), density.ordered
+        cut = cut_picks(fit.residual, density.slices(), picks.column("back_azimuth"))
+        phases = [p for p in modelled_phases(density.model) if p in density.phases]
+        settings = {"phases": {self.name: [p.label(earths.interfaces) for p in phases]}}
+
+        def part(which: Array) -> Timing:
+            return Timing(replace(picks, rows=tuple(compress(picks, which))))
+
+        return Diagnosis(
+            {"picks": density.describe(fit)},
+            [*density.notices(fit), *self.picks.notices],
+            settings | ({"baz": list(self._baz)} if self._baz else {}),
+            picks=self.picks,
+            rays=[Rays(picks.column("back_azimuth"), part, cut)],
+        )

@@ -1,0 +1,127 @@
+"""What the likelihoods of receiver functions share: their events, screened, weighed and binned."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.diagnostics.screening import check_polarity, is_scrambled
+from bayesrf.diagnostics.station import (
+    check_pulse,
+    events_of,
+    latest_lag,
+    selection,
+    short_traces,
+    united,
+    usable,
+)
+from bayesrf.earth.layers import Earth
+from bayesrf.earth.parameterisation import Parameterisation
+from bayesrf.forward.phases import Phase
+from bayesrf.likelihood.base import Context, Likelihood
+from bayesrf.likelihood.binning import Binned, bin_traces
+from bayesrf.likelihood.diagnosis import Diagnosis
+from bayesrf.likelihood.stack.patterns import modelled_phases
+from bayesrf.likelihood.timing.likelihood import Timing
+
+
+class TraceLikelihood(Likelihood):
+    """A likelihood of one station's receiver functions.
+
+    Parameters
+    ----------
+    data
+        `ReceiverFunctions`, or anything that `read` takes.
+    baz
+        Use only back-azimuths clockwise from the first value to the second, degrees.
+    gauss
+        Use only the traces made with this Gaussian a.
+    pulse
+        The Gaussian a of the pulse, in place of measuring it from the traces.
+    """
+
+    name: str
+    thread_safe = against_noise = True
+    binned: Binned  #: once it is bound
+    _model: Any
+    _density: Any = None
+    _scrambled = False
+    _part: Binned | None = None
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        baz: Sequence[float] | str | None = None,
+        gauss: float | None = None,
+        pulse: float | None = None,
+    ) -> None:
+        check_pulse(pulse)
+        self._events = self.gather = events_of(data, gauss, baz)
+        self._pulse, self._baz, self._gauss = pulse, baz, gauss
+
+    def log_likelihood(self, earths: Earth) -> Array:
+        """Relative to traces that hold only noise; 0 if their signs are too mixed to be summed."""
+        if self._scrambled:
+            return np.zeros(len(earths))
+        return np.asarray(self._bound(self._density)(earths))
+
+    def joined_with(self, other: Likelihood) -> Likelihood | None:
+        """Refuses picks, and another likelihood of any of the same events, however filtered.
+
+        Two of one kind on one station become one, since its events share their coherent noise.
+        """
+        if not isinstance(other, TraceLikelihood | Timing):
+            return None
+        if isinstance(other, Timing) or _keys(self._events) & _keys(other._events):
+            raise InputError(
+                f"the likelihoods {self.name} and {other.name} would count the same arrivals "
+                "twice; choose one"
+            )
+        one, two = self._events, other._events
+        if (type(self), one.station, self._pulse) != (type(other), two.station, other._pulse):
+            return None
+        return type(self)(united(one, two), pulse=self._pulse)
+
+    def _prepared(self, model: Parameterisation, context: Context) -> Self:
+        """With the events that every rival can use, binned alike for all."""
+        models = context.rivals
+        if self._part:
+            return self._with(_model=model, binned=self._part, _part=None)
+        if self not in context.shared:
+            gather, flat = usable(self._events, *models), all(own.is_flat for own in models)
+            if len(models) > 1:
+                check_polarity(gather)
+            latest = max(map(latest_lag, models))
+            context.shared[self] = gather, bin_traces(gather, latest, flat, self._pulse)
+        gather, binned = context.shared[self]
+        return self._with(
+            _model=model, gather=gather, binned=binned, _scrambled=is_scrambled(gather)
+        )
+
+    def _of_bins(self, which: Array) -> Self:
+        return self._with(_part=self.binned.take(which))
+
+    def _diagnosis(self, earths: Earth, without: Collection[Phase] = ()) -> Diagnosis:
+        phases = [phase.label(earths.interfaces) for phase in modelled_phases(self._model, without)]
+        settings = selection(self._gauss, self._baz) | {"pulse": asdict(self.binned.pulse)}
+        settings["phases"] = {self.name: phases} if phases else {}
+        notices = [short_traces(earths, self.gather)]
+        return Diagnosis(notices=notices, settings=settings, gather=self.gather)
+
+
+def gathers_of(terms: Iterable[Likelihood]) -> list[Gather]:
+    """The events of those that read traces."""
+    return [term.gather for term in terms if isinstance(term, TraceLikelihood)]
+
+
+def _keys(gather: Gather) -> set[tuple[Any, ...]]:
+    """What tells events apart, to the precision that a SAC header keeps."""
+    return {
+        (gather.station, round(r.slowness, 5), round(baz, 2), r.time and round(r.time))
+        for (r, _), baz in zip(gather.events, gather.back_azimuth, strict=True)
+    }

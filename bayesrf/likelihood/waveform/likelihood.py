@@ -1,0 +1,85 @@
+"""`Waveform`: whole radials over flat layers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from bayesrf._errors import InputError
+from bayesrf._types import Array
+from bayesrf.data.traces import Notice
+from bayesrf.earth.layers import Earth
+from bayesrf.likelihood.base import Context, Likelihood, Replicates
+from bayesrf.likelihood.diagnosis import Diagnosis, Rays, thinned
+from bayesrf.likelihood.traces import TraceLikelihood
+from bayesrf.likelihood.waveform.misfit import WaveformLikelihood
+
+_DRAWS = 15
+_EXPLAINED, _CLEAR = 0.5, 0.9  # shares of the waveforms' power
+_STEADY = 6.0  # samples: the sd of the window over which a replicate's noise has one level
+
+
+class Waveform(TraceLikelihood):
+    """The mean radial and its trend with slowness, against synthetics with every reverberation.
+
+    It serves flat layers, above all under a basin, and cannot stand beside `Timing`. The
+    arguments are those of every `TraceLikelihood`: ``data``, ``baz``, ``gauss`` and ``pulse``.
+    """
+
+    name = "waveform"
+    _density: WaveformLikelihood
+
+    def bind(self, model: Any, context: Context) -> Likelihood:
+        """Refuses a model that may dip."""
+        if not model.is_flat:
+            raise InputError(
+                f'`likelihood="waveform"` needs flat layers, and {model.name!r} may dip'
+            )
+        bound = self._prepared(model, context)
+        return bound._with(_density=WaveformLikelihood(bound.binned, model))
+
+    def estimate_noise(self, earths: Earth) -> Likelihood:
+        """With the pulse's width, and the share of the misfit that all events have in common."""
+        return self._with(_density=WaveformLikelihood(self.binned, self._model, earths))
+
+    @classmethod
+    def estimate_common_noise(
+        cls, rivals: Sequence[Self], earths: Sequence[Earth]
+    ) -> Sequence[Likelihood]:
+        """The noise is integrated out under one prior; the rest comes from the best fit."""
+        pairs = list(zip(rivals, earths, strict=True))
+        own = [WaveformLikelihood(rival.binned, rival._model, fitted) for rival, fitted in pairs]
+        best = own[int(np.argmax([one.score(e) for one, e in zip(own, earths, strict=True)]))]
+        return [r._with(_density=one.like(best)) for r, one in zip(rivals, own, strict=True)]
+
+    def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
+        """The filtered trends, with Gaussian noise as large as the residuals near each lag."""
+        data, left = self._density.data, self._density.fit(earths)[1]
+        level = np.sqrt(gaussian_filter1d(left**2, _STEADY))
+        simulated = data - left + level * rng.standard_normal(left.shape)
+        axes = {
+            "trend": np.array(["mean", "slowness"])[: len(data)],
+            "lag": self._density.series.lags,
+        }
+        return {self.name: Replicates(data, simulated, "noise sd of one trace", axes)}
+
+    def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
+        """The share of the mean trace that is ``explained``, and a warning if it is small."""
+        found, density = self._diagnosis(earths), self._density
+        if self._scrambled:
+            return found
+        left = density.fit(thinned(earths.take(modes == 0), _DRAWS))[1][:, 0].astype(float)
+        # What the events' own noise leaves is no fault of the model.
+        noise = float(density.trends.scatter.mean())
+        power = max(float((density.data[0] ** 2).mean()) - noise, noise)
+        explained = 1 - max(float((left**2).mean()) - noise, 0) / (power + 1e-300)
+        found.entries["fit"] = {"explained": explained, "gauss": density.pulse.gauss}
+        found.rays = [Rays(self.binned.back_azimuth, self._of_bins, clear=explained > _CLEAR)]
+        if explained <= _EXPLAINED:
+            message = (
+                f"The model explains only {max(explained, 0):.0%} of the mean trace beyond the "
+                "noise of the events. The basin may need more layers, or may not be flat."
+            )
+            found.notices.insert(0, Notice("misfit", message))
+        return found

@@ -1,0 +1,86 @@
+"""From a job's inputs to the likelihoods that suit them and its models."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from bayesrf._errors import InputError, Numbers, suggest
+from bayesrf._types import Array
+from bayesrf.data.gather import Gather
+from bayesrf.data.picks import Picks
+from bayesrf.diagnostics.basin import basin_layers
+from bayesrf.diagnostics.station import check_pulse, events_of
+from bayesrf.earth.parameterisation import Parameterisation
+from bayesrf.likelihood import Autocorrelation, Dispersion, Likelihood, Stack, Timing, Waveform
+from bayesrf.likelihood.base import Function, Sum
+
+Extra = Likelihood | Callable[[Mapping[str, Array]], Array]
+PickSource = Picks | str | os.PathLike[str]
+
+_OF_TRACES = {kind.name: kind for kind in (Stack, Waveform, Autocorrelation)}
+_NEEDS = dict.fromkeys(_OF_TRACES, "data") | {"timing": "picks", "dispersion": "dispersion"}
+_INPUTS = {
+    "data": "receiver functions",
+    "picks": "arrival times",
+    "dispersion": "Rayleigh velocities",
+}
+
+
+def choose_likelihood(
+    models: Sequence[Parameterisation],
+    data: Any,
+    picks: PickSource | None = None,
+    dispersion: Any = None,
+    names: Sequence[str] | str | None = None,
+    extra: Extra | None = None,
+    baz: Numbers | None = None,
+    gauss: float | None = None,
+    pulse: float | None = None,
+) -> tuple[Sum, Gather | None]:
+    """The sum for those inputs, and the events of `data`, which it need not score.
+
+    The arguments are those of `invert`, with its `likelihood` as `names`.
+    """
+    own = [] if extra is None else [extra if isinstance(extra, Likelihood) else Function(extra)]
+    if isinstance(data, Likelihood):
+        own, data = [data, *own], None
+    given = {"data": data, "picks": picks, "dispersion": dispersion}
+    chosen = _names(models, names, {key for key, value in given.items() if value is not None})
+    if not (chosen or own):
+        raise InputError(
+            "nothing to invert; give receiver functions (`data`), `picks` or `dispersion`"
+        )
+    check_pulse(pulse)
+    for name, value in (
+        ("gauss", gauss),
+        ("pulse", pulse),
+        ("baz", baz if picks is None else None),
+    ):
+        if data is None and value is not None:
+            raise InputError(f"`{name}` applies to waveforms, and there are none; leave it out")
+    events = None if data is None else events_of(data, gauss, baz)
+    terms: list[Likelihood] = [k(events, pulse=pulse) for n, k in _OF_TRACES.items() if n in chosen]
+    terms += [] if picks is None else [Timing(picks, baz=baz)]
+    terms += [] if dispersion is None else [Dispersion(dispersion)]
+    return Sum([*terms, *own]), events
+
+
+def _names(
+    models: Sequence[Parameterisation], typed: Sequence[str] | str | None, given: set[str]
+) -> set[str]:
+    names = {name.lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
+    if not names:
+        rings = all(model.is_flat for model in models) and any(map(basin_layers, models))
+        unwanted = {"stack" if rings and "picks" not in given else "waveform", "autocorrelation"}
+        return {name for name, needed in _NEEDS.items() if needed in given} - unwanted
+    for name in sorted(names):
+        if name not in _NEEDS:
+            raise InputError(f"unknown likelihood {name!r}; {suggest(name, _NEEDS)}")
+        if (needed := _NEEDS[name]) not in given:
+            raise InputError(f'`likelihood="{name}"` needs {_INPUTS[needed]}; give `{needed}`')
+    if "picks" in given and "timing" not in names:
+        raise InputError(
+            f'`likelihood="{min(names)}"` would ignore `picks`; add `likelihood="timing"`, or '
+            "leave the picks out"
+        )
+    return names

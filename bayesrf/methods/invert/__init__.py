@@ -1,0 +1,1 @@
+"""The main job, and the checks of it that search again."""

@@ -1,0 +1,118 @@
+"""The classical estimate as a part of a result, and the job `grid_search`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import Numbers
+from bayesrf.classical.estimator import Estimate, estimate
+from bayesrf.classical.options import Options
+from bayesrf.data.gather import Gather
+from bayesrf.diagnostics.station import latest_lag, read_events, selection
+from bayesrf.earth.constraints import Stated
+from bayesrf.earth.model import Model
+from bayesrf.io.models.model_file import ModelSource
+from bayesrf.likelihood import Constraint, Diagnosis
+from bayesrf.likelihood.constraints.active_source import Constrained
+from bayesrf.methods.invert.conflicts import warn_of_grid
+from bayesrf.posterior.inputs import Priors, check_seed, load_free
+from bayesrf.results.groups import stack_groups
+from bayesrf.results.provenance import describe_call
+from bayesrf.results.record import make_result
+from bayesrf.results.result import Result
+
+
+def grid_search(
+    data: Any,
+    model: ModelSource = "crust",
+    priors: Priors = None,
+    seed: int | None = 0,
+    *,
+    constraints: Stated = None,
+    vp_profile: str | os.PathLike[str] | None = None,
+    vp_profile_error: float | None = None,
+    vp_profile_from: str | None = None,
+    elevation: float | str | None = None,
+    baz: Numbers | None = None,
+    gauss: float | None = None,
+    weights: Sequence[float] | str | None = None,
+    depth_filter: float | None = None,
+    bootstrap: int = 200,
+) -> Result:
+    """The classical estimate: the maximum of a stack, with t-test, curvature and bootstrap errors.
+
+    The grid spans the priors, and each Vp stays at the centre of its prior. The result's
+    ``summary()`` is the "classical" entry of summary.json. The arguments are those of `invert`,
+    and:
+
+    Parameters
+    ----------
+    weights
+        Of Ps, PpPs and PpSs, such as ``(1, 0, 0)`` for Ps alone, or ``"scatter"`` for the inverse
+        of each phase's scatter. By default (0.7, 0.2, 0.1), or "scatter" with a dip or a filter.
+    depth_filter
+        Width of a Gaussian low-pass along depth, cycles/km. By default there is none.
+    bootstrap
+        The number of resamples of the events.
+    """
+    options = Options(weights, depth_filter, bootstrap)
+    family, seed = load_free(model, priors), check_seed(seed)
+    provenance = describe_call(grid_search, locals())
+    gather = read_events(data, family, gauss, baz)
+    profile: Any = {"vp_profile_error": vp_profile_error, "vp_profile_from": vp_profile_from}
+    survey = Constraint(constraints, vp_profile=vp_profile, elevation=elevation, **profile)
+    source = survey.under(gather).source(family)
+    with threadpool_limits(1):
+        applied = source.apply(family.earth(family.centre()[None]))
+        if source.averages:  # the profile's Vp depends on the depths, so find those first
+            first = _estimate(gather, applied.model, replace(options, bootstrap=0), seed, applied)
+            applied = source.apply(first.earth)
+        found, *both = classical_part(
+            gather, applied.model, options, seed, None if survey.is_idle else applied
+        )
+    found.notices = [*warn_of_grid(applied, *both), *applied.notices, *found.notices]
+    found.settings, found.elevation = selection(gauss, baz), elevation
+    return make_result(applied.model, seed, found, provenance)
+
+
+def classical_part(
+    gather: Gather | None,
+    model: Model,
+    options: Options,
+    seed: int,
+    applied: Constrained | None = None,
+    medians: Mapping[str, float] | None = None,
+) -> tuple[Diagnosis, Estimate, Estimate]:
+    """The entries and stacks; and the estimates over the whole grid, and within the constraints.
+
+    Dips are taken from a posterior's `medians`, if given. All are empty without traces.
+    """
+    dips = medians and {name: value for name, value in medians.items() if ".dip" in name}
+    whole = limited = _estimate(gather, model, options, seed, None, dips)
+    if applied and applied.limits:
+        limited = _estimate(gather, model, options, seed, applied, dips)
+    entries: dict[str, Any] = {"classical": whole.parameters}
+    entries |= {"classical_settings": whole.settings} if whole.settings else {}
+    if applied:
+        entries["constraints"] = applied.record | {"windows": limited.settings.get("windows", {})}
+        entries["classical_constrained"] = limited.parameters
+    groups = stack_groups(whole, limited)
+    return Diagnosis(entries, list(whole.notices), groups=groups, gather=gather), whole, limited
+
+
+def _estimate(
+    gather: Gather | None,
+    model: Model,
+    options: Options,
+    seed: int,
+    within: Constrained | None,
+    dips: Mapping[str, float] | None = None,
+) -> Estimate:
+    if gather is None:
+        return Estimate()
+    rng, limits = np.random.default_rng(seed).spawn(1)[0], within.limits if within else ()
+    return estimate(gather, model, latest_lag(model), options, rng, dips, limits)

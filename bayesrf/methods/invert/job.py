@@ -1,0 +1,178 @@
+"""The main job, `invert`."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesrf._errors import InputError, Numbers
+from bayesrf._types import Progress, silent
+from bayesrf.classical.options import Options
+from bayesrf.data.dispersion import Dispersion
+from bayesrf.data.gather import Gather
+from bayesrf.diagnostics.station import selection, usable
+from bayesrf.diagnostics.warnings import mixed_stations, not_converged
+from bayesrf.earth.constraints import Stated
+from bayesrf.earth.model import Model
+from bayesrf.io.models.model_file import ModelSource
+from bayesrf.likelihood import Autocorrelation, Constraint, Diagnosis
+from bayesrf.likelihood.base import Sum
+from bayesrf.likelihood.traces import gathers_of
+from bayesrf.methods.choice import Extra, PickSource, choose_likelihood
+from bayesrf.methods.invert.checks import search_again
+from bayesrf.methods.invert.classical import classical_part
+from bayesrf.methods.invert.conflicts import warn_of_posterior
+from bayesrf.methods.layer import classical_layer
+from bayesrf.posterior.inputs import Priors, check_seed, load_free
+from bayesrf.posterior.posterior import Posterior
+from bayesrf.posterior.run import Run
+from bayesrf.posterior.sampler import SamplerSettings
+from bayesrf.results.groups import chains_group
+from bayesrf.results.provenance import describe_call
+from bayesrf.results.result import Result
+
+
+def invert(
+    data: Any = None,
+    model: ModelSource = "crust",
+    priors: Priors = None,
+    seed: int | None = 0,
+    *,
+    picks: PickSource | None = None,
+    dispersion: Dispersion | str | os.PathLike[str] | None = None,
+    constraints: Stated = None,
+    vp_profile: str | os.PathLike[str] | None = None,
+    vp_profile_error: float | None = None,
+    vp_profile_from: str | None = None,
+    elevation: float | str | None = None,
+    baz: Numbers | None = None,
+    gauss: float | None = None,
+    pulse: float | None = None,
+    likelihood: Sequence[str] | str | None = None,
+    extra_likelihood: Extra | None = None,
+    weights: Sequence[float] | str | None = None,
+    depth_filter: float | None = None,
+    bootstrap: int = 200,
+    chains: int = 4,
+    walkers: int | None = None,
+    steps: int | None = None,
+    burn_in: int | None = None,
+    max_steps: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The posterior of a layered model under one station, beside the classical estimate.
+
+    Parameters
+    ----------
+    data
+        What `read` returns, or anything that it takes; or a `likelihood.Likelihood`. Not needed
+        with `picks` or `dispersion`.
+    model
+        The name of a shipped model, a model file, or what `load_model` returns.
+    priors
+        Replace the model's, by parameter: ``{"crust.vp": 6.3, "moho.depth": "uniform(20, 50)"}``.
+        A frozen SciPy distribution serves too. Units are km, km/s and degrees.
+    seed
+        The same seed gives the same draws. None picks one, which the summary records.
+    picks
+        A table of arrival times. Phases that are picked are left out of the stack.
+    dispersion
+        A table or SURF96 file of Rayleigh phase or group velocities, whose likelihood is added.
+    constraints
+        Active-source measurements with one sd, such as ``["moho.depth = 35 +- 2.5",
+        "crust.vp = 6.7 +- 0.1", "moho.twt = 10.9 +- 0.2 from sea level"]`` in km, km/s and s.
+        The posterior is then sampled twice, without them and with them.
+    vp_profile
+        A file of depth (km), Vp and perhaps its sd (km/s), which gives each layer's Vp.
+    vp_profile_error
+        The profile's sd, km/s. By default the file's own, or else 0.15.
+    vp_profile_from
+        Whether its depths count from the ``"station"`` (the default) or from ``"sea-level"``.
+    elevation
+        Of the station, in km or as text such as ``"350m"``. By default header ``stel``.
+    baz
+        Use only back-azimuths clockwise from the first value to the second, degrees.
+    gauss
+        Use only the traces made with this Gaussian a.
+    pulse
+        The Gaussian a of the pulse, in place of measuring it from the traces.
+    likelihood
+        ``"stack"``, ``"waveform"`` or ``"autocorrelation"`` for traces; ``"timing"`` for picks.
+        By default traces are stacked, or fitted as whole waveforms if the model has a basin.
+    extra_likelihood
+        A `likelihood.Likelihood` of independent data, which is added. It may be a plain function,
+        from a mapping of names such as ``"moho.depth"`` to arrays with one value for each trial
+        Earth, to an array of log likelihoods.
+    weights, depth_filter, bootstrap
+        For the classical estimate; see `grid_search`.
+    chains, walkers, steps, burn_in
+        The number of independent ensembles, their size, and how many steps they keep and first
+        discard. By default the run goes on until it has converged.
+    max_steps
+        The budget of such a run. If it ends first, ``summary()["converged"]`` is false.
+    threads
+        How many to use. The result does not depend on it.
+    progress
+        Called with the name of the current stage and the share of it that is done.
+
+    Raises
+    ------
+    InputError
+        If the data, the model or an option cannot be used.
+    """
+    options = Options(weights, depth_filter, bootstrap)
+    settings = vars(SamplerSettings(chains, walkers, steps, burn_in, max_steps, threads))
+    family, seed = load_free(model, priors), check_seed(seed)
+    provenance = describe_call(invert, locals())
+    inputs = data, picks, dispersion, likelihood, extra_likelihood
+    whole, events = choose_likelihood([family], *inputs, baz, gauss, pulse)
+    if events is None and (weights is not None or depth_filter is not None):
+        raise InputError("`weights` and `depth_filter` apply to waveforms, and there are none")
+    profile: Any = {"vp_profile_error": vp_profile_error, "vp_profile_from": vp_profile_from}
+    whole += Constraint(constraints, vp_profile=vp_profile, elevation=elevation, **profile)
+    observed, survey = set_apart(whole, family, events)
+
+    posterior = Posterior(family, observed, seed, progress=progress, **settings)
+    run = plain = posterior.run(seed, fixed_vp=survey.is_idle, progress=progress)
+    if not survey.is_idle:
+        run = posterior.given(survey, progress).run(seed, fixed_vp=True, progress=progress)
+    with threadpool_limits(1):
+        (progress or silent)("checking the fit", 0.0)
+        parts = [search_again(run, plain), *beside(run, plain, events, options)]
+    stated = Diagnosis(settings=selection(gauss, baz) if events else {}, elevation=elevation)
+    return run.result(provenance, *parts, stated)
+
+
+def set_apart(whole: Sum, model: Model, events: Gather | None) -> tuple[Sum, Constraint]:
+    """The other terms, and the constraints, which are checked now and not after the first run."""
+    terms = list(whole.terms.values())
+    survey = next(term for term in terms if isinstance(term, Constraint))
+    survey = survey.under(events, *gathers_of(terms))
+    survey.source(model)
+    return Sum(term for term in terms if not isinstance(term, Constraint)), survey
+
+
+def beside(run: Run, plain: Run, events: Gather | None, options: Options) -> Iterator[Diagnosis]:
+    """Beside the posterior: the classical estimates, and the run without constraints."""
+    terms, model = run.sampler.likelihood.terms.values(), run.model
+    applied = next((term.applied for term in terms if isinstance(term, Constraint)), None)
+    gather = run.diagnosis.gather or (events and usable(events, model))
+    yield classical_part(gather, model, options, run.seed, applied, run.medians())[0]
+    yield Diagnosis(notices=[mixed_stations(gather, run.diagnosis.picks)])
+    if gather and any(isinstance(term, Autocorrelation) for term in terms):
+        rng = np.random.default_rng([run.seed, 6])
+        entry, notices = classical_layer(gather, model, run.medians(), options.bootstrap, rng)
+        yield Diagnosis({"classical_layer": entry}, list(notices))
+    if applied:
+        yield Diagnosis(
+            {"without_constraints": plain.estimates() | {"converged": plain.chains.converged}},
+            [
+                not_converged(plain.chains, "The run without constraints"),
+                *warn_of_posterior(applied, plain.earths(), run.earths()),
+            ],
+            groups={"without_constraints": chains_group(plain.chains.values)},
+            converged=plain.chains.converged,
+        )
