@@ -5,6 +5,7 @@ from . import moves as moves
 from . import plot as plot
 from ._errors import InputError as InputError
 from ._version import __version__ as __version__
+from .data.receiver_functions import ReceiverFunctions as ReceiverFunctions
 from .imaging.ccp.dip_section import dip_section as dip_section
 from .imaging.ccp.job import ccp as ccp
 from .imaging.ccp.transition_zone import transition_zone as transition_zone

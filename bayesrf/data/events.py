@@ -18,10 +18,10 @@ class Event(NamedTuple):
 def pair_events(traces: Iterable[Trace]) -> tuple[list[Event], list[Rejection]]:
     """Each event once, and the traces that are passed over for that."""
     rejected: list[Rejection] = []
-    return [event for group in _by_event(traces) if (event := _choose(group, rejected))], rejected
+    return [event for group in by_event(traces) if (event := _choose(group, rejected))], rejected
 
 
-def _by_event(traces: Iterable[Trace]) -> list[list[Trace]]:
+def by_event(traces: Iterable[Trace]) -> list[list[Trace]]:
     """Group the traces that share a ray and a time, in an order that no file name changes."""
     groups: list[list[Trace]] = []
     ordered = sorted(traces, key=lambda t: (t.slowness, t.back_azimuth, t.time or 0.0, t.file))
@@ -44,6 +44,8 @@ def _belongs(trace: Trace, group: list[Trace]) -> bool:
         return False
     if trace.time is not None and first.time is not None:
         return abs(trace.time - first.time) < 2.0
+    if trace.event and first.event and trace.event != first.event:
+        return False
     # With no time to go by, two different traces of one kind are two events on one ray.
     return all(
         np.array_equal(other.samples, trace.samples)

@@ -1,8 +1,6 @@
 """Choosing traces: each event once, its radial paired with its transverse."""
 
-import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,8 +10,8 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.events import Event, pair_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.data.selection import in_sector
-from bayesrf.data.traces import Frame, Notice, Rejection, Trace, why_none
+from bayesrf.data.selection import Fault, outside_sector
+from bayesrf.data.traces import Frame, Notice, Rejection, why_none
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,7 @@ class Gather:
                 row[:] = trace.at(lags)
         return values
 
-    def without(self, fault: Callable[[Trace], str | None]) -> "Gather":
+    def without(self, fault: Fault) -> "Gather":
         """Reject every trace for which `fault` gives a reason; a radial takes its event along."""
         kept, rejected = [], list(self.rejected)
         for radial, transverse in self.events:
@@ -89,15 +87,13 @@ def gather_events(
     several filters is taken at its sharpest. `baz` keeps back-azimuths clockwise from its first
     value to its second (degrees).
     """
-    traces, rejected, notices = list(data.traces), list(data.rejected), list(data.notices)
-    if gauss is not None:
-        traces = _with_filter(traces, gauss, rejected)
-    events, passed_over = pair_events(traces)
-    rejected += passed_over
-    gather = Gather(data.station, tuple(events), tuple(rejected), tuple(notices), data.ignored)
+    data = data if gauss is None else data.select(gauss=gauss)
+    events, passed_over = pair_events(data.traces)
+    rejected = *data.rejected, *passed_over
+    gather = Gather(data.station, tuple(events), rejected, data.notices, data.ignored)
     if baz is not None:
-        gather = gather.without(lambda trace: _outside(trace, *baz))
-    if len({trace.gauss for trace in traces if trace.gauss}) > 1:
+        gather = gather.without(outside_sector(baz))
+    if len({trace.gauss for trace in data.traces if trace.gauss}) > 1:
         counts = Counter(event.radial.gauss or 0 for event in gather.events)
         used = ", ".join(
             f"{n} at Gaussian {a:g}" if a else f"{n} with none stated"
@@ -106,7 +102,7 @@ def gather_events(
         gather = gather.noting(
             "mixed_filters",
             f"The traces come under several filters. Each event is used once, at its sharpest: "
-            f"{used}. Use --gauss to take one filter alone.",
+            f"{used}. Use `gauss` to take one filter alone.",
         )
     if len(kinds := Counter(event.radial.component for event in gather.events)) > 1:
         found = " and ".join(f"{n} as {kind}" for kind, n in kinds.most_common())
@@ -122,28 +118,3 @@ def gather_events(
             "the traces were interpolated onto one lag axis.",
         )
     return gather
-
-
-def _with_filter(traces: list[Trace], gauss: float, rejected: list[Rejection]) -> list[Trace]:
-    kept = []
-    for trace in traces:
-        if trace.gauss and math.isclose(trace.gauss, gauss, rel_tol=0.005):
-            kept.append(trace)
-        else:
-            has = f"Gaussian {trace.gauss:g}" if trace.gauss else "no Gaussian in its header"
-            rejected.append(Rejection(trace.file, f"{has}, and --gauss asks for {gauss:g}"))
-    if not kept:
-        found = ", ".join(f"{a:g}" for a in sorted({t.gauss for t in traces if t.gauss}))
-        raise InputError(
-            f"--gauss {gauss:g}: no trace was made with that filter (headers give "
-            f"{found or 'none'}); leave it out, or state theirs with --gauss-from"
-        )
-    return kept
-
-
-def _outside(trace: Trace, first: float, last: float) -> str | None:
-    if math.isnan(trace.back_azimuth):
-        return "header baz is unset, and --baz needs it"
-    if not in_sector(trace.back_azimuth, first, last):
-        return f"back-azimuth {trace.back_azimuth:.1f} is outside --baz {first:g}:{last:g}"
-    return None

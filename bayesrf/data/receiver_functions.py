@@ -1,20 +1,353 @@
 """The receiver functions of one station."""
 
-from dataclasses import dataclass
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesrf._errors import InputError, Numbers, check_number, parse_range
 from bayesrf._table import notebook_html, plain_table
-from bayesrf.data.traces import Notice, Rejection, Trace, left_out
+from bayesrf._types import Array
+from bayesrf.data import selection
+from bayesrf.data.arrays import FRAMES, traces_of
+from bayesrf.data.checks import SLOWNESS, slowness_unit_of
+from bayesrf.data.events import Event, by_event, pair_events
+from bayesrf.data.stacks import stacked
+from bayesrf.data.traces import IASP91_SURFACE, Notice, Rejection, Trace, left_out, why_none
+from bayesrf.signal.filters import widen
+from bayesrf.signal.moveout import IASP91, LEGS
+
+if TYPE_CHECKING:
+    import obspy
+    import xarray
 
 
 @dataclass(frozen=True, eq=False)
 class ReceiverFunctions:
-    """The receiver functions of one station: what `bayesrf.read` returns."""
+    """The receiver functions of one station, from `bayesrf.read` or `from_arrays`.
+
+    It is immutable: each method returns a new object. Times count from direct P, a Moho Ps is
+    positive, and the Gaussian filter is exp(-ω²/4a²). ``len(data)`` counts traces.
+
+    Attributes
+    ----------
+    station
+        ``NET.STA``, or ``STA`` alone.
+    traces
+        Radial and transverse, each with its ray and its samples.
+    rejected
+        The ``file`` and the ``reason`` of every trace that has been left out.
+    notices
+        The ``code`` and the ``message`` of each warning, which results repeat.
+    ignored
+        Files beside the traces that hold no waveform.
+    """
 
     station: str
     traces: tuple[Trace, ...]
     rejected: tuple[Rejection, ...] = ()
     notices: tuple[Notice, ...] = ()
-    ignored: tuple[str, ...] = ()  #: files beside the traces that hold no waveform
+    ignored: tuple[str, ...] = ()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        time: ArrayLike,
+        radial: ArrayLike,
+        slowness: ArrayLike,
+        back_azimuth: ArrayLike | None,
+        transverse: ArrayLike | None = None,
+        gauss: ArrayLike | None = None,
+        *,
+        slowness_unit: str = "s/km",
+        distance: ArrayLike | None = None,
+        station: str = "",
+        latitude: float | None = None,
+        longitude: float | None = None,
+        elevation: float | None = None,
+        frame: str = "zrt",
+        surface_vp: float = IASP91_SURFACE[0],
+        surface_vs: float = IASP91_SURFACE[1],
+        phase: str = "P",
+    ) -> Self:
+        """Receiver functions from arrays, which are copied, and checked as files are.
+
+        Each row is an event of its own, even if others share its ray. A row with NaN, no signal
+        or an impossible slowness is listed in ``rejected``.
+
+        Parameters
+        ----------
+        time
+            Of each sample after direct P, s, at even steps. Lags from -15 to 250 s are kept.
+        radial, transverse
+            Amplitudes on any scale, (event, time), or one row. The radial points away from the
+            source, and the transverse is ObsPy's T.
+        slowness, back_azimuth, gauss, distance
+            One value, or one for each event: the horizontal slowness, degrees clockwise from
+            north, the a of the Gaussian filter (1/s), and degrees. All but the slowness may be
+            None or NaN, for unknown.
+        slowness_unit
+            s/km, s/deg, s/rad or s/m.
+        station, latitude, longitude, elevation
+            ``NET.STA``, degrees, and km above sea level.
+        frame
+            How the records were rotated: ``zrt``, ``lqt`` or ``p-sv-sh``.
+        surface_vp, surface_vs
+            The velocities (km/s) that a rotation to LQT or P-SV-SH assumed.
+        phase
+            The incident wave. Only P is supported.
+
+        Raises
+        ------
+        InputError
+            If the arguments do not fit together, or no radial can be used.
+        """
+        from bayesrf.io.rf.ray_checks import check_rays
+
+        if str(phase).upper() != "P":
+            raise InputError(f"`phase={phase!r}`: only P receiver functions are supported")
+        components = FRAMES[_one_of("frame", str(frame).lower(), FRAMES)]
+        rows = zip(components, (radial, transverse)[: 1 + (transverse is not None)], strict=False)
+        vp = check_number("surface_vp", surface_vp, 0, 9, "km/s", above=True)
+        traces, rejected = traces_of(
+            time,
+            dict(rows),
+            (slowness, back_azimuth, gauss, distance),
+            slowness_unit_of(slowness_unit),
+            station := str(station).upper(),
+            convention="arrays",
+            latitude=check_number("latitude", latitude, -90, 90, "degrees", optional=True),
+            longitude=check_number("longitude", longitude, -360, 360, "degrees", optional=True),
+            elevation=check_number("elevation", elevation, -11, 9, "km", optional=True),
+            surface=(vp, check_number("surface_vs", surface_vs, 0, vp, "km/s", above=True)),
+        )
+        notices = check_rays(traces, stated=True)[1]
+        return cls(station or "unnamed", ())._with(traces, rejected, notices)._paired()
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """The ``radial`` and ``transverse`` (or None) of each event, in the order of `traces`.
+
+        An event that comes under several filters is taken at its sharpest.
+        """
+        found = {event.radial: event for event in pair_events(self.traces)[0]}
+        return tuple(found[trace] for trace in self.traces if trace in found)
+
+    @property
+    def n_events(self) -> int:
+        """How many events there are."""
+        return len(self.events)
+
+    @property
+    def slowness(self) -> Array:
+        """Of each event, s/km."""
+        return np.array([event.radial.slowness for event in self.events])
+
+    @property
+    def back_azimuth(self) -> Array:
+        """Of each event, degrees clockwise from north; NaN where it is unknown."""
+        return np.array([event.radial.back_azimuth for event in self.events])
+
+    def select(
+        self,
+        events: ArrayLike | slice | None = None,
+        *,
+        baz: Numbers | None = None,
+        slowness: Numbers | None = None,
+        distance: Numbers | None = None,
+        time: Sequence[Any] | None = None,
+        gauss: float | None = None,
+    ) -> Self:
+        """The events that meet every condition. The others join ``rejected``, with the reason.
+
+        A radial takes its transverse along. Ranges include their ends, and leave out an event
+        whose value is unknown.
+
+        Parameters
+        ----------
+        events
+            A mask, indices or a slice of `events`, such as ``data.slowness > 0.06``.
+        baz
+            Back-azimuths (from, to), degrees clockwise: (300, 30) crosses north.
+        slowness, distance
+            (from, to), in s/km and in degrees.
+        time
+            (from, to), of direct P, as dates in UTC that ObsPy's ``UTCDateTime`` takes.
+        gauss
+            Keep the traces that were made with this Gaussian a. To filter them, see `lowpass`.
+
+        Raises
+        ------
+        InputError
+            If no event is left.
+        """
+        faults = []
+        if sector := selection.parse_sector(baz):
+            faults.append(selection.outside_sector(sector))
+        ranges = ("slowness", slowness, 1, "s/km"), ("distance", distance, 180, "degrees of arc")
+        for name, given, most, unit in ranges:
+            if given is not None:
+                ends = parse_range(name, given, 0, most, unit)
+                faults.append(selection.outside_range(name, ends, "{:.4g}".format))
+        if time is not None:
+            faults.append(selection.outside_dates(time))
+        if events is not None:
+            faults.append(selection.not_among(events, [event.radial for event in self.events]))
+        reasons: dict[Trace, str | None] = {}
+        for group in by_event(self.traces) if faults else ():
+            radial = next((e.radial for e in pair_events(group)[0]), group[0])
+            reasons |= dict.fromkeys(group, next(filter(None, (f(radial) for f in faults)), None))
+        if gauss is not None:
+            other = selection.other_filter(check_number("gauss", gauss, 0, 100), self.traces)
+            reasons = {trace: reasons.get(trace) or other(trace) for trace in self.traces}
+        rejected = [Rejection(t.file, why) for t in self.traces if (why := reasons.get(t))]
+        return self._with([trace for trace in self.traces if not reasons.get(trace)], rejected)
+
+    def lowpass(self, gauss: float) -> Self:
+        """The traces as if they had been made with the Gaussian exp(-ω²/4a²), a = `gauss` (1/s).
+
+        `gauss` is the filter that results, not the one that is added, and a pulse keeps its peak.
+        Each event is taken once, at its sharpest. A trace that is already smoother stays as it
+        is. Where no header gives the Gaussian, it is measured from direct P or else from the
+        spectrum. ``notices`` tell of both.
+        """
+        gauss, data = check_number("gauss", gauss, 0.1, 100), self._paired()
+        notices, measured = [], math.nan
+        if unknown := [event.radial for event in data.events if not event.radial.gauss]:
+            from bayesrf.signal.pulse import measure_pulse  # SciPy's optimiser is slow to import
+
+            lags = np.arange(-5, min(trace.end for trace in unknown), unknown[0].delta)
+            rows = np.array([trace.at(lags) / abs(trace.samples).max() for trace in unknown])
+            pulse = measure_pulse(lags, rows, np.ones(len(rows)), None)
+            measured = round(pulse.gauss, 2)
+            message = (
+                f"{len(unknown)} event(s) state no Gaussian, and are filtered as if it were "
+                f"{measured:g}, as their {pulse.source} shows. If it is known, give `gauss_from`."
+            )
+            notices.append(Notice("gauss_measured", message))
+        traces = []
+        for trace in data.traces:
+            own, samples = trace.gauss or measured, trace.samples
+            samples = widen(samples, trace.delta, own, gauss) if own > gauss else samples
+            traces.append(replace(trace, samples=samples, gauss=min(own, gauss)))
+        if smoother := [t for t in traces if (t.gauss or 0) < gauss * (1 - selection.SAME_GAUSS)]:
+            message = (
+                f"{len(smoother)} trace(s) are already smoother than Gaussian {gauss:g} and stay "
+                f"as they are, such as {smoother[0].file} at {smoother[0].gauss:g}."
+            )
+            notices.append(Notice("already_smoother", message))
+        return data._with(traces, notices=notices)
+
+    def stack(
+        self,
+        phase: str = "Ps",
+        reference: float | None = None,
+        *,
+        baz_bin: float | None = None,
+        slowness_bin: float | None = None,
+        earth: Any = None,
+    ) -> Self:
+        """The mean of the events after moveout, overall or in bins: one event for each bin.
+
+        Amplitudes are averaged as they are, and R, Q and SV apart. A stack has its events' mean
+        back-azimuth, or none if one of them lies 90° or more from that.
+
+        Moveout aligns one phase and smears the others, so invert the single events if you can.
+        Of stacks, invert narrow bins of slowness with no `reference`.
+
+        Parameters
+        ----------
+        phase
+            The one to align: Ps, PpPs or PpSs.
+        reference
+            The slowness to move out to, s/km. By default each bin's mean, at which the other
+            phases keep their mean times. At any other they are misplaced, and a notice says so.
+        baz_bin, slowness_bin
+            The widths of bins, which start at 0: degrees and s/km.
+        earth
+            One `Earth`, whose dips are ignored. By default the crust and top of the mantle of
+            iasp91, which serves down to about 200 km.
+        """
+        phase, data = _one_of("phase", phase, LEGS), self._paired()
+        reference = check_number("reference", reference, *SLOWNESS, "s/km", optional=True)
+        baz_bin = check_number("baz_bin", baz_bin, 0.1, 360, "degrees", optional=True)
+        slowness_bin = check_number("slowness_bin", slowness_bin, 1e-4, 0.1, "s/km", optional=True)
+        layers = IASP91
+        if earth is not None:
+            layers = np.ravel(earth.thickness), np.ravel(earth.vp), np.ravel(earth.vs)
+            if len(earth) > 1 or layers[1].max() * max(*data.slowness, reference or 0) >= 1:
+                raise InputError("`earth`: give one Earth, whose layers every P ray can cross")
+        data = data.select(baz=(0, 360)) if baz_bin else data
+        bins = defaultdict(list)
+        for event in data.events:
+            ray = (event.radial.back_azimuth, baz_bin), (event.radial.slowness, slowness_bin)
+            places = (math.floor(value / width + 1e-6) for value, width in ray if width)
+            bins[*places, event.radial.component].append(event)
+        traces = []
+        for number, (_, events) in enumerate(sorted(bins.items())):
+            name = f"stack {number} ({len(events)} events)"
+            traces += stacked(events, name, phase, reference, layers)
+        message = (
+            f"The traces are stacks of {data.n_events} events, moved out for {phase}, which smears "
+            "the other phases."
+        )
+        if reference:
+            message += f" At {reference:g} s/km those are misplaced, and so are depth and Vp/Vs."
+        return data._with(traces, notices=[Notice("moved_out", message)])
+
+    def to_stream(self) -> "obspy.Stream":
+        """A copy of the traces, with the headers of `write` in ``stats.sac``. `read` takes it."""
+        from bayesrf.io.rf.export import as_stream
+
+        return as_stream(self)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """``radial`` and any ``transverse`` over ``event`` and ``time`` (s after direct P).
+
+        Traces are interpolated onto the finest of their intervals, and are NaN beyond their ends.
+        Each event has its ``slowness`` (s/km), ``back_azimuth``, ``gauss``, ``distance``,
+        ``onset`` (the date of direct P), ``file`` and ``component``.
+        """
+        from bayesrf.io.rf.export import as_dataset
+
+        return as_dataset(self)
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the traces as SAC files, such as ``NET.STA.00001.R.sac``, and give their paths.
+
+        Direct P is at time 0, the slowness in ``user0`` (s/km) and the Gaussian in ``user1``.
+        `read` takes them back. SAC holds 8 characters of a code, and neither ``rejected`` nor
+        ``notices``. If any of the files exists, none is written, and InputError is raised.
+        """
+        from bayesrf.io.rf.export import write_folder
+
+        return write_folder(self, folder)
+
+    def _paired(self) -> Self:
+        """Without the traces that stand for no event."""
+        events, passed_over = pair_events(self.traces)
+        used = {trace for event in events for trace in event}
+        return self._with([trace for trace in self.traces if trace in used], passed_over)
+
+    def _with(
+        self,
+        traces: Sequence[Trace],
+        rejected: Sequence[Rejection] = (),
+        notices: Sequence[Notice] = (),
+    ) -> Self:
+        everyone = *self.rejected, *rejected
+        if all(trace.is_transverse for trace in traces):
+            raise InputError(f"no usable radial trace is left. {why_none(rejected or everyone)}")
+        return replace(
+            self, traces=tuple(traces), rejected=everyone, notices=(*self.notices, *notices)
+        )
 
     def __len__(self) -> int:
         return len(self.traces)
@@ -30,3 +363,9 @@ class ReceiverFunctions:
         )
         tables = plain_table((*headings, "Gaussian", "read as"), rows), left_out(self.rejected)
         return notebook_html(repr(self)[1:-1], tables, (n.message for n in self.notices))
+
+
+def _one_of(name: str, value: str, known: Iterable[str]) -> str:
+    if value not in known:
+        raise InputError(f"`{name}={value!r}` is not known; choose from {', '.join(known)}")
+    return value

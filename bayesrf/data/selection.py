@@ -1,9 +1,16 @@
-"""The ranges that users choose among their data."""
+"""The ranges by which users choose among their traces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 from bayesrf._errors import InputError
+from bayesrf.data.traces import Trace
+
+SAME_GAUSS = 0.005  #: the share by which headers that mean one filter may differ
+Fault = Callable[[Trace], str | None]  #: why a trace is left out, if it is
 
 
 def parse_sector(baz: Sequence[float] | str | None) -> tuple[float, float] | None:
@@ -23,3 +30,75 @@ def in_sector(back_azimuth: float, first: float, last: float) -> bool:
     """Whether it lies clockwise from `first` to `last`, degrees."""
     span = 360.0 if last - first >= 360 else (last - first) % 360
     return (back_azimuth - first) % 360 <= span
+
+
+def sector_text(sector: tuple[float, float]) -> str:
+    """The argument that asks for `sector`, for messages."""
+    return '`baz="{:g}:{:g}"`'.format(*sector)
+
+
+def outside_sector(sector: tuple[float, float]) -> Fault:
+    """The fault of a back-azimuth that is not in `sector`."""
+
+    def fault(trace: Trace) -> str | None:
+        if math.isnan(trace.back_azimuth):
+            return "header baz is unset, and `baz` needs it"
+        if not in_sector(trace.back_azimuth, *sector):
+            return f"back-azimuth {trace.back_azimuth:.1f} is outside {sector_text(sector)}"
+        return None
+
+    return fault
+
+
+def outside_range(name: str, ends: Sequence[Any], show: Callable[[Any], Any]) -> Fault:
+    """The fault of an attribute `name` beyond the two `ends`, which `show` words."""
+
+    def fault(trace: Trace) -> str | None:
+        if (value := getattr(trace, name)) is None:
+            return f"its {name} is not known, and `{name}` needs it"
+        if not ends[0] <= value <= ends[1]:
+            return f"{name} {show(value)} is outside {show(ends[0])} to {show(ends[1])}"
+        return None
+
+    return fault
+
+
+def outside_dates(dates: Sequence[Any]) -> Fault:
+    """The fault of a time beyond two `dates`, each anything that ObsPy's UTCDateTime takes."""
+    from obspy import UTCDateTime
+
+    try:
+        first, last = (UTCDateTime(date).timestamp for date in dates)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f'`time={dates}`: give two dates, as ("2015-01-01", "2016-01-01")'
+        ) from None
+    return outside_range("time", (first, last), UTCDateTime)
+
+
+def not_among(index: Any, radials: Sequence[Trace]) -> Fault:
+    """The fault of those `radials` that a mask, indices or a slice leave out."""
+    index = list(index) if isinstance(index, tuple) else index
+    try:
+        chosen = {radials[place] for place in np.ravel(np.arange(len(radials))[index])}
+    except (IndexError, TypeError, ValueError):
+        raise InputError(f"`events`: give a mask or indices of {len(radials)} events") from None
+    return lambda trace: None if trace in chosen else "not among the chosen `events`"
+
+
+def other_filter(gauss: float, traces: Sequence[Trace]) -> Fault:
+    """The fault of a Gaussian that is not `gauss`. Raises InputError if all `traces` have it."""
+
+    def fault(trace: Trace) -> str | None:
+        if trace.gauss and math.isclose(trace.gauss, gauss, rel_tol=SAME_GAUSS):
+            return None
+        has = f"Gaussian {trace.gauss:g}" if trace.gauss else "no Gaussian in its header"
+        return f"{has}, and `gauss` asks for {gauss:g}"
+
+    if all(map(fault, traces)):
+        found = ", ".join(f"{a:g}" for a in sorted({t.gauss for t in traces if t.gauss}))
+        raise InputError(
+            f"`gauss={gauss:g}`: no trace was made with that filter (headers give "
+            f"{found or 'none'}); leave it out, or state theirs with `gauss_from`"
+        )
+    return fault

@@ -1,5 +1,6 @@
 """Receiver functions as they were read, with what was left out and why."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -73,6 +74,8 @@ class Trace:
         Of the earthquake, degrees, if the file says.
     surface
         The Vp and Vs (km/s) that a rotation to Q or SV assumed.
+    event
+        A label that keeps apart events that share a ray and have no time.
     """
 
     file: str
@@ -91,6 +94,7 @@ class Trace:
     elevation: float | None = None
     distance: float | None = None
     surface: tuple[float, float] = IASP91_SURFACE
+    event: str = ""
 
     def __post_init__(self) -> None:
         samples = np.array(self.samples, dtype=np.float32)
@@ -107,10 +111,28 @@ class Trace:
         """Time of the last sample after direct P, s."""
         return self.start + self.delta * (len(self.samples) - 1)
 
+    @property
+    def lags(self) -> Array:
+        """Time of each sample after direct P, s."""
+        return self.start + self.delta * np.arange(len(self.samples))
+
     def at(self, lags: Array) -> Array:
         """Amplitudes at `lags` (s after direct P, ascending); zero outside the trace."""
         # A spline, since straight lines would move a peak onto the nearest sample.
         return interpolate(self.samples, self.start, self.delta, lags)
+
+    def covering(self, lags: Array) -> Array:
+        """As `at`, but NaN outside the trace."""
+        slack = 1e-3 * self.delta
+        return np.where(
+            (lags > self.start - slack) & (lags < self.end + slack), self.at(lags), np.nan
+        )
+
+
+def common_lags(traces: Sequence[Trace]) -> Array:
+    """Times after direct P (s) that span all `traces`, at the finest of their intervals."""
+    start, delta = min(t.start for t in traces), min(t.delta for t in traces)
+    return start + delta * np.arange(round((max(t.end for t in traces) - start) / delta) + 1)
 
 
 def left_out(rejected: tuple[Rejection, ...]) -> Table:
@@ -118,7 +140,7 @@ def left_out(rejected: tuple[Rejection, ...]) -> Table:
     return plain_table(("left out", "reason"), ((r.file, r.reason) for r in rejected))
 
 
-def why_none(rejected: tuple[Rejection, ...] | list[Rejection]) -> str:
+def why_none(rejected: Sequence[Rejection]) -> str:
     """One line on why no trace is left: the commonest reason, with a file that has it."""
     kinds: dict[str, list[Rejection]] = {}
     for rejection in rejected:

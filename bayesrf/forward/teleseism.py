@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.checks import KM_PER_DEGREE
 from bayesrf.earth.sphere import RADIUS
 
-KM_PER_DEGREE = 111.195
 DISTANCES = (20.0, 110.0)  #: degrees within which `first_p` is a P that a receiver function can use
 
 _DEPTHS = (0, 20, *range(35, 660, 25), *range(660, 811, 25))  # km, with every discontinuity

@@ -1,9 +1,13 @@
 """Reading text that people saved."""
 
-import codecs
+import logging
 from pathlib import Path
 
+from bs4.dammit import UnicodeDammit
+
 from bayesrf._errors import InputError
+
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it warns of any empty file
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -15,11 +19,6 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"cannot be read ({error.strerror})") from None
     if len(raw) > limit:
         raise InputError(f"is larger than the limit of {limit // 1000} kB")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", errors="replace")
+    # A byte-order mark decides, or the first that fits. Latin-1 fits all, so nothing is guessed.
+    text = UnicodeDammit(raw, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from bayesrf._types import Array
+from bayesrf.signal.filters import gaussian
 
 
 class Spectra:
@@ -35,7 +36,7 @@ class Spectra:
         self.size = next_fast_len(padding * (len(source) + lead), real=True)
         self.source, self.responses = rfft(source, self.size), rfft(responses, self.size)
         self.omega = 2 * np.pi * np.fft.rfftfreq(self.size, delta)
-        self.gaussian = np.exp(-np.minimum((self.omega / (2 * gauss)) ** 2, 200))
+        self.gaussian = gaussian(self.omega, gauss)
 
     def of_series(self, series: Array) -> Array:
         """The spectra of series that start at the first wanted lag."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.checks import first_uneven
 from bayesrf.io.rf.records import Header, Record
 from bayesrf.io.tables.cells import Column, match_heading
 from bayesrf.io.tables.layout import find_header, read_lines
@@ -121,14 +122,8 @@ def _axis(table: Table, times: Array, order: slice) -> tuple[float, float]:
         raise InputError(f"has only {len(times)} rows; a receiver function needs {_LEAST_ROWS}")
     if not delta > 0:
         raise InputError("its times do not rise; the first column must be the time after P, in s")
-    uneven = abs(np.diff(times) - np.median(np.diff(times))) > 0.45 * delta
-    astray = abs(times - times[0] - delta * np.arange(len(times))) > 0.3 * delta
-    if uneven.any() or astray.any():
-        index = np.arange(len(times))[order][
-            uneven.argmax() + 1 if uneven.any() else astray.argmax()
-        ]
+    if (place := first_uneven(times, delta)) is not None:
+        row = range(len(times))[order][place]
         lost = f" ({table.rejected[0].reason})" if table.rejected else ""
-        raise table.error(
-            int(index), "time", f"breaks the even spacing{lost}; give every sample once"
-        )
+        raise table.error(row, "time", f"breaks the even spacing{lost}; give every sample once")
     return float(times[0]), float(delta)

@@ -6,11 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf.forward.teleseism import KM_PER_DEGREE
 from bayesrf.io.rf.records import Header, Record, label, number
-
-UNITS = {"s/km": 1.0, "s/deg": KM_PER_DEGREE, "s/rad": 6371.0, "s/m": 1e-3}  #: 1 s/km in each
-SLOWNESS = (0.01, 0.12)  #: s/km: core phases to regional P. No two units overlap in this range.
 
 
 class Convention(NamedTuple):
@@ -27,6 +23,7 @@ class Convention(NamedTuple):
 
 
 OWN = Convention("bayesrf/hk", "user0", "s/km", "user1", labelled=False)
+EXPORTED = OWN._replace(labelled=True)  #: with "bayesrf" in kuser0
 HK = OWN._replace(name="hk")
 SEISPY = Convention("seispy", "user0", "s/km", "user1")
 CPS = Convention("CPS", "user4", "s/km", "user0")
@@ -62,11 +59,6 @@ _WORD_IN_NAME = re.compile(
 )
 
 
-def unit_of(value: float) -> str | None:
-    """The unit in which `value` would be the slowness of a P wave."""
-    return next((u for u, km in UNITS.items() if SLOWNESS[0] <= value / km <= SLOWNESS[1]), None)
-
-
 def recognise(record: Record, stated: Convention | None = None) -> Convention:
     """The tool that wrote a trace, from its labels or else from its name and values.
 
@@ -80,6 +72,8 @@ def recognise(record: Record, stated: Convention | None = None) -> Convention:
     first, second = label(header, "kuser0"), label(header, "kuser1")
     user0, user1 = number(header, "user0"), number(header, "user1")
     ending = _ending(record.name)
+    if first == "bayesrf":
+        return EXPORTED
     if first == "rftn" or second == "it_decon":
         return CPS
     if first == "ray para":
@@ -129,7 +123,7 @@ def component_of(record: Record, radial: str | None = None) -> str:
         if radial is None:  # scripts copy the header of the trace that they divide by
             raise InputError(
                 f"header kcmpnm says Z, the source, but the file's name says {named}; if the name "
-                "is right, give --component R, Q or SV"
+                "is right, give `component` R, Q or SV"
             )
         letter = named
     if letter in ("Z", "L", "P"):
@@ -144,14 +138,14 @@ def component_of(record: Record, radial: str | None = None) -> str:
         if record.name != record.header["path"]:
             raise InputError(
                 "one of many columns that do not say what they are; head them R and T, or if each "
-                "is a radial, give a --table with a row for each"
+                "is a radial, give a `table` with a row for each"
             )
         return "R"
     channel = label(record.header, "kcmpnm").upper()
     raw = "if it is a seismogram, run bayesrf rf; else " * (channel[-1:] in ("N", "E", "1", "2"))
     raise InputError(
         f"header kcmpnm = {channel or 'unset'} does not tell the component; {raw}"
-        "give --component R, Q or SV"
+        "give `component` R, Q or SV"
     )
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.checks import UNITS, unit_of
 from bayesrf.forward.teleseism import fits_distance
-from bayesrf.io.rf.conventions import TEXT, UNITS, Convention, component_of, unit_of
+from bayesrf.io.rf.conventions import TEXT, Convention, component_of
 from bayesrf.io.rf.hints import IASP91, Hints
 from bayesrf.io.rf.records import Header, Record, interval_of, number, samples_of
 
@@ -109,10 +110,8 @@ def _find_slowness(records: Sequence[Record], verdict: Verdict) -> Verdict:
     if usual.unit and unit_of(float(np.median(own))) == usual.unit and not _is_setting(own):
         rivals.append(f"{usual.slowness} ({usual.unit})")
     if rivals:
-        doubt = (
-            f"header {key} ({unit}) or {rivals[0]} could be the slowness; name it: --slowness {key}"
-        )
-        return verdict._replace(doubt=doubt)
+        doubt = f"header {key} ({unit}) or {rivals[0]} could be the slowness"
+        return verdict._replace(doubt=f'{doubt}; name it: `slowness="{key}"`')
     found = f"The slowness is taken from header {key}, in {unit}, which agrees with the distances."
     return _with_slowness(verdict, key, unit)._replace(inferred=(found,))
 
@@ -160,18 +159,18 @@ def _find_onset(records: Sequence[Record], verdict: Verdict, hints: Hints) -> Ve
     peak, convention = _pulse(radials, None, _LATE_LAGS), verdict.convention
     is_known = convention.labelled and not convention.name.startswith(TEXT.name)
     if "a" in marks:
-        doubt = f"direct P may be at 0 s or at header a = {header['a']:g}; give --onset 0 or a"
+        doubt = f"direct P may be at 0 s or at header a = {header['a']:g}; give `onset=0` or a"
     elif peak < _BASIN_DELAY or (is_known and not peak > 3):
         return verdict
     elif math.isnan(peak):  # Q and SV have no direct P to find
         doubt = (
             "the traces start at time 0, and nothing shows where direct P is; if they are "
-            "seismograms, run bayesrf rf; else give its time with --onset, which may be 0"
+            "seismograms, run bayesrf rf; else give its time with `onset`, which may be 0"
         )
     else:
         doubt = (
             f"the radials start at time 0 and peak at {peak:.2f} s; if that is direct P give "
-            f"--onset {peak:.2f}, and otherwise --onset 0"
+            f"`onset={peak:.2f}`, and otherwise `onset=0`"
         )
     return verdict._replace(no_onset=doubt)
 

@@ -9,11 +9,15 @@ from bayesrf._types import Array
 from bayesrf.io.rf.records import MAX_RECORDS, Record, unreadable
 from bayesrf.io.rf.streams import header_of
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DAMAGE = OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError  # all from h5py
 
 
-def hdf5_records(path: str) -> list[Record]:
+def is_hdf5(head: bytes) -> bool:
+    """Whether `head` starts an HDF5 file."""
+    return head.startswith(b"\x89HDF\r\n\x1a\n")
+
+
+def hdf5_records(path: str, head: bytes) -> list[Record]:
     """The traces of a file; none if it holds something else."""
     import h5py
 

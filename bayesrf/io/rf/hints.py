@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayesrf._errors import InputError, suggest
-from bayesrf.io.rf.conventions import BY_NAME, UNITS, Convention, unit_of
+from bayesrf.data.checks import slowness_unit_of, stated_slowness
+from bayesrf.io.rf.conventions import BY_NAME, Convention
 from bayesrf.io.rf.streams import RF_TO_A
 
-Field = str | float | None  #: the name of a header or a value, perhaps with a unit after a colon
+Field = str | float | None  #: the name of a header or a value, as text or a number
 IASP91 = "iasp91"
 
 
@@ -47,22 +48,23 @@ def parse_hints(
 ) -> Hints:
     """The arguments are those of `read`."""
     if convention is not None and convention.strip().lower() not in BY_NAME:
-        raise InputError(f"--convention {convention!r} is unknown; {suggest(convention, BY_NAME)}")
+        raise InputError(f"`convention` {convention!r} is unknown; {suggest(convention, BY_NAME)}")
     kind = component and component.strip().upper()
     if kind not in (None, "R", "Q", "SV"):
-        raise InputError(f"--component {component!r}: say what the radials are: R, Q or SV")
-    direction = _said("--back-azimuth", back_azimuth, "deg")
+        raise InputError(f"`component` {component!r}: say what the radials are: R, Q or SV")
+    direction = _said("back_azimuth", back_azimuth)
     if abs(direction.value) > 720:
-        raise InputError(f"--back-azimuth {back_azimuth}: give degrees clockwise from north")
-    gauss = _said("--gauss-from", gauss_from, "a", "Hz")
-    gauss = gauss._replace(value=gauss.value * (RF_TO_A if gauss.unit == "Hz" else 1))
+        raise InputError(f"`back_azimuth={back_azimuth}`: give degrees clockwise from north")
+    plain, in_hertz = re.subn(r"(?i)[\s:]+hz$|(?<=\d)hz$", "", str(gauss_from).strip())
+    gauss = _said("gauss_from", plain if in_hertz else gauss_from)
+    gauss = Said(gauss.header, gauss.value * RF_TO_A, "Hz") if in_hertz else gauss
     if gauss.value <= 0 or gauss.value >= 100:
-        raise InputError(f"--gauss-from {gauss_from}: give the Gaussian a, or rf's as in 0.5:Hz")
+        raise InputError(f"`gauss_from={gauss_from}`: give the Gaussian a, or rf's as in 0.5:Hz")
     return Hints(
         BY_NAME[convention.strip().lower()] if convention else None,
         _slowness(slowness, slowness_unit),
         direction,
-        _said("--onset", onset, "s"),
+        _said("onset", onset),
         gauss,
         kind,
         table,
@@ -70,38 +72,17 @@ def parse_hints(
 
 
 def _slowness(given: Field, stated: str | None) -> Said:
-    said = _said("--slowness", given, *UNITS)
-    if stated is not None:
-        unit = _unit(f"--slowness-unit {stated}", stated, tuple(UNITS))
-        if said.unit not in (None, unit):
-            raise InputError(f"--slowness {given} and --slowness-unit {stated} differ; give one")
-        said = said._replace(unit=unit)
+    said, unit = _said("slowness", given), None if stated is None else slowness_unit_of(stated)
     if math.isnan(said.value):
-        return said
-    unit, fitting = said.unit or "s/km", unit_of(said.value)
-    if fitting != unit:
-        remedy = (
-            f"if it is in {fitting}, add --slowness-unit {fitting}" if fitting else "correct it"
-        )
-        raise InputError(f"--slowness {said.value:g} is not a P slowness in {unit}; {remedy}")
-    return Said(value=said.value / UNITS[unit])  # the unit was the value's, not the headers'
+        return said._replace(unit=unit)
+    return Said(value=stated_slowness(said.value, unit or "s/km"))  # it is not the headers' unit
 
 
-def _said(flag: str, given: Field, *units: str) -> Said:
+def _said(name: str, given: Field) -> Said:
     if given is None:
         return Said()
     text = str(given).strip().lower()
-    parts = re.fullmatch(r"(?:([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\.?|([a-z][\w-]*))[\s:]*(.*)", text)
+    parts = re.fullmatch(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\.?|([a-z][\w-]*)", text)
     if not parts or (parts[1] and not math.isfinite(float(parts[1]))):
-        raise InputError(f"{flag} {text[:40]!r}: give the name of a header, or a number")
-    unit = _unit(f"{flag} {text[:40]}", parts[3], units) if parts[3] else None
-    return Said(parts[2], float(parts[1] or math.nan), unit)
-
-
-def _unit(where: str, text: str, units: tuple[str, ...]) -> str:
-    plain = re.sub(r"\s", "", text.lower().replace("°", "deg"))
-    plain = re.sub(r"(?<=deg)rees?|(?<=rad)ians?|(?<=^s)ec(onds?)?", "", plain)
-    for unit in units:
-        if plain == unit.lower():
-            return unit
-    raise InputError(f"{where}: the unit {text[:20]!r} is unknown; choose from {', '.join(units)}")
+        raise InputError(f"`{name}` {text[:40]!r}: give the name of a header, or a number")
+    return Said(parts[2], float(parts[1] or math.nan))

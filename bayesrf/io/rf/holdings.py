@@ -95,10 +95,10 @@ class Holdings:
             )
             return [], [Notice("switched_off", message)]
         message = (
-            f"{len(off)} of {len(traces)} traces are {why} and left out. Use --all-traces to take "
-            "them too; the posterior gives noisy ones little weight."
+            f"{len(off)} of {len(traces)} traces are {why} and left out. Use `all_traces=True` "
+            "to take them too; the posterior gives noisy ones little weight."
         )
-        rejected = [Rejection(file, f"{self.off[file]}; --all-traces uses it") for file in off]
+        rejected = [Rejection(file, f"{self.off[file]}; `all_traces=True` uses it") for file in off]
         return rejected, [Notice("switched_off", message)]
 
 
@@ -128,7 +128,7 @@ def take_stock(source: Any, hints: Hints, station: str | None = None) -> Holding
         traces.append(trace)
         remarks = [Notice("convention_inferred", text) for text in verdict.inferred]
         remarks += [
-            Notice("value_stated", f"{flag} stands in for a missing header.") for flag in filled
+            Notice("value_stated", f"`{name}` stands in for a missing header.") for name in filled
         ]
         if remarks:
             held.remarks[record.name] += remarks
@@ -202,7 +202,7 @@ def _rays(found: Found, verdicts: Sequence[Verdict], held: Holdings) -> dict[str
             continue
         for name, ray in matched.items():
             if repr(rays.setdefault(name, ray)) != repr(ray):
-                raise InputError(f"{path} and another table differ on {name}; choose with --table")
+                raise InputError(f"{path} and another table differ on {name}; choose with `table`")
             held.remarks[name].append(Notice("table_found", f"The rays are taken from {path}."))
         if matched:
             held.ignored.remove(path)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypedDict
 
 from bayesrf.data.events import pair_events
 from bayesrf.data.traces import Rejection, Trace
@@ -12,6 +12,16 @@ from bayesrf.io.rf.holdings import take_stock
 from bayesrf.io.rf.station_choice import choose_stations
 
 
+class Inspection(TypedDict):
+    """What `inspect` returns."""
+
+    traces: list[dict[str, Any]]
+    rejected: list[dict[str, str]]
+    ignored: list[str]
+    warnings: list[dict[str, str]]
+    error: str | None
+
+
 def inspect(
     source: Any,
     *,
@@ -19,14 +29,14 @@ def inspect(
     all_traces: bool = False,
     merge: bool = False,
     **hints: Any,
-) -> dict[str, Any]:
+) -> Inspection:
     """What `read` makes of each trace in `source`, for every station there.
 
     The arguments are those of `read`.
 
     Returns
     -------
-    dict
+    Inspection
         ``traces``: for each its ``file``, ``station``, ``component``, ``slowness`` (s/km),
         ``back_azimuth``, ``start`` (s after direct P), ``delta``, ``end``, ``gauss``, ``time``
         and ``convention``, with a ``note`` if it would be passed over in favour of another.

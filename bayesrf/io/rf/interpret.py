@@ -7,10 +7,11 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.checks import UNITS, unit_of, usable_part
 from bayesrf.data.traces import IASP91_SURFACE, Trace
 from bayesrf.forward.teleseism import first_p
 from bayesrf.io.rf import conventions
-from bayesrf.io.rf.conventions import UNITS, Convention, unit_of
+from bayesrf.io.rf.conventions import Convention
 from bayesrf.io.rf.evidence import MAX_SAMPLES, USER_HEADERS, Verdict
 from bayesrf.io.rf.hints import IASP91, Hints
 from bayesrf.io.rf.ray_table import Ray
@@ -19,6 +20,7 @@ from bayesrf.io.rf.records import (
     Record,
     depth_of,
     interval_of,
+    label,
     number,
     position_of,
     sac_reference,
@@ -29,11 +31,10 @@ from bayesrf.io.rf.sac import SURFACE_LABEL
 from bayesrf.io.rf.streams import RF_TO_A
 
 _LEAST_DIRECT = 0.035  # s/km; only core phases are steeper
-_KEPT_LAGS = (-15.0, 250.0)  # s; nothing that is modelled lies outside
 
 
 class Reading(NamedTuple):
-    """A trace, and the flags whose values stand in for headers that it lacks."""
+    """A trace, and the arguments whose values stand in for headers that it lacks."""
 
     trace: Trace
     filled: tuple[str, ...]
@@ -56,7 +57,7 @@ def interpret(
     if start > delta / 2 or end <= 0:
         raise InputError(
             f"runs from {start:.1f} to {end:.1f} s and so misses direct P at 0 s; if it is a "
-            "seismogram, run bayesrf rf; else give the header or the time of P with --onset"
+            "seismogram, run bayesrf rf; else give the header or the time of P with `onset`"
         )
     if source is not None:
         _check_deconvolved(samples, source, start, delta)
@@ -67,19 +68,16 @@ def interpret(
         except InputError:
             if math.isnan(slowness := hints.slowness.value):
                 raise
-            filled.append("--slowness")
+            filled.append("slowness")
     back_azimuth = _first(ray.back_azimuth, number(header, convention.back_azimuth))
     if not hints.back_azimuth.header:
         back_azimuth = _first(back_azimuth, number(header, "back_azimuth"))  # ObsPy's name
     if math.isnan(back_azimuth) and not math.isnan(back_azimuth := hints.back_azimuth.value):
-        filled.append("--back-azimuth")
+        filled.append("back_azimuth")
     if abs(back_azimuth) > 720:
         key = convention.back_azimuth
         raise InputError(f"header {key} = {back_azimuth:g} is not a back-azimuth in degrees")
-    first, last = (max(int((lag - start) / delta), 0) for lag in _KEPT_LAGS)
-    with np.errstate(over="ignore", invalid="ignore"):
-        samples = samples[first:last].astype(np.float32)
-    _check_samples(samples)
+    samples, start = usable_part(samples, start, delta)
     reference = header["reference"] if "reference" in header else sac_reference(header, True)
     distance = number(header, "gcarc")
     latitude, longitude, elevation = position_of(header, convention.elevation_unit)
@@ -89,7 +87,7 @@ def interpret(
         component=component,
         slowness=slowness,
         back_azimuth=back_azimuth % 360,
-        start=start + first * delta,
+        start=start,
         delta=delta,
         samples=-samples if conventions.is_negated(header) else samples,
         gauss=_gauss(header, convention, hints, ray),
@@ -101,6 +99,7 @@ def interpret(
         elevation=elevation,
         distance=distance if 0 < distance <= 180 else None,
         surface=_surface(header) if component in ("Q", "SV") else IASP91_SURFACE,
+        event=label(header, "kevnm") if label(header, "kuser0") == "bayesrf" else "",
     )
     return Reading(trace, tuple(filled))
 
@@ -120,9 +119,9 @@ def _zero_lag(header: Header, verdict: Verdict, hints: Hints) -> float:
         if header.get("tool") == "rfpy":
             raise InputError(
                 "trimmed since RfPy made it, so its middle is no longer direct P; pass the Z, L "
-                "or P trace with it, or give --onset as seconds after its first sample"
+                "or P trace with it, or give `onset` as seconds after its first sample"
             )
-        raise InputError(f"header {key} is unset; it must hold the time of P, or give --onset")
+        raise InputError(f"header {key} is unset; it must hold the time of P, or give `onset`")
     return header[key] if key else 0.0
 
 
@@ -133,7 +132,7 @@ def _slowness(header: Header, verdict: Verdict, hints: Hints) -> float:
     if hints.slowness.header == IASP91:
         distance, depth = number(header, "gcarc"), depth_of(header)
         if math.isnan(distance + depth):
-            raise InputError("--slowness iasp91 needs headers gcarc and evdp; give a --table")
+            raise InputError('`slowness="iasp91"` needs headers gcarc and evdp; give a `table`')
         return first_p(distance, depth).slowness
     value = number(header, key)
     fitting = unit_of(value)
@@ -142,7 +141,7 @@ def _slowness(header: Header, verdict: Verdict, hints: Hints) -> float:
     if fitting:
         raise InputError(
             f"header {key} = {value:g} is not a P slowness in {unit} (it would be one in "
-            f"{fitting}); if so, give --slowness-unit {fitting}"
+            f'{fitting}); if so, give `slowness_unit="{fitting}"`'
             + "".join(f", or {way}" for way in _other_header(header, key))
         )
     if not math.isnan(value):
@@ -156,16 +155,16 @@ def _slowness(header: Header, verdict: Verdict, hints: Hints) -> float:
 
 
 def _remedy(header: Header, convention: Convention) -> str:
-    ways = ["--slowness VALUE in s/km", "a --table of file, slowness and back_azimuth"]
+    ways = ["`slowness=VALUE` in s/km", "a `table` of file, slowness and back_azimuth"]
     if "gcarc" in header and "evdp" in header:
-        ways.insert(0, "--slowness iasp91 to take it from the distance")
+        ways.insert(0, '`slowness="iasp91"` to take it from the distance')
     # The own convention is what is left when no other fits, so it says nothing about user1.
     gauss = None if convention.gauss == conventions.OWN.gauss else convention.gauss
     return "give " + ", or ".join((*_other_header(header, gauss), *ways))
 
 
 def _other_header(header: Header, but: str | None) -> list[str]:
-    """The flag for the likeliest header, if any: s/km first, since a Gaussian passes for s/deg."""
+    """How to name the likeliest header, if any: s/km first, since a Gaussian passes for s/deg."""
     units = {key: unit_of(number(header, key)) for key in ("slowness", *USER_HEADERS) if key != but}
     fitting = [
         (unit != "s/km", key, unit)
@@ -173,7 +172,7 @@ def _other_header(header: Header, but: str | None) -> list[str]:
         if unit and header[key] / UNITS[unit] > _LEAST_DIRECT
     ]
     return [
-        f"--slowness {key} if its {header[key]:g} is one in {unit}"
+        f'`slowness="{key}"` if its {header[key]:g} is one in {unit}'
         for _, key, unit in sorted(fitting)[:1]
     ]
 
@@ -190,19 +189,8 @@ def _check_deconvolved(samples: Array, source: Record, start: float, delta: floa
     if min(abs(peak), abs(own)) > 0.3 + delta:
         raise InputError(
             f"a seismogram, it seems: its source trace {source.name} peaks at {peak:.1f} s and not "
-            "at direct P; run bayesrf rf, or if it is deconvolved, give the time of P with --onset"
+            "at direct P; run bayesrf rf, or if it is deconvolved, give the time of P with `onset`"
         )
-
-
-def _check_samples(samples: np.ndarray) -> None:
-    if len(samples) < 8:
-        raise InputError(f"too short: only {len(samples)} samples")
-    low, high = float(samples.min()), float(samples.max())
-    if not math.isfinite(high - low):
-        bad = int((~np.isfinite(samples)).sum())
-        raise InputError(f"{bad} samples are NaN or infinite; make the trace again")
-    if low == high:
-        raise InputError(f"every sample is {low:g}: it holds no signal")
 
 
 def _gauss(header: Header, convention: Convention, hints: Hints, ray: Ray) -> float | None:

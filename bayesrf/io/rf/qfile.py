@@ -12,7 +12,6 @@ from bayesrf._types import Array
 from bayesrf.io.rf.records import Record, unreadable
 from bayesrf.io.rf.streams import header_of
 
-SIGNATURE = b"43981"
 _MAX_BYTES = 100_000_000
 
 
@@ -22,7 +21,12 @@ def companion(path: str, ending: str) -> Path | None:
     return next((choice for choice in choices if choice.is_file()), None)
 
 
-def q_records(path: str) -> list[Record]:
+def is_q_header(head: bytes) -> bool:
+    """Whether `head` starts a header file."""
+    return head.startswith(b"43981")
+
+
+def q_records(path: str, head: bytes) -> list[Record]:
     """The traces that a header file lists.
 
     ObsPy reads only the header: it would trust the lengths, and knows only the ending in capitals.

@@ -33,7 +33,7 @@ def check_rays(traces: Sequence[Trace], stated: bool) -> tuple[list[Rejection], 
             reason = (
                 f"corrected for moveout, it seems, which misplaces the multiples: {claim}, at "
                 f"{distance.min():.0f} to {distance.max():.0f} degrees; give the traces as they "
-                "were before, or if only the header is wrong, --slowness iasp91"
+                'were before, or if only the header is wrong, `slowness="iasp91"`'
             )
             return [Rejection(t.file, reason) for t in traces if round(t.slowness, 5) == usual], []
         message = (
@@ -46,7 +46,7 @@ def check_rays(traces: Sequence[Trace], stated: bool) -> tuple[list[Rejection], 
         message = (
             f"At {wrong.sum()} of {len(placed)} events the slowness is not that of P at the "
             f"distance, such as {trace.slowness:.4f} s/km at {trace.distance:.0f} degrees in "
-            f"{trace.file}. That is right for PP. If the slowness is wrong, give --slowness."
+            f"{trace.file}. That is right for PP. If the slowness is wrong, give `slowness`."
         )
         return [], [Notice("slowness_against_distance", message)]
     return [], []

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf.io.rf.conventions import SLOWNESS, UNITS
+from bayesrf.data.checks import SLOWNESS, UNITS
 from bayesrf.io.rf.records import Record
 from bayesrf.io.rf.streams import RF_TO_A
 from bayesrf.io.tables.table import Column, Table, read_table

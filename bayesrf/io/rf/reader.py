@@ -34,7 +34,7 @@ def read(
     ----------
     source
         A file (SAC, Q, HDF5, text columns, a zip of SAC), a folder (searched to any depth), a
-        glob, an ObsPy Stream, or a list of these. Nothing is changed.
+        glob, an ObsPy Stream, `ReceiverFunctions`, or a list of these. Nothing is changed.
     station
         ``STA`` or ``NET.STA``, where `source` holds several; with `merge`, a comma list.
     all_traces
@@ -70,10 +70,11 @@ def read(
     InputError
         If no trace can be used, or `station` is needed.
     """
-    hints = parse_hints(
-        convention, slowness, slowness_unit, back_azimuth, onset, gauss_from, component, table
-    )
-    held = take_stock(source, hints, station)
+    said = convention, slowness, slowness_unit, back_azimuth, onset, gauss_from, component, table
+    if isinstance(source, ReceiverFunctions) and all(option is None for option in said):
+        choose_stations([source.station], station, merge)
+        return source
+    held = take_stock(source, parse_hints(*said), station)
     if not any(held.stations.values()):
         raise held.nothing_usable(source, station)
     names = choose_stations(held.stations, station, merge)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.checks import INTERVALS
 
 MAX_RECORDS = 200_000
 _YEARS_1_TO_9999 = -6.2e10, 2.5e11  # POSIX seconds
@@ -73,7 +74,7 @@ def station_of(header: Header) -> str:
 def interval_of(header: Header) -> float:
     """The sample interval, s. Through text, so that a single-precision 0.004 is 0.004 again."""
     delta = number(header, "delta")
-    if not 1e-4 <= delta <= 2 or math.isnan(number(header, "b")):
+    if not INTERVALS[0] <= delta <= INTERVALS[1] or math.isnan(number(header, "b")):
         raise InputError(f"headers b = {header.get('b')} and delta = {delta:g} give no time axis")
     return float(f"{delta:.6g}")
 

@@ -5,8 +5,9 @@ import re
 import struct
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
+from io import BytesIO
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.traces import Trace
 from bayesrf.io.rf.records import Header, Record, sac_reference, set_only, station_of
-from bayesrf.io.store import replacing
+from bayesrf.io.store import write
 
 HEADER_BYTES = 632
 SURFACE_LABEL = "Vp, Vs"  #: in kuser2: user2 and user3 hold those of the rotation
@@ -49,6 +50,11 @@ def byte_order(head: bytes) -> str | None:
     return ">" if version in (b"\0\0\0\6", b"\0\0\0\7") else None
 
 
+def binary_records(path: str, head: bytes) -> list[Record]:
+    """The one trace of a binary file."""
+    return [binary_record(path, head, lambda: open(path, "rb"))]
+
+
 def binary_record(name: str, head: bytes, opener: Opener) -> Record:
     """The trace of a file that starts with `head`.
 
@@ -74,9 +80,9 @@ def is_alphanumeric(head: bytes) -> bool:
     return b"-12345" in head and all(map(_CARD.fullmatch, head[:400].splitlines(True)[:4]))
 
 
-def text_record(name: str, opener: Opener) -> Record:
-    """The trace of an alphanumeric file."""
-    with opener() as file:
+def text_records(path: str, head: bytes) -> list[Record]:
+    """The one trace of an alphanumeric file."""
+    with open(path, "rb") as file:
         cards = [file.readline(200) for _ in range(30)]
         start = file.tell()
     try:
@@ -87,7 +93,7 @@ def text_record(name: str, opener: Opener) -> Record:
     _add_texts(header, b"".join(card.rstrip(b"\r\n").ljust(24)[:24] for card in cards[22:]))
 
     def load() -> Array:
-        with opener() as file:
+        with open(path, "rb") as file:
             file.seek(start)
             words = file.read(_MAX_TEXT).split()[: int(header["npts"])]
         try:
@@ -95,11 +101,22 @@ def text_record(name: str, opener: Opener) -> Record:
         except ValueError:
             raise InputError("alphanumeric SAC with a sample that is no number") from None
 
-    return Record(name, header, load)
+    return [Record(path, header, load)]
 
 
-def write_sac(trace: Trace, path: Path, more: Mapping[str, float | None] | None = None) -> None:
-    """Write a receiver function in the own convention, with `more` headers, atomically."""
+def write_sac(trace: Trace, path: Path, more: Mapping[str, Any] | None = None) -> None:
+    """Write `sac_bytes` atomically."""
+    write(path, sac_bytes(trace, more or {}))
+
+
+def sac_bytes(trace: Trace, more: Mapping[str, Any]) -> bytes:
+    """The binary file of `sac_trace`."""
+    sac_trace(trace, more).write(file := BytesIO())
+    return file.getvalue()
+
+
+def sac_trace(trace: Trace, more: Mapping[str, Any]) -> Any:
+    """A receiver function as ObsPy's SACTrace in the own convention, with `more` headers."""
     from obspy import UTCDateTime
     from obspy.io.sac import SACTrace
 
@@ -115,10 +132,9 @@ def write_sac(trace: Trace, path: Path, more: Mapping[str, float | None] | None 
     sac.knetwk, sac.kstnm = network[:8] or None, station[:8]
     sac.stla, sac.stlo = trace.latitude, trace.longitude
     sac.stel = None if trace.elevation is None else 1000 * trace.elevation
-    for key, value in (more or {}).items():
+    for key, value in more.items():
         setattr(sac, key, value)
-    with replacing(path) as scratch:
-        sac.write(str(scratch))
+    return sac
 
 
 @lru_cache(16)  # a station's files mostly share them

@@ -6,13 +6,14 @@ import stat
 import sys
 import zipfile
 import zlib
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from io import BytesIO
 from typing import IO, Any
 
 from bayesrf._errors import InputError
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import Rejection
 from bayesrf.io.files import find_files
 from bayesrf.io.rf import hdf5, qfile, sac
@@ -27,6 +28,14 @@ _MAX_MEMBER = 5_000_000  # bytes read of a file in an archive
 PICKLE = (
     "a pickle, as RfPy writes them, and pickles are never opened, since loading one can run code; "
     "if you trust it, load it in Python and pass the Stream"
+)
+
+#: For each format: whether a file's first bytes are of it, and the records of a path with those.
+FORMATS: tuple[tuple[Callable[[bytes], object], Callable[[str, bytes], list[Record]]], ...] = (
+    (sac.byte_order, sac.binary_records),
+    (hdf5.is_hdf5, hdf5.hdf5_records),
+    (qfile.is_q_header, qfile.q_records),
+    (sac.is_alphanumeric, sac.text_records),
 )
 
 
@@ -53,6 +62,8 @@ def split_source(source: Any) -> tuple[list[Any], list[Any]]:
             paths.append(part)
         elif isinstance(part, (trace, stream)):
             traces += [part] if isinstance(part, trace) else part
+        elif isinstance(part, ReceiverFunctions):
+            traces += part.to_stream()
         else:
             raise InputError(f"cannot read a {type(part).__name__}; give paths or an ObsPy Stream")
     return paths, traces
@@ -80,7 +91,7 @@ def add_file(found: Found, path: str, named: bool, others: Container[str] = ()) 
     try:
         head = first_bytes(path)
         if path.lower().endswith(".qbn") and (header := qfile.companion(path, ".qhd")):
-            found.records += [] if str(header) in others else qfile.q_records(str(header))
+            found.records += [] if str(header) in others else qfile.q_records(str(header), head)
         elif head.startswith(b"PK\3\4"):
             _add_archive(path, found)
         elif records := native_records(path, head) or _other_records(path, head, named):
@@ -104,25 +115,16 @@ def first_bytes(path: str) -> bytes:
 
 
 def native_records(path: str, head: bytes) -> list[Record]:
-    """The traces of a SAC, Q or HDF5 file; none if it is something else."""
+    """The traces of a file in one of `FORMATS`; none if it is something else."""
     try:
-        if sac.byte_order(head):
-            return [sac.binary_record(path, head, partial(_open, path))]
-        if head.startswith(hdf5.SIGNATURE):
-            return hdf5.hdf5_records(path)
-        if head.startswith(qfile.SIGNATURE):
-            return qfile.q_records(path)
-        if sac.is_alphanumeric(head):
-            return [sac.text_record(path, partial(_open, path))]
+        for recognises, records in FORMATS:
+            if recognises(head):
+                return records(path, head)
     except OSError as error:
         raise unreadable(error) from None
     if re.match(rb"\x80[\2-\5]", head) or path.lower().endswith((".pkl", ".pickle")):
         raise InputError(PICKLE)
     return []
-
-
-def _open(path: str) -> IO[bytes]:
-    return open(path, "rb")
 
 
 def _other_records(path: str, head: bytes, named: bool) -> list[Record]:

@@ -42,13 +42,13 @@ def choose_stations(names: Iterable[str], wanted: str | None, merge: bool) -> li
         for code in wanted.split(","):
             if not any(is_named(name, code) for name in known):
                 raise InputError(
-                    f"--station {code}: no trace is from it, only from {_listed(known)}"
+                    f"`station={code}`: no trace is from it, only from {_listed(known)}"
                 )
         chosen = [name for name in known if is_named(name, wanted)]
     if len(chosen) > 1 and not merge:
         raise InputError(
-            f"the files hold {len(chosen)} stations ({_listed(chosen)}); choose with --station, "
-            "or join co-located ones with --merge"
+            f"the files hold {len(chosen)} stations ({_listed(chosen)}); choose with `station`, "
+            "or join co-located ones with `merge=True`"
         )
     return chosen
 
@@ -61,8 +61,8 @@ def merged(stations: dict[str, list[Trace]]) -> tuple[list[Trace], list[Rejectio
         apart = max(apart, km := KM_PER_DEGREE * arc(places[one], places[other]))
         if km > _CO_LOCATED:
             raise InputError(
-                f"--merge: {one} and {other} are {km:.1f} km apart, and the limit is "
-                f"{_CO_LOCATED:g} km; name the co-located ones, as in --station A,B"
+                f"`merge=True`: {one} and {other} are {km:.1f} km apart, and the limit is "
+                f"{_CO_LOCATED:g} km; name the co-located ones, as in `station=A,B`"
             )
     kept: list[Trace] = []
     rejected = []

@@ -103,7 +103,7 @@ def read_head_waves(
     waves = waves.without(np.array(other), "the phase is neither Pn nor P")
     waves = waves.without(np.isnan(waves.time), "no time of day")
     lost = np.isnan(waves.distance + waves.back_azimuth)
-    waves = waves.without(lost, "no position of the event or the station; see --stations")
+    waves = waves.without(lost, "no position of the event or the station; see `stations`")
     first: dict[tuple[str, str], int] = {}
     pairs = enumerate(zip(waves.event, waves.station, strict=True))
     again = np.array([first.setdefault(pair, n) != n for n, pair in pairs], dtype=bool)

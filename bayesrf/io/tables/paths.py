@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
+from bayesrf.data.checks import KM_PER_DEGREE
 from bayesrf.data.dispersion import KINDS, WAVES
 from bayesrf.data.paths import Paths
 from bayesrf.data.traces import Notice, Rejection, why_none
@@ -84,7 +85,7 @@ _PATH_COLUMNS = (
         False,
         unset,
     ),
-    Column("distance", ("dist",), {"km": 1.0, "m": 1e-3, "deg": 111.195}, (0, 20_100), False),
+    Column("distance", ("dist",), {"km": 1.0, "m": 1e-3, "deg": KM_PER_DEGREE}, (0, 20_100), False),
 )
 
 
@@ -96,7 +97,7 @@ def read_paths(
     `stations` is anything that `read_inventory` takes, for rows that give no coordinates.
     """
     if curve is not None and curve.lower() not in CURVES:
-        raise InputError(f"--curve {curve}: is not known; {suggest(curve, CURVES)}")
+        raise InputError(f"`curve={curve}`: is not known; {suggest(curve, CURVES)}")
     if not files:
         raise InputError("no table of paths was given; name one")
     places = None if stations is None else _places(stations)
@@ -117,8 +118,8 @@ def read_paths(
     if not (found := [name for name in CURVES if name in rows["curve"]]):
         raise InputError(f"{files[0]}: no row can be used. {why_none(rejected)}")
     if (chosen := (curve or found[0]).lower()) not in found:
-        raise InputError(f"--curve {curve}: the table has only {' and '.join(found)}")
-    drop(rows["curve"] != chosen, f"not {chosen}; choose another with --curve")
+        raise InputError(f"`curve={curve}`: the table has only {' and '.join(found)}")
+    drop(rows["curve"] != chosen, f"not {chosen}; choose another with `curve`")
 
     ends = np.round(rows["ends"].reshape(-1, 2), 5)
     ends[:, 1] = np.round((ends[:, 1] + 180) % 360 - 180, 5)
@@ -136,7 +137,7 @@ def read_paths(
     keys, pair = np.unique(rows["key"], return_inverse=True)
     notices = []
     if len(found) > 1 and curve is None:
-        message = f"The table has {' and '.join(found)}. These maps are {chosen}; see --curve."
+        message = f"The table has {' and '.join(found)}. These maps are {chosen}; see `curve`."
         notices.append(Notice("several_curves", message))
     return Paths(
         *CURVES[chosen],
@@ -262,7 +263,7 @@ def _ends(table: Table, names: Array, places: dict[str, Any] | None, fault: Arra
                 "or its station1 and station2"
             )
         if places is None:
-            raise InputError(f"{table.file}: names its stations; give their list with --stations")
+            raise InputError(f"{table.file}: names its stations; give their list with `stations`")
     known = {name: _place(name, places or {}) for name in set(names[lacking])}
     for row, end in zip(*np.nonzero(lacking), strict=True):
         if isinstance(found := known[names[row, end]], str):
@@ -277,10 +278,10 @@ def _place(name: str, places: dict[str, Any]) -> tuple[float, float] | str:
     code = name.replace("_", ".").rpartition(".")[2]
     own = places.get(name) or places.get(name.replace("_", ".")) or places.get(f".{code}")
     if not own:
-        return f"station {shown(name)} is not in --stations" if name and places else "no position"
+        return f"station {shown(name)} is not in `stations`" if name and places else "no position"
     vectors = sphere.to_vectors(*np.array(sorted(own)).T)
     if sphere.distance(vectors[:1], vectors).max() > 0.5:
-        return f"station {shown(name)} has several positions in --stations; keep one"
+        return f"station {shown(name)} has several positions in `stations`; keep one"
     return min(own)
 
 

@@ -39,17 +39,17 @@ def rayleigh_maps(sources: Any) -> list[PhaseMaps]:
     if not (
         isinstance(given, list | tuple) and all(isinstance(s, str | os.PathLike) for s in given)
     ):
-        raise InputError("--maps: give the folder of the maps, which their save() writes")
+        raise InputError("`maps`: give the folder of the maps, which their save() writes")
     found = [read_maps(source) for source in given]
     for number, own in enumerate(found):
         if own.wave != WAVES[0]:
             raise InputError(
-                f"--maps {own.file}: {own.wave} waves are not fitted; map Rayleigh waves"
+                f"`maps` {own.file}: {own.wave} waves are not fitted; map Rayleigh waves"
             )
         for other in found[:number]:
             if other.kind == own.kind and len(both := np.intersect1d(own.period, other.period)):
                 raise InputError(
-                    f"--maps {other.file} and {own.file} both have {own.kind} velocity at "
+                    f"`maps` {other.file} and {own.file} both have {own.kind} velocity at "
                     f"{both[0]:g} s, which would count twice; give one"
                 )
     return found

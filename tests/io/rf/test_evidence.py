@@ -55,17 +55,17 @@ def test_a_header_is_the_slowness_if_the_distances_agree_and_else_it_is_asked_fo
     assert_right(data)
     assert f"header {key}, in {unit}" in notices(data)["convention_inferred"]
     write(tmp_path, lambda t: {key: size * t.slowness}, distances=False)
-    with pytest.raises(InputError, match=f"--slowness(-unit {unit}| {key})"):
+    with pytest.raises(InputError, match=f'`slowness(_unit="{unit}|="{key})'):
         bayesrf.read(tmp_path)
     assert_right(bayesrf.read(tmp_path, slowness=key.upper()))
     assert_right(bayesrf.read(tmp_path, slowness=key, slowness_unit=unit))
     with pytest.raises(InputError, match=f"not a P slowness in s/m .it would be one in {unit}"):
-        bayesrf.read(tmp_path, slowness=f"{key}:s/m")
+        bayesrf.read(tmp_path, slowness=key, slowness_unit="s/m")
 
 
 def test_a_gaussian_of_5_at_85_degrees_is_no_slowness(tmp_path):
     write(tmp_path, lambda t: {"user0": 5.0, "nzsec": None, "evdp": 0.0}, TRACES[3:])
-    with pytest.raises(InputError, match=r"Ammon files hold none.*--slowness iasp91"):
+    with pytest.raises(InputError, match=r'Ammon files hold none.*slowness="iasp91'):
         bayesrf.read(tmp_path)
     (trace,) = bayesrf.read(tmp_path, slowness="iasp91").traces
     assert (trace.slowness, trace.gauss) == (pytest.approx(RAYS[85], 2e-3), 5)
@@ -102,9 +102,9 @@ def test_a_value_fills_only_what_is_missing(tmp_path, value, unit):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"slowness": 6.67}, "add --slowness-unit s/deg"),
-        ({"slowness": "0.06:furlongs"}, "choose from s/km"),
-        ({"slowness": "user0:s/km", "slowness_unit": "s/deg"}, "differ"),
+        ({"slowness": 6.67}, 'add `slowness_unit="s/deg"`'),
+        ({"slowness_unit": "furlongs"}, "choose from s/km"),
+        ({"slowness": "6.67 s/deg"}, "the name of a header, or a number"),
         ({"convention": "sispy"}, "did you mean 'seispy'"),
         ({"component": "Z"}, "R, Q or SV"),
         ({"onset": "!"}, "a header, or a number"),
@@ -129,13 +129,13 @@ def test_direct_p_is_asked_for_where_the_traces_do_not_settle_it(tmp_path):
         tmp_path,
         lambda t: {"user0": t.slowness, "b": 0.0, "t3": 10.0, "user4": t.back_azimuth, "baz": None},
     )
-    with pytest.raises(InputError, match=r"--onset 10.00"):
+    with pytest.raises(InputError, match=r"`onset=10.00`"):
         bayesrf.read(tmp_path)
     for onset in (10, "t3"):
         assert_right(data := bayesrf.read(tmp_path, onset=onset, back_azimuth="user4"))
     assert data.traces[0].back_azimuth == pytest.approx(TRACES[0].back_azimuth)
     write(tmp_path, lambda t: {"user0": t.slowness, "b": 0.0, "a": 10.0, "kcmpnm": "BHQ"})
-    with pytest.raises(InputError, match="--onset 0 or a"):
+    with pytest.raises(InputError, match="`onset=0` or a"):
         bayesrf.read(tmp_path)
 
 
@@ -201,7 +201,7 @@ def test_co_located_stations_merge_on_request_and_count_an_event_once(tmp_path):
             lambda t, p=place: {"user0": t.slowness + (p["stla"] - 10) / 200} | p,
             traces,
         )
-    with pytest.raises(InputError, match=r"3 stations.*--station.*--merge"):
+    with pytest.raises(InputError, match=r"3 stations.*`station`.*`merge=True`"):
         bayesrf.read(tmp_path)
     with pytest.raises(InputError, match=r"XX.A and XX.C are 111.2 km apart"):
         bayesrf.read(tmp_path, merge=True)

@@ -63,7 +63,7 @@ def test_the_gaussian_of_rf_is_converted(tmp_path, step, gauss):
 
 def test_a_gaussian_that_the_file_lacks_is_asked_for_and_taken_in_either_sense(tmp_path):
     folder = tools.TOOLS["rf"](tmp_path, FEW)
-    with pytest.raises(InputError, match="--gauss-from"):
+    with pytest.raises(InputError, match="`gauss_from`"):
         bayesrf.grid_search(folder, gauss=2.22)
     for stated in ("0.5:Hz", "0.5 hz", 2.2214):
         assert bayesrf.read(folder, gauss_from=stated).traces[0].gauss == 2.2214
@@ -169,9 +169,9 @@ def test_text_columns_as_people_save_them(tmp_path, header, options, components)
     radial, transverse = (trace.samples for trace in FEW)
     series = (transverse, radial) if "transverse" in str(header) else (radial, transverse)
     path = text(tmp_path / "rf.txt", header, *series, **options)
-    with pytest.raises(InputError, match=r"slowness is missing.*--slowness"):
+    with pytest.raises(InputError, match=r"slowness is missing.*`slowness"):
         bayesrf.read(path)
-    data = bayesrf.read(path, slowness="6.6717 s/deg", back_azimuth=90)
+    data = bayesrf.read(path, slowness="6.6717", slowness_unit="s/deg", back_azimuth=90)
     assert [trace.component for trace in data.traces] == components
     assert_same(data.traces, [replace(t, slowness=0.06, back_azimuth=90) for t in FEW])
 
@@ -190,7 +190,7 @@ def test_text_with_a_column_of_remarks_too_few_rows_or_none(tmp_path):
 
 def test_a_matrix_of_traces_takes_the_rows_of_its_table_in_order(tmp_path):
     path = text(tmp_path / "all.txt", [], *(trace.samples for trace in STATION[:4]))
-    with pytest.raises(InputError, match="--table with a row for each"):
+    with pytest.raises(InputError, match="`table` with a row for each"):
         bayesrf.read(path, slowness=0.06)
     rows = [f"{t.slowness},{t.back_azimuth}" for t in STATION[:4]]
     (table := tmp_path / "rays.csv").write_text("\n".join(["slowness,baz", *rows]))

@@ -17,7 +17,7 @@ LAGS = FIRST.start + FIRST.delta * np.arange(len(FIRST.samples))
 
 def test_traces_that_start_at_time_0_are_asked_about_unless_p_is_seen_there(tmp_path):
     write(tmp_path, lambda t: {"user0": t.slowness, "b": 0.0, "kcmpnm": "BHQ"})
-    with pytest.raises(InputError, match=r"nothing shows where direct P is.*--onset"):
+    with pytest.raises(InputError, match=r"nothing shows where direct P is.*`onset`"):
         bayesrf.read(tmp_path)
     assert_right(bayesrf.read(tmp_path, onset=10))
     for lead in (2.5, 60, 0):
@@ -25,7 +25,7 @@ def test_traces_that_start_at_time_0_are_asked_about_unless_p_is_seen_there(tmp_
         shifted = [replace(t, samples=t.at(lags)) for t in TRACES]
         write(tmp_path, lambda t: {"user0": t.slowness, "b": 0.0}, shifted)
         if lead:
-            with pytest.raises(InputError, match=f"--onset {lead:.2f}"):
+            with pytest.raises(InputError, match=f"`onset={lead:.2f}"):
                 bayesrf.read(tmp_path)
     assert [t.start for t in bayesrf.read(tmp_path).traces] == [0] * 4
 
@@ -34,7 +34,7 @@ def test_q_with_a_pick_is_asked_about_and_the_label_ps_is_no_s_wave(tmp_path):
     write(
         tmp_path, lambda t: {"user0": t.slowness, "b": -5.0, "a": 5.0, "kcmpnm": "BHQ", "ka": "Ps"}
     )
-    with pytest.raises(InputError, match="give --onset 0 or a"):
+    with pytest.raises(InputError, match="give `onset=0` or a"):
         bayesrf.read(tmp_path)
     assert_right(bayesrf.read(tmp_path, onset="a"))
 
@@ -60,7 +60,7 @@ def test_q_beside_a_deconvolved_l_is_no_seismogram(tmp_path):
 
 def test_a_fit_in_percent_is_no_slowness_in_radians(tmp_path):
     write(tmp_path, lambda t: {"user0": 2.5, "user1": 85.3, "user2": t.slowness}, distances=False)
-    with pytest.raises(InputError, match="--slowness user2"):
+    with pytest.raises(InputError, match='slowness="user2'):
         bayesrf.read(tmp_path)
     assert_right(bayesrf.read(tmp_path, slowness="user2"))
 
@@ -88,7 +88,7 @@ def test_components_as_people_spell_them(tmp_path, name, channel, component):
 def test_a_header_copied_from_z_yields_to_the_name_on_request(tmp_path):
     for letter in "RTZ":
         tools.sac(tmp_path / f"a.{letter}.sac", FIRST, user0=FIRST.slowness, kcmpnm="BHZ")
-    with pytest.raises(InputError, match=r"name says R.*--component"):
+    with pytest.raises(InputError, match=r"name says R.*`component`"):
         bayesrf.read(tmp_path)
     assert [t.component for t in bayesrf.read(tmp_path, component="R").traces] == ["R", "T"]
 
@@ -99,9 +99,9 @@ def test_a_plain_stream_counts_its_onset_from_the_first_sample():
         stats = tools.rf_stats(trace)
         del stats["onset"], stats["type"]
         stream += obspy.Trace(trace.samples.copy(), stats)
-    with pytest.raises(InputError, match=r"--onset 10\.00"):
+    with pytest.raises(InputError, match=r"`onset=10\.00"):
         bayesrf.read(stream)
-    with pytest.raises(InputError, match="--slowness slowness"):
+    with pytest.raises(InputError, match='slowness="slowness'):
         bayesrf.read(stream, onset=10)
     assert_right(data := bayesrf.read(stream, onset=10, slowness="slowness"))
     assert [t.back_azimuth for t in data.traces] == pytest.approx([t.back_azimuth for t in TRACES])
@@ -141,7 +141,7 @@ def test_a_label_vouches_for_q_that_starts_at_time_0(tmp_path):
 
 def test_a_known_gaussian_is_not_offered_as_the_slowness(tmp_path):
     write(tmp_path, lambda t: {"user0": 5.0, "nzsec": None})
-    with pytest.raises(InputError, match="Ammon files hold none; give --slowness VALUE"):
+    with pytest.raises(InputError, match="Ammon files hold none; give `slowness=VALUE`"):
         bayesrf.read(tmp_path)
 
 

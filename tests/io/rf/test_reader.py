@@ -173,7 +173,7 @@ def test_several_stations_need_a_choice(tmp_path):
 def test_the_switch_of_funclab_is_honoured_unless_told_or_all_are_off(tmp_path):
     off = write(tmp_path / "off.eqr", **DIALECTS["funclab.EQR"] | {"user8": 0.0})
     write(tmp_path / "on.eqr", day=2, **DIALECTS["funclab.EQR"])
-    assert "--all-traces" in bayesrf.read(tmp_path).rejected[0].reason
+    assert "`all_traces=True`" in bayesrf.read(tmp_path).rejected[0].reason
     assert len(bayesrf.read(tmp_path, all_traces=True)) == 2
     assert [notice.code for notice in bayesrf.read(off).notices] == ["switched_off"]
 

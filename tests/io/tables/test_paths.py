@@ -68,14 +68,14 @@ def test_one_curve_is_taken_and_each_other_row_has_its_reason(tmp_path):
     paths = read(tmp_path, text + "A,Z,20,3.2,R,0\nA,A,20,3.2,R,0\n")
     assert paths.velocity.tolist() == [3.2] and np.isnan(paths.sigma).all()
     reasons = " ".join(own.reason for own in paths.rejected)
-    assert all(words in reasons for words in ("overtone", "'Z' is not in", "one place", "--curve"))
+    assert all(words in reasons for words in ("overtone", "'Z' is not in", "one place", "`curve`"))
     assert read(tmp_path, text, curve="love-phase").velocity.tolist() == [3.6]
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (FORMS["names"], "give their list with --stations"),
+        (FORMS["names"], "give their list with `stations`"),
         (CLEAN.replace("lon2", "other"), "no column 'lon2'"),
         (CLEAN.replace(PLACES, "lon1,lat1,lon2,lat2"), "lat1"),
         (table("period,velocity", "20,3200", "8,2900"), "if it is in m/s"),
