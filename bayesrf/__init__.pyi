@@ -1,11 +1,15 @@
 """Every public name. `__init__.py` reads this list, and imports each on first use."""
 
+from . import forward as forward
 from . import likelihood as likelihood
 from . import moves as moves
 from . import plot as plot
 from ._errors import InputError as InputError
 from ._version import __version__ as __version__
 from .data.receiver_functions import ReceiverFunctions as ReceiverFunctions
+from .earth.layers import Earth as Earth
+from .earth.model import Model as Model
+from .earth.parameterisation import Parameterisation as Parameterisation
 from .imaging.ccp.dip_section import dip_section as dip_section
 from .imaging.ccp.job import ccp as ccp
 from .imaging.ccp.transition_zone import transition_zone as transition_zone

@@ -13,6 +13,7 @@ from scipy.fft import ifft, irfft, next_fast_len, rfft, rfftfreq
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.classical.bands import PHASES, Band, Filtered, LayerOptions, band_pass
+from bayesrf.classical.grid import across_ratios
 from bayesrf.classical.peaks import Peak, axis, entry, find_peak
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
@@ -56,14 +57,12 @@ def stack_layer(
     """Stack the autocorrelations of the radials over the layer's thickness and Vp/Vs.
 
     `times` (s) of the top and base, (2, phase, event), place the windows. `earth` gives the dip
-    and every velocity but the layer's Vs. Each row of `counts` is a resample of the events.
+    and every velocity but the one that Vp/Vs sets. Each row of `counts` resamples the events.
     """
     rays, sign = (gather.slowness, gather.back_azimuth), float(np.prod(layer.polarity))
     span = thickness_range(model)
     thickness = axis(max(span[0], 1e-3), span[-1], _THICKNESS_STEP)
-    vpvs = axis(*model.priors[f"{layer.name}.vpvs"].extent(), _VPVS_STEP)
-    earths = earth.repeated(len(vpvs))
-    earths.vs[:, layer.number] = earths.vp[:, layer.number] / vpvs
+    vpvs, earths = across_ratios(model, earth, layer.number, _VPVS_STEP)
     gaps = layer.separations(earths, rays, PHASES)
     earths.thickness[:, layer.number] += 1
     slope = layer.separations(earths, rays, PHASES) - gaps
@@ -171,7 +170,7 @@ def _frequency_bias(
             remedy = "Make receiver functions with a larger Gaussian"
         else:
             cause = f"the corner at {options.band(phase).high:g} Hz"
-            remedy = f"Raise {'--ps-band' if phase == 'Ps' else '--multiple-band'}"
+            remedy = "Raise `ps_band`" if phase == "Ps" else "Raise `multiple_band`"
         message = (
             f"{phase} from the top and base of {layer.name} are {found['measured']:.2f} s apart, "
             f"too close for {cause}: under {found['resolved']:.2f} s a separation comes out too "
@@ -190,7 +189,7 @@ def _overlap(layer: Layer, delays: Array, margin: float) -> list[Notice]:
     message = (
         f"PpSs from {layer.top} comes just {'after' if later else 'before'} PpPs from "
         f"{layer.base} and merges with it, which biases Vp/Vs {'downward' if later else 'upward'}. "
-        "Raise --multiple-band, or use invert --likelihood autocorrelation."
+        'Raise `multiple_band`, or use invert `likelihood="autocorrelation"`.'
     )
     return [Notice("phase_overlap", message)]
 

@@ -1,6 +1,5 @@
 """The frequency bands and weights of the autocorrelation stack, and traces filtered to them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_count, parse_numbers, parse_range
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 
 PHASES = ("Ps", "PpPs", "PpSs")
+_WEIGHTS = "three numbers for Ps, PpPs and PpSs, none negative and at least two above 0"
 _LEAD = 5.0  # s before direct P, so that the filter sees the whole of its pulse
 
 
@@ -46,19 +46,14 @@ class LayerOptions:
         bootstrap: int,
     ) -> "LayerOptions":
         """The options as a user gives them, checked."""
-        shares = _numbers(weights, ",")
-        if len(shares) != 3 or min(shares) < 0 or np.count_nonzero(shares) < 2:
-            raise InputError(
-                f"--weights {weights}: give three numbers for Ps, PpPs and PpSs, none negative "
-                "and at least two above 0, such as 1,1,1"
-            )
-        if not isinstance(bootstrap, int | np.integer) or not 0 <= bootstrap <= 2000:
-            raise InputError(f"--bootstrap {bootstrap}: give 0 to 2000 resamples")
+        shares = parse_numbers("weights", weights, 3, _WEIGHTS)
+        if min(shares) < 0 or np.count_nonzero(shares) < 2:
+            raise InputError(f"`weights={weights}`: give {_WEIGHTS}")
         return cls(
-            _band("--ps-band", ps_band),
-            _band("--multiple-band", multiple_band),
+            _band("ps_band", ps_band),
+            _band("multiple_band", multiple_band),
             tuple(share / sum(shares) for share in shares),
-            int(bootstrap),
+            check_count("bootstrap", bootstrap, 0, 2000),
         )
 
     def band(self, phase: str) -> Band:
@@ -91,19 +86,8 @@ def band_pass(gather: Gather, band: Band, latest: float, component: int = 0) -> 
     return Filtered(np.where(lags[lead:] < gather.ends[:, component, None], traces, np.nan), step)
 
 
-def _band(option: str, given: Sequence[float] | str) -> Band:
-    corners = _numbers(given, ":")
-    if len(corners) != 2 or not (0 <= corners[0] < corners[1] and 0.1 <= corners[1] <= 20):
-        raise InputError(
-            f"{option} {given}: give the corners in Hz as LOW:HIGH, such as 0.05:2, with HIGH "
-            "from 0.1 to 20"
-        )
-    return Band(*corners)
-
-
-def _numbers(given: Sequence[float] | str, separator: str) -> list[float]:
-    try:
-        numbers = [float(x) for x in (given.split(separator) if isinstance(given, str) else given)]
-    except (TypeError, ValueError):
-        return []
-    return numbers if all(map(math.isfinite, numbers)) else []
+def _band(name: str, given: Sequence[float] | str) -> Band:
+    band = Band(*parse_range(name, given, 0, 20, "Hz"))
+    if band.high < 0.1:
+        raise InputError(f"`{name}={given}`: give an upper corner from 0.1 to 20 Hz")
+    return band

@@ -22,5 +22,4 @@ def search_angles(grid: Grid, steps: Mapping[str, float], height: Callable[[], f
         for name in axes if shrink else ():
             prior = grid.model.priors[name]
             near = grid.values[name] + steps[name] / shrink * np.arange(-3, 4)
-            whole_circle = prior.high - prior.low >= 360
-            axes[name] = near if whole_circle else np.unique(near.clip(prior.low, prior.high))
+            axes[name] = near if prior.is_circular else np.unique(near.clip(prior.low, prior.high))

@@ -10,7 +10,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.classical import errors
 from bayesrf.classical.dip import STEPS, search_angles
-from bayesrf.classical.grid import DEPTH_STEP, VPVS_STEP, Grid
+from bayesrf.classical.grid import DEPTH_STEP, VPVS_STEP, Grid, with_ratios
 from bayesrf.classical.migration import MODES, PHASES, Section
 from bayesrf.classical.options import Options
 from bayesrf.classical.stage import Stage, entry, search
@@ -18,10 +18,11 @@ from bayesrf.classical.thickness import measure_layer
 from bayesrf.classical.windows import limits_of
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.basin import basin_layers, basin_pulse
+from bayesrf.diagnostics.basin import basin_pulse
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
+from bayesrf.earth.properties import ANGLES, key_of, property_of
 
 _MAX_NODES = 2_000_000
 _HIDDEN = 0.3  # s: the latest Ps of sediment that makes no pulse of its own
@@ -53,7 +54,24 @@ def estimate(
     taken from `dips` if given, and searched otherwise. Each depth, thickness or two-way time in
     `limits` confines its stage to its value ± its error.
     """
-    return _Search(gather, model, latest, options, rng, dips, limits).run()
+    found = _Search(gather, with_ratios(model), latest, options, rng, dips, limits).run()
+    for layer in model.layers[:-1]:
+        if (name := model.velocity_names(layer)[1]) != (ratio := f"{layer}.vpvs"):
+            speed = found.earth[name].item()
+            if ratio in found.parameters:
+                found.parameters[name] = _as_velocity(found.parameters[ratio], key_of(name), speed)
+            else:
+                del found.settings["held"][ratio]
+                found.settings["held"][name] = speed
+    return found
+
+
+def _as_velocity(ratio: dict[str, Any], key: str, speed: float) -> dict[str, Any]:
+    """The entry of a Vp/Vs as one of ``vp`` or ``vs``, whose best is `speed`, at the other's."""
+    best, power = ratio["best"], 1 if key == "vp" else -1
+    ends = [round(speed * (end / best) ** power, 6) for end in ratio["t_test"] or ()]
+    sds = {n: ratio[n] and ratio[n] * speed / best for n in ("curvature_sd", "bootstrap_sd")}
+    return entry(speed, sorted(ends) or None) | sds
 
 
 class _Search:
@@ -70,9 +88,9 @@ class _Search:
         self.limits = limits
         self.model, self.options, self.result = model, options, Estimate()
         self.grid = Grid(model, dips or {})
-        self.open_angles = {name for name in model.free if ".dip" in name} - set(dips or {})
+        self.open_angles = {name for name in model.free if key_of(name) in ANGLES} - set(dips or {})
         polarity = np.where(np.diff(self.grid.earths().vs[0]) < 0, -1.0, 1.0)
-        self.both = Section(gather, latest, not model.is_flat, polarity)
+        self.both = Section(gather, latest, not model.is_axisymmetric, polarity)
         self.radial = self.both.radial()
         self.layered = model.is_flat and len(model.interfaces) > 1
         if self.layered:
@@ -85,7 +103,7 @@ class _Search:
             np.float32
         )
         self.weights = options.phase_weights(model.is_flat)
-        sediments = basin_layers(model) if self.layered and not self._hangs_from_next(0) else 0
+        sediments = model.sediment_layers if self.layered and not self._hangs_from_next(0) else 0
         self.rings = bool(sediments) and _on_basin(gather)
         if sediments and not self.rings:
             # Otherwise the highest wiggle of the early coda would be taken for its base.
@@ -216,7 +234,9 @@ class _Search:
             return section.highest(moveout, depth, weights, self.options.depth_filter)
 
         search_angles(self.grid, steps, height)
-        self.result.parameters |= {name: entry(self.grid.values[name] % 360) for name in steps}
+        for name in steps:
+            value, period = self.grid.values[name], property_of(name).period
+            self.result.parameters[name] = entry(value % period if period else value)
 
     def _record_window(self, name: str, nodes: Array) -> None:
         ends = [round(float(nodes[n]), 6) for n in (0, -1)]

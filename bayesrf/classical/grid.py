@@ -6,12 +6,47 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesrf._types import Array
+from bayesrf.classical.peaks import axis
 from bayesrf.classical.windows import window
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
+from bayesrf.earth.priors import Prior
+from bayesrf.earth.properties import PROPERTIES, key_of
 
 DEPTH_STEP, VPVS_STEP = 0.1, 0.01
+_LEAST_VPVS = 1.05
+
+
+def with_ratios(model: Model) -> Model:
+    """`model` with a Vp/Vs for each layer, since that is what stacks search.
+
+    Where Vp and Vs are stated, one is held at the centre of its prior (see `velocity_names`), and
+    the range of the other gives that of Vp/Vs.
+    """
+    specs: dict[str, Prior] = {}
+    for layer in model.layers[:-1]:
+        held, searched = model.velocity_names(layer)
+        if key_of(searched) != "vpvs":
+            prior, power = model.priors[searched], 1 if key_of(searched) == "vp" else -1
+            speeds = np.array([prior.centre, *prior.extent()])
+            ratios = (speeds / model.priors[held].centre) ** power
+            centre, *ends = ratios.clip(_LEAST_VPVS, PROPERTIES["vpvs"].high).tolist()
+            specs[held] = model.priors[held]
+            specs[f"{layer}.vpvs"] = Prior(f"as {searched}", centre, min(ends), max(ends))
+    return model.with_priors(specs) if specs else model
+
+
+def across_ratios(model: Model, earth: Earth, number: int, step: float) -> tuple[Array, Earth]:
+    """Vp/Vs about `step` apart for layer `number`, and `earth` with each, at one Vp or Vs."""
+    held, ratio = (model := with_ratios(model)).velocity_names(model.layers[number])
+    ratios = axis(*model.priors[ratio].extent(), step)
+    earths = earth.repeated(len(ratios))
+    if key_of(held) == "vp":
+        earths.vs[:, number] = earths.vp[:, number] / ratios
+    else:
+        earths.vp[:, number] = earths.vs[:, number] * ratios
+    return ratios, earths
 
 
 class Grid:
@@ -23,12 +58,8 @@ class Grid:
 
     def earths(self, trials: Mapping[str, Array] | None = None) -> Earth:
         """A batch with one Earth for each of the `trials`, or else just the present one."""
-        trials = trials or {}
-        count = len(next(iter(trials.values()))) if trials else 1
-        vectors = np.tile([self.values[name] for name in self.model.free], (count, 1))
-        for column, name in enumerate(self.model.free):
-            vectors[:, column] = trials.get(name, vectors[:, column])
-        return self.model.earth(vectors)
+        values = self.values | dict(trials or {})
+        return self.model.earth({n: np.atleast_1d(values[n]) for n in self.model.free}).batch()
 
     def axis(self, name: str, step: float) -> Array:
         """Multiples of `step` within the prior, or the one value of a fixed parameter."""

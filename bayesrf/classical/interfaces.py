@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.classical.bands import PHASES, Filtered
+from bayesrf.classical.grid import across_ratios
 from bayesrf.classical.peaks import axis, entry, find_peak
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
@@ -35,9 +36,7 @@ def stack_interfaces(
     (s). Also returns the times (s) of the arrivals found, (top or base, phase, event).
     """
     above = layer.number - 1
-    ratios = axis(*model.priors[f"{model.layers[above]}.vpvs"].extent(), _VPVS_STEP)
-    earths = earth.repeated(len(ratios))
-    earths.vs[:, above] = earths.vp[:, above] / ratios
+    ratios, earths = across_ratios(model, earth, above, _VPVS_STEP)
     deeper = replace(earths, thickness=earths.thickness + np.eye(len(earth.thickness))[above])
 
     def search(side: int, low: float, high: float) -> tuple[Array, Array, Array]:

@@ -63,7 +63,7 @@ def pick_phases(
     amplitudes = deconvolved_amplitudes(earth, *rays, phases, gather.frame) * (gather.ends > 0)
     step = 0.125 / pulse.gauss
     lags = np.arange(0, min(gather.ends.max(), 1.7 * np.nanmax(times, initial=0) + 6) + step, step)
-    traces = [_analytic(gather.sample(lags, c)) for c in range(1 if earth.is_flat else 2)]
+    traces = [_analytic(gather.sample(lags, c)) for c in range(1 if earth.is_axisymmetric else 2)]
     picks, skipped = [], []
     for phase, fit_error in wanted.items():
         k, name = phases.index(phase), interfaces[phase.interface - 1]

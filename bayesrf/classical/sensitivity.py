@@ -8,13 +8,15 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf.classical.estimator import estimate
+from bayesrf.classical.grid import with_ratios
 from bayesrf.classical.options import Options
 from bayesrf.classical.stage import Stage
 from bayesrf.data.gather import Gather
 from bayesrf.earth.model import Model
 
 # Where neither a normal prior nor a t-test gives a parameter's error.
-_BOUNDS = {"vp": 0.2, "vpvs": 0.07, "depth": 2.0, "thickness": 2.5, "dip": 2.0, "dip_direction": 10}
+_BOUNDS = {"vp": 0.2, "vs": 0.1, "vpvs": 0.07, "thickness": 2.5}
+_BOUNDS |= {"depth": 2.0, "dip": 2.0, "dip_direction": 10}
 
 
 def sensitivity(gather: Gather, model: Model, latest: float, options: Options) -> dict[str, Any]:
@@ -24,6 +26,7 @@ def sensitivity(gather: Gather, model: Model, latest: float, options: Options) -
     between the two sides, or the one side's where the other is no possible Earth.
     """
     options, rng = replace(options, bootstrap=0), np.random.default_rng(0)  # draws nothing
+    model = with_ratios(model)
     first = estimate(gather, model, latest, options, rng)
     (depth, ratio), stage = list(first.stages.items())[-1]
     best = _summit(stage)
@@ -56,7 +59,8 @@ def sensitivity(gather: Gather, model: Model, latest: float, options: Options) -
     middle, rows = summit(), []
     for name, value in values.items():
         owner, key = name.split(".")
-        if key == "density" or (owner == model.layers[-1] and (model.is_flat or key == "vpvs")):
+        sets_vp = key == "vp" or f"{owner}.vp" not in model.priors
+        if key == "density" or (owner == model.layers[-1] and (model.is_flat or not sets_vp)):
             continue  # no travel time depends on it
         span, prior = first.parameters.get(name, {}).get("t_test"), model.priors[name]
         bound = _BOUNDS[key]

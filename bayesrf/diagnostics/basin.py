@@ -1,17 +1,8 @@
-"""Whether a model has a basin, and whether the traces show one."""
+"""Whether the traces show a basin."""
 
 import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.earth.parameterisation import Parameterisation
-
-SEDIMENT_VS = 2.5  # km/s: a top layer that is slower is a basin
-
-
-def basin_layers(model: Parameterisation) -> int:
-    """How many layers at the top are sediment, at the centre of the priors; never the deepest."""
-    vs = model.earth(model.centre()[None]).vs[0, :-2]
-    return int(np.cumprod(vs < SEDIMENT_VS).sum())
 
 
 def basin_pulse(lags: Array, radials: Array) -> float | None:

@@ -13,7 +13,6 @@ from bayesrf.data.gather import Gather, gather_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice, Trace
-from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.diagnostics.screening import screen
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
@@ -45,7 +44,7 @@ def usable(gather: Gather, *models: Parameterisation) -> Gather:
             f"Header baz is unset in {len(unset)} file(s), such as {unset[0]}. They are used, "
             "since flat layers do not need it.",
         )
-    found = screen(gather, any(map(basin_layers, models)))
+    found = screen(gather, any(model.sediment_layers for model in models))
     return replace(gather, notices=(*gather.notices, *found))
 
 

@@ -96,7 +96,7 @@ def layer_averages(rows: Rows, model: Model) -> list[LayerAverage]:
     for index, layer in enumerate(model.layers[:-1]):
         name, seen = f"{layer}.vp", rows
         # A profile that stops in the sediments says nothing of the crystalline crust below.
-        deeper = max(float(rows.vp[-1]), model.priors[name].centre)
+        deeper = max(float(rows.vp[-1]), model.prior(name).centre)
         if moho and index <= model.interfaces.index("moho"):
             seen = rows.take(slice(moho[0] + 1))
             deeper = float(seen.vp[-1])

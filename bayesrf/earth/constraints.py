@@ -126,7 +126,7 @@ def parse_constraints(
             if constraint.name in constraints:
                 raise InputError(f"{constraint.name} is constrained twice; give one value")
         except InputError as error:
-            raise InputError(f"--constraint {str(text)[:80]!r}: {error}") from None
+            raise InputError(f"`constraints={str(text)[:80]!r}`: {error}") from None
         constraints[constraint.name] = constraint
     return tuple(constraints.values())
 
@@ -136,7 +136,7 @@ def sea_level(elevation: float | None) -> float:
     if elevation is None:
         raise InputError(
             "counting from sea level needs the station's elevation, which the input does not "
-            "give (header stel); add --elevation, such as --elevation 350m"
+            'give (header stel); add `elevation`, such as `elevation="350m"`'
         )
     return elevation
 
@@ -157,7 +157,7 @@ def _parse(text: str, model: Model, elevation: float | None) -> Constraint:
     }
     if name not in known:
         is_parameter = name in map(str.lower, model.parameter_names())
-        remedy = "give it a --prior instead" if is_parameter else suggest(name, known)
+        remedy = "give it in `priors` instead" if is_parameter else suggest(name, known)
         raise InputError(f"{name!r} is no Vp, depth, thickness or twt of '{model.name}'; {remedy}")
     name, index = known[name]
     quantity, unit = name.rpartition(".")[2], unit_of(name)
@@ -180,7 +180,7 @@ def _parse(text: str, model: Model, elevation: float | None) -> Constraint:
         raise InputError(f"{quantity} must lie between {low:g} and {high:g} {unit}; check the unit")
     if not 1e-3 <= error < high or not math.isfinite(error):
         raise InputError(
-            f"the error is one sd, from 0.001 to {high:g} {unit}; to fix a parameter, use --prior"
+            f"the error is one sd, from 0.001 to {high:g} {unit}; to fix a parameter, use `priors`"
         )
     datum = sea_level(elevation) if from_sea else None
     return Constraint(name, index, value, error, datum, bool(migrated))

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.parameterisation import Coordinates
+from bayesrf.earth.properties import ANGLES, key_of
 
 if TYPE_CHECKING:
     from bayesrf.earth.model import Model
@@ -29,11 +30,19 @@ class Delays(Coordinates):
         self.model = model
         self._delays = all(name in model.free for name in model.geometry)
         self._places = [model.free.index(name) for name in model.geometry if self._delays]
-        ratios = [f"{layer}.vpvs" for layer in model.layers[:-1]]
-        self._layers = [i for i, name in enumerate(ratios) if name in model.free and self._delays]
-        self._ratios = [model.free.index(ratios[i]) for i in self._layers]
+        pairs = [model.velocity_names(layer) for layer in model.layers]
+        self._scales = [scale for scale, _ in pairs]
+        measured = np.array([self._delays and ratio in model.free for _, ratio in pairs[:-1]])
+        self._layers = np.flatnonzero(measured)
+        self._ratios = [model.free.index(pairs[i][1]) for i in self._layers]
+        # The wave whose velocity is known gives a layer's thickness, and the delay the other's.
+        self._by_s = measured & [key_of(scale) == "vs" for scale in self._scales[:-1]]
+        self._sign = np.where(self._by_s, -1.0, 1.0)[self._layers]
+        self._is_vpvs = np.array([key_of(model.free[n]) == "vpvs" for n in self._ratios])
+        self._power = np.where(self._is_vpvs, self._sign, -1.0)
         self._from_thickness = np.linalg.inv(model.to_thickness)
-        self._slowness = min(_SLOWNESS, 0.8 / self._fastest())
+        fastest = max(model.prior(f"{layer}.vp").extent()[1] for layer in model.layers)
+        self._slowness = min(_SLOWNESS, 0.8 / fastest)
 
     def points(self, vectors: Array) -> Array:
         """The points of possible `vectors`."""
@@ -51,34 +60,37 @@ class Delays(Coordinates):
         if not self._delays:
             return vectors, np.zeros(len(points))
         with np.errstate(all="ignore"):
-            vp = self.model.stated(vectors, "vp")[:, :-1]
-            p = self._vertical(vp)
-            thickness = _steps(points[:, self._places]) / p
+            (vp, vs), layers = self.model.velocities(vectors), self._layers
+            speed = np.where(self._by_s, vs[:, :-1], vp[:, :-1])
+            known = self._vertical(speed)
+            time, delay = _steps(points[:, self._places]), _steps(points[:, self._ratios])
+            if self._by_s.any():
+                time[:, self._by_s] += delay[:, self._sign < 0]
+            thickness = time / known
             vectors[:, self._places] = thickness @ self._from_thickness
-            thickness, vp = thickness[:, self._layers], vp[:, self._layers]
-            s = p[:, self._layers] + _steps(points[:, self._ratios]) / thickness
-            vpvs = vectors[:, self._ratios] = vp * np.hypot(s, self._slowness)
-            stretch = np.log(vp * vp * s / (vpvs * thickness)).sum(axis=1)
-            return vectors, stretch - np.log(p).sum(axis=1)
+            thickness = thickness[:, layers]
+            other = known[:, layers] + self._sign * delay / thickness
+            inverse = np.hypot(other, self._slowness)  # of the other wave's velocity
+            ratio = (np.where(self._is_vpvs, speed[:, layers], 1.0) * inverse) ** self._power
+            vectors[:, self._ratios] = ratio
+            stretch = np.log(ratio * other / (inverse * inverse * thickness)).sum(axis=1)
+            return vectors, stretch - np.log(known).sum(axis=1)
 
     def blocks(self) -> Array:
         """Which coordinates are worth changing together, as rows of booleans."""
         model = self.model
         owners = np.array([name.partition(".")[0] for name in model.free])
-        speeds = np.array([name.endswith(".vp") for name in model.free])
+        speeds = np.array([name in self._scales for name in model.free])
         rows = [speeds]
         for i, (layer, interface) in enumerate(zip(model.layers, model.interfaces, strict=False)):
             own = np.isin(owners, [layer, interface]) & ~speeds
             below = np.isin(owners, [*model.layers[i:], *model.interfaces[i:]]) & ~speeds
-            angles = np.array([".dip" in name for name in model.free])
+            angles = np.array([key_of(name) in ANGLES for name in model.free])
             rows += [own, below, own & ~angles, own & angles, below & ~angles]
         return np.unique([row for row in rows if row.any()] or [speeds | True], axis=0)
 
     def _vertical(self, velocity: Array) -> Array:
         return np.sqrt(1 / (velocity * velocity) - self._slowness**2)
-
-    def _fastest(self) -> float:
-        return max(self.model.priors[f"{layer}.vp"].extent()[1] for layer in self.model.layers)
 
 
 def _steps(sums: Array) -> Array:

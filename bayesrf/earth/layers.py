@@ -1,34 +1,39 @@
 """One layered Earth or a batch of them, as plain arrays that have names."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from operator import itemgetter
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
-from bayesrf.earth.rock import poisson_ratio
+from bayesrf.earth.properties import PROPERTIES, property_of
+from bayesrf.earth.rock import density_from_vp, poisson_ratio
 
 FIELDS = "thickness", "vp", "vs", "density", "dip", "dip_direction"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Earth:
     """Uniform isotropic layers over a half-space, with planar interfaces: one, or a batch.
 
     ``earth["moho.depth"]`` is an array with a value for each Earth, and ``len(earth)`` counts them.
-    In the attributes the last axis runs down from the surface, and a batch has one before it.
+    `Model.earth` makes one from named values. In the arrays below, which are also its attributes,
+    the last axis runs down from the surface, and a batch has one before it.
 
-    Attributes
+    Parameters
     ----------
     thickness
         Of each layer, vertically beneath the station, km.
     vp, vs, density
-        Of each layer and then of the half-space, km/s and g/cm³.
+        Of each layer and then of the half-space, km/s and g/cm³. By default density follows Vp.
     dip, dip_direction
-        Of each layer's base, degrees; the direction is clockwise from north.
+        Of each layer's base, degrees; the direction is clockwise from north. By default level.
     layers, interfaces
-        Their names, from the top down.
+        Their names, from the top down. By default layer1, ..., halfspace and base1, ....
     extra
         Other parameters by name, such as the scale of the traces, with a value for each Earth.
     """
@@ -39,11 +44,51 @@ class Earth:
     density: Array
     dip: Array
     dip_direction: Array
-    layers: tuple[str, ...] = ()
-    interfaces: tuple[str, ...] = ()
-    extra: Mapping[str, Array] = field(default_factory=dict)
+    layers: tuple[str, ...]
+    interfaces: tuple[str, ...]
+    extra: Mapping[str, Array]
 
     __iter__ = None  # it is indexed by name
+
+    def __init__(
+        self,
+        thickness: ArrayLike,
+        vp: ArrayLike,
+        vs: ArrayLike,
+        density: ArrayLike | None = None,
+        dip: ArrayLike | None = None,
+        dip_direction: ArrayLike | None = None,
+        layers: Sequence[str] = (),
+        interfaces: Sequence[str] = (),
+        extra: Mapping[str, Array] | None = None,
+    ) -> None:
+        thickness, vp = np.atleast_1d(thickness), np.asarray(vp)
+        shape = thickness.shape
+        vars(self).update(
+            thickness=thickness,
+            vp=vp,
+            vs=np.asarray(vs),
+            density=density_from_vp(vp) if density is None else np.asarray(density),
+            dip=np.zeros(shape) if dip is None else np.asarray(dip),
+            dip_direction=np.zeros(shape) if dip_direction is None else np.asarray(dip_direction),
+            layers=tuple(layers) or numbered(shape[-1])[0],
+            interfaces=tuple(interfaces) or numbered(shape[-1])[1],
+            extra=extra or {},
+        )
+
+    def __repr__(self) -> str:
+        def shown(values: Array) -> str:
+            ends = (np.min(values), np.max(values)) if np.size(values) else ()
+            return " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
+
+        rows: dict[str, list[str]] = {}
+        for name, values in self.named().items():
+            (owner, _, key), kind = name.rpartition("."), property_of(name)
+            if name in self.extra or (kind.of and np.any(values)):
+                text = f"{key} {shown(values)} {kind.unit}".strip()
+                rows.setdefault(owner or "extra", []).append(text)
+        title = f"batch of {len(self)} Earths" if self.vp.ndim > 1 else "Earth"
+        return "\n  ".join([f"<{title}", *(f"{n}: {', '.join(r)}" for n, r in rows.items())]) + ">"
 
     def __len__(self) -> int:
         return len(self.vp) if self.vp.ndim > 1 else 1
@@ -51,7 +96,7 @@ class Earth:
     def __getitem__(self, name: str) -> Array:
         if name not in (values := self.named()):
             raise InputError(f"this Earth has no {name!r}; {suggest(str(name), values)}")
-        return values[name].copy()
+        return np.array(values[name])
 
     def named(self) -> dict[str, Array]:
         """All that it has, by name and from the top down. Directions lie from 0 to 360 degrees."""
@@ -59,7 +104,7 @@ class Earth:
         of_layers = {"vp": self.vp, "vpvs": vpvs, "vs": self.vs, "poisson": poisson_ratio(vpvs)}
         of_layers |= {"density": self.density, "thickness": self.thickness}
         of_bases = {"depth": self.thickness.cumsum(axis=-1), "dip": self.dip}
-        of_bases["dip_direction"] = self.dip_direction % 360
+        of_bases["dip_direction"] = self.dip_direction % PROPERTIES["dip_direction"].period
         return {
             f"{owners[i]}.{key}": values[..., i]
             for i in range(len(self.layers))
@@ -73,20 +118,30 @@ class Earth:
         """Whether every interface is horizontal."""
         return not self.dip.any()
 
+    @property
+    def is_axisymmetric(self) -> bool:
+        """Whether it looks the same from every back-azimuth, and so makes no transverse motion."""
+        return self.is_flat
+
     def map(self, function: Callable[[Array], Array]) -> "Earth":
         """With `function` applied to each of its arrays."""
-        arrays = {name: function(getattr(self, name)) for name in FIELDS}
-        extra = {name: function(values) for name, values in self.extra.items()}
-        return Earth(**arrays, layers=self.layers, interfaces=self.interfaces, extra=extra)
+        new = object.__new__(Earth)  # samplers call this too often to repeat __init__
+        own = vars(new)
+        own.update(vars(self))
+        for name in FIELDS:
+            own[name] = function(own[name])
+        if self.extra:
+            own["extra"] = {name: function(values) for name, values in self.extra.items()}
+        return new
 
     def take(self, which: int | Array | slice) -> "Earth":
         """One or some Earths of a batch."""
-        return self.map(lambda values: values[which])
+        return self.map(itemgetter(which))
 
     def batch(self) -> "Earth":
         """The same with a leading axis, in the memory layout that kernels take."""
-        which = slice(None) if self.vp.ndim > 1 else None
-        return self.map(lambda values: np.ascontiguousarray(values[which], dtype=float))
+        rows = self if self.vp.ndim > 1 else self.map(lambda values: np.asarray(values)[None])
+        return rows.map(lambda values: np.ascontiguousarray(values, float))
 
     def repeated(self, count: int) -> "Earth":
         """A batch of writable copies of a single Earth."""
@@ -95,11 +150,29 @@ class Earth:
     def median(self) -> "Earth":
         """The single Earth with the median of each field of a batch, and its mean directions."""
         middle = self.map(lambda values: np.median(values, axis=0))
-        return replace(middle, dip_direction=mean_direction(self.dip_direction))
+        extra = {
+            name: mean_direction(self.extra[name], period) if period else median
+            for name, median in middle.extra.items()
+            for period in [property_of(name).period]
+        }
+        return replace(middle, dip_direction=mean_direction(self.dip_direction), extra=extra)
 
     def flattened(self) -> "Earth":
         """The same with every interface horizontal."""
         return replace(self, dip=np.zeros_like(self.dip))
+
+    def check_shapes(self) -> None:
+        """Refuse arrays that do not fit together, which a compiled kernel would read past."""
+        *batch, count = self.thickness.shape
+        for name, more in zip(FIELDS, (0, 1, 1, 1, 0, 0), strict=True):
+            if (shape := getattr(self, name).shape) != (*batch, count + more) or len(batch) > 1:
+                raise InputError(
+                    f"an Earth's {name} has shape {shape}, but {count} layers over a half-space "
+                    f"need {count + 1} velocities and densities and {count} dips, in one row or "
+                    "a row for each Earth"
+                )
+        if (len(self.layers), len(self.interfaces)) != (count + 1, count):
+            raise InputError(f"this Earth needs {count + 1} names of layers, {count} of interfaces")
 
     def possible(self) -> Array:
         """False where interfaces cross under the station or a layer is not a solid."""
@@ -108,6 +181,13 @@ class Earth:
             & ((self.vs > 0) & (self.vs < self.vp) & (self.density > 0)).all(axis=-1)
             & ((self.dip >= 0) & (self.dip < 90)).all(axis=-1)
         )
+
+
+@cache
+def numbered(count: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Names for `count` layers and a half-space, and for the layers' bases."""
+    numbers = range(1, count + 1)
+    return (*(f"layer{n}" for n in numbers), "halfspace"), tuple(f"base{n}" for n in numbers)
 
 
 def mean_direction(degrees: Array, period: float = 360.0) -> Array:

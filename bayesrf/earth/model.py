@@ -1,26 +1,30 @@
 """A family of layered Earths: named parameters, each fixed or under a prior."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._table import Table, notebook_html, plain_table
 from bayesrf._types import Array
 from bayesrf.earth.coordinates import Delays
 from bayesrf.earth.layers import Earth
+from bayesrf.earth.layout import VELOCITY_KEYS, Layout
 from bayesrf.earth.parameterisation import Coordinates, Parameterisation
-from bayesrf.earth.priors import Prior, parse_prior, unit_of
-from bayesrf.earth.rock import density_from_vp
+from bayesrf.earth.priors import parse_prior, unit_of
+from bayesrf.earth.properties import ANGLES, INTERFACE_KEYS, LAYER_KEYS, key_of
 
-LAYER_KEYS = ("vp", "vpvs", "thickness", "density")
-INTERFACE_KEYS = ("depth", "dip", "dip_direction")
-_ANGLES = ("dip", "dip_direction")
+# Of parameters that together contradict a new one, the highest gives way.
+_GIVES_WAY = {"depth": 1, "vp": 1, "vs": 2}
 
 
 class Model(Parameterisation):
     """Layers, the interfaces at their bases, and a prior for every parameter.
+
+    `load_model` makes one from a name, a file or a dict.
 
     Parameters
     ----------
@@ -29,7 +33,8 @@ class Model(Parameterisation):
     layers, interfaces
         Names from the top down. The last layer is the half-space and has no base.
     priors
-        By parameter name. Depths and thicknesses together place each interface exactly once.
+        By parameter name. Depths and thicknesses together place each interface exactly once,
+        and each layer has two of ``vp``, ``vs`` and ``vpvs``.
     parallel
         For an interface, the one whose dip and dip direction it takes unless it has its own.
 
@@ -41,19 +46,23 @@ class Model(Parameterisation):
         name: str,
         layers: Sequence[str],
         interfaces: Sequence[str],
-        priors: Mapping[str, Prior],
+        priors: Mapping[str, object],
         parallel: Mapping[str, str] | None = None,
     ) -> None:
         self.layers, self.interfaces = tuple(layers), tuple(interfaces)
         self.parallel = dict(parallel or {})
-        given = dict(priors)
+        given = {key: parse_prior(key, spec) for key, spec in priors.items()}
         for interface in self.interfaces:
             dip = given.get(f"{interface}.dip")
             direction = f"{interface}.dip_direction"
             if dip and dip.high > 0 and interface not in self.parallel:
                 given.setdefault(direction, parse_prior(direction, "uniform(0, 360)"))
         super().__init__(name, {key: given[key] for key in self.parameter_names() if key in given})
-        self._lay_out()
+        self._layout = Layout(self.layers, self.interfaces, self.parallel, list(self.priors))
+        self._layouts: dict[tuple[str, ...], tuple[list[str], Layout]] = {}
+        self.geometry, self.to_thickness = self._layout.geometry, self._layout.to_thickness
+        self._constants = self._layout.row(prior.low for prior in self.priors.values())
+        self._free_columns = np.flatnonzero([name in self.free for name in self.priors])
         self._check_possible()
 
     def parameter_names(self) -> list[str]:
@@ -66,8 +75,17 @@ class Model(Parameterisation):
 
     def source(self, interface: str, angle: str) -> str | None:
         """The parameter that sets the ``dip`` or ``dip_direction`` of `interface`, if any."""
-        names = (f"{owner}.{angle}" for owner in (interface, self.parallel.get(interface)))
-        return next((name for name in names if name in self.priors), None)
+        return self._layout.source(interface, angle)
+
+    def velocity_names(self, layer: str) -> tuple[str, str]:
+        """The parameter that scales the velocities of `layer`, and the one that sets their ratio.
+
+        Receiver functions measure the second for a given value of the first.
+        """
+        vp, vpvs, vs = (f"{layer}.{key}" for key in VELOCITY_KEYS)
+        if vpvs in self.priors:
+            return vp if vp in self.priors else vs, vpvs
+        return (vs, vp) if vp in self.free and vs not in self.free else (vp, vs)
 
     def tilting(self, interface: str) -> tuple[str, float]:
         """The parameter that tilts `interface`, if any does, and its steepest dip, degrees."""
@@ -83,55 +101,54 @@ class Model(Parameterisation):
         """A copy in which `specs` replace what this model says.
 
         A new depth or thickness takes the place of the one that it would contradict: a depth
-        rather than a thickness, and the deeper of two depths.
+        rather than a thickness, and the deeper of two depths. A new ``vs`` takes the place of
+        ``vp`` and the reverse, so that ``vpvs`` stays; a new ``vpvs`` takes that of ``vs``.
         """
-        known = {name.lower(): name for name in self.parameter_names()}
-        new = {}
-        for typed, spec in specs.items():
-            name = known.get(str(typed).strip().lower())
-            if name is None:
-                raise InputError(
-                    f"model '{self.name}' has no parameter {str(typed)!r}; "
-                    + suggest(str(typed), known.values())
-                )
-            new[name] = spec if isinstance(spec, Prior) else parse_prior(name, spec)
-        places = self._places()
-        rows = [places[name] for name in new if name in places]
-        priors = {**self.priors, **new}
-        for name in sorted(self.geometry, key=lambda name: name.endswith(".depth")):
-            if name in new:
-                continue
-            if np.linalg.matrix_rank(np.array([*rows, places[name]])) > len(rows):
-                rows.append(places[name])
-            else:
-                del priors[name]
-        return Model(self.name, self.layers, self.interfaces, priors, self.parallel)
+        known = self.parameter_names()
+        new = {self._known(typed, known): spec for typed, spec in specs.items()}
+        old = sorted(self.priors, key=lambda name: _GIVES_WAY.get(key_of(name), 0))
+        kept = {n: self.priors.get(n) for n in self._layout.independent([*new, *old])}
+        return Model(self.name, self.layers, self.interfaces, kept | new, self.parallel)
 
     def with_shared_priors(self, specs: Mapping[str, object]) -> "Model":
         """`with_priors`, for `specs` that are meant for several models: those that concern this."""
         # A prior on a dip is meant for the models that have one: it must not tilt the others.
-        own = [name for name in self.parameter_names() if ".dip" not in name or name in self.priors]
+        own = [n for n in self.parameter_names() if key_of(n) not in ANGLES or n in self.priors]
         return self.with_priors({n: s for n, s in specs.items() if str(n).strip().lower() in own})
 
-    def earth(self, vectors: Array) -> Earth:
-        """The batch of Earths that `vectors` stand for."""
-        values = self._values(vectors)
-        vp = values[:, self._columns["vp"]]
-        density = values[:, self._columns["density"]]
-        return Earth(
-            values[:, self._columns["geometry"]] @ self.to_thickness,
-            vp,
-            vp / values[:, self._columns["vpvs"]],
-            np.where(density == 0, density_from_vp(vp), density),
-            values[:, self._columns["dip"]],
-            values[:, self._columns["dip_direction"]],
-            self.layers,
-            self.interfaces,
-        )
+    def earth(self, values: Mapping[str, ArrayLike] | ArrayLike) -> Earth:
+        """The Earth, or the batch of Earths, that has those values.
 
-    def stated(self, vectors: Array, key: str) -> Array:
-        """The ``vp`` or ``vpvs`` of every layer, (vectors, layers)."""
-        return self._values(vectors)[:, self._columns[key]]
+        Parameters
+        ----------
+        values
+            By name, in km, km/s, g/cm³ and degrees. Numbers give one Earth. Arrays are broadcast
+            together and give a batch, in the order of `numpy.ravel`. Every free parameter is
+            needed, unless it follows from the others that are given, as ``crust.vpvs`` does from
+            ``crust.vp`` and ``crust.vs``. A fixed one may be changed, and priors set no limits.
+
+            Or one vector, or rows of them for a batch, in the order of `free`.
+
+        Examples
+        --------
+        >>> model = bayesrf.load_model("crust")
+        >>> model.earth({"moho.depth": [30, 40], "crust.vp": 6.3, "crust.vpvs": 1.75})["crust.vs"]
+        array([3.6, 3.6])
+        """
+        if isinstance(values, Mapping):
+            return self._from_names(values)
+        vectors = np.asarray(values)
+        if vectors.ndim not in (1, 2) or vectors.shape[-1] != len(self.free):
+            raise InputError(
+                f"values of shape {vectors.shape}: give a dict, or rows of {', '.join(self.free)}"
+            )
+        if vectors.ndim == 1:
+            return self.earth(vectors[None]).take(0)
+        return self._layout.earth(self._rows(vectors))
+
+    def velocities(self, vectors: Array) -> tuple[Array, Array]:
+        """The Vp and Vs of every layer, each (vectors, layers)."""
+        return self._layout.velocities(self._rows(vectors))
 
     def centre(self) -> Array:
         """The vector at the centres of the priors, or the possible one nearest to it."""
@@ -142,12 +159,12 @@ class Model(Parameterisation):
         middle = centre.copy()
         places = [i for i, name in enumerate(self.free) if name in self.geometry]
         middle[places] = vectors[:, places].mean(axis=0)  # possible, as the set is convex
-        return middle
+        return middle if self.earth(middle).possible() else vectors.mean(axis=0)
 
     def quantities(self, vectors: Array) -> dict[str, Array]:
         """Every parameter and derived quantity, free or not, by name and from the top down."""
         values = self.earth(vectors).named()
-        values = {n: v for n, v in values.items() if not n.endswith((".density", *_ANGLES))}
+        values = {n: v for n, v in values.items() if key_of(n) not in ("density", *ANGLES)}
         values.update(zip(self.free, vectors.T, strict=True))
         values.update((n, np.full(len(vectors), p.low)) for n, p in self.priors.items() if p.fixed)
         owners = [name.partition(".")[0] for name in self.parameter_names()]
@@ -160,7 +177,7 @@ class Model(Parameterisation):
             owner, _, key = name.partition(".")
             if prior := self.priors.get(name):
                 rows.append([name, unit_of(name), f"{prior.low:g}" if prior.fixed else prior.text])
-            elif key in _ANGLES and (source := self.source(owner, key)):
+            elif key in ANGLES and (source := self.source(owner, key)):
                 rows.append([name, unit_of(name), f"as {source}"])
         return plain_table(("parameter", "unit", "prior or value"), rows)
 
@@ -175,56 +192,76 @@ class Model(Parameterisation):
         tables: dict[str, Any] = {"layers": list(self.layers), "interfaces": list(self.interfaces)}
         for name, prior in self.priors.items():
             owner, key = name.split(".")
-            tables.setdefault(owner, {})[key] = prior.low if prior.fixed else prior.text
+            tables.setdefault(owner, {})[key] = prior.spec
         for interface, other in self.parallel.items():
             tables.setdefault(interface, {})["parallel_to"] = other
         return tables
 
-    def _values(self, vectors: Array) -> Array:
-        values = np.empty((len(vectors), len(self._constants)))
-        values[:] = self._constants
-        values[:, self._free_columns] = vectors
-        return values
+    def _known(self, typed: object, known: Sequence[str]) -> str:
+        word = str(typed).strip().lower()
+        if name := next((name for name in known if name.lower() == word), None):
+            return name
+        raise InputError(f"model '{self.name}' has no parameter {typed!r}; {suggest(word, known)}")
 
-    def _places(self) -> dict[str, Array]:
-        """Each depth and thickness as a sum of thicknesses."""
-        count = len(self.interfaces)
-        names = [f"{n}.thickness" for n in self.layers[:-1]] + [
-            f"{n}.depth" for n in self.interfaces
+    def _rows(self, vectors: Array) -> Array:
+        rows = np.empty((len(vectors), len(self._constants)))
+        rows[:] = self._constants
+        rows[:, self._free_columns] = vectors
+        return rows
+
+    def _from_names(self, values: Mapping[str, ArrayLike]) -> Earth:
+        if (given := tuple(values)) not in self._layouts:
+            self._layouts[given] = self._layout_of(given)
+        names, layout = self._layouts[given]
+        try:
+            arrays = np.broadcast_arrays(*(np.asarray(values[n], dtype=float) for n in given))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"give numbers, or arrays that broadcast together: {error}") from None
+        shape = arrays[0].shape if arrays else ()
+        columns = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
+        rows = np.tile(layout.row(np.zeros(len(names))), (math.prod(shape), 1))
+        for column, name in enumerate(names):
+            rows[:, column] = columns[name] if name in columns else self.priors[name].low
+            if not shape:  # a batch may hold impossible Earths, but here a wrong unit is likelier
+                parse_prior(name, rows[0, column])
+        earth = layout.earth(rows)
+        for name in (name for name in given if name not in names):
+            if not np.allclose(earth[name], columns[name], equal_nan=True):
+                raise InputError(f"{name} contradicts the values that it follows from; remove it")
+        return earth if shape else earth.take(0)
+
+    def _layout_of(self, given: tuple[str, ...]) -> tuple[list[str], Layout]:
+        """What defines the Earth: the names that are `given`, then fixed parameters."""
+        known = self.parameter_names()
+        for name in given:
+            if name not in (every := self.earth(self.centre()).named()):
+                raise InputError(
+                    f"model '{self.name}' has no {name!r}; {suggest(str(name), every)}"
+                )
+        rest = sorted(self.priors, key=lambda n: (n in self.free, _GIVES_WAY.get(key_of(n), 0)))
+        stated = sorted((n for n in given if n in known), key=lambda n: n not in self.priors)
+        names = self._layout.independent([*stated, *rest])
+        layout = Layout(self.layers, self.interfaces, self.parallel, names)
+        missing = [name for name in names if name in self.free and name not in given]
+        missing += [
+            f"{interface}.dip_direction"
+            for interface in self.interfaces
+            if f"{interface}.dip" in given and not layout.source(interface, "dip_direction")
         ]
-        return dict(zip(names, np.vstack([np.eye(count), np.tri(count)]), strict=True))
-
-    def _lay_out(self) -> None:
-        for name in (f"{layer}.{key}" for layer in self.layers for key in ("vp", "vpvs")):
-            if name not in self.priors:
-                raise InputError(f"{name} is missing; give it a number or a prior")
-        places = self._places()
-        self.geometry = tuple(name for name in self.priors if name in places)
-        matrix = np.array([places[name] for name in self.geometry])
-        for count, name in enumerate(self.geometry, start=1):
-            if np.linalg.matrix_rank(matrix[:count]) < count:
-                raise InputError(f"{name} follows from other depths and thicknesses; remove one")
-        for layer, interface in zip(self.layers, self.interfaces, strict=False):
-            rows = np.array([*matrix, places[f"{interface}.depth"]])
-            if np.linalg.matrix_rank(rows) > len(matrix):
-                raise InputError(f"{interface}.depth is missing; give it or {layer}.thickness")
-        self.to_thickness = np.rint(np.linalg.inv(matrix).T)
-        names: list[str | None] = [*self.priors, None]  # the last column stands for "not given"
-        self._constants = np.array([*(prior.low for prior in self.priors.values()), 0.0])
-        self._free_columns = np.array([names.index(name) for name in self.free], dtype=int)
-        wanted: dict[str, Sequence[str | None]] = {"geometry": self.geometry}
-        wanted |= {k: [f"{layer}.{k}" for layer in self.layers] for k in ("vp", "vpvs", "density")}
-        wanted |= {k: [self.source(i, k) for i in self.interfaces] for k in _ANGLES}
-        self._columns = {
-            key: np.array([names.index(name) if name in names else -1 for name in group])
-            for key, group in wanted.items()
-        }
+        if missing:
+            raise InputError(f"model '{self.name}' also needs a value for {', '.join(missing)}")
+        return names, layout
 
     def _check_possible(self) -> None:
-        if self.possible_share < 0.002:
-            worst = int(np.argmin((self._quadrature().thickness > 0).mean(axis=0)))
-            stated = ", ".join(f"{name} = {self.priors[name].text}" for name in self.geometry)
-            raise InputError(
-                f"{self.layers[worst]}.thickness is hardly ever positive with {stated}; "
-                "each interface must lie below the one before it"
-            )
+        if self.possible_share >= 0.002:
+            return
+        earths = self._quadrature()
+        thick, solid = (earths.thickness > 0).mean(axis=0), (earths.vs < earths.vp).mean(axis=0)
+        if solid.min() < thick.min():
+            layer = self.layers[solid.argmin()]
+            raise InputError(f"{layer}.vs is hardly ever less than {layer}.vp; check both priors")
+        stated = ", ".join(f"{name} = {self.priors[name].text}" for name in self.geometry)
+        raise InputError(
+            f"{self.layers[thick.argmin()]}.thickness is hardly ever positive with {stated}; "
+            "each interface must lie below the one before it"
+        )

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.priors import Prior, parse_prior
+from bayesrf.earth.priors import PERCENTILES, Prior, ScipyPrior, parse_prior, quantiles_text
 from bayesrf.earth.properties import property_of
+
+SEDIMENT_VS = 2.5  #: km/s: rock at the surface that is slower is sediment
 
 
 class Coordinates:
@@ -23,7 +26,7 @@ class Coordinates:
     """
 
     def __init__(self, model: "Parameterisation") -> None:
-        self.period = np.array([property_of(name).period for name in model.free])
+        self.period = np.array([model.priors[name].period for name in model.free])
         self._angles = np.flatnonzero(self.period)
         priors = [model.priors[model.free[i]] for i in self._angles]
         self._cut = np.array([(p.low + p.high) / 2 for p in priors]) - self.period[self._angles] / 2
@@ -58,14 +61,25 @@ class Parameterisation(ABC):
     name
         What results call it.
     priors
-        Independent priors by name, in any form that `load_model` takes.
+        Independent priors by name, in any form that `load_model` takes. A name that ends in a
+        property, as ``moho.depth`` does, has its unit, range and period. Any other is a nuisance
+        parameter, which `earth` can pass on to the likelihood in `Earth.extra`.
+
+    Examples
+    --------
+    >>> class Poisson(Parameterisation):
+    ...     def earth(self, vectors):
+    ...         depth, vp, scale = vectors.T
+    ...         vp = np.column_stack([vp, np.full_like(vp, 8.1)])
+    ...         return Earth(depth[:, None], vp, vp / 3**0.5, extra={"scale": scale})
+    >>> priors = {"depth": "uniform(20, 50)", "vp": "normal(6.4, 0.2)", "scale": "lognormal(1, 2)"}
+    >>> Poisson("poisson-solid", priors).free
+    ('depth', 'vp', 'scale')
     """
 
     def __init__(self, name: str, priors: Mapping[str, object]) -> None:
         self.name = name
-        self.priors = {
-            n: p if isinstance(p, Prior) else parse_prior(n, p) for n, p in priors.items()
-        }
+        self.priors = {name: parse_prior(name, spec) for name, spec in priors.items()}
         self.free = tuple(name for name, prior in self.priors.items() if not prior.fixed)
 
     @abstractmethod
@@ -74,7 +88,7 @@ class Parameterisation(ABC):
 
     def log_prior(self, vectors: Array) -> Array:
         """Log density of the stated priors, before impossible Earths are taken out."""
-        (low, high, location, spread, logarithmic), normaliser = self._table
+        (low, high, location, spread, logarithmic), normaliser, others = self._table
         inside = ((vectors >= low) & (vectors <= high)).all(axis=1)
         offset, jacobian = vectors - location, 0.0
         if logarithmic.any():
@@ -82,7 +96,18 @@ class Parameterisation(ABC):
             logs = np.log(np.maximum(vectors[:, which], 1e-300))
             offset[:, which], jacobian = logs - np.log(location[which]), logs.sum(axis=1)
         density = -0.5 * ((offset / spread) ** 2).sum(axis=1) - jacobian - normaliser
+        for column in others:
+            density += self.priors[self.free[column]].log_density(vectors[:, column])
         return np.where(inside, density, -np.inf)
+
+    def prior(self, name: str) -> Prior:
+        """The prior of `name` as stated, or else the one that the stated priors imply for it."""
+        if name in self.priors:
+            return self.priors[name]
+        earths, kind = self._quadrature(), property_of(name)
+        values = np.quantile(earths[name][earths.possible()], PERCENTILES).clip(kind.low, kind.high)
+        fixed = np.ptp(values) <= 1e-6 * abs(values[0])
+        return parse_prior(name, values[0] if fixed else quantiles_text(values))
 
     def prior_transform(self, shares: Array) -> Array:
         """The vectors of points in the unit cube: uniform points give the stated priors."""
@@ -93,6 +118,10 @@ class Parameterisation(ABC):
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """`count` vectors from the prior, all of them possible Earths."""
+        if not self.possible_share:
+            raise InputError(
+                f"no Earth of '{self.name}' is possible; check its priors and its Earths"
+            )
         kept = np.empty((0, len(self.free)))
         while len(kept) < count:
             shares = rng.random((int(1.2 * count / self.possible_share) + 8, len(self.free)))
@@ -145,15 +174,30 @@ class Parameterisation(ABC):
         """Whether every Earth of the family has horizontal interfaces."""
         return not any(self.may_dip(interface) for interface in self.interfaces)
 
+    @property
+    def is_axisymmetric(self) -> bool:
+        """Whether every Earth of the family looks the same from every back-azimuth."""
+        return self.is_flat
+
+    @cached_property
+    def sediment_layers(self) -> int:
+        """How many layers at the top are sediment, at the centre of the priors; never the last."""
+        vs = self.earth(self.centre()[None]).vs[0, :-2]
+        return int(np.cumprod(vs < SEDIMENT_VS).sum())
+
     @cached_property
     def _steepest(self) -> Array:
         return self._quadrature().dip.max(axis=0)
 
     @cached_property
-    def _table(self) -> tuple[Array, float]:
+    def _table(self) -> tuple[Array, float, list[int]]:
+        """The package's own forms as columns, to be evaluated at once, and where SciPy's are."""
         free = [self.priors[name] for name in self.free]
+        others = [column for column, prior in enumerate(free) if isinstance(prior, ScipyPrior)]
         rows = np.array([(p.low, p.high, p.location, p.spread, p.logarithmic) for p in free])
-        return rows.reshape(-1, 5).T, sum(prior.log_normaliser for prior in free)
+        rows = rows.reshape(-1, 5)
+        rows[others, 3] = np.inf
+        return rows.T, sum(p.log_normaliser for n, p in enumerate(free) if n not in others), others
 
     def _quadrature(self) -> Earth:
         # A fixed seed: these Earths belong to the model rather than to a run.

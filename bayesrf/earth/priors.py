@@ -2,24 +2,42 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from textwrap import shorten
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
-from bayesrf.earth.properties import property_of
+from bayesrf.earth.properties import key_of, property_of
+
+#: At which a distribution that has no formula is written down.
+PERCENTILES = np.linspace(0, 1, 101).clip(1e-4, 1 - 1e-4)
 
 _FORMS = "a number, uniform(low, high), normal(mean, sd[, low, high]) or lognormal(median, factor)"
 _ARGUMENTS = {"uniform": (2,), "normal": (2, 4), "lognormal": (2,)}
+_CALL = re.compile(r"\s*(scipy\.stats\.)?([A-Za-z_]\w*)\s*\((.*)\)\s*")
 
 
 @dataclass(frozen=True)
 class Prior:
     """A fixed value, or a uniform, normal or lognormal density cut to [low, high].
 
-    `spread` is the sd of a normal, or of the logarithm of a lognormal, and otherwise infinite.
+    Attributes
+    ----------
+    text
+        How it is shown.
+    location
+        The median before it is cut.
+    spread
+        The sd of a normal, or of the logarithm of a lognormal; infinite if the density is flat.
+    period
+        Of a direction, degrees; 0 for anything else.
     """
 
     text: str
@@ -28,6 +46,17 @@ class Prior:
     high: float
     spread: float = math.inf
     logarithmic: bool = False
+    period: float = 0.0
+
+    @property
+    def spec(self) -> float | str:
+        """What a model file says for it."""
+        return self.low if self.fixed else self.text
+
+    @property
+    def is_circular(self) -> bool:
+        """Whether it allows every direction, so that its bounds are none."""
+        return 0 < self.period <= self.high - self.low + 1e-9
 
     @property
     def fixed(self) -> bool:
@@ -57,14 +86,22 @@ class Prior:
         values = self.location * np.exp(step) if self.logarithmic else self.location + step
         return np.clip(values, self.low, self.high)
 
-    def shape(self, values: Array) -> Array:
-        """The density at `values`, up to a factor."""
-        offset, jacobian = values - self.location, np.ones(len(values))
-        if self.logarithmic:
-            jacobian = np.maximum(values, 1e-300) / self.location
-            offset = np.log(jacobian)
+    def log_density(self, values: Array) -> Array:
+        """Normalised, and -inf outside the bounds. Directions may be given in any turn."""
+        if self.period:
+            values = values - self.period * np.floor((values - self.low) / self.period)
         inside = (values >= self.low) & (values <= self.high)
-        return inside * np.exp(-0.5 * (offset / self.spread) ** 2) / jacobian
+        return np.where(inside, self._log_shape(values) - self.log_normaliser, -np.inf)
+
+    def density(self, values: Array) -> Array:
+        """The exponential of `log_density`."""
+        return np.exp(self.log_density(values))
+
+    def z_score(self, values: Array) -> Array:
+        """How far `values` lie from the location, in sd of a normal; 0 if the density is flat."""
+        if self.logarithmic:
+            return np.log(np.maximum(values, 1e-300) / self.location) / self.spread
+        return (values - self.location) / self.spread
 
     def extent(self) -> tuple[float, float]:
         """The range worth searching: the bounds, or three sd where those are further."""
@@ -73,14 +110,54 @@ class Prior:
         low, high = self.quantile(ndtr(np.array([-3.0, 3.0])))
         return float(low), float(high)
 
-    def _tails(self) -> tuple[float, float]:
-        bounds = np.array([self.low, self.high])
-        if self.logarithmic:
-            offset = np.log(np.maximum(bounds, 1e-300) / self.location)
-        else:
-            offset = bounds - self.location
-        below, above = ndtr(offset / self.spread)
-        return float(below), float(above)
+    def _log_shape(self, values: Array) -> Array:
+        jacobian = np.log(np.maximum(values, 1e-300)) if self.logarithmic else 0.0
+        return -0.5 * self.z_score(values) ** 2 - jacobian
+
+    def _tails(self) -> Array:
+        return ndtr(self.z_score(np.array([self.low, self.high])))
+
+
+@dataclass(frozen=True)
+class ScipyPrior(Prior):
+    """A frozen SciPy `distribution` cut to [low, high]. `spread` is half its central 68%."""
+
+    distribution: Any = field(default=None, repr=False)
+    written: str | None = field(default=None, repr=False)
+
+    @property
+    def spec(self) -> str:
+        """What a model file says for it. A user's own class is known there by its percentiles."""
+        return self.written or quantiles_text(self.quantile(PERCENTILES))
+
+    @cached_property
+    def log_normaliser(self) -> float:
+        """Log of the share of the distribution between the bounds."""
+        return math.log(np.ptp(self._tails()))
+
+    def quantile(self, share: Array) -> Array:
+        """The values under which the given shares of the prior lie."""
+        return np.clip(self._quantile(share), self.low, self.high)
+
+    def z_score(self, values: Array) -> Array:
+        """The sd at which a normal has the share below it that `values` have, up to 6."""
+        scores = np.linspace(-6, 6, 241)
+        return np.interp(values, self.quantile(ndtr(scores)), scores)
+
+    @cached_property
+    def _quantile(self) -> Callable[[Array], Array]:
+        from bayesrf.earth.distributions import quantile_function
+
+        return quantile_function(self.distribution, self.low, self.high)
+
+    def _log_shape(self, values: Array) -> Array:
+        return self.distribution.logpdf(values)
+
+    def _tails(self) -> Array:
+        return self.distribution.cdf([self.low, self.high])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_quantile"}
 
 
 def unit_of(name: str) -> str:
@@ -88,67 +165,108 @@ def unit_of(name: str) -> str:
     return property_of(name).unit
 
 
+def quantiles_text(values: Array) -> str:
+    """The prior whose `PERCENTILES` are `values`."""
+    return f"quantiles({', '.join(dict.fromkeys(f'{value:.7g}' for value in values))})"
+
+
 def parse_prior(name: str, spec: object) -> Prior:
-    """The prior that `spec` states for the parameter `name` (such as ``moho.depth``)."""
-    quantity = name.rpartition(".")[2]
+    """The prior that a number, text or SciPy distribution states for the parameter `name`."""
+    if isinstance(spec, Prior):
+        return spec
+    period = property_of(name).period
     try:
-        prior = _parse(spec, wraps=quantity == "dip_direction")
-        return _within_nature(prior, quantity)
+        prior = _parse(str(spec), period) if isinstance(spec, str | Real) else _adopt(spec, period)
+        return _within_nature(replace(prior, period=period), key_of(name))
     except InputError as error:
-        raise InputError(f"{name} = {str(spec)[:80]!r}: {error}") from None
+        shown = getattr(getattr(spec, "dist", spec), "name", None) or spec
+        raise InputError(f"{name} = {str(shown)[:80]!r}: {error}") from None
 
 
-def _number(text: str) -> float:
+def _number(text: str, finite: bool = True) -> float:
     try:
         value = float(text.replace("−", "-"))
     except ValueError:
         hint = "write decimals with a point" if "," in text else f"write {_FORMS}"
         raise InputError(f"{text.strip()[:40]!r} is not a number; {hint}") from None
-    if not math.isfinite(value):
+    if finite and not math.isfinite(value):
         raise InputError("numbers must be finite")
     return value
 
 
-def _parse(spec: object, wraps: bool) -> Prior:
-    call = re.fullmatch(r"\s*([A-Za-z_]+)\s*\((.*)\)\s*", str(spec))
+def _adopt(spec: Any, period: float, written: str | None = None) -> Prior:
+    from bayesrf.earth.distributions import frozen, text_of
+
+    if (distribution := frozen(spec)) is None:
+        if np.ndim(spec) == 0 and not callable(spec):  # such as an array of no dimensions
+            return _parse(str(spec), period)
+        raise InputError(f"give a frozen SciPy distribution, or as text {_FORMS}")
+    written = written or text_of(distribution)
+    if written and written.partition("(")[0] in _ARGUMENTS:
+        return _parse(written, period)
+    low, high = map(float, distribution.support())
+    first, median, last = map(float, distribution.ppf(ndtr([-1, 0, 1])))
+    if 0 < period < high - low:
+        low = max(low, min(median - period / 2, high - period))
+        high = low + period
+    text = shorten(written or type(distribution.dist).__name__, 80, placeholder=" ...)")
+    return ScipyPrior(text, median, low, high, (last - first) / 2, False, 0, distribution, written)
+
+
+def _from_scipy(text: str, name: str, arguments: str, period: float) -> Prior:
+    """Only numbers are read, and only a name in SciPy's list of distributions is called."""
+    from bayesrf.earth.distributions import named, of_quantiles
+
+    parts = [part.rpartition("=") for part in arguments.split(",") if part.strip()]
+    numbers = [_number(value, finite=name == "quantiles") for key, _, value in parts if not key]
+    if name == "quantiles" and len(numbers) == len(parts):
+        return _adopt(of_quantiles(numbers), period, text.strip())
+    keywords = {key.strip(): _number(value, finite=False) for key, _, value in parts if key}
+    return _adopt(named(name, numbers, keywords), period)
+
+
+def _parse(text: str, period: float) -> Prior:
+    call = _CALL.fullmatch(text)
     if call is None:
-        value = _number(str(spec))
+        value = _number(text)
         return Prior(repr(value), value, value, value)
-    kind = call[1].lower()
+    kind, arguments = call[2].lower(), call[3]
+    if call[1] or kind == "quantiles":
+        return _from_scipy(text, kind, arguments, period)
     if kind not in _ARGUMENTS:
-        raise InputError(f"unknown prior '{call[1]}'; {suggest(kind, _ARGUMENTS)}")
-    if re.search(r"\d,\d", call[2]) and re.search(r"[,;]\s|;", call[2]) and "." not in call[2]:
+        raise InputError(f"unknown prior '{call[2]}'; {suggest(kind, _ARGUMENTS)}")
+    if re.search(r"\d,\d", arguments) and re.search(r",\s|;", arguments) and "." not in arguments:
         raise InputError("commas seem to stand for decimal points; write decimals with a point")
-    numbers = [_number(part) for part in call[2].split(",")]
+    numbers = [_number(part) for part in arguments.split(",")]
     if len(numbers) not in _ARGUMENTS[kind]:
         raise InputError(f"{kind} does not take {len(numbers)} numbers; write {_FORMS}")
     text = f"{kind}({', '.join(f'{number:.12g}' for number in numbers)})"
     bounded = kind == "uniform" or len(numbers) == 4
     low, high = numbers[-2:] if bounded else (-math.inf, math.inf)
-    if wraps and high < low:
-        high += 360
+    if high < low:
+        high += period
     if low >= high:
         raise InputError("low must be less than high; to fix the parameter, give one number")
-    if wraps and bounded and high - low > 360:
-        raise InputError("a range of directions spans at most 360 degrees")
+    if bounded and 0 < period < high - low:
+        raise InputError(f"a range of directions spans at most {period:g} degrees")
     if kind == "uniform":
         return Prior(text, (low + high) / 2, low, high)
     location, spread = numbers[:2]
-    if wraps and bounded:
-        location += 360 * round(((low + high) / 2 - location) / 360)
-    elif wraps:
-        low, high = location - 180, location + 180
+    if period and bounded:
+        location += period * round(((low + high) / 2 - location) / period)
+    elif period:
+        low, high = location - period / 2, location + period / 2
     if kind == "normal":
         if spread <= 0:
             raise InputError("sd must be positive; to fix the parameter, give one number")
         return Prior(text, location, low, high, spread)
     if location <= 0 or spread <= 1:
         raise InputError("lognormal needs a positive median and a factor above 1")
-    return Prior(text, location, low, high, math.log(spread), logarithmic=True)
+    return Prior(text, location, max(low, 0.0), high, math.log(spread), logarithmic=True)
 
 
 def _within_nature(prior: Prior, quantity: str) -> Prior:
-    unit, least, most, _ = property_of(quantity)
+    unit, least, most = property_of(quantity)[:3]
     stated = [prior.low, prior.high] if math.isinf(prior.spread) else [prior.location]
     on_edge = prior.fixed and prior.low in (least, most) and (quantity, prior.low) != ("dip", 0)
     if on_edge or not all(least <= value <= most for value in stated):

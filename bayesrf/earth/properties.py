@@ -1,7 +1,7 @@
 """The table of what a layer or an interface can have, with units, ranges and periods."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class Property(NamedTuple):
@@ -15,28 +15,42 @@ class Property(NamedTuple):
         What it can be. Wide enough for any rock; a value in metres is outside.
     period
         After which a direction repeats, degrees; 0 for anything else.
+    of
+        What a model may state it for; None if it is only ever derived.
     """
 
     unit: str = ""
     low: float = -math.inf
     high: float = math.inf
     period: float = 0.0
+    of: Literal["layer", "interface"] | None = None
 
 
+#: In the order in which models list their parameters.
 PROPERTIES = {
-    "vp": Property("km/s", 0.2, 14.0),
-    "vs": Property("km/s", 0.01, 14.0),
-    "vpvs": Property("", 1.0, 20.0),
+    "vp": Property("km/s", 0.2, 14.0, of="layer"),
+    "vpvs": Property("", 1.0, 20.0, of="layer"),
+    "vs": Property("km/s", 0.01, 14.0, of="layer"),
     "poisson": Property(),
-    "density": Property("g/cm³", 0.5, 6.0),
-    "thickness": Property("km", 0.0, 800.0),
-    "depth": Property("km", 0.0, 800.0),
+    "thickness": Property("km", 0.0, 800.0, of="layer"),
+    "density": Property("g/cm³", 0.5, 6.0, of="layer"),
+    "depth": Property("km", 0.0, 800.0, of="interface"),
     "twt": Property("s", 0.0, 200.0),
-    "dip": Property("degrees", 0.0, 90.0),
-    "dip_direction": Property("degrees", -360.0, 720.0, 360.0),
+    "dip": Property("degrees", 0.0, 90.0, of="interface"),
+    "dip_direction": Property("degrees", -360.0, 720.0, period=360.0, of="interface"),
 }
+LAYER_KEYS = tuple(key for key, kind in PROPERTIES.items() if kind.of == "layer")
+INTERFACE_KEYS = tuple(key for key, kind in PROPERTIES.items() if kind.of == "interface")
+#: What orients an interface, and so is shared by parallel ones.
+ANGLES = tuple(key for key in INTERFACE_KEYS if PROPERTIES[key].unit == "degrees")
+_UNLISTED = Property()
+
+
+def key_of(name: str) -> str:
+    """The ``depth`` of ``moho.depth``."""
+    return name.rpartition(".")[2]
 
 
 def property_of(name: str) -> Property:
     """Of a name such as ``moho.depth``. One that is not in the table has no unit or bounds."""
-    return PROPERTIES.get(name.rpartition(".")[2], Property())
+    return PROPERTIES.get(key_of(name), _UNLISTED)

@@ -1,1 +1,8 @@
-"""A layered Earth to what a station records."""
+"""From an Earth and a ray to times, amplitudes and receiver functions.
+
+The public names are listed in ``__init__.pyi``, and imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -58,15 +58,15 @@ def find_layer(model: Model) -> Layer:
     if number < 1:
         raise InputError(
             f"model '{model.name}' has no layer between two interfaces for an autocorrelation "
-            "to measure; use --model forearc or slab"
+            'to measure; use `model="forearc"` or slab'
         )
     name = model.layers[number]
-    if f"{name}.vpvs" not in model.free and not len(thickness_range(model)) > 1:
+    if model.prior(f"{name}.vpvs").fixed and len(thickness_range(model)) == 1:
         raise InputError(
             f"{name}.thickness and {name}.vpvs are both fixed, so an autocorrelation has nothing "
-            "to measure; free one with --prior"
+            "to measure; free one with `priors`"
         )
-    steps = np.diff(model.earth(model.centre()[None]).vs[0])[-2:]
+    steps = np.diff(model.earth(model.centre()).vs)[-2:]
     top, base = np.where(steps < 0, -1.0, 1.0).tolist()
     return Layer(number, name, model.interfaces[-2], model.interfaces[-1], (top, base))
 

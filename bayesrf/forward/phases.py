@@ -17,7 +17,10 @@ PARENT, BOUNDARY, LAYER, SHEAR, UP = range(5)
 
 
 class Phase(NamedTuple):
-    """An arrival from one interface, counted from 1 at the top. Direct P has interface 0."""
+    """An arrival from one interface, counted from 1 at the top. Direct P has interface 0.
+
+    The first letter of its name is the incident wave, and each further one a leg.
+    """
 
     interface: int
     name: str
@@ -37,11 +40,11 @@ class Paths(NamedTuple):
     ----------
     legs
         One row a leg: the leg before it, the boundary where it starts (0 is the surface), its
-        layer, whether it is S, whether it rises. Row 0 is the incident P in the half-space.
+        layer, whether it is S, whether it rises. Row 0 is the incident wave in the half-space.
     last
         For each phase, its leg that reaches the station.
     direct
-        The same for direct P.
+        The same for the direct wave.
     """
 
     legs: Array
@@ -56,8 +59,9 @@ def all_phases(interfaces: int, names: Sequence[str] = NAMES) -> tuple[Phase, ..
 
 @lru_cache(maxsize=64)
 def paths(interfaces: int, phases: tuple[Phase, ...]) -> Paths:
-    """The tree of legs for `phases` in an Earth with that many interfaces."""
-    rows = {(-1, interfaces, interfaces, 0, 1): 0}
+    """The tree of legs for `phases`, which share an incident wave, under that many interfaces."""
+    incident = (phases[0] if phases else DIRECT).name[0]
+    rows = {(-1, interfaces, interfaces, int(incident == "S"), 1): 0}
 
     def travel(leg: int, layers: range, wave: str, up: bool) -> int:
         for layer in layers:
@@ -68,7 +72,7 @@ def paths(interfaces: int, phases: tuple[Phase, ...]) -> Paths:
     def trace(phase: Phase) -> int:
         if phase != DIRECT and (phase.name not in NAMES or not 0 < phase.interface <= interfaces):
             raise ValueError(f"no phase {phase} in an Earth with {interfaces} interfaces")
-        leg = travel(0, range(interfaces - 1, phase.interface - 1, -1), "P", up=True)
+        leg = travel(0, range(interfaces - 1, phase.interface - 1, -1), incident, up=True)
         for turn, wave in enumerate(phase.name[1:]):
             up = turn != 1
             layers = range(phase.interface)

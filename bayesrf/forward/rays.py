@@ -86,10 +86,9 @@ def deconvolved_amplitudes(
 
 def _run(earth: Earth, rays: Array, phases: tuple[Phase, ...], amplitudes: bool) -> Arrivals:
     batch = earth.batch()
+    batch.check_shapes()
     count, layers = batch.thickness.shape
     fields = batch.thickness, batch.vp, batch.vs, batch.density, batch.dip, batch.dip_direction
-    if [field.shape for field in fields] != [(count, layers + n) for n in (0, 1, 1, 1, 0, 0)]:
-        raise ValueError(f"{layers} layers need {layers + 1} velocities and densities")
     tree = paths(layers, phases)
     time = np.empty((count, len(phases), rays.shape[1]))
     motion = np.empty((*time.shape, 3) if amplitudes else (count, 0, 0, 3), dtype=complex)
@@ -124,11 +123,11 @@ def trace_legs(
 
     Times are read on the vertical under the station, where each plane wave meets the next.
     """
-    count = rays.shape[1]
+    count, speed = rays.shape[1], vs[-1] if legs[0, SHEAR] else vp[-1]
     for i in range(count):
         x, y = rays[0, i], rays[1, i]
         state[0, 0, i], state[0, 1, i] = x, y
-        state[0, 2, i] = -np.sqrt(1 / vp[-1] ** 2 - x * x - y * y)
+        state[0, 2, i] = -np.sqrt(1 / speed**2 - x * x - y * y)
         state[0, 3, i] = 0.0
     for leg in range(1, len(legs)):
         parent, layer, boundary = legs[leg, PARENT], legs[leg, LAYER], legs[leg, BOUNDARY]

@@ -1,9 +1,11 @@
 """Synthetic receiver functions and stations."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, check_count, check_number
 from bayesrf._types import Array
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import ZRT, Frame, Trace
@@ -151,25 +153,40 @@ def synthetic_station(
     rays
         Slownesses (s/km) and back-azimuths (degrees) to use in place of random ones.
     """
-    for name, value, low, high in (
-        ("events", events, 1, 10_000),
-        ("noise", noise, 0, 100),
-        ("layering", layering, 0, 0.2),
-        ("gauss", gauss, 0.2, 20),
-    ):
-        if not low <= value <= high:
-            raise InputError(f"{name} is {value:g}; give a value from {low:g} to {high:g}")
+    events = check_count("events", events, 1, 10_000)
+    noise, layering = (
+        check_number("noise", noise, 0, 100),
+        check_number("layering", layering, 0, 0.2),
+    )
     if rays is None:
         rays = rng.uniform(0.04, 0.08, events), rng.uniform(0, 360, events)
+
+    def noisy(clean: Array, delta: float) -> Array:
+        level = noise * np.exp(0.3 * rng.standard_normal())
+        return np.array(
+            [row + level * coloured_noise(rng, len(row), delta, gauss) for row in clean]
+        )
+
+    return record(roughen(earth, layering, rng) if layering else earth, rays, gauss, station, noisy)
+
+
+def record(
+    earth: Earth,
+    rays: tuple[Array, Array],
+    gauss: float,
+    station: str = "XX.SYN",
+    disturb: Callable[[Array, float], Array] = lambda clean, delta: clean,
+) -> ReceiverFunctions:
+    """An event for each ray. `disturb` takes its radial and transverse, and their interval (s)."""
+    gauss = check_number("gauss", gauss, 0.2, 20)
     delta = 0.05 if gauss <= 6 else 0.02
-    length = max(60.0, 10 * np.ceil(0.2 * (earth.thickness / earth.vs[:-1]).sum() + 2))
+    # Rounded, so that fine layers, which keep this time, do not change the length.
+    s_time = round(float((earth.thickness / earth.vs[:-1]).sum()), 9)
+    length = max(60.0, 10 * np.ceil(0.2 * s_time + 2))
     lags = -_LEAD + delta * np.arange(round((_LEAD + length) / delta) + 1)
-    if layering:
-        earth = roughen(earth, layering, rng)
     traces = []
     for number, (slowness, back_azimuth) in enumerate(zip(*rays, strict=True)):
         clean = receiver_function(earth, slowness, back_azimuth, lags, gauss)
-        level = noise * np.exp(0.3 * rng.standard_normal())
         traces += [
             Trace(
                 file=f"{station}.{number + 1:04d}.{component}.sac",
@@ -179,11 +196,11 @@ def synthetic_station(
                 back_azimuth=float(back_azimuth),
                 start=-_LEAD,
                 delta=delta,
-                samples=samples + level * coloured_noise(rng, len(lags), delta, gauss),
+                samples=samples,
                 gauss=gauss,
                 time=_FIRST_EVENT + 86_400.0 * number,
             )
-            for component, samples in zip("RT", clean, strict=True)
+            for component, samples in zip("RT", disturb(clean, delta), strict=True)
         ]
     return ReceiverFunctions(station, tuple(traces))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import check_count, check_number
 from bayesrf._types import Array
 from bayesrf.data.picks import Pick, Picks
 from bayesrf.earth.layers import Earth
@@ -49,15 +49,11 @@ def synthetic_picks(
     misstated
         The log sd of the true error over the stated one, once for the table and again by pick.
     """
-    for name, value, low, high in (
-        ("events", events, 1, 10_000),
-        ("sigma", sigma, 1e-3, 2),
-        ("wrong", wrong, 0, 1),
-        ("bias", bias, 0, 2),
-        ("misstated", misstated, 0, 2),
-    ):
-        if not low <= value <= high:
-            raise InputError(f"{name} is {value:g}; give a value from {low:g} to {high:g}")
+    events = check_count("events", events, 1, 10_000)
+    check_number("pick_sigma", sigma, 1e-3, 2, "s")
+    check_number("wrong_picks", wrong, 0, 1)
+    check_number("pick_bias", bias, 0, 2, "s")
+    check_number("misstated", misstated, 0, 2)
     if len(interfaces) != len(earth.thickness):
         raise ValueError(f"{len(interfaces)} names for {len(earth.thickness)} interfaces")
     if rays is None:

@@ -9,7 +9,8 @@ from typing import Any
 from bayesrf._errors import InputError, suggest
 from bayesrf.data.dispersion import FIELDS
 from bayesrf.data.traces import Rejection
-from bayesrf.earth.model import LAYER_KEYS, Model
+from bayesrf.earth.model import Model
+from bayesrf.earth.properties import ANGLES, LAYER_KEYS
 from bayesrf.io.models.model_file import load_model
 from bayesrf.io.names import iso_time
 from bayesrf.io.raw.catalogue import read_catalogue
@@ -91,7 +92,7 @@ def _model(path: str) -> Listing:
         row |= {key: _stated(model, f"{layer}.{key}") for key in LAYER_KEYS}
         row["interface"] = base
         row["depth"] = _stated(model, f"{base}.depth")
-        row |= {k: _stated(model, base and model.source(base, k)) for k in ("dip", "dip_direction")}
+        row |= {k: _stated(model, base and model.source(base, k)) for k in ANGLES}
         if base and not set(model.free) & set(model.geometry):
             row["thickness"] = centre[f"{layer}.thickness"].item()
             row["depth"] = centre[f"{base}.depth"].item()
@@ -101,7 +102,7 @@ def _model(path: str) -> Listing:
 
 def _stated(model: Model, name: str | None) -> Any:
     prior = model.priors.get(name or "")
-    return prior and (prior.low if prior.fixed else prior.text)
+    return prior and prior.spec
 
 
 KINDS: dict[str, Callable[[str], Listing]] = {

@@ -8,7 +8,6 @@ from bayesrf._errors import InputError, Numbers, suggest
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Picks
-from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.diagnostics.station import check_pulse, events_of
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.likelihood import Autocorrelation, Dispersion, Likelihood, Stack, Timing, Waveform
@@ -70,7 +69,9 @@ def _names(
 ) -> set[str]:
     names = {name.lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
     if not names:
-        rings = all(model.is_flat for model in models) and any(map(basin_layers, models))
+        rings = all(model.is_flat for model in models) and any(
+            model.sediment_layers for model in models
+        )
         unwanted = {"stack" if rings and "picks" not in given else "waveform", "autocorrelation"}
         return {name for name, needed in _NEEDS.items() if needed in given} - unwanted
     for name in sorted(names):

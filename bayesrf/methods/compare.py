@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 from bayesrf._errors import InputError, Numbers, suggest
 from bayesrf._types import Progress, silent
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.diagnostics.station import selection
 from bayesrf.diagnostics.warnings import WEAK_EVIDENCE, mixed_stations
 from bayesrf.earth.model import Model
@@ -115,7 +114,9 @@ def rank_models(
         gather, picks = runs[0].diagnosis.gather, runs[0].diagnosis.picks
     notices = [*(picks.notices if picks else ()), mixed_stations(gather, picks)]
     # Of the warnings on fits only this one bears on a ranking, and it needs no fit.
-    stacked = "stack" in rivals[0].likelihood.terms and any(map(basin_layers, models))
+    stacked = "stack" in rivals[0].likelihood.terms and any(
+        model.sediment_layers for model in models
+    )
     found = Diagnosis(notices=notices + [UNFITTED_BASIN] * stacked, gather=gather, picks=picks)
     return _rank(models, [run.chains for run in runs], shifts), found
 

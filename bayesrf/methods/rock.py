@@ -162,7 +162,7 @@ def _sampled(
     wanted = _MANTLE_LAYERS if layer is None else (layer.strip().lower(),)
     met: dict[str, None] = {}
     for code, view in posteriors(results):
-        free = [name for name in view.model.layers if f"{name}.vpvs" in view.model.free]
+        free = [name for name in view.model.layers if not view.model.prior(f"{name}.vpvs").fixed]
         met |= dict.fromkeys(free)
         if not free:
             notices.append(Notice("fixed_vpvs", f"{code} is left out: no Vp/Vs is free there."))
@@ -170,7 +170,7 @@ def _sampled(
             notices.append(Notice("not_converged", f"The run at {code} did not converge."))
         for name in free:
             draws = view.draws(f"{name}.vpvs").astype(float)
-            prior = view.model.priors[f"{name}.vpvs"].quantile(np.linspace(0.001, 0.999, 500))
+            prior = view.model.prior(f"{name}.vpvs").quantile(np.linspace(0.001, 0.999, 500))
             if draws.std() > 0.8 * prior.std():
                 message = f"The Vp/Vs of {code} {name} is nearly as wide as its prior."
                 notices.append(Notice("prior_dominated", message))

@@ -14,6 +14,7 @@ from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import unit_of
+from bayesrf.earth.properties import property_of
 from bayesrf.io.rf.station_choice import choose_stations
 from bayesrf.io.store import check_output, save, version
 from bayesrf.network.hierarchy import Member, allowed_by, chance_of_two, nodes_between, population
@@ -169,10 +170,11 @@ def _station(view: Predictions, name: str, independent_vp: bool) -> _Station:
     measured = {entry["name"] for entry in constraints["stated"]}
     measured |= set((constraints["vp_profile"] or {"layers": {}})["layers"])
     # A depth or a time that was measured at the station fixes its Vp too.
-    assumed = [n for n in model.free if n.endswith(".vp") and n not in measured]
+    scales = [model.velocity_names(layer)[0] for layer in model.layers]
+    assumed = [n for n in scales if n in model.free and n not in measured]
     by_vp = 0.0
     if assumed and not (
-        independent_vp or name.endswith(".vp") or any(not n.endswith(".vp") for n in measured)
+        independent_vp or name in scales or any(not n.endswith(".vp") for n in measured)
     ):
         speeds = np.column_stack([view.draws(n) - view.draws(n).mean() for n in assumed])
         main = view.draws("mode", "sample_stats") == 0
@@ -186,14 +188,15 @@ def _station(view: Predictions, name: str, independent_vp: bool) -> _Station:
 
 def _on_one_grid(stations: Mapping[str, _Station], name: str) -> tuple[Array, dict[str, Member]]:
     draws = {code: station.draws for code, station in stations.items()}
-    if name.endswith(".dip_direction"):
-        middle = (_emptiest(np.concatenate(list(draws.values()))) + 180) % 360
-        nodes = nodes_between(middle - 180, middle + 180)
-        turned = {code: (own - middle + 180) % 360 + middle - 180 for code, own in draws.items()}
-        priors = {code: station.model.priors[name] for code, station in stations.items()}
-        return nodes, {
-            c: Member(turned[c], p.shape(p.low + (nodes - p.low) % 360)) for c, p in priors.items()
+    if period := property_of(name).period:
+        turns, half = 360 / period, period / 2
+        middle = (_emptiest(turns * np.concatenate(list(draws.values()))) + 180) % 360 / turns
+        nodes = nodes_between(middle - half, middle + half)
+        turned = {
+            code: (own - middle + half) % period + middle - half for code, own in draws.items()
         }
+        priors = {code: station.model.priors[name] for code, station in stations.items()}
+        return nodes, {c: Member(turned[c], p.density(nodes)) for c, p in priors.items()}
     # Most stations share a model, whose prior need be drawn only once.
     keys = {code: json.dumps(station.model.to_dict()) for code, station in stations.items()}
     models = {keys[code]: station.model for code, station in stations.items()}
@@ -227,7 +230,7 @@ def _prior_draws(model: Model, name: str) -> Array:
 
 def _prior_shape(model: Model, name: str, draws: Array, nodes: Array) -> Array:
     if name in model.free and (name not in model.geometry or model.possible_share > 0.99):
-        return model.priors[name].shape(nodes)
+        return model.priors[name].density(nodes)
     step = nodes[1] - nodes[0]
     counts = np.histogram(draws, len(nodes), (nodes[0] - step / 2, nodes[-1] + step / 2))[0]
     return gaussian_filter1d(counts.astype(float), 0.1 * draws.std() / step)

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
+from bayesrf.earth.properties import property_of
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CONSTRAINT, PALE, POSTERIOR, PRIOR, TRUTH, Where, title
 from bayesrf.report.regions import Span, regions, span
@@ -103,10 +104,10 @@ def priors(result: Result, ax: Where = None, *, parameters: Names = None) -> Fig
     for name, axes in zip(names, grid, strict=True):
         values, prior = view.draws(name), view.model.priors.get(name)
         ends = np.append(span(values, 0), prior.extent() if prior else ())
-        if prior and name.endswith(".dip_direction"):
-            ends[2:] += 360 * np.rint((np.median(values) - prior.centre) / 360)
-            if prior.high - prior.low >= 360:
-                ends[2:] = np.median(values) + np.array([-180, 180])
+        if prior and (period := prior.period):
+            ends[2:] += period * np.rint((np.median(values) - prior.centre) / period)
+            if prior.is_circular:
+                ends[2:] = np.median(values) + period * np.array([-0.5, 0.5])
         limits = span(ends, 0.04, 0)
         own = np.array(span(values, 0.02))
         # No narrower than a line, or a sharp posterior would vanish.
@@ -137,8 +138,8 @@ def constraints(result: Result, ax: Where = None, *, parameters: Names = None) -
         _histogram(axes, under, span(under, 0.1))
         if name in without:  # unless only a constraint freed it
             before = without[name].values.ravel()
-            if name.endswith(".dip_direction"):
-                before = before + 360 * np.rint((np.median(under) - np.median(before)) / 360)
+            if period := property_of(name).period:
+                before = before + period * np.rint((np.median(under) - np.median(before)) / period)
             counts, edges = np.histogram(before, 40, span(before, 0.1))
             axes.stairs(counts / counts.max(), edges, color=PRIOR, lw=1.1)
             ends += [edges[0], edges[-1]]
@@ -167,11 +168,9 @@ def _histogram(axes: Axes, values: Array, limits: Span, outline: bool = False) -
 def _prior(axes: Axes, view: Predictions, name: str, limits: Span) -> None:
     # A profile takes a prior's place, and leaves in the model only the bounds of the sampling.
     if (prior := view.model.priors.get(name)) and name not in profiled(view.summary):
-        values = at = np.linspace(*limits, 200)
-        if name.endswith(".dip_direction"):
-            at = prior.low + (values - prior.low) % 360
-        peak = prior.shape(np.linspace(*prior.extent(), 200)).max()
-        axes.plot(values, prior.shape(at) / peak, color=PRIOR, ls="--", lw=0.9)
+        values = np.linspace(*limits, 200)
+        peak = prior.density(np.linspace(*prior.extent(), 200)).max()
+        axes.plot(values, prior.density(values) / peak, color=PRIOR, ls="--", lw=0.9)
 
 
 def _label(axes: Axes, name: str, limits: Span) -> None:

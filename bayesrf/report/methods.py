@@ -1,8 +1,8 @@
 """A methods paragraph with a run's own settings, and the references that it cites."""
 
 from collections.abc import Iterator
+from textwrap import shorten
 
-from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.earth.priors import unit_of
 from bayesrf.io.models.model_file import model_from_tables
 from bayesrf.report.canvas import words
@@ -105,7 +105,7 @@ def _model(summary: Summary) -> Iterator[str]:
                     f"{name} from a profile ({layer['vp']:.2f} ± {layer['error']:.2f} km/s)"
                 )
             elif isinstance(spec, str):
-                free.append(f"{name} {spec} {unit}".strip())
+                free.append(f"{name} {shorten(spec, 80, placeholder=' ...)')} {unit}".strip())
             else:
                 fixed.append(f"{name} at {spec:g} {unit}".strip())
     layers = _listed([words(name) for name in tables["layers"]])
@@ -204,7 +204,7 @@ def _classical(summary: Summary) -> Iterator[str]:
     weighted = "weighted by their inverse scatter"
     if weights != "scatter":
         weighted = f"with weights {_listed([f'{weight:.2g}' for weight in weights])}"
-    held = [f"{words(n)} {v:g} km/s" for n, v in settings["held"].items() if n.endswith(".vp")]
+    held = [f"{words(n)} {v:g} km/s" for n, v in settings["held"].items() if unit_of(n) == "km/s"]
     searched = _listed([words(name) for name in summary["classical"]])
     yield (
         f"For comparison, we stacked Ps, PpPs and PpSs {weighted} over {searched} (Zhu & "
@@ -212,7 +212,7 @@ def _classical(summary: Summary) -> Iterator[str]:
     )
     model = model_from_tables(summary["model"], summary["model_definition"])
     calm = any(warning["code"] == "no_basin" for warning in summary["warnings"])
-    basin = model.is_flat and basin_layers(model) and model.interfaces[0] in settings["stages"]
+    basin = model.is_flat and model.sediment_layers and model.interfaces[0] in settings["stages"]
     if basin and not calm:
         yield "The basin was stacked first, and its ringing then removed (Yu et al., 2015)."
     if settings["dip_from"] == "posterior":

@@ -183,7 +183,7 @@ class Predictions:
         """
         data = self.waveforms
         rays = data.slowness, np.nan_to_num(data.back_azimuth)
-        nodes, shares = _representatives(*rays, data.weights, self.model.is_flat)
+        nodes, shares = _representatives(*rays, data.weights, self.model.is_axisymmetric)
         made = self._synthetics(rays[0][nodes], rays[1][nodes])
         stacks = []
         for name in names:

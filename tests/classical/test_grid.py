@@ -124,7 +124,7 @@ def test_a_maximum_on_the_edge_is_flagged():
 
 @pytest.mark.parametrize("weights", ["1,2", (0.7, 0.2, -0.1), "0,0,0", "a,b,c", "nan,1,1"])
 def test_bad_weights_are_refused(weights):
-    with pytest.raises(bayesrf.InputError, match="--weights"):
+    with pytest.raises(bayesrf.InputError, match="`weights="):
         bayesrf.grid_search(DATA, weights=weights)
 
 

@@ -42,7 +42,7 @@ def test_the_bands_and_weights_are_the_users():
     )
     assert list(summary["separations"]) == ["Ps", "PpPs", "PpSs"]
     assert {"frequency_bias", "harmonics_unresolved", "strike_unresolved"} <= codes(summary)
-    assert "--ps-band" in json.dumps(summary["warnings"], allow_nan=False)
+    assert "`ps_band`" in json.dumps(summary["warnings"], allow_nan=False)
     assert list(summary["estimates"]) == ["lvz.vpvs", "lvz.poisson"]
     assert layer_figure(summary).axes[0].get_xlabel() == "lvz.vpvs"
 
@@ -51,10 +51,10 @@ def test_the_bands_and_weights_are_the_users():
     ("option", "said"),
     [
         ({"model": "crust"}, "no layer between"),
-        ({"ps_band": "2:0.05"}, "--ps-band"),
-        ({"multiple_band": "1"}, "--multiple-band"),
+        ({"ps_band": "2:0.05"}, "`ps_band="),
+        ({"multiple_band": "1"}, "`multiple_band="),
         ({"weights": "1,0,0"}, "at least two"),
-        ({"bootstrap": -1}, "--bootstrap"),
+        ({"bootstrap": -1}, "`bootstrap="),
     ],
 )
 def test_bad_options_are_refused(option, said):

@@ -40,19 +40,19 @@ def test_every_spelling_is_the_same_constraint(stated):
     [
         ("moho.depth = 35", "VALUE +- ERROR"),
         ("moho.depth = 35 +- 2,5", "decimal points"),
-        ("moho.depth = 35 +- 0", "use --prior"),
+        ("moho.depth = 35 +- 0", "use `priors`"),
         ("moho.depth = 35000 +- 2500", "check the unit"),
         ("moho.depth = 11 +- 0.2 s", "in km"),
         ("moho.deph = 35 +- 2", "did you mean 'moho.depth'"),
-        ("crust.vpvs = 1.8 +- 0.1", "--prior instead"),
+        ("crust.vpvs = 1.8 +- 0.1", "`priors` instead"),
         ("crust.vp = 6.7 +- 0.1 from sea level", "only a depth or a twt"),
         ("moho.depth = 35 +- 2 migrated", "only a twt"),
-        ("moho.depth = 35 +- 2 from sea level", "add --elevation"),
+        ("moho.depth = 35 +- 2 from sea level", "add `elevation`"),
         (["moho.twt = 11 +- 1", "moho.twt = 12 +- 1"], "twice"),
     ],
 )
 def test_a_bad_constraint_gets_its_remedy(stated, words):
-    with pytest.raises(InputError, match="--constraint") as error:
+    with pytest.raises(InputError, match="`constraints=") as error:
         one(stated, elevation=None)
     assert words in str(error.value)
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from bayesrf._errors import InputError
-from bayesrf.earth.coordinates import Coordinates
 from bayesrf.earth.rock import density_from_vp, poisson_ratio
 from bayesrf.io.models.model_file import load_model, shipped_models
 from bayesrf.methods.simulate import MCK
@@ -79,19 +78,102 @@ def test_interfaces_that_always_cross_are_refused():
 
 def test_an_impossible_earth_has_zero_prior():
     model = load_model("slab", {"lvz.thickness": 17, "crust.vpvs": "normal(1.8, 0.5)"})
-    target = make_target(Coordinates(model), lambda earths: np.zeros(len(earths.vp)))
+    target = make_target(model.coordinates(), lambda earths: np.zeros(len(earths.vp)))
     changes = [{}, {"moho.depth": 60, "slab.depth": 70}, {"crust.vpvs": 0.99}]
     points = np.array([[(MCK | change)[name] for name in model.free] for change in changes])
     assert np.isfinite(target.log_density(points)).tolist() == [True, False, False]
 
 
-@pytest.mark.parametrize("name", FREE)
-def test_coordinates_invert_and_their_jacobian_matches_finite_differences(name):
-    model = load_model(name)
-    coordinates, vectors = Coordinates(model), model.draw(np.random.default_rng(1), 5)
+VP, VS, VPVS = "normal(6.4, 0.2)", "uniform(3.2, 4)", "uniform(1.6, 2)"
+PAIRS = [
+    {"crust.vp": VP, "crust.vs": VS},
+    {"crust.vp": 6.4, "crust.vs": VS},
+    {"crust.vp": VP, "crust.vs": 3.6},
+    {"crust.vs": VS, "crust.vpvs": VPVS},
+    {"crust.vs": 3.6, "crust.vpvs": VPVS},
+    {"crust.vs": VS, "crust.vpvs": 1.8},
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "priors"),
+    [
+        *((name, {}) for name in FREE),
+        *((name, pair) for name in ("crust", "sediment-crust") for pair in PAIRS),
+        ("slab", PAIRS[0] | {"wedge.vs": "uniform(4, 5)", "lvz.vs": 3.9, "mantle.vs": 4.6}),
+    ],
+)
+def test_coordinates_invert_and_their_jacobian_matches_finite_differences(name, priors):
+    model = load_model(name, priors)
+    coordinates, vectors = model.coordinates(), model.draw(np.random.default_rng(1), 5)
     points = coordinates.points(vectors)
     back, jacobian = coordinates.vectors(points)
     np.testing.assert_allclose(back, vectors)
     for point, expected in zip(points, jacobian, strict=True):
         up, down = (coordinates.vectors(point + s * np.eye(len(point)))[0] for s in (1e-6, -1e-6))
         assert np.linalg.slogdet((up - down) / 2e-6)[1] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "stated"),
+    [
+        ({}, {"crust.vs": VS}, {"vs", "vpvs"}),
+        ({}, PAIRS[0], {"vp", "vs"}),
+        (PAIRS[0], {"crust.vpvs": VPVS}, {"vp", "vpvs"}),
+        (PAIRS[0], {"crust.vp": 6.0}, {"vp", "vs"}),
+        (PAIRS[3], {"crust.vp": VP}, {"vp", "vpvs"}),
+    ],
+)
+def test_a_new_velocity_replaces_the_other_and_a_new_ratio_replaces_vs(first, then, stated):
+    model = load_model(load_model("crust", first), then)
+    assert set(model.to_dict()["crust"]) == stated
+    assert load_model(model.to_dict()).to_dict() == model.to_dict()
+
+
+def test_velocities_that_say_too_much_or_make_no_solid_are_refused():
+    with pytest.raises(InputError, match=r"crust.vs follows from the other two"):
+        load_model("crust", PAIRS[0] | {"crust.vpvs": 1.8})
+    with pytest.raises(InputError, match=r"crust.vs is hardly ever less than crust.vp"):
+        load_model("crust", {"crust.vp": 3.6, "crust.vs": "uniform(6, 7)"})
+
+
+def test_a_quantity_without_a_prior_has_the_one_that_the_others_imply():
+    model = load_model("crust", {"crust.vs": "lognormal(3.6, 1.03)", "crust.vpvs": 1.75})
+    ends = model.prior("crust.vp").quantile(np.array([0.1587, 0.8413]))
+    np.testing.assert_allclose(ends, [6.3 / 1.03, 6.3 * 1.03], rtol=2e-3)
+    assert model.prior("mantle.vs").spec == pytest.approx(4.5)
+
+
+def test_numbers_by_name_give_one_earth_and_arrays_a_batch():
+    model = load_model("slab")
+    one = model.earth(MCK)
+    np.testing.assert_allclose(one.thickness, [31.7, 69.8, 17])
+    assert one["slab_top.depth"] == pytest.approx(101.5) and one["slab_top.dip"] == 25
+    batch = model.earth(MCK | {"moho.depth": [[30], [40]], "slab.dip": [10, 20, 30]})
+    assert batch["moho.depth"].tolist() == [30, 30, 30, 40, 40, 40]
+    assert batch["slab.dip"].tolist() == [10, 20, 30] * 2
+    np.testing.assert_allclose(model.earth(batch.named()).vs, batch.vs)
+    assert "slab: depth 118.5 km, dip 10 to 30 degrees" in repr(batch)
+
+
+def test_a_fixed_or_derived_value_may_be_stated():
+    model = load_model("crust", {"crust.vp": 6.3})
+    earth = model.earth({"crust.thickness": 30, "crust.vs": 3.6, "mantle.vp": 7.2})
+    assert [earth[name] for name in ("moho.depth", "crust.vpvs", "mantle.vs")] == [30, 1.75, 4]
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"moho.depth": 30}, "needs a value for crust.vpvs"),
+        ({"moho.dept": 30}, "did you mean 'moho.depth'"),
+        ({"moho.depth": 30_000, "crust.vpvs": 1.8}, "check the unit"),
+        ({"moho.depth": [30, 40], "crust.vpvs": [1.7, 1.8, 1.9]}, "broadcast"),
+        ({"moho.depth": 30, "crust.vpvs": 1.8, "moho.dip": 10}, "moho.dip_direction"),
+        ({"moho.depth": 30, "crust.vpvs": 1.8, "crust.thickness": 31}, "thickness contradicts"),
+        (np.ones((4, 3)), "rows of crust.vpvs, moho.depth"),
+    ],
+)
+def test_values_that_define_no_earth_are_refused(values, words):
+    with pytest.raises(InputError, match=words):
+        load_model("crust", {"crust.vp": 6.3}).earth(values)

@@ -65,5 +65,5 @@ def test_noise_has_unit_variance_and_the_colour_of_the_filter():
 
 
 def test_a_station_is_refused_with_layering_given_in_percent():
-    with pytest.raises(InputError, match="layering is 4"):
+    with pytest.raises(InputError, match="layering=4"):
         synthetic_station(CRUST, np.random.default_rng(0), layering=4)

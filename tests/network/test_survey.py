@@ -214,7 +214,7 @@ def test_bad_options_are_refused_before_anything_is_written(copy):
     for words, options in {
         "would be overwritten": {"out": "mine"},
         "folder of the data": {"out": "data"},
-        "--weights": {"weights": "1,2"},
+        "`weights=": {"weights": "1,2"},
         "column 'picks'": {"picks": "picks.csv"},
         "unknown option": {"wieghts": 1},
         "give one": {"workers": 2, "scheduler": "tcp://127.0.0.1:1"},

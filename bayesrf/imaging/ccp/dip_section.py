@@ -18,6 +18,7 @@ from bayesrf.classical.options import Options
 from bayesrf.data.traces import Notice
 from bayesrf.earth import sphere
 from bayesrf.earth.layers import FIELDS, Earth
+from bayesrf.earth.properties import ANGLES, key_of
 from bayesrf.imaging.ccp.backgrounds import IASP91, POSTERIOR, Backgrounds, Source
 from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, depth_axis
 from bayesrf.imaging.ccp.depth_traces import band_passed, scaled_radials
@@ -127,9 +128,9 @@ def _common_earth(
             raise InputError("give `results`, the folder of a survey, or a `model` with its dip")
         return None, []
     model = load_model(source or "slab", priors)
-    for name in model.free:
-        prior = model.priors[name]
-        if ".dip" in name and prior.text.startswith("uniform") and prior.high - prior.low > 20:
+    flat = {n: p for n, p in model.priors.items() if p.text.startswith("uniform")}
+    for name, prior in flat.items():
+        if key_of(name) in ANGLES and prior.high - prior.low > 20:
             raise InputError(
                 f"{name} is {prior.text}, and the stacks need its value; "
                 f"add `priors` {name}=DEGREES"
@@ -137,14 +138,14 @@ def _common_earth(
     guessed = [
         f"{name} {value:.3g}"
         for name, value in zip(model.free, model.centre(), strict=True)
-        if name.endswith((".vpvs", "moho.depth")) and model.priors[name].text.startswith("uniform")
+        if name.endswith((".vpvs", ".vs", "moho.depth")) and name in flat
     ]
     message = (
         f"The stacks take the middle of a uniform prior for {', '.join(guessed)}. Depths move by "
         "about 1.3% for 0.01 of Vp/Vs; fix what you know with `priors`."
     )
-    notices = [Notice("guessed_earth", message)] * any("vpvs" in own for own in guessed)
-    return model.earth(model.centre()[None]).take(0), notices
+    notices = [Notice("guessed_earth", message)] * any("moho.depth" not in own for own in guessed)
+    return model.earth(model.centre()), notices
 
 
 def _offsets(placed: Placed, section: Section, km: Array) -> Array:
@@ -186,7 +187,7 @@ def _migrated(
 ) -> Array:
     """(event, depth): the weighted phases, signed so that a rise in velocity is positive."""
     radials, peaks = scaled_radials(station, job.band, job.stations.notices[station.name])
-    rays = migration.Section(station.gather, 0, not earth.is_flat, np.ones(len(earth.dip)))
+    rays = migration.Section(station.gather, 0, not earth.is_axisymmetric, np.ones(len(earth.dip)))
     sources = [radials] * len(shares)
     if rays.modes > len(shares):
         transverse = band_passed([event.transverse for event in station.gather.events], job.band)

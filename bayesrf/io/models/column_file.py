@@ -36,7 +36,7 @@ def read_column(source: str | os.PathLike[str]) -> Velocities:
     path = model_path(source)
     if _is_model(path):
         model = load_model(path)
-        return column_of(model.earth(model.centre()[None]).take(0))
+        return column_of(model.earth(model.centre()))
     table = read_table(path, _COLUMNS, _headings, limit=_LIMIT, example="depth, vp, vs")
     if lost := [row for row in table.rejected if row.reason.endswith("no vp")]:
         raise InputError(f"{table.file}, {lost[0].reason}; fill it in or remove the row")

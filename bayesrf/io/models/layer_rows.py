@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrf._errors import InputError
+from bayesrf.earth.layers import numbered
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import Prior, parse_prior
 from bayesrf.earth.rock import MANTLE_VP
@@ -122,8 +123,7 @@ def _rock(layer: Layer) -> tuple[float, ...]:
 def _names(layers: Sequence[Layer]) -> tuple[list[str], list[str]]:
     """layer1, base1, ... halfspace; but crust, moho and mantle where there is no doubt of them."""
     count = len(layers) - 1
-    names = [f"layer{number + 1}" for number in range(count)] + ["halfspace"]
-    bases = [f"base{number + 1}" for number in range(count)]
+    names, bases = map(list, numbered(count))
     vp = np.array([layer.vp for layer in layers])
     crossings = np.flatnonzero(np.diff(vp >= MANTLE_VP))
     if len(crossings) == 1 and np.diff(vp)[moho := int(crossings[0])] >= _MOHO_STEP:

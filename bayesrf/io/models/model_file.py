@@ -5,19 +5,20 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from bayesrf._errors import InputError, suggest
-from bayesrf.earth.model import INTERFACE_KEYS, LAYER_KEYS, Model
-from bayesrf.earth.priors import parse_prior
+from bayesrf.earth.model import Model
+from bayesrf.earth.properties import INTERFACE_KEYS, LAYER_KEYS
 from bayesrf.io.models.layer_rows import MAX_LAYERS
 from bayesrf.io.models.model96 import is_model96, read_model96
 from bayesrf.io.models.raysum import is_raysum, read_raysum
 from bayesrf.io.store import output_folder, upgrade, version, write
 from bayesrf.io.text import read_text
 
-ModelSource = str | os.PathLike[str] | Model
+ModelSource = str | os.PathLike[str] | Mapping[str, Any] | Model
 
 _MAX_BYTES = 200_000
 _TOP_KEYS = ("format", "layers", "interfaces")
@@ -27,16 +28,14 @@ _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f−", '"""\'\'  -', "\u2
 
 def shipped_models() -> dict[str, Path]:
     """The model files that come with the package, by name."""
-    package = Path(__file__).resolve().parents[2]
-    # A wheel holds them inside the package, a checkout beside it.
-    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    folder = Path(str(files("bayesrf") / "models"))
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def model_path(source: str | os.PathLike[str]) -> Path:
     """The file of a shipped model's name, or else `source` itself."""
     shipped = shipped_models()
-    path = shipped.get(str(source).lower().replace("_", "-"), Path(source))
+    path = shipped.get(str(source).lower(), Path(str(source)))
     if not path.is_file():
         raise InputError(
             f"model {str(source)!r} is neither a file nor a shipped model; "
@@ -57,7 +56,7 @@ def copy_model(source: str | os.PathLike[str], out: Path) -> Path:
     target = out if out.suffix and not out.is_dir() else out / f"{path.stem}.toml"
     if os.path.lexists(target):
         raise InputError(
-            f"{target}: exists already, and is never overwritten; choose another --out"
+            f"{target}: exists already, and is never overwritten; choose another `out`"
         )
     output_folder(target.parent)
     shipped = path in shipped_models().values()  # and so has comments worth keeping
@@ -66,13 +65,32 @@ def copy_model(source: str | os.PathLike[str], out: Path) -> Path:
 
 
 def load_model(source: ModelSource, priors: Mapping[str, object] | None = None) -> Model:
-    """The shipped model of that name or the one in that file, with `priors` laid over it.
+    """A model by name, from a file or from a dict, with `priors` laid over it.
 
-    A file is TOML, CPS's MODEL96 or Raysum's, as its content shows. The result shows itself as a
-    table in a notebook, and serves wherever a model's name does. Its methods are internal.
+    Parameters
+    ----------
+    source
+        The name of a shipped model; a file in TOML, CPS's MODEL96 or Raysum's format, as its
+        content shows; or the tables of a TOML file as a dict. There ``"crust.vp"`` may stand for
+        ``vp`` in the table ``crust``, and ``"name"`` is what results call it ("custom" if absent).
+    priors
+        By parameter name: a number, a text such as ``"uniform(20, 50)"``, or a frozen continuous
+        SciPy distribution. Each is cut to what the property can be, and normalised again.
+        `Model.with_priors` says which of the model's own they replace.
+
+    Returns
+    -------
+    Model
+        It shows itself as a table in a notebook, and serves wherever a model's name does.
     """
-    if isinstance(source, Model):
-        return source.with_priors(priors) if priors else source
+    if isinstance(source, Mapping):
+        tables = dict(source)
+        source = model_from_tables(_name(tables.pop("name", "custom"), "name"), tables)
+    model = source if isinstance(source, Model) else _read(source)
+    return model.with_priors(priors) if priors else model
+
+
+def _read(source: str | os.PathLike[str]) -> Model:
     path = model_path(source)
     try:
         text = read_text(path, _MAX_BYTES).translate(_TYPOGRAPHY)
@@ -81,11 +99,10 @@ def load_model(source: ModelSource, priors: Mapping[str, object] | None = None) 
         text = re.sub(r"(?m)^```\w*$", "", text)  # the fences of a block copied from a page
         lines = text.split("\n")
         if is_model96(lines):
-            model = read_model96(path.stem, lines)
-        elif is_raysum(lines):
-            model = read_raysum(path.stem, lines)
-        else:
-            model = model_from_tables(path.stem, tomllib.loads(text))
+            return read_model96(path.stem, lines)
+        if is_raysum(lines):
+            return read_raysum(path.stem, lines)
+        return model_from_tables(path.stem, tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = lines[int(place[1]) - 1 if place else -1].strip()[:60]
@@ -97,12 +114,11 @@ def load_model(source: ModelSource, priors: Mapping[str, object] | None = None) 
         raise InputError(f"{path}: is nested too deeply to be a model file") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return model.with_priors(priors) if priors else model
 
 
 def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
     """The model that the tables of a model file describe. Letter case does not matter."""
-    tables = _lowered(document, "")
+    tables = _nested(document)
     upgrade("model", str(tables.get("format", 1)).removesuffix(".0"), "the model", tables)
     layers, interfaces = _names(tables, "layers"), _names(tables, "interfaces")
     if not 2 <= len(layers) <= MAX_LAYERS:
@@ -124,7 +140,7 @@ def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
         if not isinstance(table, dict):
             raise InputError(f"{owner} must be a table: write [{owner}] with its keys beneath")
         keys = LAYER_KEYS if owner in layers else (*INTERFACE_KEYS, "parallel_to")
-        for key, spec in _lowered(table, f"{owner}.").items():
+        for key, spec in table.items():
             if key not in keys:
                 raise InputError(f"unknown key {f'{owner}.{key}'!r}; {suggest(key, keys)}")
             if (owner, key) == (layers[-1], "thickness"):
@@ -132,7 +148,7 @@ def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
             if key == "parallel_to":
                 parallel[owner] = str(spec).strip().lower()
             else:
-                priors[f"{owner}.{key}"] = parse_prior(f"{owner}.{key}", spec)
+                priors[f"{owner}.{key}"] = spec
     for owner, other in parallel.items():
         if other not in interfaces or other in parallel:
             raise InputError(
@@ -153,20 +169,31 @@ def model_text(model: Model) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _lowered(table: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    lowered = {}
-    for key, value in table.items():
-        if key.lower() in lowered:
-            raise InputError(f"{prefix}{key} is given twice, in different letter case; remove one")
-        lowered[key.lower()] = value
-    return lowered
+def _nested(document: Mapping[str, Any]) -> dict[str, Any]:
+    """In lower case, and with a key such as "crust.vp" as vp in the table crust."""
+    flat: dict[str, Any] = {}
+    for owner, value in document.items():
+        table = value if isinstance(value, Mapping) else {None: value}
+        for key, spec in table.items():
+            if (name := (f"{owner}.{key}" if key else str(owner)).lower()) in flat:
+                raise InputError(f"{name} is given twice, whatever the letter case; remove one")
+            flat[name] = spec
+    tables = {name: value for name, value in flat.items() if "." not in name}
+    for name in (name for name in flat if "." in name):
+        owner, _, key = name.partition(".")
+        if isinstance(table := tables.setdefault(owner, {}), dict):
+            table[key] = flat[name]
+    return tables
 
 
 def _names(tables: Mapping[str, Any], key: str) -> list[str]:
     names = tables.get(key)
-    if not isinstance(names, list):
+    if not isinstance(names, list | tuple):
         raise InputError(f'{key} must be a list of names from the top down: {key} = ["a", "b"]')
-    for name in names:
-        if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w-]{0,39}", name, re.ASCII):
-            raise InputError(f"{key}: {name!r} is not a name; use letters, digits, _ and -")
-    return [name.lower() for name in names]
+    return [_name(name, key).lower() for name in names]
+
+
+def _name(name: object, key: str) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w-]{0,39}", name, re.ASCII):
+        raise InputError(f"{key}: {name!r} is not a name; use letters, digits, _ and -")
+    return name

@@ -10,6 +10,7 @@ from typing import Any
 from bayesrf._errors import InputError, suggest
 from bayesrf.data.traces import Notice
 from bayesrf.earth.priors import unit_of
+from bayesrf.earth.properties import INTERFACE_KEYS, LAYER_KEYS
 from bayesrf.io.models.model_file import shipped_models
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.raw.station_list import COLUMNS, codes_of, elevations_of
@@ -32,9 +33,8 @@ _TEXTS = {
 }
 _FILES = ("picks", "vp_profile", "dispersion")
 _ERRORS = ("error", "sd", "sigma", "err", "std")
-_PARAMETER = re.compile(
-    r"\b[a-z][\w-]*\.(?:vpvs|vp|thickness|density|depth|dip_direction|dip|twt)(?![a-z])"
-)
+_KEYS = sorted([*LAYER_KEYS, *INTERFACE_KEYS, "twt"], reverse=True)  # dip_direction before dip
+_PARAMETER = re.compile(rf"\b[a-z][\w-]*\.(?:{'|'.join(_KEYS)})(?![a-z])")
 _MEASURED = re.compile(r"±|\+/?-")
 
 
@@ -134,7 +134,7 @@ def _rows(table: Table, names: list[str], folder: Path) -> dict[str, Settings]:
                 raise table.error(index, half, f"has no {other} beside it; give both or neither")
         own = Settings(cells.get("latitude"), cells.get("longitude"), cells.get("group", ""))
         own.model = cells.get("model", "")
-        if own.model.lower().replace("_", "-") not in ("", *shipped_models()):
+        if own.model.lower() not in ("", *shipped_models()):
             own.model = _beside(folder, own.model)
         own.options = {n: _beside(folder, cells[n]) for n in _FILES if n in cells}
         own.options |= {name: _pointed(cells[name]) for name in ("baz", "gauss") if name in cells}

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
@@ -98,7 +97,7 @@ class Stack(TraceLikelihood):
     def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``fit`` of each phase; missing multiples, misfit, and a rival mode set aside."""
         found, rays = self._diagnosis(earths, self._picked), self.binned.back_azimuth
-        found.notices += [UNFITTED_BASIN] * bool(basin_layers(self._model))
+        found.notices += [UNFITTED_BASIN] * bool(self._model.sediment_layers)
         if not (self.is_idle or self._scrambled):
             verdict = judge_stacks(self._density, earths, modes)
             found.entries["fit"], found.notices = verdict.fit, verdict.notices + found.notices

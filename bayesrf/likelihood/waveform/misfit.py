@@ -13,7 +13,6 @@ from scipy.linalg import orth
 from scipy.ndimage import gaussian_filter1d
 
 from bayesrf._types import Array
-from bayesrf.diagnostics.basin import basin_layers
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.likelihood.binning import Binned
@@ -50,7 +49,7 @@ class WaveformLikelihood:
     def __init__(
         self, binned: Binned, model: Parameterisation, fitted: Earth | None = None
     ) -> None:
-        self._cover = basin_layers(model)
+        self._cover = model.sediment_layers
         gauss = min(binned.pulse.gauss, _SHARPEST)
         self.trends = trends = fit_trends(binned, binned.radial, 2, gauss, _LATEST)
         lags, none = trends.lags, np.empty(0)

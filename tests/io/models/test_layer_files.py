@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bayesrf._errors import InputError
+from bayesrf.earth.layers import FIELDS
 from bayesrf.io.models.model_file import load_model, model_text
 from tests.helpers import SHARED, needs_shared
 
@@ -45,7 +46,9 @@ def test_one_crust_in_every_layout(tmp_path, text):
     model = load(tmp_path, text)
     assert (model.layers, model.interfaces, model.free) == (("crust", "mantle"), ("moho",), ())
     expected = [35, 6.4, 8.1, 3.6, 4.5, 2.8, 3.3, 0, 0]
-    assert np.concatenate(earth(model)) == pytest.approx(expected)
+    assert np.concatenate([getattr(earth(model), name) for name in FIELDS]) == pytest.approx(
+        expected
+    )
     assert load(tmp_path, model_text(model)).to_dict() == model.to_dict()
 
 

@@ -32,6 +32,7 @@ def test_a_file_as_people_save_it_is_the_same_model(tmp_path, raw):
         ("thickness =", "thicknes =", "'lvz.thicknes'; did you mean 'thickness'"),
         ("[wedge]", "[wegde]", "'wegde'; did you mean 'wedge'"),
         ("vpvs = 1.75", "", "mantle.vpvs is missing"),
+        ("vpvs = 1.75", "vpvs = 1.75\nvs = 4.5", "mantle.vs follows from"),
         ("vpvs = 1.75", "vpvs = 1,75", "vpvs = 1,75.*decimal point"),
         ("vpvs = 1.75", "vpvs = true", "mantle.vpvs"),
         ("vpvs = 1.75", "vpvs = 1.75\nthickness = 3", "half-space"),
@@ -52,3 +53,13 @@ def test_an_impossible_file_names_itself_and_the_key(tmp_path, old, new, words):
 def test_a_misspelt_model_suggests_the_nearest():
     with pytest.raises(InputError, match="did you mean 'forearc'"):
         load_model("fore-arc")
+
+
+def test_a_dict_of_tables_or_of_dotted_names_is_a_model():
+    tables = load_model("crust").to_dict()
+    flat = {f"{o}.{k}": v for o in ("crust", "moho", "mantle") for k, v in tables[o].items()}
+    flat |= {"layers": ("crust", "mantle"), "interfaces": ["moho"], "name": "mine"}
+    assert load_model(flat).to_dict() == load_model(tables).to_dict() == tables
+    assert (load_model(flat).name, load_model(tables).name) == ("mine", "custom")
+    with pytest.raises(InputError, match=r"crust.vp is given twice"):
+        load_model(tables | {"Crust.vp": 6})
