@@ -73,14 +73,14 @@ def assemble(
     nodes = sphere.to_vectors(*lattice.nodes())
     if len(nodes) * max(len(depth), 80) > _MAX_VALUES:
         raise InputError(
-            f"the model would hold over {_MAX_VALUES:,} values; give a wider --spacing"
+            f"the model would hold over {_MAX_VALUES:,} values; give a wider `spacing`"
         )
     if not (drawn := near(stations, nodes) <= reach).any():
-        raise InputError(f"--reach {reach:g}: no node is so near a station; give more km")
+        raise InputError(f"`reach={reach:g}`: no node is so near a station; give more km")
     columns, fields = columns_at(profiles, sheets, nodes[drawn], reach, tell), {}
     if sheets and not np.isfinite(columns["misfit"]).any():
         raise InputError(
-            f"--maps {sheets[0].file}: has {FEWEST_PERIODS} periods at no node near the stations; "
+            f"`maps={sheets[0].file}`: has {FEWEST_PERIODS} periods at no node near the stations; "
             "give maps of their region, at more periods"
         )
     for name, values in columns.items():
@@ -119,7 +119,7 @@ def _checked(profiles: list[StationProfile], left_out: dict[str, str], max_depth
     shallowest = min(profiles, key=lambda own: own.deepest)
     if max_depth > shallowest.deepest + 1:
         raise InputError(
-            f"--max-depth {max_depth:g}: the profile of {shallowest.station} ends at "
+            f"`max_depth={max_depth:g}`: the profile of {shallowest.station} ends at "
             f"{shallowest.deepest:g} km; give no more"
         )
     check_extent(stations := vectors_of(profiles), np.array([own.station for own in profiles]))
@@ -150,11 +150,11 @@ def _notices(
         message = (
             f"The Moho of {', '.join(odd[:10])} is over {_ODD:g} km from that of the neighbours, "
             "and is mapped as it is. A slow mantle or a fast lower crust can mislead the proxy; "
-            "look at the profile, or try --joint bayesian."
+            "look at the profile, or try `joint='bayesian'`."
         )
         notices.append(Notice("odd_moho", message))
     if not sheets:
-        message = "Without --maps the profiles are only interpolated, and may not fit dispersion."
+        message = "Without `maps` the profiles are only interpolated, and may not fit dispersion."
         return [*notices, Notice("no_maps", message)]
     if any((np.isnan(own.sigma) & np.isfinite(own.velocity)).any() for own in sheets):
         message = "Where the maps have no sigma, the node's median share is taken, or else 1%."
@@ -175,7 +175,7 @@ def _notices(
     if depth[-1] > 0.6 * wavelength:
         message = (
             f"The longest waves see to about {wavelength / 2:.0f} km. Beneath that, absolute Vs is "
-            "not measured; lower --max-depth."
+            "not measured; lower `max_depth`."
         )
         notices.append(Notice("too_deep", message))
     return notices

@@ -28,11 +28,11 @@ class MapFiles:
     def curve(self, latitude: float | None, longitude: float | None) -> Dispersion:
         """At a station."""
         if latitude is None or longitude is None:
-            raise InputError("no position at which to read --maps; give it with --stations")
+            raise InputError("no position at which to read `maps`; give it with `stations`")
         if len(curve := curves_at(_opened(self), latitude, longitude)) < FEWEST_PERIODS:
             raise InputError(
-                f"--maps have {len(curve)} period(s) at {latitude:.3f}, {longitude:.3f}, and "
-                f"{FEWEST_PERIODS} are needed; name a file in the column 'dispersion' of --stations"
+                f"`maps` have {len(curve)} period(s) at {latitude:.3f}, {longitude:.3f}, and "
+                f"{FEWEST_PERIODS} are needed; name a file in the column 'dispersion' of `stations`"
             )
         return curve
 
@@ -42,7 +42,7 @@ class Curves:
 
     def __init__(self, dispersion: Any, maps: Any) -> None:
         if dispersion is not None and maps:
-            raise InputError("--dispersion and --maps both give the stations' curves; give one")
+            raise InputError("`dispersion` and `maps` both give the stations' curves; give one")
         if not isinstance(dispersion, str | os.PathLike | None):
             raise InputError("dispersion: give a survey the path of a file or of a folder")
         sheets = rayleigh_maps(maps)
@@ -71,7 +71,7 @@ class Curves:
             what = f"{found[0].name} and {found[1].name} are both" if found else "no file is"
             raise InputError(
                 f"{self._path}: {what} named after it; keep one, such as {station}.csv, or name "
-                "it in the column 'dispersion' of --stations"
+                "it in the column 'dispersion' of `stations`"
             )
         return found[0]
 
@@ -79,7 +79,7 @@ class Curves:
 @lru_cache(maxsize=1)
 def _opened(maps: MapFiles) -> list[PhaseMaps]:
     if _digest(sheets := rayleigh_maps(maps.files)) != maps.digest:
-        raise InputError("--maps have changed since the survey began; run it again")
+        raise InputError("`maps` have changed since the survey began; run it again")
     return sheets
 
 

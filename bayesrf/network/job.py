@@ -1,14 +1,11 @@
 """The job `survey`: every station of a network, resumably."""
 
-import errno
 import os
-import shutil
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from bayesrf._errors import InputError
 from bayesrf._types import Progress
@@ -19,7 +16,8 @@ from bayesrf.io.models.model_file import ModelSource, load_model, shipped_models
 from bayesrf.io.rf import census
 from bayesrf.io.rf.sources import split_source
 from bayesrf.io.rf.station_choice import choose_stations
-from bayesrf.io.store import check_output, output_folder, version
+from bayesrf.io.store import check_names, version
+from bayesrf.io.store.resuming import finished, lock_of, resuming
 from bayesrf.io.tables.positions import wrapped
 from bayesrf.io.tables.station_settings import Settings, read_settings
 from bayesrf.network import tables
@@ -28,11 +26,9 @@ from bayesrf.network.options import for_joint, joint_method, sort_options
 from bayesrf.network.plan import Job, plan
 from bayesrf.network.station import (
     PAGE,
-    SCRATCH,
     WITH_RESULT,
     Row,
     failed,
-    finished,
     folder_of,
     run_station,
 )
@@ -40,11 +36,31 @@ from bayesrf.parallel.workers import Workers
 from bayesrf.posterior.inputs import check_seed, load_free
 from bayesrf.results.provenance import describe_call
 
-_LOCK = ".survey.lock"
 _BLANK: Row = dict.fromkeys(("station", "status", "latitude", "longitude", "elevation"))
 _BLANK |= {"group": "", "model": "", "events": 0, "warnings": [], "error": "", "parameters": {}}
 _STALE = "other_settings"
-_KILLED = "its worker kept dying, perhaps for lack of memory; try fewer --workers"
+_KILLED = "its worker kept dying, perhaps for lack of memory; try fewer `workers`"
+
+
+class SurveySummary(TypedDict):
+    """What `survey` returns, and survey.json holds.
+
+    Attributes
+    ----------
+    counts
+        By status, how many stations have it.
+    processed
+        The stations that this run had to work on.
+    stations
+        A row for each, with its status, position, warnings and parameters.
+    """
+
+    format: int
+    settings: dict[str, Any]
+    counts: dict[str, int]
+    processed: list[str]
+    warnings: list[dict[str, str]]
+    stations: list[dict[str, Any]]
 
 
 def survey(
@@ -63,7 +79,7 @@ def survey(
     report: bool = True,
     progress: Progress | None = None,
     **options: Any,
-) -> dict[str, Any]:
+) -> SurveySummary:
     """Invert every station, each into a folder of `out`, and write the tables and index of all.
 
     A station gives the numbers that `invert` would. One that fails is recorded, and the rest go on.
@@ -95,7 +111,7 @@ def survey(
 
     Returns
     -------
-    dict
+    SurveySummary
         The contents of survey.json.
 
     Raises
@@ -107,7 +123,7 @@ def survey(
     origin = describe_call(survey, locals())
     inverting, reading = sort_options(options, method := joint_method(joint))
     if method and (priors or model != "crust"):
-        raise InputError("--joint has no layered model; leave --model and --prior out")
+        raise InputError("`joint` has no layered model; leave `model` and `priors` out")
     curves = Curves(inverting.pop("dispersion", None), maps)
     paths, traces = split_source(data)
     if traces:
@@ -118,8 +134,8 @@ def survey(
         notices += unused
         if not (curves or any("dispersion" in own.options for own in table.values())):
             raise InputError(
-                "--joint needs dispersion; give --maps, --dispersion, or a column 'dispersion' in "
-                "--stations"
+                "`joint` needs dispersion; give `maps`, `dispersion`, or a column 'dispersion' in "
+                "`stations`"
             )
     notices += curves.notices
     pool, tell = Workers(workers, scheduler), progress or (lambda stage, done: None)
@@ -134,15 +150,15 @@ def survey(
         common = Job(family, inverting | {"seed": seed}, reading, method, origin)
         jobs = list(plan(found, table, common, priors or {}, curves))
         chosen = set(choose_stations((job.station for job in jobs), station, merge=True))
-        with _holding(folder):
+        with resuming(folder, "survey"):
             rows, processed = _run(jobs, chosen, folder, report, pool, tell)
             if old := [row["station"] for row in rows if _STALE in row["warnings"]]:
                 message = (
-                    f"{len(old)} station(s) outside --station, such as {old[0]}, keep results from "
-                    "other data or settings than these. Leave --station out to redo them."
+                    f"{len(old)} station(s) outside `station`, such as {old[0]}, keep results from "
+                    "other data or settings than these. Leave `station` out to redo them."
                 )
                 notices.append(Notice(_STALE, message))
-            summary = {
+            summary: SurveySummary = {
                 "format": version("survey"),
                 "settings": {"version": __version__, "model": common.model_name, "seed": seed}
                 | ({"joint": method} if method else {}),
@@ -200,7 +216,7 @@ def _placed(row: Row, settings: Settings, out: Path) -> Row:
     return row | {"page": f"{folder.name}/{page}" if row["status"] in WITH_RESULT else None}
 
 
-def _deliver(summary: dict[str, Any], out: Path) -> None:
+def _deliver(summary: SurveySummary, out: Path) -> None:
     from bayesrf.report.index import write_index
 
     tables.write_tables(summary, out)
@@ -217,46 +233,7 @@ def _read_table(path: Any, model: Model) -> tuple[dict[str, Settings], list[Noti
 
 
 def _check_folder(out: Path, paths: list[Any], table: Any) -> None:
-    check_output(out)
     if any(os.path.realpath(path) == os.path.realpath(out) for path in paths):
-        raise InputError(f"{out}: is the folder of the data; choose another --out")
-    ours = (out / _LOCK).exists() or (out / tables.POINTS).exists()
-    for path in (out / name for name in (tables.TABLE, tables.INDEX, tables.SUMMARY)):
-        if path.exists() and (not ours or (table and os.path.samefile(path, table))):
-            raise InputError(f"{path}: would be overwritten; choose another --out")
-
-
-@contextmanager
-def _holding(out: Path) -> Iterator[None]:
-    """Keep other surveys out of the folder, and clear what a killed one has left."""
-    try:
-        with (output_folder(out) / _LOCK).open("a") as lock:
-            with suppress(ImportError):  # Windows has no such lock
-                import fcntl
-
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError(
-                        f"{out}: another survey is writing there; wait for it"
-                    ) from None
-                except OSError:  # nor have some network file systems
-                    pass
-            _clear(out)
-            yield
-            _clear(out)
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise OSError(
-            f"{out}: the disk is full ({os.strerror(error.errno)}); free some space and run the "
-            "same command, which keeps the finished stations"
-        ) from None
-
-
-def _clear(out: Path) -> None:
-    for scratch in out.glob(f"{SCRATCH}{'[0-9a-f]' * 32}"):
-        shutil.rmtree(scratch, ignore_errors=True)
-    for name in (f"*/.{PAGE}", f".{tables.INDEX}", ".s[tu]*"):
-        for scratch in out.glob(f"{name}.{'[0-9a-f]' * 8}.part"):
-            scratch.unlink(missing_ok=True)
+        raise InputError(f"{out}: is the folder of the data; choose another `out`")
+    ours = lock_of(out, "survey").exists() or (out / tables.POINTS).exists()
+    check_names(out, (tables.TABLE, tables.INDEX, tables.SUMMARY), ours, table)

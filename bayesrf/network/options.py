@@ -26,7 +26,7 @@ def joint_method(given: str | None) -> str:
     try:
         return "" if given is None else check_method(given, {}, None)[0]
     except InputError:
-        raise InputError(f"--joint {given!r}: {suggest(str(given), METHODS)}") from None
+        raise InputError(f"`joint={given!r}`: {suggest(str(given), METHODS)}") from None
 
 
 def sort_options(options: Mapping[str, Any], method: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -42,14 +42,14 @@ def sort_options(options: Mapping[str, Any], method: str) -> tuple[dict[str, Any
         for own in (_JOINT if method else _INVERT, _READ)
     )
     for name in (name for name in given if name not in inverting | reading):
-        fault = "is for layered models; leave it or --joint out" if method else "needs --joint"
-        raise InputError(f"--{name.replace('_', '-').replace('constraints', 'constraint')} {fault}")
+        fault = "is for layered models; leave it or `joint` out" if method else "needs `joint`"
+        raise InputError(f"`{name}` {fault}")
     if "picks" in inverting:
         raise InputError(
-            "--picks holds one station; name each one's file in a column 'picks' of --stations"
+            "`picks` holds one station; name each one's file in a column 'picks' of `stations`"
         )
     if "merge" in reading:
-        raise InputError("--merge makes one station of several; use bayesrf invert for those")
+        raise InputError("`merge` makes one station of several; use bayesrf invert for those")
 
     def those_of(checked: Any) -> dict[str, Any]:
         return {n: v for n, v in inverting.items() if n in signature(checked).parameters}
@@ -73,5 +73,5 @@ def for_joint(table: Mapping[str, Settings]) -> tuple[dict[str, Settings], list[
         unused |= {*own.options.keys() - options.keys(), *priors, *["model"] * bool(own.model)}
         unused |= {text.partition("=")[0].strip() for text in own.constraints}
         rows[name] = replace(own, model="", priors={}, constraints=[], options=options)
-    message = f"--joint has no layered model, and does not use {', '.join(sorted(unused))}."
+    message = f"`joint` has no layered model, and does not use {', '.join(sorted(unused))}."
     return rows, [Notice("stations_columns", message)] * bool(unused)

@@ -78,7 +78,7 @@ def plan(
             if "dispersion" not in stated:
                 stated["dispersion"], job = curves.file_of(name), replace(job, maps=curves.maps)
             if job.joint and not (stated["dispersion"] or job.maps):
-                raise InputError("no dispersion; name its file in that column of --stations")
+                raise InputError("no dispersion; name its file in that column of `stations`")
             job = replace(job, model=load_model(models[own.model], own.priors), options=stated)
         except InputError as error:
             job = replace(job, fault=str(error))
@@ -96,7 +96,7 @@ def _match(stations: Mapping[str, Files], table: Mapping[str, Settings]) -> dict
         fits = [name] if name in stations else [n for n in alike if "." not in n or "." not in name]
         fits = [other for other in fits if other == name or other not in table]
         if len(fits) > 1 or (fits and fits[0] in rows):
-            raise InputError(f"--stations: {name} may be {' or '.join(fits)}; give its network")
+            raise InputError(f"`stations`: {name} may be {' or '.join(fits)}; give its network")
         rows[fits[0] if fits else name] = settings
     return rows
 

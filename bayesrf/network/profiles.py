@@ -48,7 +48,7 @@ def _read(folder: Path, row: dict[str, Any]) -> tuple[StationProfile, str]:
     """A profile, and what keeps it from being used. A survey's `row` outranks the folder."""
     if not (folder / _PROFILE).is_file():
         raise InputError(
-            f"{folder}: has no {_PROFILE}; give the folder of bayesrf survey --joint, or those of "
+            f"{folder}: has no {_PROFILE}; give the folder of a survey with `joint`, or those of "
             "bayesrf joint"
         )
     table = read_table(folder / _PROFILE, _COLUMNS)
@@ -74,7 +74,7 @@ def _read(folder: Path, row: dict[str, Any]) -> tuple[StationProfile, str]:
     if not is_joint:
         raise InputError(f"{folder}: its {_PROFILE} is from an earlier run; invert it again")
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
-        return own, "no position; give it to survey with --stations"
+        return own, "no position; give it to survey with `stations`"
     return own, "" if converged else "not converged"
 
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -15,7 +15,7 @@ from bayesrf._types import Array
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import unit_of
 from bayesrf.earth.properties import property_of
-from bayesrf.io.rf.station_choice import choose_stations
+from bayesrf.io.rf.station_choice import is_named
 from bayesrf.io.store import check_output, save, version
 from bayesrf.network.hierarchy import Member, allowed_by, chance_of_two, nodes_between, population
 from bayesrf.network.station import survey_results
@@ -36,6 +36,32 @@ class _Station(NamedTuple):
     measured: bool  #: whether their prior is a measurement, which must not be divided out
 
 
+class RegionalSummary(TypedDict):
+    """What `regional` returns, and regional.json holds.
+
+    Attributes
+    ----------
+    range
+        That of the flat prior on each mean, in `unit`.
+    groups
+        By name: its stations, and the posteriors of their mean and of the sd between them.
+    differences
+        For each pair of groups, the posterior of the first mean less the second.
+    left_out
+        By station, why it is in no mean.
+    """
+
+    format: int
+    parameter: str
+    unit: str
+    seed: int
+    independent_vp: bool
+    range: list[float]
+    groups: dict[str, dict[str, Any]]
+    differences: list[dict[str, Any]]
+    left_out: dict[str, str]
+
+
 def regional(
     results: str | os.PathLike[str] | Sequence[Result | str | os.PathLike[str]],
     parameter: str,
@@ -44,7 +70,7 @@ def regional(
     *,
     independent_vp: bool = False,
     out: str | os.PathLike[str] | None = None,
-) -> dict[str, Any]:
+) -> RegionalSummary:
     """The hierarchical mean and spread of `parameter` in each group of stations.
 
     Parameters
@@ -63,7 +89,7 @@ def regional(
 
     Returns
     -------
-    dict
+    RegionalSummary
         The contents of regional.json (docs/survey.md).
     """
     name, seed = parameter.strip().lower(), check_seed(seed)
@@ -78,7 +104,7 @@ def regional(
         if is_profile(result._summary):
             raise InputError(
                 f"{code} is a profile of Vs, and regional takes layered models; use bayesrf "
-                "assemble, or survey without --joint"
+                "assemble, or survey without `joint`"
             )
         view = Predictions(result)
         known |= set(view.summary.get("parameters", ()))
@@ -89,7 +115,7 @@ def regional(
         else:
             stations[code] = _station(view, name, independent_vp)
     if known and name not in known:
-        raise InputError(f"--parameter {parameter!r} varies at no station; {suggest(name, known)}")
+        raise InputError(f"`parameter={parameter!r}` varies at no station; {suggest(name, known)}")
     used = {group: [code for code in own if code in stations] for group, own in members.items()}
     for group in (group for group, own in used.items() if len(own) < 2):
         raise InputError(
@@ -108,7 +134,7 @@ def regional(
             "spread": statistics(spread),
             "vp_error": by_vp,
         }
-    summary = {
+    summary: RegionalSummary = {
         "format": version("regional"),
         "parameter": name,
         "unit": unit_of(name),
@@ -146,22 +172,20 @@ def _sources(results: Any) -> tuple[dict[str, Any], dict[str, str], dict[str, st
 
 def _members(groups: Any, stated: Mapping[str, str], codes: list[str]) -> dict[str, list[str]]:
     if groups:
-        lists = {
-            str(g): own if isinstance(own, str) else ",".join(own) for g, own in groups.items()
-        }
-        try:
-            members = {
-                group: choose_stations(codes, own, merge=True) for group, own in lists.items()
-            }
-        except InputError as error:
-            raise InputError(
-                str(error).replace("--station", "--group:").replace("trace", "result")
-            ) from None
+        members = {str(group): _named(codes, own) for group, own in groups.items()}
     else:
         members = {g: [c for c in stated if stated[c] == g] for g in dict.fromkeys(stated.values())}
     if len(members) > _MAX_GROUPS:
         raise InputError(f"{len(members)} groups; the limit is {_MAX_GROUPS}")
     return members or {"all": sorted(codes)}
+
+
+def _named(codes: list[str], wanted: Sequence[str] | str) -> list[str]:
+    names = wanted if isinstance(wanted, str) else ",".join(wanted)
+    for name in names.split(","):
+        if not any(is_named(code, name) for code in codes):
+            raise InputError(f"`groups`: no result is from {name}; {suggest(name, codes)}")
+    return sorted({code for code in codes if is_named(code, names)})
 
 
 def _station(view: Predictions, name: str, independent_vp: bool) -> _Station:

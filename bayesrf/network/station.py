@@ -1,9 +1,6 @@
 """One station of a survey: its inversion, and a folder that is whole or absent."""
 
-import json
 import os
-import shutil
-import uuid
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +10,7 @@ from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.io.names import file_stem
 from bayesrf.io.rf.holdings import OTHER_STATION
 from bayesrf.io.rf.reader import read
-from bayesrf.io.store import version, write
+from bayesrf.io.store.resuming import finish, finished
 from bayesrf.methods.invert.job import invert
 from bayesrf.methods.joint.job import joint
 from bayesrf.network.plan import Job
@@ -22,26 +19,15 @@ from bayesrf.results.result import Result, load
 
 Row = dict[str, Any]
 
-PAGE, SCRATCH = "report.html", ".part-"
+PAGE = "report.html"
 WITH_RESULT = "ok", "not converged"  #: statuses
-_MARK = ".survey-station.json"
-_OF_ONE_JOB = "posterior.nc", "profile.nc", "profile.csv"
+_OF_ONE_RUN = PAGE, "posterior.nc", "profile.nc", "profile.csv"
 _KEPT = ("median", "sd", "interval_95")
 
 
 def folder_of(station: str, out: Path) -> Path:
     """Where a station's result goes."""
     return out / file_stem(station)
-
-
-def finished(folder: Path, digest: str | None = None) -> Row | None:
-    """The row of the result in `folder`, if it is whole and was made from that `digest`."""
-    try:
-        mark = json.loads((folder / _MARK).read_bytes())
-        whole = all((folder / name).stat().st_size == size for name, size in mark["sizes"].items())
-        return mark["row"] if whole and digest in (None, mark["digest"]) else None
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return None
 
 
 def survey_results(out: str | os.PathLike[str]) -> tuple[list[Row], dict[str, Path]]:
@@ -79,7 +65,7 @@ def run_station(task: tuple[Job, str, Path, bool]) -> Row:
     except Exception as error:  # a bug, or no memory; it must not end the others
         return failed(job, f"{type(error).__name__}: {error}")
     if not row:
-        row = _write(result, folder, digest)
+        finish(folder, result.save, digest, row := _row(result.record()), _OF_ONE_RUN)
     if report:
         try:
             from bayesrf.report.page import write_report
@@ -118,28 +104,6 @@ def _position(job: Job, data: ReceiverFunctions | None) -> tuple[float | None, f
         (t.latitude, t.longitude) for t in data.traces if None not in (t.latitude, t.longitude)
     ]
     return sorted(places)[(len(places) - 1) // 2] if places else (None, None)
-
-
-def _write(result: Result, folder: Path, digest: str) -> Row:
-    scratch = folder.with_name(f"{SCRATCH}{uuid.uuid4().hex}")
-    try:
-        result.save(scratch)
-        sizes = {path.name: path.stat().st_size for path in sorted(scratch.iterdir())}
-        row = _row(result.record())
-        mark = {"format": version("survey-station"), "digest": digest, "sizes": sizes, "row": row}
-        write(scratch / _MARK, mark)
-        if not folder.exists():
-            scratch.rename(folder)
-            return row
-        # The folder may hold the user's own files. Without its mark it counts as unfinished.
-        # All the old files go first, so that a kill cannot leave those of two runs side by side.
-        for name in (_MARK, PAGE, *sizes, *_OF_ONE_JOB):
-            (folder / name).unlink(missing_ok=True)
-        for name in (*sizes, _MARK):
-            os.replace(scratch / name, folder / name)
-        return row
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _row(summary: dict[str, Any]) -> Row:

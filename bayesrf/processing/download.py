@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import obspy
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_count, check_number
 from bayesrf._types import Progress
 from bayesrf.data.catalogue import Channel, Quake
 from bayesrf.forward.teleseism import arc, first_p
 from bayesrf.io.names import event_stamp, file_stem, iso_time
 from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.fdsn import Service, ServiceError, address, channels_in
-from bayesrf.io.store import output_folder
 from bayesrf.io.store.journal import OUTCOMES, Folder, Outcome, opened
 from bayesrf.processing.metadata import (
     SETTLED,
@@ -26,7 +25,7 @@ from bayesrf.processing.metadata import (
     fetch_quakes,
     fetch_stations,
 )
-from bayesrf.processing.selection import Selection, Span
+from bayesrf.processing.selection import Selection
 
 _BEFORE, _AFTER = 60.0, 150.0  # s around P
 _BROADBAND = ("BH", "HH", "CH", "FH")  # in order of preference
@@ -46,7 +45,7 @@ def download(
     service: str = "EARTHSCOPE",
     event_service: str | None = None,
     events: str | os.PathLike[str] | obspy.Catalog | None = None,
-    distance: Span = "30:90",
+    distance: Numbers = "30:90",
     magnitude: float = 5.5,
     channels: str | None = None,
     timeout: float = 120.0,
@@ -86,26 +85,24 @@ def download(
     """
     names, codes = _station_names(stations), _channel_codes(channels)
     selection, (first, last) = Selection(distance, magnitude), _time_span(start, end)
-    if not 0 < timeout <= 3600:
-        raise InputError(f"--timeout {timeout:g}: give seconds, above 0 and up to 3600")
-    if not 0 <= retries <= 20:
-        raise InputError(f"--retries {retries}: give a count from 0 to 20")
+    check_number("timeout", timeout, 0, 3600, "s", above=True)
+    check_count("retries", retries, 0, 20)
     if events is not None and event_service:
-        raise InputError("--events and --event-service both give the earthquakes; drop one")
-    url = address(service, "--service")
-    event_url = address(event_service or (url if "/" in service else "USGS"), "--event-service")
+        raise InputError("`events` and `event_service` both give the earthquakes; drop one")
+    url = address(service, "service")
+    event_url = address(event_service or (url if "/" in service else "USGS"), "event_service")
     listed = None if events is None else read_catalogue(events)
 
     meter = Meter(progress)
     centre, agency = (Service(u, timeout, retries, meter.waiting) for u in (url, event_url))
-    with opened(output_folder(out)) as folder:
+    with opened(out) as folder:
         sites, absent = fetch_stations(folder, centre, names, codes, channels, last, meter)
         epochs = [channel for site in sites.values() for channel in site]
         first = max(first, min(channel.start for channel in epochs))
         last = min(last, max(channel.end for channel in epochs))
         if first >= last:
             raise InputError(
-                f"--start {start} --end {end}: {', '.join(sites)} did not record then; choose "
+                f"`start={start}` `end={end}`: {', '.join(sites)} did not record then; choose "
                 f"times after {day(min(c.start for c in epochs))} and before "
                 f"{day(min(now(), max(c.end for c in epochs)))}"
             )
@@ -115,10 +112,10 @@ def download(
             quakes = add_quakes(folder, (q for q in listed.quakes if first <= q.time < last))
             absent += [Outcome("", "", "skipped", entry.reason) for entry in listed.rejected]
         if not quakes:
-            source = event_url if listed is None else "--events"
+            source = event_url if listed is None else "`events`"
             raise InputError(
                 f"{source} has no earthquake from {day(first)} to {day(last)} to choose from; "
-                "widen --start, --end or --magnitude, or take another catalogue"
+                "widen `start`, `end` or `magnitude`, or take another catalogue"
             )
         tasks, skipped = _plan(sites, quakes, selection, channels)
         for outcome in (*absent, *skipped):
@@ -142,7 +139,7 @@ def _channel_codes(channels: str | None) -> str:
     for pattern in _BROADBAND if channels is None else channels.upper().split(","):
         found = re.fullmatch(r"(?:(?:--|[A-Z0-9?*]{0,8})\.)?([A-Z0-9?*]{2,3}|\*)", pattern.strip())
         if not found:
-            raise InputError(f"--channels {channels!r}: write CHA or LOC.CHA, such as 'BH?,00.HH?'")
+            raise InputError(f"`channels={channels!r}`: write CHA or LOC.CHA, such as 'BH?,00.HH?'")
         codes.add(found[1] + "?" * (len(found[1]) == 2 and "*" not in found[1]))
     return ",".join(sorted(codes))
 
@@ -150,16 +147,16 @@ def _channel_codes(channels: str | None) -> str:
 def _time_span(start: str | date, end: str | date) -> tuple[float, float]:
     """POSIX seconds."""
 
-    def posix(value: str | date, flag: str) -> float:
+    def posix(value: str | date, name: str) -> float:
         try:
             moment = datetime.fromisoformat(str(value).strip())
         except ValueError:
-            raise InputError(f"{flag} {value}: write 2020-01-31 or 2020-01-31T12:00:00") from None
+            raise InputError(f"`{name}={value}`: write 2020-01-31 or 2020-01-31T12:00:00") from None
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
-    first, last = posix(start, "--start"), min(posix(end, "--end"), now() - _RECORDED)
+    first, last = posix(start, "start"), min(posix(end, "end"), now() - _RECORDED)
     if first >= last:
-        raise InputError(f"--start {start}: give a time in the past, and before --end {end}")
+        raise InputError(f"`start={start}`: give a time in the past, and before `end={end}`")
     return max(first, datetime(1900, 1, 1, tzinfo=UTC).timestamp()), last
 
 
@@ -190,7 +187,7 @@ def _plan(
             if not live:
                 fault: str | None = "no wanted channel was open at that time"
             elif not choices:
-                fault = "no three broadband components at that time; choose with --channels"
+                fault = "no three broadband components at that time; choose with `channels`"
             else:
                 fault = selection.fault(distance, quake.magnitude)
             if not fault and file in tasks:
@@ -246,13 +243,14 @@ def _fetch_record(folder: Folder, service: Service, task: _Task) -> tuple[str, s
     """Add to the file of `task` what it lacks. Returns the status and its reason."""
     path, key = folder.root / task.file, f"{service.url} {task.file}"
     body = path.read_bytes() if path.is_file() else b""
+    ours = folder.may_write(task.file)
     try:
-        held = channels_in(body)
+        held = channels_in(body, checked=ours)
     except ValueError:
         held = set()
     if any(choice <= held for choice in task.choices):
         return "downloaded", ""
-    if not folder.may_write(task.file):
+    if not ours:
         return "failed", "another file has its name, and is not overwritten; move it away"
     empty = {tuple(name) for name in folder.facts[OUTCOMES].get(key, ())}
     for choice in task.choices:
@@ -266,7 +264,7 @@ def _fetch_record(folder: Folder, service: Service, task: _Task) -> tuple[str, s
             asked = [name for name in lacking if name[:3] == place]
             codes = [name[3] for name in asked]
             if more := service.waveforms(place, codes, onset - _BEFORE, onset + _AFTER):
-                body, held = body + more, held | channels_in(more)
+                body, held = body + more, held | channels_in(more, checked=True)
                 with folder.writing(task.file) as scratch:
                     scratch.write_bytes(body)
             else:

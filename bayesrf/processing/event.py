@@ -23,7 +23,7 @@ from bayesrf.processing.sensors import site_of
 from bayesrf.processing.settings import Recipe
 
 _PICKED = 8.0  # s from iasp91's P within which the pick of a header is taken for P
-_LEAST_LIKENESS = 0.3  # correlation of a station's P with the array's
+_LEAST_CORRELATION = 0.3  # of a station's P with the array's
 
 
 def locate(quake: Quake, task: Task, placed: Sequence[Piece], selection: Selection) -> Facts:
@@ -36,14 +36,14 @@ def locate(quake: Quake, task: Task, placed: Sequence[Piece], selection: Selecti
         )
         if (own := next(notes, None)) is None or math.isnan(distance := own.distance):
             return facts._replace(
-                fault=f"where {task.station} stands is unknown; add it to --inventory"
+                fault=f"where {task.station} stands is unknown; add it to `inventory`"
             )
         facts = facts._replace(back_azimuth=own.back_azimuth % 360)
     fault = selection.fault(distance, quake.magnitude)
     if not fault and not task.pieces:
         fault = "no record: no waveform covers its time"
     if not fault and math.isnan(quake.depth):
-        fault = "the earthquake's depth is unknown; set header evdp, or give --events"
+        fault = "the earthquake's depth is unknown; set header evdp, or give `events`"
     return facts._replace(distance=distance, fault=fault or "")
 
 
@@ -113,13 +113,13 @@ def _as_array(
     ]
     onsets = [motion.onset for motion in good.values()]
     sources, template = shared_sources(waves, onsets, delta, recipe.eigenimages)
-    for (n, motion), source, like in zip(good.items(), sources, template, strict=True):
+    for (n, motion), source, correlation in zip(good.items(), sources, template, strict=True):
         facts = prepared[n][0]
         facts = facts._replace(
             remarks=facts.remarks + ("no_array",) * (len(good) <= recipe.eigenimages)
         )
-        if like < _LEAST_LIKENESS:
-            fault = f"its P wave is unlike the array's: they correlate at {like:.2f}"
+        if correlation < _LEAST_CORRELATION:
+            fault = f"its P wave is unlike the array's: they correlate at {correlation:.2f}"
             outcomes[n] = Outcome(facts._replace(fault=fault))
         else:
             outcomes[n] = _finish(facts, motion, recipe, source)

@@ -2,31 +2,53 @@
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict
+from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Progress
 from bayesrf._version import __version__
 from bayesrf.data.traces import why_none
 from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.raw.waveforms import Archive
-from bayesrf.io.store import check_output, json_text, output_folder, version, write
-from bayesrf.io.store import ledger as ledgers
-from bayesrf.io.store.ledger import Ledger
+from bayesrf.io.store import check_names, read_summary, version, write
+from bayesrf.io.store.ledger import LEDGER, Ledger, open_ledger
 from bayesrf.parallel.workers import Workers
 from bayesrf.processing.delivery import EVENTS, Delivery
 from bayesrf.processing.plan import Plan
 from bayesrf.processing.quality import Standards
-from bayesrf.processing.selection import Selection, Span
-from bayesrf.processing.settings import check_range, parse_recipe
+from bayesrf.processing.selection import Selection
+from bayesrf.processing.settings import parse_recipe
 from bayesrf.processing.work import Work
 
 SUMMARY = "rf.json"
+
+
+class ProcessingSummary(TypedDict):
+    """What `make_receiver_functions` returns, and rf.json holds.
+
+    Attributes
+    ----------
+    processed
+        How many records this run had to deconvolve.
+    stations
+        By name: its folder, the counts of events kept and rejected, and its sensors' orientation.
+    files
+        Those ``rejected``, with their reasons, and those ``ignored`` as no waveforms.
+    """
+
+    format: int
+    settings: dict[str, Any]
+    processed: int
+    stations: dict[str, dict[str, Any]]
+    files: dict[str, list[Any]]
+    warnings: list[dict[str, str]]
 
 
 def make_receiver_functions(
@@ -43,11 +65,11 @@ def make_receiver_functions(
     orient: float | str | None = None,
     station: str | None = None,
     channels: str | None = None,
-    distance: Span = "30:90",
+    distance: Numbers = "30:90",
     magnitude: float = 5.0,
-    window: Span = "-30:100",
+    window: Numbers = "-30:100",
     taper: float = 5.0,
-    band: Span | None = "0.05:4",
+    band: Numbers | None = "0.05:4",
     iterations: int | None = None,
     causal: bool = False,
     filter_after: bool = False,
@@ -59,7 +81,7 @@ def make_receiver_functions(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> ProcessingSummary:
     """Make P receiver functions, and write them as SAC files, a folder for each station.
 
     Every event ends in ``events.csv`` as kept or rejected. A rerun into the same folder does only
@@ -106,7 +128,7 @@ def make_receiver_functions(
 
     Returns
     -------
-    dict
+    ProcessingSummary
         The content of ``rf.json``.
 
     Raises
@@ -114,28 +136,14 @@ def make_receiver_functions(
     InputError
         If the input or an option cannot be used, or no event is kept.
     """
-    recipe = parse_recipe(
-        method=method,
-        gauss=gauss,
-        rotation=rotation,
-        surface_vp=surface_vp,
-        surface_vs=surface_vs,
-        window=window,
-        taper=taper,
-        band=band,
-        iterations=iterations,
-        causal=causal,
-        filter_after=filter_after,
-        water_level=water_level,
-        eigenimages=eigenimages,
-        orient=orient,
-    )
+    given = locals()
+    recipe = parse_recipe(**{name: given[name] for name in signature(parse_recipe).parameters})
     selection, standards = Selection(distance, magnitude), Standards(min_snr, min_fit, qc)
-    check_range("--min-snr", min_snr, 0, 1000)
-    check_range("--min-fit", min_fit, 0, 100)
+    check_number("min_snr", min_snr, 0, 1000)
+    check_number("min_fit", min_fit, 0, 100, "percent")
     folder, report = Path(out), progress or (lambda stage, done: None)
     pool = Workers(workers, scheduler)
-    _check_folder(folder, events)
+    check_names(folder, (EVENTS, SUMMARY), _is_ours(folder), events)
     catalogue = None if events is None else read_catalogue(events)
     metadata = None if inventory is None else read_inventory(inventory)
     archive = Archive(waveforms, folder, report)
@@ -144,7 +152,7 @@ def make_receiver_functions(
         raise InputError(f"no usable waveforms. {why}")
     plan = Plan(archive, catalogue, metadata, station, channels)
     with (
-        ledgers.open_ledger(output_folder(folder), json.dumps(recipe)) as ledger,
+        open_ledger(folder, json.dumps(recipe)) as ledger,
         threadpool_limits(1),
         pool,
     ):
@@ -158,55 +166,31 @@ def make_receiver_functions(
         delivery = Delivery(
             ledger, folder, recipe, standards, catalogue.rejected if catalogue else ()
         )
-        summary: dict[str, Any] = {
+        settings = recipe.as_dict() | vars(selection) | {"channels": channels}
+        settings |= {"min_snr": float(min_snr), "min_fit": float(min_fit), "qc": bool(qc)}
+        rejected = *archive.rejected, *(metadata.rejected if metadata else ())
+        summary: ProcessingSummary = {
             "format": version("rf"),
-            "settings": recipe.as_dict()
-            | {
-                "distance": selection.distance,
-                "magnitude": selection.magnitude,
-                "channels": channels,
-            }
-            | {
-                "min_snr": float(min_snr),
-                "min_fit": float(min_fit),
-                "qc": bool(qc),
-                "version": __version__,
-            },
+            "settings": json.loads(json.dumps(settings)) | {"version": __version__},  # no tuples
             "processed": len(work.done),
             "stations": delivery.stations,
-            "files": {
-                "rejected": [
-                    asdict(r) for r in (*archive.rejected, *(metadata.rejected if metadata else ()))
-                ],
-                "ignored": archive.ignored,
-            },
+            "files": {"rejected": list(map(asdict, rejected)), "ignored": archive.ignored},
             "warnings": [asdict(notice) for notice in (*plan.notices, *delivery.notices)],
         }
-        write(folder / SUMMARY, text := json_text(summary))
+        write(folder / SUMMARY, summary)
     if not any(entry["kept"] for entry in delivery.stations.values()):
         hints = "".join(f". {w['message'].rstrip('.')}" for w in summary["warnings"][:2])
         raise InputError(
             f"no event was kept; {folder / EVENTS} has every reason. {delivery.why_none}{hints}"
         )
-    return dict(json.loads(text))
+    return summary
 
 
-def _check_folder(out: Path, events: Any) -> None:
-    check_output(out)
-    table = out / EVENTS
-    ours = (out / ledgers.NAME).exists() or _is_summary(out / SUMMARY)
-    given = isinstance(events, str | os.PathLike) and Path(events).resolve() == table.resolve()
-    if given or (table.exists() and not ours):
-        raise InputError(f"{table}: would be overwritten; choose another --out")
-    if (out / SUMMARY).exists() and not ours:
-        raise InputError(f"{out / SUMMARY}: would be overwritten; choose another --out")
-
-
-def _is_summary(path: Path) -> bool:
-    try:
-        return {"format", "processed", "stations"} <= json.loads(path.read_bytes()).keys()
-    except (AttributeError, OSError, ValueError):
-        return False
+def _is_ours(out: Path) -> bool:
+    """Whether an earlier run wrote there, though its ledger may have been deleted."""
+    with suppress(InputError):
+        return (out / LEDGER).exists() or "processed" in read_summary(out / SUMMARY, "rf")
+    return False
 
 
 def _check_unmixed(ledger: Ledger, plan: Plan, out: Path) -> None:
@@ -218,5 +202,5 @@ def _check_unmixed(ledger: Ledger, plan: Plan, out: Path) -> None:
     if stale:
         raise InputError(
             f"{out}: holds {len(stale)} events, such as {' '.join(min(stale))}, that were made "
-            f"with other settings (see {SUMMARY}) and are not in this input; choose another --out"
+            f"with other settings (see {SUMMARY}) and are not in this input; choose another `out`"
         )

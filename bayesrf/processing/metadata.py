@@ -101,7 +101,7 @@ def fetch_stations(
             sites[site].append(channel)
     lack = f"{service.url} lists no channel {channels or codes}"
     if not sites:
-        raise InputError(f"{', '.join(names)}: {lack}; check the codes, --service and --channels")
+        raise InputError(f"{', '.join(names)}: {lack}; check the codes, `service` and `channels`")
     for name in names:
         folder.facts["outcome"].pop(f"{name} ", None)
     absent = [name for name in names if not any(fnmatchcase(site, name) for site in sites)]

@@ -142,7 +142,7 @@ def _load(pieces: Sequence[Piece], start: float, end: float) -> list[Segment]:
 def _filter(band: tuple[float, float], delta: float) -> Array:
     if band[0] >= 0.4 / delta:
         raise InputError(
-            f"samples {delta:g} s apart hold nothing in --band {band[0]:g}:{band[1]:g}"
+            f"samples {delta:g} s apart hold nothing in `band={band[0]:g}:{band[1]:g}`"
         )
     if band[1] >= 0.45 / delta:
         return butter(2, band[0], "highpass", fs=1 / delta, output="sos")

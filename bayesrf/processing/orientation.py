@@ -81,7 +81,7 @@ def orientation_notice(
     return Notice(
         "misoriented",
         f"{where} seems to point {found.angle:.0f} ± {found.error:.0f} degrees clockwise of "
-        f"that, by {found.events} events. Use --orient auto to correct it. A dipping interface "
+        f"that, by {found.events} events. Use `orient='auto'` to correct it. A dipping interface "
         "can mimic this if the events come from one side.",
     )
 

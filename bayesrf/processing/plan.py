@@ -55,7 +55,7 @@ class Plan:
         if not pieces:
             codes = sorted({p.code for name in self.stations for p in archive.stations[name]})
             raise InputError(
-                f"--channels {channels}: none of {', '.join(codes[:12])} fits; correct it"
+                f"`channels={channels}`: none of {', '.join(codes[:12])} fits; correct it"
             )
         self._placed = {p.station: p for p in pieces if not math.isnan(p.notes.latitude)}
         if (
@@ -70,7 +70,7 @@ class Plan:
             )
             raise InputError(
                 f"where the stations stand is unknown: {have}; give StationXML or a list of "
-                "stations with --inventory"
+                "stations with `inventory`"
             )
         named = (
             [(quake, None) for quake in catalogue.quakes]
@@ -134,14 +134,14 @@ class Plan:
         if not found:
             raise InputError(
                 "the earthquakes are unknown: no header has evla and evlo; give QuakeML or a list "
-                "of events with --events"
+                "of events with `events`"
             )
         self._note_strays(pieces, [pair for pairs in found.values() for pair in pairs])
         for files, meaning in ((assumed, "the origin"), (at_p, "the onset of P")):
             if files:
                 message = (
                     f"{len(files)} files, such as {files[0]}, have neither header o nor a, so "
-                    f"their reference time is taken as {meaning}. If it is not, give --events."
+                    f"their reference time is taken as {meaning}. If it is not, give `events`."
                 )
                 self.notices.append(Notice("origin_assumed", message))
         return [pair for pairs in found.values() for pair in pairs]
@@ -164,7 +164,7 @@ class Plan:
             for piece in self.archive.between(name, *(quake.time + lag for lag in _AROUND))
         }
         strays = (p.file for p in pieces if p.notes.quake is None and id(p) not in used)
-        reason = "its header names no earthquake; give --events"
+        reason = "its header names no earthquake; give `events`"
         self.archive.rejected += [Rejection(file, reason) for file in dict.fromkeys(strays)]
 
 

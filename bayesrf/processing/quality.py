@@ -69,13 +69,13 @@ def fault_of(facts: Facts, standards: Standards) -> str:
     if not standards.checked:
         return ""
     if facts.snr < standards.snr:
-        return f"signal-to-noise ratio {facts.snr:.2f} is under --min-snr {standards.snr:g}"
+        return f"signal-to-noise ratio {facts.snr:.2f} is under `min_snr={standards.snr:g}`"
     if not _NEAR_ZERO[0] <= facts.peak_time <= _NEAR_ZERO[1]:
         return f"direct P is not the largest pulse on the radial: one at {facts.peak_time:.1f} s is"
     if facts.peak <= 0:
         return "direct P is negative on the radial; check the sensor's orientation and polarity"
     if facts.fit < standards.fit:
-        return f"fit {facts.fit:.1f}% is under --min-fit {standards.fit:g}"
+        return f"fit {facts.fit:.1f}% is under `min_fit={standards.fit:g}`"
     return ""
 
 

@@ -64,7 +64,7 @@ def axes_of(
     pieces = [own[0] for own in sensor]
     channels = [_epoch(piece, epochs, time) for piece in pieces]
     dips = np.array([piece.notes.dip for piece in pieces])
-    if dips[0] == -180:  # cmpinc holds the dip of StationXML, which is a common slip
+    if dips[0] == -180:  # cmpinc holds the dip of StationXML, which is a common mistake
         dips += 90
     guesses = _BY_LETTER | (_UNSTATED if turned else {})
     if pieces[1].code.endswith("N"):  # beside N and E, U is up
@@ -124,8 +124,8 @@ def _pointing(piece: Piece, choices: list[tuple[float, float] | None]) -> tuple[
         if not math.isnan(azimuth) and not (upright and math.isnan(dip)):
             return azimuth, 0.0 if math.isnan(dip) else dip
     raise InputError(
-        f"the azimuth of {piece.code} is unknown; give an --inventory that has it, or header "
-        "cmpaz, or --orient auto to measure it"
+        f"the azimuth of {piece.code} is unknown; give an `inventory` that has it, or header "
+        "cmpaz, or `orient='auto'` to measure it"
     )
 
 

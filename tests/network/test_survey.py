@@ -228,14 +228,13 @@ def test_bad_options_are_refused_before_anything_is_written(copy):
 
 
 def test_a_full_disk_ends_the_run_with_one_line_and_no_half_result(copy, monkeypatch, capsys):
-    def full(path, content):
-        with path.open("wb") as file:
-            file.write(content[:100])
+    def full(scratch, path):
+        assert scratch.stat().st_size
         raise OSError(errno.ENOSPC, "No space left on device")
 
     shutil.rmtree("out/XX.BBB")
     before = sorted(Path("out").rglob("*"))
-    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setattr(Path, "replace", full)
     assert main(SURVEY) == 1
     assert re.fullmatch(r"bayesrf: out: the disk is full .*\n", capsys.readouterr().err)
     assert sorted(Path("out").rglob("*")) == before

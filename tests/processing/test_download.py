@@ -6,9 +6,13 @@ import re
 import shlex
 import shutil
 import socket
+from email.utils import formatdate
 from functools import cache
+from inspect import signature
 from io import BytesIO
 from itertools import pairwise
+from time import time
+from urllib.request import OpenerDirector
 
 import obspy
 import pytest
@@ -142,7 +146,7 @@ class TestSelection:
         outcomes = run()
         assert [names(tmp_path / o.file) for o in outcomes[:2]] == [sorted(hh), sorted(bh)]
         assert "open" in outcomes[2].reason
-        assert "--channels" in outcomes[3].reason
+        assert "`channels`" in outcomes[3].reason
 
     def test_an_instrument_without_data_yields_to_the_next(self, centre, run, tmp_path):
         centre.stations = [station("ONE", channels=[f".{b}H{c}" for b in "BH" for c in "ZNE"])]
@@ -240,11 +244,11 @@ class TestStatuses:
 
     @pytest.mark.parametrize("status", [429, 503])
     def test_retry_after_is_honoured(self, centre, run, waits, status):
-        date = {"Date": "Sun, 05 Jan 2020 10:00:00 GMT"}
-        asked = "17", "Sun, 05 Jan 2020 10:00:45 GMT", "soon", "1"
-        centre.first("dataselect", *(Reply(status, {"Retry-After": a, **date}) for a in asked))
+        asked = "17", formatdate((due := int(time()) + 200), usegmt=True), "soon", "1"
+        centre.first("dataselect", *(Reply(status, {"Retry-After": a}) for a in asked))
         assert statuses(run()) == ["downloaded"]
-        assert waits == [17, 45, 8, 16]
+        assert due - time() <= waits.pop(1) <= 200
+        assert waits == [17, 8, 16]
 
     def test_a_pause_holds_for_the_next_record_too(self, busy, run, waits):
         busy.first("dataselect", Reply(429, {"Retry-After": "9"}))
@@ -316,7 +320,19 @@ def test_miniseed_is_whole_only_at_the_end_of_a_record(order, tmp_path):
             fdsn.channels_in(broken)
 
 
+def test_obspy_still_has_the_private_parts_that_the_service_uses():
+    remedy = "ObsPy's FDSN client has changed; mend Service in bayesrf/io/raw/fdsn.py"
+    assert "_discover_services" in signature(fdsn.Client).parameters, remedy
+    client = fdsn.Client("http://127.0.0.1", _discover_services=False)
+    assert isinstance(getattr(client, "_url_opener", None), OpenerDirector), remedy
+
+
 class TestResumption:
+    def test_a_record_that_was_cut_on_disk_is_not_taken_for_whole(self, run, tmp_path):
+        run()
+        (tmp_path / FIRST).write_bytes((tmp_path / FIRST).read_bytes()[:-100])
+        assert statuses(run()) == ["failed"]
+
     def test_a_killed_run_goes_on(self, busy, run, tmp_path):
         def kill(stage, done):
             if stage == "record 4 of 5":  # the folder as a kill would leave it, with no clean-up
@@ -452,10 +468,10 @@ class TestCommand:
         assert said in err
         assert err.count("\n") == 1
 
-    def test_names_are_resolved_alike_by_every_obspy(self):
+    def test_names_are_resolved_whatever_their_case(self):
         assert fdsn.address("iris", "") == fdsn.address("EarthScope", "")
         with pytest.raises(InputError, match="did you mean 'geofon'"):
-            fdsn.address("geofone", "--service")
+            fdsn.address("geofone", "service")
 
     def test_a_password_is_refused_and_not_repeated(self, centre, run):
         with pytest.raises(InputError, match="no login") as refusal:

@@ -254,7 +254,7 @@ def test_channels_that_the_inventory_lacks_draw_a_warning(tmp_path):
 
 
 def test_a_run_that_keeps_nothing_still_gives_its_warnings(tmp_path):
-    with pytest.raises(InputError, match=r"negative.*1[67]\d ± .*--orient auto"):
+    with pytest.raises(InputError, match=r"negative.*1[67]\d ± .*`orient='auto'`"):
         run(joined(record(e, azimuths=(170, 260)) for e in QUAKES[:4]), tmp_path, QUAKES[:4])
 
 
@@ -367,7 +367,7 @@ def test_every_bad_event_has_its_reason_and_stops_nothing(tmp_path):
         ("signal-to-noise", lambda e: record(e, noise=1.0)),
         ("direct P is negative", altered(reversed_p)),
         ("one at 7.0 s", altered(late_pulse)),
-        ("under --min-fit", altered(noisy_radial)),
+        ("under `min_fit=", altered(noisy_radial)),
         ("outlier", altered(other_earth)),
         *[("", record)] * 4,
     ]
@@ -480,12 +480,12 @@ def test_names_stay_text_and_a_users_events_csv_is_spared(tmp_path):
     ("options", "words"),
     [
         ({"method": "weiner"}, "did you mean 'wiener'"),
-        ({"gauss": float("nan")}, "--gauss nan"),
-        ({"window": "0:60"}, "--window 0:60"),
-        ({"band": "4:0.05"}, "rising"),
-        ({"water_level": 0.01}, "not used by --method iterative"),
+        ({"gauss": float("nan")}, "`gauss=nan`"),
+        ({"window": "0:60"}, "`window=0:60`"),
+        ({"band": "4:0.05"}, "`band=4:0.05`: give FROM:TO"),
+        ({"water_level": 0.01}, "not used by `method='iterative'`"),
         ({"rotation": "lqt", "surface_vp": 5800}, "km/s"),
-        ({"distance": "0:180"}, "within 20:110"),
+        ({"distance": "0:180"}, "from 20 to 110"),
         ({"orient": "left"}, "auto, or degrees"),
         ({"station": "ABC"}, "only from XX.STA"),
         ({"channels": "HH?"}, "none of BHE, BHN, BHZ"),

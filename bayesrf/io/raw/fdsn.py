@@ -2,18 +2,19 @@
 
 import io
 import re
-import struct
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import UTC
-from email.utils import parsedate_to_datetime
-from time import sleep, time
+from contextlib import suppress
+from time import sleep
 from typing import Any, TypeVar
 from urllib.request import BaseHandler
 
 import obspy
 from obspy.clients.fdsn import Client
 from obspy.clients.fdsn.header import URL_MAPPING_SUBPATHS, URL_MAPPINGS
+from obspy.io.mseed.util import get_record_information
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._version import __version__
@@ -25,10 +26,7 @@ _LONGEST_WAIT = 300.0  # s
 _SHORTEST_SEARCH = 86400.0  # s of a catalogue that are not split further
 _SHORTEST_WINDOW = 30.0  # s of a channel that are not split further
 
-# ObsPy 1.4 has no EARTHSCOPE, and older addresses for the other two.
-_EARTHSCOPE = "https://service.earthscope.org"
 _NAMES = {name: url for name, url in URL_MAPPINGS.items() if name not in URL_MAPPING_SUBPATHS}
-_NAMES |= {"EARTHSCOPE": _EARTHSCOPE, "IRIS": _EARTHSCOPE, "USGS": "https://earthquake.usgs.gov"}
 _MEANINGS = {
     400: "the request was refused",
     401: "the data need a login, and only open data can be fetched",
@@ -72,18 +70,20 @@ class _LastAnswer(BaseHandler):
     https_request, https_response = http_request, http_response
 
 
-def address(service: str, flag: str) -> str:
+def address(service: str, argument: str) -> str:
     """The base URL of a data centre that is given by name or by URL."""
     if "@" in service or "?" in service:  # not repeated, since it may hold a password
-        raise InputError(f"{flag}: give a URL with no login or query, such as https://example.org")
+        raise InputError(f"`{argument}`: give a URL with no login or query, as https://example.org")
     if service.upper() in _NAMES:
         return str(_NAMES[service.upper()])
     if not re.search(r"[:/.]", service):
         known = suggest(service, sorted(name.lower() for name in _NAMES))
-        raise InputError(f"{flag} {service!r}: is neither a URL nor a known data centre; {known}")
+        raise InputError(
+            f"`{argument}={service!r}`: is neither a URL nor a known data centre; {known}"
+        )
     url = re.sub(r"/fdsnws(/.*)?$", "", service).rstrip("/")
     if not re.fullmatch(Client.URL_REGEX, url, re.IGNORECASE):
-        raise InputError(f"{flag} {service!r}: give a URL such as https://example.org")
+        raise InputError(f"`{argument}={service!r}`: give a URL such as https://example.org")
     return url
 
 
@@ -103,7 +103,7 @@ class Service:
         # Only parameters that every service must take are sent, so no WADL is needed.
         self._client = Client(url, timeout=timeout, _discover_services=False)
         self._client.request_headers["User-Agent"] += f" bayesrf/{__version__}"
-        self._client._url_opener.add_handler(self._last)
+        self._client._url_opener.add_handler(self._last)  # private: a test watches over it
 
     def stations(self, network: str, station: str, channels: str) -> obspy.Inventory | None:
         """Every epoch of `channels`, a comma list, with its sensitivity; None if there is none."""
@@ -214,7 +214,8 @@ class Service:
             raise _TooLarge(reason)
         if status < 500 and status not in (408, 429):
             raise ServiceError(reason)
-        self._pause = _retry_after(headers)
+        with suppress(InvalidHeader):
+            self._pause = Retry().parse_retry_after(headers.get("Retry-After", "0"))
         if self._pause > _LONGEST_WAIT:
             raise Overloaded(
                 f"{self.url}: HTTP {status}, and it asks for a pause of {self._pause / 60:.0f} "
@@ -223,57 +224,32 @@ class Service:
         raise Unavailable(reason)
 
 
-def channels_in(body: bytes) -> set[tuple[str, ...]]:
-    """The network, station, location and code of each; ValueError unless it is whole miniSEED."""
-    if not _records(body):
-        raise ValueError("it is empty")
-    try:
-        with warnings.catch_warnings(action="ignore"):
+def channels_in(body: bytes, checked: bool = False) -> set[tuple[str, ...]]:
+    """The network, station, location and code of each; ValueError unless it is whole miniSEED.
+
+    What has been `checked` before is not gone through record by record, which is slow.
+    """
+    with warnings.catch_warnings(action="ignore"):
+        if not (body if checked else _records(body)):
+            raise ValueError("it is empty")
+        try:
             stream = obspy.read(io.BytesIO(body), format="MSEED")
-    except Exception:
-        raise ValueError("its miniSEED records cannot be decoded") from None
+        except Exception:
+            raise ValueError("its miniSEED records cannot be decoded") from None
     keys = "network", "station", "location", "channel"
     return {tuple(trace.stats[key].upper() for key in keys) for trace in stream if len(trace)}
 
 
 def _records(body: bytes) -> list[bytes]:
-    """miniSEED cut into its records. ObsPy would pass over a broken last one."""
+    """miniSEED cut into its records. ObsPy's reader would pass over a broken last one."""
     records, start = [], 0
     while start < len(body):
-        end = start + _record_length(body[start : start + 4096])
-        if not start < end <= len(body):
+        try:
+            length = get_record_information(io.BytesIO(body[start : start + 4096]))["record_length"]
+        except Exception:  # whatever the damage leads to
+            length = 0
+        if not 0 < length <= len(body) - start:
             raise ValueError(f"no whole miniSEED record at byte {start}")
-        records.append(body[start:end])
-        start = end
+        records.append(body[start : start + length])
+        start += length
     return records
-
-
-def _record_length(head: bytes) -> int:
-    """Bytes in the record that starts with `head`, by its blockette 1000; 0 if it is no record."""
-    if len(head) < 64 or head[6] not in b"DRQM":
-        return 0
-    year, day = struct.unpack_from(">HH", head, 20)
-    order = ">" if 1900 <= year <= 2100 and day <= 366 else "<"
-    previous, (offset,) = 0, struct.unpack_from(order + "H", head, 46)
-    while previous < offset <= len(head) - 8:
-        kind, following, power = struct.unpack_from(order + "HHxxB", head, offset)
-        if kind == 1000:
-            return 1 << power if power >= 6 else 0
-        previous, offset = offset, following
-    return 0
-
-
-def _retry_after(headers: Mapping[str, str]) -> float:
-    """Seconds that a Retry-After header asks for, as a number or a date; 0 if it is neither."""
-
-    def moment(text: str) -> float:
-        date = parsedate_to_datetime(text)
-        return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
-
-    text = headers.get("Retry-After", "").strip()
-    if re.fullmatch(r"[0-9]+(\.[0-9]*)?", text):
-        return float(text)
-    try:  # by the server's clock, which ours may be far from
-        return max(0.0, moment(text) - (moment(headers["Date"]) if "Date" in headers else time()))
-    except (ValueError, OverflowError):
-        return 0.0

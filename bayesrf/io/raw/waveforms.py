@@ -10,7 +10,7 @@ import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -222,10 +222,12 @@ def _read(path: str, **options: Any) -> Iterable[Any]:
 
     @uncompress_file
     def unpacked(name: str) -> Any:
-        for kind, is_format in _formats():
-            if is_format(name):
-                return obspy.read(glob.escape(name), kind, check_compression=False, **options)
-        return obspy.Stream()
+        try:
+            return obspy.read(glob.escape(name), check_compression=False, **options)
+        except TypeError as error:
+            if not str(error).startswith("Unknown format"):
+                raise
+            return obspy.Stream()  # so that a note in an archive does not spoil the rest
 
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -237,20 +239,3 @@ def _read(path: str, **options: Any) -> Iterable[Any]:
         for trace in stream
         if 1e-4 <= trace.stats.delta <= 2 and trace.data.dtype.kind in "fiu"
     ]
-
-
-@cache
-def _formats() -> list[tuple[str, Callable[[str], bool]]]:
-    """ObsPy's tests for each format. Its own search would also load pickles, before version 1.5."""
-    from obspy.core.util.base import ENTRY_POINTS
-    from obspy.core.util.misc import buffered_load_entry_point
-
-    def test(point: Any, name: str) -> bool:
-        group = f"obspy.plugin.waveform.{point.name}"
-        try:
-            return bool(buffered_load_entry_point(point.dist.name, group, "isFormat")(name))
-        except Exception:  # some choke on what is not theirs
-            return False
-
-    points = ENTRY_POINTS["waveform"]
-    return [(kind, partial(test, point)) for kind, point in points.items() if kind != "PICKLE"]

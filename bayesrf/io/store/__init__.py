@@ -1,6 +1,6 @@
 """The one place that writes, versions and resumes."""
 
-from bayesrf.io.store.files import check_output, output_folder, replacing
+from bayesrf.io.store.files import check_names, check_output, output_folder, replacing
 from bayesrf.io.store.formats import FORMATS, upgrade, version
 from bayesrf.io.store.outputs import (
     json_text,
@@ -14,6 +14,7 @@ from bayesrf.io.store.tables import csv_lines, csv_text, records_csv
 
 __all__ = [
     "FORMATS",
+    "check_names",
     "check_output",
     "csv_lines",
     "csv_text",

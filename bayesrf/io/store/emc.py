@@ -17,7 +17,6 @@ from bayesrf._version import __version__
 from bayesrf.data.lattice import Lattice
 from bayesrf.io.store.formats import upgrade, version
 from bayesrf.io.store.netcdf import Group, read_groups
-from bayesrf.io.store.outputs import unreadable
 
 MISSING = np.float32(99999.0)
 _UNITS = {"km/s": "km.s-1", "%": "percent", "": "1", "σ": "1"}
@@ -107,15 +106,16 @@ def emc_bytes(group: Group) -> bytes:
 
 def read_emc(path: Path, needed: tuple[str, ...], command: str) -> tuple[Lattice, dict, dict]:
     """The lattice, variables and attributes of a file that `command` wrote, with those `needed`."""
+    foreign = InputError(f"{path}: is missing or damaged; give what bayesrf {command} wrote")
     try:
         groups, attrs = read_groups(path)
         number = attrs["format"]
     except (OSError, KeyError, ValueError):
-        raise unreadable(path) from None
+        raise foreign from None
     upgrade("grid", number, path, attrs, groups)
     values = {name: own.values for name, own in groups.get("", Group()).variables.items()}
     if not {"latitude", "longitude", *needed} <= values.keys():
-        raise InputError(f"{path}: is damaged or another job's; give what bayesrf {command} wrote")
+        raise foreign
     lattice = Lattice(values.pop("latitude"), values.pop("longitude"))
     masked = {n: np.where(v == MISSING, np.nan, v).astype(float) for n, v in values.items()}
     return lattice, masked, attrs

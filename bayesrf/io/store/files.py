@@ -2,9 +2,10 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from bayesrf._errors import InputError
 
@@ -19,6 +20,15 @@ def check_output(out: str | os.PathLike[str] | None) -> None:
         raise InputError(f"{nearest}: is a file, not a folder; choose another `out`")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest}: is not writable; choose another `out`")
+
+
+def check_names(folder: Path, names: Iterable[str], ours: bool, given: Any) -> None:
+    """Refuse to write over files of those `names` unless they are `ours`, or over input `given`."""
+    check_output(folder)
+    source = isinstance(given, str | os.PathLike) and os.path.exists(given) and given
+    for path in (folder / name for name in names):
+        if path.exists() and (not ours or (source and path.samefile(source))):
+            raise InputError(f"{path}: would be overwritten; choose another `out`")
 
 
 def output_folder(path: str | os.PathLike[str]) -> Path:

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
 from bayesrf.io.store.files import replacing
+from bayesrf.io.store.formats import upgrade, version
 from bayesrf.io.store.outputs import write
+from bayesrf.io.store.resuming import resuming
 from bayesrf.io.store.tables import csv_lines
 
 STATIONS, CATALOGUE, OUTCOMES = "stations.xml", "catalogue.csv", "downloads.csv"
@@ -46,26 +48,27 @@ class Folder:
     is appended for each step, so that a run may be killed at any moment.
     """
 
-    _HEAD = "bayesrf download journal, format 1"
+    _HEAD = "bayesrf download journal, format "
 
     def __init__(self, root: Path) -> None:
         self.root, self._journal = root, root / ".download-journal"
         self.facts: dict[str, dict[str, Any]] = defaultdict(dict)
         if os.path.lexists(self._journal):
             head, *lines = self._journal.read_text("ascii", "replace").split("\n")
-            if head != self._HEAD:
-                raise InputError(f"{self._journal}: is not a known journal; choose another --out")
+            if not head.startswith(self._HEAD):
+                raise InputError(f"{self._journal}: is not a known journal; choose another `out`")
             for line in lines:
                 try:
                     kind, key, value = json.loads(line)
                     self.facts[kind][key] = value
                 except (TypeError, ValueError):  # cut short by a kill
                     continue
+            upgrade("journal", head.removeprefix(self._HEAD), self._journal, self.facts)
         for name in (STATIONS, CATALOGUE, OUTCOMES):
             if not self.may_write(name):
                 raise InputError(
                     f"{root / name}: was written or changed by something else, and would be "
-                    "overwritten; move it away or choose another --out"
+                    "overwritten; move it away or choose another `out`"
                 )
             if not (root / name).exists():  # deleting a file is the way to have it asked for again
                 self.facts[name].clear()
@@ -107,18 +110,20 @@ class Folder:
 
     def save(self) -> None:
         """Write the journal without what has been superseded, and downloads.csv from it."""
+        head = f"{self._HEAD}{version('journal')}"
         facts = ([kind, *fact] for kind, known in self.facts.items() for fact in known.items())
-        write(self._journal, "\n".join([self._HEAD, *map(json.dumps, facts), ""]))
+        write(self._journal, "\n".join([head, *map(json.dumps, facts), ""]))
         with self.writing(OUTCOMES) as scratch:
             write(scratch, csv_lines(Outcome._fields, sorted(self.facts["outcome"].values())))
 
 
 @contextmanager
-def opened(root: Path) -> Iterator[Folder]:
-    """The folder, which is saved however the block ends."""
-    folder = Folder(root)
-    folder.save()
-    try:
-        yield folder
-    finally:
+def opened(out: str | os.PathLike[str]) -> Iterator[Folder]:
+    """The folder, held against other runs. It is saved however the block ends."""
+    with resuming(out, "download") as root:
+        folder = Folder(root)
         folder.save()
+        try:
+            yield folder
+        finally:
+            folder.save()

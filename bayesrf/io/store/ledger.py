@@ -4,7 +4,7 @@ import json
 import math
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +13,9 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.io.store.formats import upgrade, version
+from bayesrf.io.store.resuming import resuming
 
-NAME = ".ledger.sqlite"
+LEDGER = ".ledger.sqlite"
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS outcomes (
     station TEXT, event TEXT, recipe TEXT, inputs TEXT, facts TEXT, outline BLOB, written INTEGER,
@@ -115,23 +116,18 @@ class Ledger:
 
 
 @contextmanager
-def open_ledger(folder: Path, recipe: str) -> Iterator[Ledger]:
-    """The ledger of `folder`, held against other runs. What is not committed is rolled back."""
-    path, connection = folder / NAME, None
+def open_ledger(out: Path, recipe: str) -> Iterator[Ledger]:
+    """The ledger of `out`, held against other runs. What is not committed is rolled back."""
+    path = out / LEDGER
     try:
-        connection = sqlite3.connect(path, timeout=0.5)
-        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        number = connection.execute("PRAGMA user_version").fetchone()[0]
-        upgrade("ledger", number or version("ledger"), path, connection)
-        connection.execute(_SCHEMA)
-        connection.execute(f"PRAGMA user_version = {version('ledger')}")
-        yield Ledger(connection, recipe)
+        with resuming(out, "rf"), closing(sqlite3.connect(path)) as connection:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # saves a lock for each query
+            if number := connection.execute("PRAGMA user_version").fetchone()[0]:
+                upgrade("ledger", number, path, connection)
+            connection.execute(_SCHEMA)
+            connection.execute(f"PRAGMA user_version = {version('ledger')}")
+            yield Ledger(connection, recipe)
+    except sqlite3.OperationalError as error:
+        raise OSError(f"{path}: {error}") from None
     except sqlite3.DatabaseError as error:
-        if "locked" in str(error):
-            raise InputError(f"{folder}: another run is writing to it; wait for that one") from None
-        if isinstance(error, sqlite3.OperationalError):
-            raise OSError(f"{path}: {error}") from None
         raise InputError(f"{path}: is damaged ({error}); delete it to start afresh") from None
-    finally:
-        if connection:
-            connection.close()

@@ -58,7 +58,7 @@ def read_summary(path: Path, kind: str) -> dict[str, Any]:
         summary: dict[str, Any] = json.loads(path.read_bytes())
         number = summary["format"]
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
-        raise unreadable(path) from None
+        raise _unreadable(path) from None
     upgrade(kind, number, path, summary, {})
     return summary | {"format": version(kind)}
 
@@ -68,7 +68,7 @@ def read_netcdf(path: Path, kind: str) -> Stored:
     try:
         groups, attrs = read_groups(path)
     except (OSError, KeyError, ValueError):
-        raise unreadable(path) from None
+        raise _unreadable(path) from None
     return upgraded(groups, attrs, kind, path)
 
 
@@ -77,7 +77,7 @@ def upgraded(groups: dict[str, Group], attrs: dict[str, Any], kind: str, where: 
     try:
         number, summary = attrs["bayesrf_format"], dict(json.loads(attrs["summary"]))
     except (KeyError, ValueError, TypeError):
-        raise unreadable(where) from None
+        raise _unreadable(where) from None
     upgrade(kind, number, where, summary, groups)
     if number != version(kind):
         summary["format"] = version(kind)
@@ -85,7 +85,7 @@ def upgraded(groups: dict[str, Group], attrs: dict[str, Any], kind: str, where: 
     return Stored(summary, groups, attrs)
 
 
-def unreadable(path: Any) -> InputError:
+def _unreadable(path: Any) -> InputError:
     """The error for a file that is not what a run wrote."""
     problem = "is damaged, or is not bayesrf's" if os.path.exists(path) else "does not exist"
     return InputError(f"{path}: {problem}; give the folder that a run wrote")
