@@ -4,7 +4,6 @@ import csv
 import json
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +18,7 @@ from bayesrf.likelihood.fine_structure import cells_of
 from bayesrf.methods.joint.sampled_profile import DEPTH, _profiles
 from tests.helpers import CRUST, SHARED, codes, earth_of, needs_shared, pulse_station
 from tests.report.own_axes import check_own_axes
+from tests.stored import STORED
 
 # Neither its Vp/Vs nor its density follows the rules that the inversions assume.
 EARTH = earth_of(
@@ -210,9 +210,7 @@ def test_snu_is_fitted_with_a_moho_near_30_km(method):
 
 
 def test_a_profile_stored_in_format_1_still_opens_whole():
-    folder = (
-        Path(__file__).parents[1] / "results" / "stored" / "profile-1"
-    )  # never to be regenerated
+    folder = STORED / "profile"
     result, stored = bayesrf.load(folder), json.loads((folder / "summary.json").read_text())
     assert stored.items() <= result.summary().items() and result.profile.sizes["member"] == 3
     column = np.genfromtxt(folder / "profile.csv", delimiter=",", names=True)["vs"]

@@ -13,9 +13,10 @@ from bayesrf.cli import main
 from bayesrf.report.gallery import figures_of
 from bayesrf.report.regions import regions
 from bayesrf.results.predictions import Predictions, weighted_mean
-from tests.helpers import ROOT, flat_times, pulse_station
+from tests.helpers import flat_times, pulse_station
 from tests.report import results
 from tests.report.own_axes import OF_INVERT, check_own_axes
+from tests.stored import STORED
 
 
 def faults(figure):
@@ -266,7 +267,7 @@ def test_the_command_saves_each_format_and_the_same_bytes_again(tmp_path, capsys
 
 
 def test_a_result_without_stored_traces_has_the_other_figures_and_a_page(tmp_path):
-    old = bayesrf.load(ROOT / "tests" / "results" / "stored" / "format-1")
+    old = bayesrf.load(STORED / "posterior")
     assert {"stack-moho", "corner"} < set(figures_of(old)) and "fit" not in figures_of(old)
     old.save(tmp_path)
     assert main(["report", str(tmp_path)]) == 0

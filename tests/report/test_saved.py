@@ -1,16 +1,14 @@
 """`bayesrf plot` on what the other commands stored. The files are never to be regenerated."""
 
 import json
-import lzma
-from pathlib import Path
 
 import h5py
 import pytest
 from matplotlib.image import imread
 
 from bayesrf.cli import main
+from tests.stored import restored
 
-STORED = Path(__file__).parent / "stored" / "format-1"
 FIGURES = {
     "classes.json": ["classes"],
     "layer.json": ["layer"],
@@ -21,11 +19,6 @@ FIGURES = {
     "volume.nc": ["volume"],
     "transition-zone.nc": ["transition-maps", "transition-section"],
 }
-
-
-def restored(name, folder):
-    (folder / name).write_bytes(lzma.decompress((STORED / f"{name}.xz").read_bytes()))
-    return folder / name
 
 
 @pytest.mark.parametrize("name", FIGURES)

@@ -8,6 +8,7 @@ import pytest
 
 import bayesrf
 from tests.helpers import pulse_station
+from tests.stored import STORED
 
 with warnings.catch_warnings(action="ignore"):
     import arviz
@@ -85,7 +86,7 @@ def test_missing_damaged_and_newer_files_get_a_message(result, tmp_path):
 
 
 def test_a_result_stored_in_format_1_still_opens_whole(tmp_path):
-    folder = Path(__file__).parent / "stored" / "format-1"  # never to be regenerated
+    folder = STORED / "posterior"
     result = bayesrf.load(folder)
     stored = json.loads((folder / "summary.json").read_text())
     assert stored.items() <= result.summary().items()
