@@ -30,7 +30,7 @@ def station(folder, place, vs=CRUST, moho=32.0, converged=True):
     np.savetxt(folder / "profile.csv", rows, "%.4f", ",", header="depth,vs,vs_low,vs_high")
     found = moho and {"moho.depth": {"median": moho, "interval_95": [moho - 1, moho + 1]}}
     summary = {"station": folder.name, "model": "profile", "converged": converged}
-    summary |= {"site": dict(zip(("latitude", "longitude"), place, strict=True))}
+    summary |= {"format": 1, "site": dict(zip(("latitude", "longitude"), place, strict=True))}
     summary |= {"parameters": found or {}, "settings": {"vpvs": 1.75}}
     (folder / "summary.json").write_text(json.dumps(summary))
     return folder
