@@ -41,8 +41,8 @@ def resolved_order(back_azimuth: Array) -> int:
 def move_out(filtered: Filtered, slowness: Array, earth: Earth, lags: Array) -> Array:
     """The traces (event, lag) as Ps would come at `SLOWNESS`, through `earth` without its dips."""
     bottom = earth.vs[-1] * 10 * lags[-1]  # km: deep enough for every lag
-    column = earth.flattened().map(lambda field: np.append(field, field[-1]))
-    column.thickness[-1] = bottom
+    vp, vs = (np.append(speeds, speeds[-1]) for speeds in (earth.vp, earth.vs))
+    column = Earth(np.append(earth.thickness, bottom), vp, vs)
     phases = all_phases(len(column.thickness), ("Ps",))
     knots = travel_times(column, np.append(slowness, SLOWNESS), np.array(0.0), phases)
     knots = np.pad(knots, ((1, 0), (0, 0))).T

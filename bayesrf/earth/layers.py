@@ -171,8 +171,6 @@ class Earth:
                     f"need {count + 1} velocities and densities and {count} dips, in one row or "
                     "a row for each Earth"
                 )
-        if (len(self.layers), len(self.interfaces)) != (count + 1, count):
-            raise InputError(f"this Earth needs {count + 1} names of layers, {count} of interfaces")
 
     def possible(self) -> Array:
         """False where interfaces cross under the station or a layer is not a solid."""

@@ -54,8 +54,10 @@ def arrival_times(
     names = (phases,) if isinstance(phases, str) else tuple(phases)
     for name in set(names).difference(NAMES):
         raise InputError(f"`phases` has no {name!r}; {suggest(str(name), NAMES)}")
-    times = travel_times(earth, rays[0], rays[1], all_phases(len(earth.interfaces), names))
-    times = times.reshape(*earth.vp.shape[:-1], len(earth.interfaces), len(names), rays.shape[1])
+    if len(earth.interfaces) != (count := earth.thickness.shape[-1]):
+        raise InputError(f"`earth` has {count} interfaces, but the names {earth.interfaces}")
+    times = travel_times(earth, rays[0], rays[1], all_phases(count, names))
+    times = times.reshape(*earth.thickness.shape, len(names), rays.shape[1])
     if earth.vp.ndim > 1:
         times[~earth.possible()] = np.nan
     labels = _labels(times.shape, earth.interfaces, names, rays.tobytes())
