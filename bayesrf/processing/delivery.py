@@ -29,16 +29,8 @@ _DIGITS = {
     "fit": 1,
     "turn": 1,
 }
-_COLUMNS = (
-    "event",
-    "station",
-    "status",
-    "reason",
-    "time",
-    *[*_DIGITS][:-1],
-    "misorientation",
-    "file",
-)
+_NUMBERS = ["misorientation" if name == "turn" else name for name in _DIGITS]
+_COLUMNS = "event", "station", "status", "reason", "time", *_NUMBERS, "file"
 _REMARKS = {
     "gain_not_applied": "samples are far under one count, so they are taken as corrected already "
     "and their unequal gains are not applied",
@@ -72,7 +64,7 @@ class Delivery:
         self.stations: dict[str, dict[str, Any]] = {}
         self.notices: list[Notice] = []
         self.why_none, self._remarks = "", Counter[str]()
-        blanks: list[Any] = [math.nan] * (len(_COLUMNS) - 4)
+        blanks: list[Any] = [None] * (len(_COLUMNS) - 4)
         lost = (["", "", "rejected", f"{entry.file}: {entry.reason}", *blanks] for entry in unread)
         rows = (row for station in ledger.stations() for row in self._station(station))
         write(out / EVENTS, csv_lines(_COLUMNS, (row for part in (rows, lost) for row in part)))
@@ -88,15 +80,8 @@ class Delivery:
         for event, (facts, *_) in sorted(outcomes.items()):
             numbers = [round(getattr(facts, name), digits) for name, digits in _DIGITS.items()]
             status = "rejected" if reasons[event] else "kept"
-            yield [
-                event,
-                station,
-                status,
-                reasons[event],
-                iso_time(facts.time),
-                *numbers,
-                files.get(event, ""),
-            ]
+            time, file = iso_time(facts.time), files.get(event, "")
+            yield [event, station, status, reasons[event], time, *numbers, file]
             self._remarks.update(facts.remarks)
         found = orientations(outcome.facts for outcome in outcomes.values())
         turned = {o.facts.sensor: o.facts.turned for o in outcomes.values()}

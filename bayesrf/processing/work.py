@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -34,29 +35,24 @@ class _Group(NamedTuple):
     digest: str
 
 
+@dataclass
 class Work:
     """Brings the ledger up to date. `done` holds the stations and events that it had to read."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        ledger: Ledger,
-        recipe: Recipe,
-        selection: Selection,
-        least_snr: float,
-        progress: Progress,
-        pool: Workers,
-    ) -> None:
-        self._plan, self._ledger, self._recipe, self._selection = plan, ledger, recipe, selection
-        self._least_snr, self._progress = least_snr, progress
-        self._pool = pool
-        self.done: set[tuple[str, str]] = set()
+    plan: Plan
+    ledger: Ledger
+    recipe: Recipe
+    selection: Selection
+    least_snr: float
+    progress: Progress
+    pool: Workers
+    done: set[tuple[str, str]] = field(default_factory=set)
 
     def turns(self) -> Turns:
         """The corrections that the events so far ask for, in whole degrees so that they settle."""
         turns = {}
-        for name in self._plan.stations if self._recipe.orient == "auto" else ():
-            found = orientations(outcome.facts for outcome in self._ledger.outcomes(name).values())
+        for name in self.plan.stations if self.recipe.orient == "auto" else ():
+            found = orientations(outcome.facts for outcome in self.ledger.outcomes(name).values())
             turns[name] = {
                 s: float(round(o.angle)) for s, o in sorted(found.items()) if o.angle is not None
             }
@@ -64,19 +60,19 @@ class Work:
 
     def run(self, turns: Turns) -> None:
         """Process whatever the ledger lacks, or has from other inputs."""
-        ledger, saved = self._ledger, time.monotonic()
-        together = self._recipe.method == "eigenimage"
-        least_snr = self._least_snr if together else 0.0
+        ledger, saved = self.ledger, time.monotonic()
+        together = self.recipe.method == "eigenimage"
+        least_snr = self.least_snr if together else 0.0
         groups, sent = self._stale(turns, together, least_snr), deque[_Group]()
-        size = 1 if self._pool.is_here or together else _BATCH
+        size = 1 if self.pool.is_here or together else _BATCH
 
         def batches() -> Iterator[list[_Group]]:
             while batch := list(islice(groups, size)):
                 sent.extend(batch)
                 yield batch
 
-        job = partial(_process, self._recipe, turns, least_snr, self._pool.is_here)
-        for batch in self._pool.map(job, batches()):
+        job = partial(_process, self.recipe, turns, least_snr, self.pool.is_here)
+        for batch in self.pool.map(job, batches()):
             for outcomes in batch:
                 event, records, digest = sent.popleft()
                 for (task, _), outcome in zip(records, outcomes, strict=True):
@@ -89,12 +85,12 @@ class Work:
         ledger.commit()
 
     def _stale(self, turns: Turns, together: bool, least_snr: float) -> Iterator[_Group]:
-        ledger = self._ledger
-        for count, (event, quake, tasks) in enumerate(self._plan):
-            self._progress("deconvolving", count / len(self._plan))
+        ledger = self.ledger
+        for count, (event, quake, tasks) in enumerate(self.plan):
+            self.progress("deconvolving", count / len(self.plan))
             wanted = []
             for task in tasks:
-                facts = locate(quake, task, self._plan.placed(task.station), self._selection)
+                facts = locate(quake, task, self.plan.placed(task.station), self.selection)
                 if not facts.fault:
                     wanted.append((task, facts))
                 # A rerun on the new waveforms alone leaves the old events as they are.

@@ -593,3 +593,14 @@ def test_pb01_and_qilian_run_from_their_files_as_they_are(tmp_path):
         "interval_95"
     ]
     assert low < 61 and high > 50  # the range of the source's example picks
+
+
+def test_an_archive_gives_its_records_despite_a_note_and_no_pickle_is_opened(tmp_path):
+    record(QUAKES[0]).write(tmp_path / "plain", "MSEED")
+    record(QUAKES[1]).write(str(tmp_path / "pickled"), "PICKLE")
+    with zipfile.ZipFile(tmp_path / "raw.zip", "w") as archive:
+        archive.writestr("README", "Two earthquakes.")
+        for name in ("plain", "pickled"):
+            archive.write(tmp_path / name, name)
+    run(tmp_path / "raw.zip", tmp_path / "rf", QUAKES[:2])
+    assert [row["reason"][:9] for row in rows(tmp_path / "rf")] == ["", "no record"]

@@ -1,32 +1,18 @@
 """The one place that writes, versions and resumes."""
 
-from bayesrf.io.store.files import check_names, check_output, output_folder, replacing
-from bayesrf.io.store.formats import FORMATS, upgrade, version
-from bayesrf.io.store.outputs import (
-    json_text,
-    read_netcdf,
-    read_summary,
-    save,
-    summary_attrs,
-    write,
-)
-from bayesrf.io.store.tables import csv_lines, csv_text, records_csv
-
-__all__ = [
-    "FORMATS",
-    "check_names",
-    "check_output",
-    "csv_lines",
-    "csv_text",
-    "json_text",
-    "output_folder",
-    "read_netcdf",
-    "read_summary",
-    "records_csv",
-    "replacing",
-    "save",
-    "summary_attrs",
-    "upgrade",
-    "version",
-    "write",
-]
+from bayesrf.io.store.files import check_names as check_names
+from bayesrf.io.store.files import check_output as check_output
+from bayesrf.io.store.files import output_folder as output_folder
+from bayesrf.io.store.files import replacing as replacing
+from bayesrf.io.store.formats import FORMATS as FORMATS
+from bayesrf.io.store.formats import upgrade as upgrade
+from bayesrf.io.store.formats import version as version
+from bayesrf.io.store.outputs import json_text as json_text
+from bayesrf.io.store.outputs import read_netcdf as read_netcdf
+from bayesrf.io.store.outputs import read_summary as read_summary
+from bayesrf.io.store.outputs import save as save
+from bayesrf.io.store.outputs import summary_attrs as summary_attrs
+from bayesrf.io.store.outputs import write as write
+from bayesrf.io.store.tables import csv_lines as csv_lines
+from bayesrf.io.store.tables import csv_text as csv_text
+from bayesrf.io.store.tables import records_csv as records_csv
