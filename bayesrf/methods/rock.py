@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain
-from pathlib import Path
 from typing import Any, TypedDict
 
 import numpy as np
@@ -86,8 +85,7 @@ def rock_properties(
         raise InputError("give the folder of a result, or a value: `vpvs='normal(1.79, 0.06)'`")
     if layer is not None and not results:
         raise InputError("`layer` names a layer of a result; give its folder")
-    if out is not None:
-        check_output(Path(out))
+    check_output(out)
     entries, notices = [], list[Notice]()
     stated, sampled = _stated({"vpvs": vpvs, "vp": vp}), _sampled(results or (), layer, notices)
     for entry, draws, is_mantle in chain(stated, sampled):

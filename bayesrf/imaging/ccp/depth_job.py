@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from itertools import compress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,10 +52,9 @@ class DepthJob:
         out: str | os.PathLike[str] | None,
         reading: Mapping[str, Any],
     ) -> None:
-        self.band, self.seed = _band("--band", band), check_seed(seed)
+        self.band, self.seed = _band("band", band), check_seed(seed)
         self.depths, self.out = depths, out
-        if out is not None:
-            check_output(Path(out))
+        check_output(out)
         self.stations, self.backgrounds = Stations(data, positions, **reading), backgrounds
         self.used: list[Placed] = []
         self.traces, self.notices = 0, list[Notice]()

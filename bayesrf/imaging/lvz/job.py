@@ -3,7 +3,6 @@
 import os
 from collections import defaultdict
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any, TypedDict
 
 import numpy as np
@@ -86,8 +85,7 @@ def detect_lvz(
     if not 0 < false_alarm < 0.5:
         raise InputError(f"`false_alarm={false_alarm:g}`: give a share under 0.5, such as 0.05")
     depth = check_number("depth", depth, 0, _DEPTHS[-1], "km", above=True, optional=True)
-    if out is not None:
-        check_output(Path(out))
+    check_output(out)
     network = Stations(data, stations, gauss=gauss, baz=baz, skip=out, progress=progress, **reading)
     entries, rows, lags = {}, {}, lags_of(window)
     for station in network:

@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -93,8 +92,7 @@ def pn_velocity(
         The contents of pn.json (docs/pn.md).
     """
     seed, ranges = check_seed(seed), choice.parse_sectors(sectors)
-    if out is not None:
-        check_output(Path(out))
+    check_output(out)
     crusts, places, lost, notices = choice.load_crusts(crust)
     if stations is not None:
         for site in read_inventory(stations).channels:
