@@ -8,8 +8,7 @@ from bayesrf._types import Array
 from bayesrf.classical.bands import Filtered
 from bayesrf.data.traces import Notice
 from bayesrf.earth.layers import Earth
-from bayesrf.forward.phases import all_phases
-from bayesrf.forward.rays import travel_times
+from bayesrf.signal.moveout import source_lags
 from bayesrf.signal.phase_weighted import read_at
 
 TERMS = ("constant", "cos1", "sin1", "cos2", "sin2")
@@ -40,13 +39,7 @@ def resolved_order(back_azimuth: Array) -> int:
 
 def move_out(filtered: Filtered, slowness: Array, earth: Earth, lags: Array) -> Array:
     """The traces (event, lag) as Ps would come at `SLOWNESS`, through `earth` without its dips."""
-    bottom = earth.vs[-1] * 10 * lags[-1]  # km: deep enough for every lag
-    vp, vs = (np.append(speeds, speeds[-1]) for speeds in (earth.vp, earth.vs))
-    column = Earth(np.append(earth.thickness, bottom), vp, vs)
-    phases = all_phases(len(column.thickness), ("Ps",))
-    knots = travel_times(column, np.append(slowness, SLOWNESS), np.array(0.0), phases)
-    knots = np.pad(knots, ((1, 0), (0, 0))).T
-    times = np.array([np.interp(lags, knots[-1], own) for own in knots[:-1]])
+    times = source_lags(lags, slowness, SLOWNESS, (earth.thickness, earth.vp, earth.vs))
     return read_at(filtered.traces.real, times.T / filtered.step).T
 
 

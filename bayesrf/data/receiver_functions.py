@@ -317,7 +317,7 @@ class ReceiverFunctions:
         """
         from bayesrf.io.rf.export import as_dataset
 
-        return as_dataset(self)
+        return as_dataset(self._paired())
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the traces as SAC files, such as ``NET.STA.00001.R.sac``, and give their paths.
@@ -344,7 +344,8 @@ class ReceiverFunctions:
     ) -> Self:
         everyone = *self.rejected, *rejected
         if all(trace.is_transverse for trace in traces):
-            raise InputError(f"no usable radial trace is left. {why_none(rejected or everyone)}")
+            why = why_none(rejected or everyone or pair_events(traces)[1])
+            raise InputError(f"no usable radial trace is left. {why}")
         return replace(
             self, traces=tuple(traces), rejected=everyone, notices=(*self.notices, *notices)
         )

@@ -18,12 +18,13 @@ def source_lags(
     """When `phase` comes at each `slowness` (s/km) if it comes at `lags` at `reference`.
 
     The result is (slowness, lag), in s after direct P. Lags before direct P stay as they are.
+    It is NaN from the first layer that a ray cannot cross.
     """
     thickness, vp, vs = layers
     square = np.append(slowness, reference)[:, None] ** 2
-    per_km = LEGS[phase][0] * np.sqrt(vp**-2.0 - square) + LEGS[phase][1] * np.sqrt(
-        vs**-2.0 - square
-    )
+    with np.errstate(invalid="ignore"):
+        per_km = LEGS[phase][0] * np.sqrt(vp**-2.0 - square)
+        per_km += LEGS[phase][1] * np.sqrt(vs**-2.0 - square)
     bottom = max(lags.max(), 1.0) / per_km[-1, -1]  # km of half-space, enough for every lag
     knots = np.pad((per_km * np.append(thickness, bottom)).cumsum(axis=1), ((0, 0), (1, 0)))
     return np.array([np.interp(lags, knots[-1], own) for own in knots[:-1]]) + np.minimum(lags, 0)

@@ -154,6 +154,13 @@ def test_a_choice_that_makes_no_sense_is_refused(choice, words):
         station().select(**choice)
 
 
+@pytest.mark.parametrize("method", ["select", "stack", "to_xarray"])
+def test_transverses_alone_are_refused(method):
+    data = station()
+    with pytest.raises(InputError, match="transverse trace with no usable radial"):
+        getattr(replace(data, traces=data.traces[1::2]), method)()
+
+
 @pytest.mark.parametrize("gauss", [0.8, 1.5, 2.49])
 def test_lowpass_gives_the_pulses_of_that_gaussian_with_their_peaks(gauss):
     data = station().lowpass(gauss=gauss)

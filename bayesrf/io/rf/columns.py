@@ -10,7 +10,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.checks import first_uneven
 from bayesrf.io.rf.records import Header, Record
-from bayesrf.io.tables.cells import Column, match_heading
+from bayesrf.io.tables.cells import SECONDS, Column, match_heading
 from bayesrf.io.tables.layout import find_header, read_lines
 from bayesrf.io.tables.table import Table, read_table
 
@@ -18,7 +18,7 @@ _LIMIT = 50_000_000  # bytes
 _LEAST_ROWS = 16
 _ANY = {"counts": 1.0}
 _TIMES = ("lag", "lag time", "time lag", "delay", "delay time", "time after p", "seconds")
-_TIME = Column("time", (*_TIMES, "t"), {"s": 1.0, "ms": 1e-3}, several=True)
+_TIME = Column("time", (*_TIMES, "t"), SECONDS, several=True)
 
 
 def _headings(*words: str) -> tuple[str, ...]:

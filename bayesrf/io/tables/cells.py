@@ -13,6 +13,8 @@ import numpy as np
 from bayesrf._types import Array
 
 EMPTY = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null"}
+SECONDS, KM, SPEED = {"s": 1.0, "ms": 1e-3}, {"km": 1.0, "m": 1e-3}, {"km/s": 1.0, "m/s": 1e-3}
+SIGMA = "sd", "std", "error", "uncertainty"  #: what any table may call its column sigma
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _NUMBER = re.compile(r"([+-]?[.,]?\d(?:[.,' ]?\d)*[.,]?)(?:[ed]([+-]?\d+))?\s*(\D*)", re.ASCII)
 _BRACKET = re.compile(r"[(\[{]")

@@ -12,12 +12,11 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.dispersion import KINDS, WAVES, Dispersion
 from bayesrf.data.traces import Rejection
-from bayesrf.io.tables.cells import Column, shown
+from bayesrf.io.tables.cells import SECONDS, SPEED, Column, shown
 from bayesrf.io.tables.layout import is_comment, read_lines
 from bayesrf.io.tables.table import Table, fill_values, read_table
 
-_SPEED = {"km/s": 1.0, "m/s": 1e-3}
-_ERRORS = ("sigma", "sd", "std", "error", "err", "uncertainty", "stdev", "std dev", "std error")
+ERRORS = ("sigma", "sd", "std", "error", "err", "uncertainty", "stdev", "std dev", "std error")
 _LETTERS = {"Rayleigh": "r", "Love": "l", "phase": "c", "group": "u"}
 # What titles and the names of files call them; BayHunter's are rdispph, ldispgr and so on.
 _WORDS = {
@@ -39,18 +38,18 @@ def _curve(wave: str, kind: str) -> tuple[Column, Column]:
     if kind:
         short = {"phase": ("c", "vph", "phv"), "group": ("u", "vg", "vgr", "grv")}[kind]
         names += [name + _LETTERS.get(wave, "") for name in short]
-    errors = [f"{label} {error}".strip() for error in _ERRORS]
-    errors += [text for n, e in product(names, _ERRORS) for text in (f"{n} {e}", f"{e} {n}")]
+    errors = [f"{label} {error}".strip() for error in ERRORS]
+    errors += [text for n, e in product(names, ERRORS) for text in (f"{n} {e}", f"{e} {n}")]
     errors += [f"d{name}" for name in names]
     return (
-        Column(names[0], tuple(names[1:]), _SPEED, (0.03, 12), False),
-        Column(errors[0], tuple(errors[1:]), _SPEED, (0, 12), False),
+        Column(names[0], tuple(names[1:]), SPEED, (0.03, 12), False),
+        Column(errors[0], tuple(errors[1:]), SPEED, (0, 12), False),
     )
 
 
 _CURVES = {label: _curve(*label) for label in product(("", *WAVES), ("", *KINDS))}
-_COLUMNS = (
-    Column("period", ("t", "per.", "periods"), {"s": 1.0, "ms": 1e-3}, (1e-3, 3000), False),
+COLUMNS = (
+    Column("period", ("t", "per.", "periods"), SECONDS, (1e-3, 3000), False),
     Column("frequency", ("f", "freq"), {"Hz": 1.0, "mHz": 1e-3}, (1 / 3000, 1e3), False),
     Column("wave", ("wave type",), required=False),
     Column("kind", ("velocity type",), required=False),
@@ -70,17 +69,16 @@ def read_dispersion(path: str | os.PathLike[str]) -> Dispersion:
     if any(re.match(r"(?i)\s*surf96\s+\w\s+\w\s", line) for line in lines[:300]):
         table = _surf96(str(path), lines)
     else:
-        table = read_table(path, _COLUMNS, _headings, example="period, velocity, sigma")
-    period, mode = _periods(table), _modes(table)
-    curves = [label for label, (speed, _) in _CURVES.items() if speed.name in table.values]
-    if not curves:
+        table = read_table(path, COLUMNS, _headings, example="period, velocity, sigma")
+    period, mode = periods_of(table), modes_of(table)
+    if not (curves := velocities_of(table)):
         raise InputError(f"{table.file}: no column 'velocity'; add or name it")
     rows: list[tuple[str, str, int, float, float, float]] = []
     used, assumed = np.zeros(len(table), dtype=bool), False
-    for wave, kind in curves:
-        velocity = table.values[_CURVES[wave, kind][0].name]
-        sigma = _sigmas(table, (wave, kind), alone=len(curves) == 1)
-        waves, kinds = _labels(table, WAVES, wave), _labels(table, KINDS, kind)
+    for (wave, kind), name in curves.items():
+        velocity = table.values[name]
+        sigma = sigmas_of(table, (wave, kind), alone=len(curves) == 1)
+        waves, kinds = labels_of(table, (wave, kind))
         assumed |= not _stated(table, KINDS, kind)
         given = ~np.isnan(period + velocity)
         own = zip(waves, kinds, mode, period, velocity, sigma, strict=True)
@@ -97,6 +95,11 @@ def read_dispersion(path: str | os.PathLike[str]) -> Dispersion:
     for name in ("velocity", "sigma"):  # m/s give the very same numbers: a fit magnifies rounding
         columns[name] = columns[name].round(12)
     return Dispersion(table.file, rejected=tuple(table.rejected), kind_assumed=assumed, **columns)
+
+
+def velocities_of(table: Table) -> dict[tuple[str, str], str]:
+    """Its columns of velocities, by the wave and the kind that their headings name, if any."""
+    return {label: own.name for label, (own, _) in _CURVES.items() if own.name in table.values}
 
 
 def _surf96(file: str, lines: list[str]) -> Table:
@@ -122,7 +125,7 @@ def _surf96(file: str, lines: list[str]) -> Table:
         raise InputError(
             f"{file}: no line is a velocity; give lines of kind C (phase) or U (group)"
         )
-    fill_values(table, [column for column in _COLUMNS if column.name in _SURF96])
+    fill_values(table, [column for column in COLUMNS if column.name in _SURF96])
     return table
 
 
@@ -130,7 +133,7 @@ def _headings(rows: list[list[str]]) -> Sequence[str]:
     return ("period", "velocity", "sigma")[: len(rows[0])] if rows and len(rows[0]) < 4 else ()
 
 
-def _periods(table: Table) -> Array:
+def periods_of(table: Table) -> Array:
     """In s. Without a header, the first column must not look like frequencies."""
     if "period" not in table.values:
         if "frequency" not in table.values:
@@ -148,12 +151,12 @@ def _periods(table: Table) -> Array:
     return period
 
 
-def _sigmas(table: Table, label: tuple[str, str], alone: bool) -> Array:
+def sigmas_of(table: Table, label: tuple[str, str], alone: bool) -> Array:
     """The errors of one curve (km/s). Programs write 0 where they have none."""
     speed, own = (column.name for column in _CURVES[label])
     errors = [error.name for _, error in _CURVES.values() if error.name in table.values]
     if own not in errors:
-        paired = {error.name for other, error in _CURVES.values() if other.name in table.values}
+        paired = {_CURVES[other][1].name for other in velocities_of(table)}
         if not (spare := [name for name in errors if name not in paired]):
             return np.full(len(table), np.nan)
         if len(spare) > 1 or not alone:
@@ -175,13 +178,14 @@ def _named(text: str, choices: Sequence[str]) -> list[str]:
     return [c for c in choices if re.search(rf"(?<![a-z])(?:{_WORDS[c]})(?:vel|(?![a-z]))", words)]
 
 
-def _labels(table: Table, choices: Sequence[str], headed: str) -> list[str]:
-    """Each row's wave or kind, from `choices`; `headed` is what the velocity's heading says."""
-    return _stated(table, choices, headed) or [choices[0]] * len(table)
+def labels_of(table: Table, label: tuple[str, str]) -> tuple[list[str], list[str]]:
+    """Each row's wave and kind; `label` is what the velocity's heading says of them."""
+    waves, kinds = _stated(table, WAVES, label[0]), _stated(table, KINDS, label[1])
+    return waves or [WAVES[0]] * len(table), kinds or [KINDS[0]] * len(table)
 
 
 def _stated(table: Table, choices: Sequence[str], headed: str) -> list[str]:
-    """As `_labels`, but none where the file does not say."""
+    """Each row's wave or kind, from `choices`; none where the file does not say."""
     name = "wave" if choices is WAVES else "kind"
     others = KINDS if choices is WAVES else WAVES
     labels = [headed] * len(table)
@@ -217,7 +221,8 @@ def _title(table: Table) -> str:
     return " ".join(table.preamble[: -1 if table.has_header else None])
 
 
-def _modes(table: Table) -> list[int]:
+def modes_of(table: Table) -> list[int]:
+    """Each row's mode, from 0 for the fundamental."""
     if "mode" not in table.values:
         if said := _OVERTONE.search(f"{_title(table)} {Path(table.file).name}".lower()):
             raise InputError(

@@ -13,6 +13,7 @@ from bayesrf._types import Array
 from bayesrf.data.head_waves import Crust, HeadWaves
 from bayesrf.data.traces import Rejection
 from bayesrf.earth.sphere import RADIUS, north_and_east, to_vectors
+from bayesrf.io.tables.cells import KM, SECONDS, SIGMA, SPEED
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE, unset
 from bayesrf.io.tables.table import Column, Table, read_table
 from bayesrf.io.tables.times import read_times
@@ -22,7 +23,6 @@ USUAL_VP = 6.4  #: km/s, of a crust whose table gives none
 _MAX_BYTES = 50_000_000
 _DRAWS = 200
 _WGS84 = 6378.137, 0.00669437999  # equatorial radius, km, and squared eccentricity
-_SECONDS, _KM, _SPEED = {"s": 1.0, "ms": 1e-3}, {"km": 1.0, "m": 1e-3}, {"km/s": 1.0, "m/s": 1e-3}
 _TIMES = "traveltime", "tt", "ttime", "pn time", "arrival time", "pick time", "arrival", "time", "t"
 _DEGREES = {"deg": 1.0}
 
@@ -49,17 +49,17 @@ _ARRIVAL = (
     Column("event", ("event id", "evid", "eq", "earthquake", "event name", "orid")),
     *_CODES,
     Column("phase", ("phase name", "iphase"), required=False),
-    Column("sigma", ("sd", "std", "error", "uncertainty"), _SECONDS, (1e-4, 20), False),
+    Column("sigma", SIGMA, SECONDS, (1e-4, 20), False),
     Column(
         "distance",
         ("dist", "epicentral distance", "offset", "range"),
-        _KM | {"deg": np.radians(RADIUS)},
+        KM | {"deg": np.radians(RADIUS)},
         (0, 20_050),
         False,
         unset,
     ),
     Column("back_azimuth", ("baz", "back az", "seaz"), _DEGREES, (-360, 360), False, unset),
-    Column("depth", ("event depth", "evdp", "source depth"), _KM, (-10, 800), False, unset),
+    Column("depth", ("event depth", "evdp", "source depth"), KM, (-10, 800), False, unset),
     *_place("event", "ev", "source", "eq", "origin"),
     *_place("station", "st", "sta", "receiver"),
 )
@@ -69,9 +69,9 @@ _VP = "crust vp", "crustal vp", "vp"
 
 def _with_sd(names: tuple[str, ...], units: dict[str, float], *limits: float) -> list[Column]:
     errors = tuple(f"{n} {word}" for n in names for word in ("sd", "std", "sigma", "error"))
-    errors += ("sd", "sigma", "error") * (units is _KM)
+    errors += ("sd", "sigma", "error") * (units is KM)
     return [
-        Column(names[0], names[1:], units, (limits[0], limits[1]), units is _KM, several=True),
+        Column(names[0], names[1:], units, (limits[0], limits[1]), units is KM, several=True),
         Column(errors[0], errors[1:], units, (0, limits[2]), False, several=True),
     ]
 
@@ -83,8 +83,7 @@ def read_head_waves(
     table, time = _timed(path)
     if len(table) > MAX_ARRIVALS:
         raise InputError(f"{table.file}: {len(table):,} arrivals; the limit is {MAX_ARRIVALS:,}")
-    stations, unknown = _codes(table), np.full(len(table), np.nan)
-    sigma = table.values.get("sigma", unknown)
+    stations, sigma = _codes(table), table.get("sigma")
     usual = np.nanmedian(sigma) if np.isfinite(sigma).any() else 1.0
     events = np.array([name.upper() for name in table.values["event"]], dtype=object)
     waves = HeadWaves(
@@ -95,7 +94,7 @@ def read_head_waves(
         time,
         np.nan_to_num(sigma, nan=usual),
         *_rays(table, stations, places),
-        table.values.get("depth", unknown),
+        table.get("depth"),
         tuple(table.rejected),
     )
     phases = [name.upper() for name in table.values.get("phase", [""] * len(table))]
@@ -112,16 +111,13 @@ def read_head_waves(
 
 def read_crusts(path: str | os.PathLike[str]) -> tuple[dict[str, Crust], list[Rejection]]:
     """Each station's crust, as one layer with independent normal errors, and the rows left out."""
-    columns = *_CODES, *_with_sd(_DEPTH, _KM, 3, 100, 20), *_with_sd(_VP, _SPEED, 4, 7.4, 1)
+    columns = *_CODES, *_with_sd(_DEPTH, KM, 3, 100, 20), *_with_sd(_VP, SPEED, 4, 7.4, 1)
     table = read_table(path, columns, example="station, moho depth")
     steps = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)[:, None]
     # Every depth meets both signs of the error of Vp, which makes the two uncorrelated.
     steps = np.vstack([steps, steps]), np.vstack([steps, -steps])
     defaults = {"moho depth": 0.0, "moho depth sd": 0.0, "crust vp": USUAL_VP, "crust vp sd": 0.0}
-    values = [
-        np.nan_to_num(table.values.get(name, np.full(len(table), usual)), nan=usual)
-        for name, usual in defaults.items()
-    ]
+    values = [np.nan_to_num(table.get(name), nan=usual) for name, usual in defaults.items()]
     crusts: dict[str, Crust] = {}
     for index, (code, depth, sd, vp, vp_sd) in enumerate(zip(_codes(table), *values, strict=True)):
         crust = Crust(depth + sd * steps[0], vp + vp_sd * steps[1])
@@ -143,7 +139,7 @@ def by_code(known: Mapping[str, T], code: str) -> T | None:
 
 def _timed(path: str | os.PathLike[str]) -> tuple[Table, Array]:
     """The table and its times (s), which are numbers, or dates with a time of day."""
-    column = Column("travel time", _TIMES, _SECONDS, (-1e4, 4e9), several=True)
+    column = Column("travel time", _TIMES, SECONDS, (-1e4, 4e9), several=True)
     example = "event, station, travel time, distance, back_azimuth"
     try:
         table = read_table(path, (*_ARRIVAL, column), limit=_MAX_BYTES, example=example)
@@ -171,7 +167,7 @@ def _rays(
     table: Table, stations: Array, places: Mapping[str, tuple[float, float]]
 ) -> tuple[Array, Array]:
     """Distances and back-azimuths: as the table states them, or else from the positions."""
-    has, unknown = table.values, np.full(len(table), np.nan)
+    has = table.values
     if {"distance", "back_azimuth"} <= has.keys():
         if "distance" not in table.stated and not (has["distance"] > 30).any():
             fault = "may be in degrees; head the column 'distance (deg)' or 'distance (km)'"
@@ -183,7 +179,7 @@ def _rays(
             "'back_azimuth', or 'event latitude' and 'event longitude'"
         )
     listed = {code: by_code(places, code) or (np.nan, np.nan) for code in set(stations)}
-    own = np.array([has.get(f"station {key}", unknown) for key in ("latitude", "longitude")])
+    own = np.array([table.get(f"station {key}") for key in ("latitude", "longitude")])
     here = np.where(np.isnan(own), np.array([listed[code] for code in stations]).T, own)
     # On a sphere, distances at high latitudes would be 0.3% short, and the velocity with them.
     chord = _on_ellipsoid(has["event latitude"], has["event longitude"]) - _on_ellipsoid(*here)

@@ -16,16 +16,8 @@ from bayesrf.data.paths import Paths
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth import sphere
 from bayesrf.io.raw.inventory import read_inventory
-from bayesrf.io.tables.cells import Column, shown
-from bayesrf.io.tables.dispersion import (
-    _COLUMNS,
-    _CURVES,
-    _ERRORS,
-    _labels,
-    _modes,
-    _periods,
-    _sigmas,
-)
+from bayesrf.io.tables import dispersion
+from bayesrf.io.tables.cells import KM, SECONDS, Column, shown
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE, unset
 from bayesrf.io.tables.table import Table, read_table
 
@@ -38,7 +30,6 @@ _ENDS = {
 }
 _SAME_PLACE = 0.01  # km
 _FLATTENING, _EQUATOR = 1 / 298.257223563, 6378.137  # WGS84
-_SECONDS = {"s": 1.0, "ms": 1e-3}
 _TIMES = ("time", "travel time", "tt", "ttime", "phase time", "phase travel time", "delay")
 
 
@@ -71,21 +62,17 @@ def lenient(column: Column) -> Column:
     return column
 
 
+_TIME_ERRORS = [
+    n for t, e in product((*_TIMES, "t"), dispersion.ERRORS) for n in (f"{t} {e}", f"{e} {t}")
+]
 _PATH_COLUMNS = (
     *_end_columns(1),
     *_end_columns(2),
     Column("pair", ("station pair", "path"), required=False),
-    *map(lenient, _COLUMNS),
-    Column("time", _TIMES[1:], _SECONDS, (-1, 1e5), False, unset),
-    Column(
-        "time sigma",
-        ("dt", *(n for t, e in product((*_TIMES, "t"), _ERRORS) for n in (f"{t} {e}", f"{e} {t}"))),
-        _SECONDS,
-        (-1, 1e5),
-        False,
-        unset,
-    ),
-    Column("distance", ("dist",), {"km": 1.0, "m": 1e-3, "deg": KM_PER_DEGREE}, (0, 20_100), False),
+    *map(lenient, dispersion.COLUMNS),
+    Column("time", _TIMES[1:], SECONDS, (-1, 1e5), False, unset),
+    Column("time sigma", ("dt", *_TIME_ERRORS), SECONDS, (-1, 1e5), False, unset),
+    Column("distance", ("dist",), KM | {"deg": KM_PER_DEGREE}, (0, 20_100), False),
 )
 
 
@@ -182,14 +169,14 @@ def _measurements(table: Table, places: dict[str, Any] | None) -> list[dict[str,
     """For each column of velocities or times: the rows, with the `fault` of any that is lost."""
     names, fault = _names(table), np.full(len(table), "", dtype=object)
     ends = _ends(table, names, places, fault)
-    length, period = _lengths(table, ends, fault), _periods(table)
+    length, period = _lengths(table, ends, fault), dispersion.periods_of(table)
     fault[np.isnan(period)] = "no period"
-    fault[np.array(_modes(table)) > 0] = "an overtone"
+    fault[np.array(dispersion.modes_of(table)) > 0] = "an overtone"
     shared = {"names": names, "ends": ends, "period": period}
     shared["file"] = np.full(len(table), table.file, dtype=object)
     shared["line"] = np.array([line for line, _ in table.rows])
-    headed = [label for label, (speed, _) in _CURVES.items() if speed.name in table.values]
-    for name in ("time", *(_CURVES[label][0].name for label in headed)):
+    headed = dispersion.velocities_of(table)
+    for name in ("time", *headed.values()):
         if name in table.values:
             table.values[name][table.values[name] <= 0] = np.nan
     if _sigma_in_seconds(table) or not (headed or "sigma" in table.stated):
@@ -198,17 +185,17 @@ def _measurements(table: Table, places: dict[str, Any] | None) -> list[dict[str,
     parts = []
     for label in headed or [("", "")]:
         if headed:
-            velocity = table.values[_CURVES[label][0].name]
-            sigma = _sigmas(table, label, alone=len(headed) == 1)
+            velocity = table.values[headed[label]]
+            sigma = dispersion.sigmas_of(table, label, alone=len(headed) == 1)
         else:
             velocity = _from_times(table, length)
-            sigma = table.values.get("sigma", np.full(len(table), np.nan))
+            sigma = table.get("sigma")
         if "time sigma" in table.values and not (sigma > 0).any():
             sigma = table.values["time sigma"] * velocity**2 / np.maximum(length, _SAME_PLACE)
         sigma = np.where(sigma > 0, sigma, np.nan)
         own = fault.copy()
         own[(own == "") & ~(velocity > 0)] = f"no {'velocity' if headed else 'time'} above 0"
-        waves, kinds = _labels(table, WAVES, label[0]), _labels(table, KINDS, label[1])
+        waves, kinds = dispersion.labels_of(table, label)
         curves = [f"{wave.lower()}-{kind}" for wave, kind in zip(waves, kinds, strict=True)]
         values = {"velocity": velocity, "sigma": sigma, "curve": np.array(curves, dtype=object)}
         parts.append(shared | values | {"fault": own})
@@ -252,8 +239,8 @@ def _names(table: Table) -> Array:
 
 def _ends(table: Table, names: Array, places: dict[str, Any] | None, fault: Array) -> Array:
     """By row and end, latitude and longitude: the row's own, or else those of the list."""
-    keys, empty = ("lat1", "lon1", "lat2", "lon2"), np.full(len(table), np.nan)
-    ends = np.column_stack([table.values.get(key, empty) for key in keys]).reshape(-1, 2, 2)
+    keys = "lat1", "lon1", "lat2", "lon2"
+    ends = np.column_stack([table.get(key) for key in keys]).reshape(-1, 2, 2)
     lacking = np.isnan(ends).any(axis=2)
     if lacking.any(axis=1).all():
         if not (names != "").any():

@@ -14,7 +14,7 @@ from bayesrf.data.phase_maps import PhaseMaps
 from bayesrf.data.traces import Notice
 from bayesrf.earth.sphere import unwrapped
 from bayesrf.io.store.emc import Quantity, read_emc
-from bayesrf.io.tables.dispersion import _COLUMNS, _CURVES, _labels, _modes, _periods, _sigmas
+from bayesrf.io.tables import dispersion
 from bayesrf.io.tables.paths import MAX_BYTES, lenient
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE
 from bayesrf.io.tables.table import read_table
@@ -70,16 +70,16 @@ def read_maps(source: str | os.PathLike[str]) -> PhaseMaps:
 
 def _from_table(path: Path) -> PhaseMaps:
     example = "latitude, longitude, period, velocity, sigma"
-    columns = LATITUDE, LONGITUDE, *(c if c.name == "sigma" else lenient(c) for c in _COLUMNS)
-    table = read_table(path, columns, limit=MAX_BYTES, example=example)
-    headed = [label for label, (speed, _) in _CURVES.items() if speed.name in table.values]
+    columns = (c if c.name == "sigma" else lenient(c) for c in dispersion.COLUMNS)
+    table = read_table(path, (LATITUDE, LONGITUDE, *columns), limit=MAX_BYTES, example=example)
+    headed = dispersion.velocities_of(table)
     if len(headed) != 1:
         raise InputError(f"{path}: has {len(headed)} columns of velocities; give one, 'velocity'")
-    (label,), period = headed, _periods(table)
-    waves, kinds = set(_labels(table, WAVES, label[0])), set(_labels(table, KINDS, label[1]))
-    if len(waves) > 1 or len(kinds) > 1 or any(_modes(table)):
+    (label,), period = headed, dispersion.periods_of(table)
+    waves, kinds = map(set, dispersion.labels_of(table, label))
+    if len(waves) > 1 or len(kinds) > 1 or any(dispersion.modes_of(table)):
         raise InputError(f"{path}: has several curves; keep one wave's and kind's fundamental mode")
-    velocity, sigma = table.values[_CURVES[label][0].name], _sigmas(table, label, alone=True)
+    velocity, sigma = table.values[headed[label]], dispersion.sigmas_of(table, label, alone=True)
     if not len(rows := np.flatnonzero(np.isfinite(period) & (velocity > 0))):
         raise InputError(f"{path}: no row has both a period and a velocity; fill them in")
     periods, sheet = np.unique(period[rows], return_inverse=True)
@@ -91,7 +91,7 @@ def _from_table(path: Path) -> PhaseMaps:
     grids[:, sheet, row, column] = velocity[rows], np.where(sigma > 0, sigma, np.nan)[rows]
     if (differs := grids[0, sheet, row, column] != velocity[rows]).any():
         fault = "is not the only one at its node and period; remove one"
-        raise table.error(int(rows[differs.argmax()]), _CURVES[label][0].name, fault)
+        raise table.error(int(rows[differs.argmax()]), headed[label], fault)
     lost = [*(own.reason for own in table.rejected)]
     lost += [f"row {table.rows[row][0]}: no period" for row in np.flatnonzero(np.isnan(period))]
     message = f"{path}: {len(lost):,} row(s) are left out ({'; '.join(lost[:5])})."

@@ -11,18 +11,18 @@ from bayesrf.data.picks import MAX_PICKS, PHASES, Pick, Picks
 from bayesrf.data.traces import Notice, Rejection
 from bayesrf.io.rf.ray_table import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
 from bayesrf.io.store import csv_text, write
+from bayesrf.io.tables.cells import SECONDS, SIGMA
 from bayesrf.io.tables.table import Column, Table, read_table
 
-_SECONDS = {"s": 1.0, "ms": 1e-3}
 _COLUMNS = (
     Column("interface", ("boundary", "discontinuity")),
     Column("phase", ("phase name",)),
-    Column("time", ("t", "delay", "delay time", "time after p", "lag"), _SECONDS, (-300, 300)),
-    Column("sigma", ("sd", "std", "error", "uncertainty", "time error"), _SECONDS, (1e-4, 5)),
+    Column("time", ("t", "delay", "delay time", "time after p", "lag"), SECONDS, (-300, 300)),
+    Column("sigma", (*SIGMA, "time error"), SECONDS, (1e-4, 5)),
     SLOWNESS_COLUMN,
     BACK_AZIMUTH_COLUMN,
     Column("relative_to", required=False),
-    Column("shared_sigma", (), _SECONDS, (0, 5), False),
+    Column("shared_sigma", (), SECONDS, (0, 5), False),
     Column("event", ("event id",), required=False),
     Column("station", ("sta",), required=False),
 )

@@ -41,26 +41,11 @@ def _units(plus: str, minus: str) -> dict[str, float]:
     return units
 
 
-LATITUDE = Column(
-    "latitude",
-    ("lat", "evla", "stla", "event latitude", "station latitude", "origin latitude"),
-    _units("North", "South"),
-    (-90, 90),
-    respell=_degrees,
-)
-LONGITUDE = Column(
-    "longitude",
-    (
-        "lon",
-        "long",
-        "lng",
-        "evlo",
-        "stlo",
-        "event longitude",
-        "station longitude",
-        "origin longitude",
-    ),
-    _units("East", "West") | {"W": -1.0},
-    (-360, 360),
-    respell=_degrees,
-)
+def _column(name: str, short: tuple[str, ...], units: dict[str, float], most: float) -> Column:
+    owned = (f"{owner} {name}" for owner in ("event", "station", "origin"))
+    aliases = *short, f"ev{name[:2]}", f"st{name[:2]}", *owned
+    return Column(name, aliases, units, (-most, most), respell=_degrees)
+
+
+LATITUDE = _column("latitude", ("lat",), _units("North", "South"), 90)
+LONGITUDE = _column("longitude", ("lon", "long", "lng"), _units("East", "West") | {"W": -1.0}, 360)

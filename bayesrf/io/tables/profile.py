@@ -7,33 +7,18 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.profile import VelocityProfile
+from bayesrf.io.tables.cells import KM, SIGMA, SPEED
 from bayesrf.io.tables.table import Column, Table, read_table
 
-_LENGTH, _SPEED = {"km": 1.0, "m": 1e-3}, {"km/s": 1.0, "m/s": 1e-3}
 # With no unit stated, a length beyond the first is in metres, as is one beyond the second in rock
 # that is slower than any mantle.
 _DEEPEST, _DEEPEST_SLOW, _SLOW = 800.0, 120.0, 6.8  # km, km and km/s
+_VP_ERRORS = "vp sigma", "sigma vp", "vp sd", "vp error", "vp err"
 _COLUMNS = (
-    Column("depth", ("z", "dep"), _LENGTH, (-9, 6400), False),
-    Column("thickness", ("thick", "thk", "layer thickness"), _LENGTH, (0, 6400), False),
-    Column("vp", ("p velocity", "p wave velocity", "velocity", "vel", "alpha"), _SPEED, (0.2, 14)),
-    Column(
-        "sigma",
-        (
-            "sd",
-            "std",
-            "error",
-            "uncertainty",
-            "vp sigma",
-            "sigma vp",
-            "vp sd",
-            "vp error",
-            "vp err",
-        ),
-        _SPEED,
-        (0, 3),
-        False,
-    ),
+    Column("depth", ("z", "dep"), KM, (-9, 6400), False),
+    Column("thickness", ("thick", "thk", "layer thickness"), KM, (0, 6400), False),
+    Column("vp", ("p velocity", "p wave velocity", "velocity", "vel", "alpha"), SPEED, (0.2, 14)),
+    Column("sigma", (*SIGMA, *_VP_ERRORS), SPEED, (0, 3), False),
 )
 
 

@@ -77,6 +77,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def get(self, name: str) -> Array:
+        """The numeric column `name`, or NaN throughout if the file has none."""
+        return self.values[name] if name in self.values else np.full(len(self), np.nan)
+
     def error(self, index: int, name: str, fault: str) -> InputError:
         """One line on the cell of column `name` in usable row `index`; `fault` has the remedy."""
         line, cells = self.rows[index]

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 import bayesrf
 from bayesrf import InputError
+from bayesrf.io.rf import sources
+from bayesrf.io.rf.records import Record
 from tests.helpers import pulse_station
 from tests.io import tools
 
@@ -297,3 +299,19 @@ def test_a_single_precision_interval_moves_nothing(tmp_path):
     fine = replace(FEW[0], delta=0.004, samples=FEW[0].at(-10 + 0.004 * np.arange(17_501)))
     (trace,) = bayesrf.read(tools.TOOLS["own"](tmp_path, [fine])).traces
     assert (trace.delta, len(trace.samples), trace.end) == (0.004, 17_501, 60)
+
+
+def test_a_new_format_is_two_functions_and_a_row(tmp_path, monkeypatch):
+    def npy_records(path, head):
+        slowness, back_azimuth, *samples = np.load(path)
+        header = {"npts": len(samples), "delta": 0.05, "b": -10.0, "kcmpnm": "R"}
+        header |= {"user0": slowness, "baz": back_azimuth}
+        return [Record(path, header, np.array(samples).copy)]
+
+    np.save(tmp_path / "one.npy", [0.07, 120, *np.exp(-(np.arange(-10, 30, 0.05) ** 2))])
+    with pytest.raises(InputError, match="no receiver functions"):
+        bayesrf.read(tmp_path)
+    row = (lambda head: head.startswith(b"\x93NUMPY"), npy_records)
+    monkeypatch.setattr(sources, "FORMATS", (*sources.FORMATS, row))
+    (trace,) = bayesrf.read(tmp_path).traces
+    assert (trace.slowness, trace.back_azimuth, *trace.at([0.0])) == (0.07, 120, 1)
