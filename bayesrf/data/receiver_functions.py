@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import obspy
     import xarray
 
+    from bayesrf.signal.pulse import Pulse
+
 
 @dataclass(frozen=True, eq=False)
 class ReceiverFunctions:
@@ -215,26 +217,23 @@ class ReceiverFunctions:
 
         `gauss` is the filter that results, not the one that is added, and a pulse keeps its peak.
         Each event is taken once, at its sharpest. A trace that is already smoother stays as it
-        is. Where no header gives the Gaussian, it is measured from direct P or else from the
-        spectrum. ``notices`` tell of both.
+        is. The traces' own Gaussian is measured, from direct P or else from the spectrum, if no
+        header gives it or direct P is far sharper than it allows. ``notices`` tell of both.
         """
         gauss, data = check_number("gauss", gauss, 0.1, 100), self._paired()
-        notices, measured = [], math.nan
-        if unknown := [event.radial for event in data.events if not event.radial.gauss]:
-            from bayesrf.signal.pulse import measure_pulse  # SciPy's optimiser is slow to import
-
-            lags = np.arange(-5, min(trace.end for trace in unknown), unknown[0].delta)
-            rows = np.array([trace.at(lags) / abs(trace.samples).max() for trace in unknown])
-            pulse = measure_pulse(lags, rows, np.ones(len(rows)), None)
-            measured = round(pulse.gauss, 2)
-            message = (
-                f"{len(unknown)} event(s) state no Gaussian, and are filtered as if it were "
-                f"{measured:g}, as their {pulse.source} shows. If it is known, give `gauss_from`."
-            )
-            notices.append(Notice("gauss_measured", message))
+        notices, measured = [], {}
+        for claimed in dict.fromkeys(event.radial.gauss for event in data.events):
+            radials = [event.radial for event in data.events if event.radial.gauss == claimed]
+            if pulse := _pulse_against(claimed, radials):
+                measured[claimed] = round(pulse.gauss, 2)
+                message = (
+                    f"{len(radials)} event(s) state {claimed or 'no value'} for their Gaussian. It "
+                    f"is taken to be {measured[claimed]:g}, as their {pulse.source} shows."
+                )
+                notices.append(Notice("gauss_measured", message))
         traces = []
         for trace in data.traces:
-            own, samples = trace.gauss or measured, trace.samples
+            own, samples = measured.get(trace.gauss, trace.gauss or 0.0), trace.samples
             samples = widen(samples, trace.delta, own, gauss) if own > gauss else samples
             traces.append(replace(trace, samples=samples, gauss=min(own, gauss)))
         if smoother := [t for t in traces if (t.gauss or 0) < gauss * (1 - selection.SAME_GAUSS)]:
@@ -364,6 +363,18 @@ class ReceiverFunctions:
         )
         tables = plain_table((*headings, "Gaussian", "read as"), rows), left_out(self.rejected)
         return notebook_html(repr(self)[1:-1], tables, (n.message for n in self.notices))
+
+
+def _pulse_against(claimed: float | None, radials: Sequence[Trace]) -> "Pulse | None":
+    """The pulse of `radials`, unless the Gaussian that their headers have `claimed` will do."""
+    from bayesrf.signal.pulse import measure_pulse  # SciPy's optimiser is slow to import
+
+    lags = np.arange(-5, 30, min(trace.delta for trace in radials))
+    rows = np.array([trace.at(lags) / (abs(trace.samples).max() or 1) for trace in radials])
+    pulse = measure_pulse(lags, rows, np.ones(len(rows)), None)
+    # Shallow layers can widen direct P, but nothing can sharpen it.
+    wrong = not claimed or (pulse.source == "direct P" and pulse.gauss > 1.5 * claimed)
+    return pulse if wrong else None
 
 
 def _one_of(name: str, value: str, known: Iterable[str]) -> str:

@@ -174,10 +174,14 @@ def test_lowpass_keeps_direct_p_of_a_trace_that_starts_on_it():
     np.testing.assert_allclose(data.lowpass(1).traces[0].samples, pulses(0, 1, time)[0], atol=1e-5)
 
 
-def test_lowpass_measures_an_unknown_gaussian_and_never_sharpens():
-    measured = station(gauss=None).lowpass(1.5)
+@pytest.mark.parametrize("claimed", [None, 0.3])
+def test_lowpass_measures_a_gaussian_that_is_unknown_or_untrue(claimed):
+    measured = station(gauss=claimed).lowpass(1.5)
     np.testing.assert_allclose(measured.to_xarray().radial, radials(1.5), atol=0.01)
     assert [notice.code for notice in measured.notices] == ["gauss_measured"]
+
+
+def test_lowpass_never_sharpens():
     same = station().lowpass(4)
     assert_same(same, station())
     assert [notice.code for notice in same.notices] == ["already_smoother"]
