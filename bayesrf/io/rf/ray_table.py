@@ -9,21 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf.data.checks import SLOWNESS, UNITS
+from bayesrf.data.checks import SLOWNESS
 from bayesrf.io.rf.records import Record
 from bayesrf.io.rf.streams import RF_TO_A
+from bayesrf.io.tables.positions import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
 from bayesrf.io.tables.table import Column, Table, read_table
 from bayesrf.io.text import read_text
 
-SLOWNESS_COLUMN = Column(
-    "slowness",
-    ("p", "rayp", "ray parameter", "ray param"),
-    {unit: 1 / size for unit, size in UNITS.items()},
-    SLOWNESS,
-)
-BACK_AZIMUTH_COLUMN = Column(
-    "back_azimuth", ("baz", "back az"), {"deg": 1.0, "rad": 180 / math.pi}, (-360, 720), False
-)
 _COLUMNS = (
     Column("file", ("file name", "path", "name", "trace", "rf", "event"), required=False),
     SLOWNESS_COLUMN,

@@ -9,9 +9,9 @@ from typing import Any
 from bayesrf._errors import InputError
 from bayesrf.data.picks import MAX_PICKS, PHASES, Pick, Picks
 from bayesrf.data.traces import Notice, Rejection
-from bayesrf.io.rf.ray_table import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
 from bayesrf.io.store import csv_text, write
 from bayesrf.io.tables.cells import SECONDS, SIGMA
+from bayesrf.io.tables.positions import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
 from bayesrf.io.tables.table import Column, Table, read_table
 
 _COLUMNS = (

@@ -1,7 +1,9 @@
-"""Latitudes and longitudes as people write them, for lists of events and of stations."""
+"""Latitudes, longitudes and rays as people write them in tables."""
 
+import math
 import re
 
+from bayesrf.data.checks import SLOWNESS, UNITS
 from bayesrf.io.tables.cells import Column
 
 _PART = r"(\d{1,3}(?:[.,]\d*)?)"
@@ -49,3 +51,12 @@ def _column(name: str, short: tuple[str, ...], units: dict[str, float], most: fl
 
 LATITUDE = _column("latitude", ("lat",), _units("North", "South"), 90)
 LONGITUDE = _column("longitude", ("lon", "long", "lng"), _units("East", "West") | {"W": -1.0}, 360)
+SLOWNESS_COLUMN = Column(
+    "slowness",
+    ("p", "rayp", "ray parameter", "ray param"),
+    {unit: 1 / size for unit, size in UNITS.items()},
+    SLOWNESS,
+)
+BACK_AZIMUTH_COLUMN = Column(
+    "back_azimuth", ("baz", "back az"), {"deg": 1.0, "rad": 180 / math.pi}, (-360, 720), False
+)
