@@ -10,7 +10,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.classical import errors
 from bayesrf.classical.dip import STEPS, search_angles
-from bayesrf.classical.grid import DEPTH_STEP, VPVS_STEP, Grid, with_ratios
+from bayesrf.classical.grid import DEPTH_STEP, MAX_NODES, VPVS_STEP, Grid, with_ratios
 from bayesrf.classical.migration import MODES, PHASES, Section
 from bayesrf.classical.options import Options
 from bayesrf.classical.stage import Stage, entry, search
@@ -24,7 +24,6 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import ANGLES, key_of, property_of
 
-_MAX_NODES = 2_000_000
 _HIDDEN = 0.3  # s: the latest Ps of sediment that makes no pulse of its own
 
 
@@ -179,7 +178,7 @@ class _Search:
         for counts in [self.counts[:0]] * (2 * has_layer) + [self.counts[: None if record else 0]]:
             vpvs = self.grid.axis(ratio, VPVS_STEP)
             depth, above, allowed = self.grid.depths(i, layer, place, DEPTH_STEP, on_depth)
-            if len(vpvs) * len(depth) > _MAX_NODES:
+            if len(vpvs) * len(depth) > MAX_NODES:
                 raise InputError(f"{place} and {ratio} span too large a grid; narrow their priors")
             moveout = section.moveout(self.grid.earths({ratio: vpvs}), i, layer)
             allowed = allowed & self._plausible(moveout.ps_delay(depth), i, allowed)

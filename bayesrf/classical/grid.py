@@ -1,6 +1,5 @@
 """The nodes of the grid search, and the values at which everything else is held."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -15,6 +14,7 @@ from bayesrf.earth.priors import Prior
 from bayesrf.earth.properties import PROPERTIES, key_of
 
 DEPTH_STEP, VPVS_STEP = 0.1, 0.01
+MAX_NODES = 2_000_000
 _LEAST_VPVS = 1.05
 
 
@@ -63,13 +63,7 @@ class Grid:
 
     def axis(self, name: str, step: float) -> Array:
         """Multiples of `step` within the prior, or the one value of a fixed parameter."""
-        prior = self.model.priors[name]
-        low, high = prior.extent()
-        if prior.fixed:
-            return np.array([low])
-        while high - low < 4 * step:
-            step /= 2
-        return step * np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)
+        return axis(*self.model.priors[name].extent(), step, least=4, most=MAX_NODES)
 
     def depths(
         self,

@@ -44,13 +44,16 @@ def find_peak(row: Callable[[int], Array], count: int) -> Peak:
     return Peak(np.array(stack), rows, np.array(columns)[rows, np.arange(len(rows))])
 
 
-def axis(low: float, high: float, step: float) -> Array:
-    """Round values from `low` to `high`, about `step` apart; one value if they are equal."""
+def axis(low: float, high: float, step: float, least: int = 8, most: int = _MAX_NODES) -> Array:
+    """Round values from `low` to `high`, about `step` apart; one value if they are equal.
+
+    The step is halved or multiplied to keep the number of steps between `least` and `most`.
+    """
     if low == high:
         return np.array([low])
-    while high - low < 8 * step:
+    while high - low < least * step:
         step /= 2
-    step *= math.ceil((high - low) / step / _MAX_NODES)
+    step *= math.ceil((high - low) / step / most)
     return step * np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)
 
 

@@ -70,16 +70,31 @@ def text_of(distribution: Any) -> str | None:
     return f"scipy.stats.{family.name}({', '.join(f'{k}={v:.15g}' for k, v in values.items())})"
 
 
+def tails(distribution: Any, low: float, high: float) -> Array:
+    """The shares of the distribution below each of two bounds that lie about its median."""
+    shares = distribution.cdf([low, high])
+    if _defines(distribution, "_cdf"):
+        return shares
+    # SciPy then integrates the density, and from far out in a tail can miss the peak.
+    return np.where(distribution.pdf([low, high]) < 1e-12, [0.0, 1.0], shares)
+
+
 def quantile_function(distribution: Any, low: float, high: float) -> Callable[[Array], Array]:
     """Of the distribution cut to [low, high]."""
-    if type(distribution.dist)._ppf is not stats.rv_continuous._ppf:
-        below, above = distribution.cdf([low, high])
+    below, above = tails(distribution, low, high)
+    if _defines(distribution, "_ppf"):
         return lambda shares: distribution.ppf(below + shares * (above - below))
     try:  # SciPy's default would search for a root for each of many thousands of draws
-        middle = distribution.ppf(distribution.cdf([low, high]).mean())
-        return NumericalInversePolynomial(distribution, domain=(low, high), center=middle).ppf
+        middle = distribution.ppf((below + above) / 2)
+        with np.errstate(invalid="ignore"):  # it tries the density at infinite bounds
+            return NumericalInversePolynomial(distribution, domain=(low, high), center=middle).ppf
     except UNURANError as error:
         raise InputError(f"SciPy cannot invert its density ({error}); define its _ppf") from None
+
+
+def _defines(distribution: Any, method: str) -> bool:
+    """Whether it has a formula for one of the methods that SciPy tells subclasses to give."""
+    return getattr(type(distribution.dist), method) is not getattr(stats.rv_continuous, method)
 
 
 def _is_named(family: Any) -> bool:

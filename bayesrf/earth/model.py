@@ -104,6 +104,8 @@ class Model(Parameterisation):
         rather than a thickness, and the deeper of two depths. A new ``vs`` takes the place of
         ``vp`` and the reverse, so that ``vpvs`` stays; a new ``vpvs`` takes that of ``vs``.
         """
+        if not isinstance(specs, Mapping):
+            raise InputError("give `priors` as a dict, such as {'crust.vp': 6.3}")
         known = self.parameter_names()
         new = {self._known(typed, known): spec for typed, spec in specs.items()}
         old = sorted(self.priors, key=lambda name: _GIVES_WAY.get(key_of(name), 0))

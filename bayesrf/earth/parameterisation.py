@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -106,8 +107,9 @@ class Parameterisation(ABC):
             return self.priors[name]
         earths, kind = self._quadrature(), property_of(name)
         values = np.quantile(earths[name][earths.possible()], PERCENTILES).clip(kind.low, kind.high)
-        fixed = np.ptp(values) <= 1e-6 * abs(values[0])
-        return parse_prior(name, values[0] if fixed else quantiles_text(values))
+        if np.ptp(values) <= 1e-6 * abs(values[0]):
+            return parse_prior(name, values[0])
+        return replace(parse_prior(name, quantiles_text(values)), text="what the others imply")
 
     def prior_transform(self, shares: Array) -> Array:
         """The vectors of points in the unit cube: uniform points give the stated priors."""
@@ -202,4 +204,6 @@ class Parameterisation(ABC):
     def _quadrature(self) -> Earth:
         # A fixed seed: these Earths belong to the model rather than to a run.
         shares = np.random.default_rng(0).random((10_000, len(self.free)))
-        return self.earth(self.prior_transform(shares))
+        earths = self.earth(self.prior_transform(shares))
+        earths.check_shapes()
+        return earths

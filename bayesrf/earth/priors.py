@@ -5,9 +5,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
 from textwrap import shorten
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -154,7 +153,9 @@ class ScipyPrior(Prior):
         return self.distribution.logpdf(values)
 
     def _tails(self) -> Array:
-        return self.distribution.cdf([self.low, self.high])
+        from bayesrf.earth.distributions import tails
+
+        return tails(self.distribution, self.low, self.high)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_quantile"}
@@ -176,7 +177,8 @@ def parse_prior(name: str, spec: object) -> Prior:
         return spec
     period = property_of(name).period
     try:
-        prior = _parse(str(spec), period) if isinstance(spec, str | Real) else _adopt(spec, period)
+        plain = isinstance(spec, str | SupportsFloat)
+        prior = _parse(str(spec), period) if plain else _adopt(spec, period)
         return _within_nature(replace(prior, period=period), key_of(name))
     except InputError as error:
         shown = getattr(getattr(spec, "dist", spec), "name", None) or spec
@@ -198,9 +200,7 @@ def _adopt(spec: Any, period: float, written: str | None = None) -> Prior:
     from bayesrf.earth.distributions import frozen, text_of
 
     if (distribution := frozen(spec)) is None:
-        if np.ndim(spec) == 0 and not callable(spec):  # such as an array of no dimensions
-            return _parse(str(spec), period)
-        raise InputError(f"give a frozen SciPy distribution, or as text {_FORMS}")
+        raise InputError(f"give a frozen SciPy distribution, such as norm(6, 1), or {_FORMS}")
     written = written or text_of(distribution)
     if written and written.partition("(")[0] in _ARGUMENTS:
         return _parse(written, period)

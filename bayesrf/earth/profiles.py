@@ -32,8 +32,7 @@ def vp_from_vs(vs: Array, vpvs: Any = USUAL_VPVS[0], soft: Any = 1.0) -> Array:
 
 def flat_earth(thickness: Array, vs: Array, vp: Array) -> Earth:
     """One Earth or a batch, with the density of its Vp."""
-    level = np.zeros_like(thickness)
-    return Earth(thickness, vp, vs, density_from_vp(vp), level, level)
+    return Earth(thickness, vp, vs)
 
 
 def changes(vs: Array, vpvs: float = USUAL_VPVS[0], soft: float = 1.0) -> Array:
@@ -51,9 +50,9 @@ def subdivided(earth: Earth, bases: Array) -> tuple[Earth, Array]:
     own = earth.thickness.cumsum()
     cuts = np.unique(np.concatenate([[0], own, bases]).round(6))
     middles = np.append((cuts[:-1] + cuts[1:]) / 2, np.inf)
-    layer, level = np.searchsorted(own, middles), np.zeros(len(cuts) - 1)
+    layer = np.searchsorted(own, middles)
     media = earth.vp[layer], earth.vs[layer], earth.density[layer]
-    return Earth(np.diff(cuts), *media, level, level), layer
+    return Earth(np.diff(cuts), *media), layer
 
 
 def moho_proxy(depth: Array, vs: Array) -> Array:

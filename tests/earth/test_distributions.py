@@ -62,6 +62,12 @@ def test_a_model_file_keeps_the_distribution_or_its_percentiles(tmp_path, given)
     assert again.to_dict() == model.to_dict() and len(again.priors["moho.depth"].text) <= 80
 
 
+def test_a_narrow_density_that_scipy_must_integrate_keeps_its_normalisation():
+    given, depths = stats.norminvgauss(2, 1, 35, 3), np.array([34.0, 40.0])
+    prior = parse_prior("moho.depth", given)
+    np.testing.assert_allclose(prior.log_density(depths), given.logpdf(depths))
+
+
 def test_a_skewed_prior_has_normal_scores():
     prior = parse_prior("moho.depth", OTHERS[0])
     scores = prior.z_score(OTHERS[0].ppf(SHARES))
@@ -85,7 +91,7 @@ def test_a_direction_is_cut_to_one_turn_and_wraps():
         (stats.gamma(2, scale=-1), "range that SciPy allows"),
         (stats.norm([30, 40], 2), "one number"),
         (stats.gamma(35_000), "check the unit"),
-        (stats.multivariate_normal([30, 40]), "not a number"),
+        (stats.multivariate_normal([30, 40]), "frozen SciPy distribution"),
         ([20, 50], "frozen SciPy distribution"),
         ("scipy.stats.describe(1)", "no continuous distribution 'describe'"),
         ("scipy.stats.gamma(a=len('x'))", "not a number"),

@@ -78,7 +78,7 @@ def test_interfaces_that_always_cross_are_refused():
 
 def test_an_impossible_earth_has_zero_prior():
     model = load_model("slab", {"lvz.thickness": 17, "crust.vpvs": "normal(1.8, 0.5)"})
-    target = make_target(model.coordinates(), lambda earths: np.zeros(len(earths.vp)))
+    target = make_target(model, lambda earths: np.zeros(len(earths.vp)))
     changes = [{}, {"moho.depth": 60, "slab.depth": 70}, {"crust.vpvs": 0.99}]
     points = np.array([[(MCK | change)[name] for name in model.free] for change in changes])
     assert np.isfinite(target.log_density(points)).tolist() == [True, False, False]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesrf import Earth, Parameterisation
+from bayesrf import Earth, InputError, Parameterisation
 from bayesrf.earth.properties import PROPERTIES, Property
 
 
@@ -24,6 +24,15 @@ def test_a_subclass_needs_only_its_earth_and_may_have_nuisance_parameters():
     vectors = model.draw(np.random.default_rng(0), 5)
     assert model.earth(vectors).take(3).batch()["shift"].tolist() == [vectors[3, 1]]
     assert model.interfaces == ("base1",) and model.is_axisymmetric and not model.sediment_layers
+
+
+def test_earths_whose_arrays_do_not_fit_together_are_refused():
+    class Ragged(Parameterisation):
+        def earth(self, vectors):
+            return Earth(vectors, [6.3, 8.1], [3.6, 4.5])
+
+    with pytest.raises(InputError, match=r"vp has shape \(2,\)"):
+        Ragged("mine", {"depth": "uniform(20, 50)"}).draw(np.random.default_rng(0), 5)
 
 
 def test_a_direction_wraps_after_the_period_that_the_table_gives_it(monkeypatch):
