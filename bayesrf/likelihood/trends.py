@@ -21,26 +21,28 @@ class Trends(NamedTuple):
     blur: float  #: the sd of the Gaussian that they were smoothed with, s
 
 
-def fit_trends(binned: Binned, sums: Array, count: int, gauss: float, latest: float) -> Trends:
-    """At most `count` trends of `sums` up to lag `latest` (s), smoothed to the Gaussian `gauss`.
-
-    `sums` is (bin, lag) and ends where `binned.samples` does; it may begin before lag 0.
-    """
+def fit_trends(binned: Binned, count: int, gauss: float, latest: float) -> Trends:
+    """At most `count` trends up to lag `latest` (s), smoothed to the Gaussian `gauss`."""
     # A few short traces must not cut the others.
     end = min(np.quantile(binned.ends[:, 0], 0.25, method="lower"), latest)
-    kept, lead = binned.ends[:, 0] >= end, sums.shape[1] - binned.samples.shape[1]
+    kept = binned.ends[:, 0] >= end
     blur = np.sqrt(max(gauss**-2 - binned.pulse.gauss**-2, 0) / 2) + 1e-6
     every = round(0.75 / (gauss * binned.step))
-    sums = gaussian_filter1d(sums[kept].astype(float), blur / binned.step)
-    sums = sums[:, lead : lead + int(end / binned.step) + 1 : every]
+    sums = gaussian_filter1d(binned.samples[kept, :, 0].astype(float), blur / binned.step)
+    sums = sums[:, : int(end / binned.step) + 1 : every]
     weights, slowness = binned.weights[kept, 0], binned.slowness[kept]
+    fitted = polynomials(sums / np.sqrt(weights)[:, None], slowness, weights, count)
+    lags = every * binned.step * np.arange(sums.shape[1])
+    return Trends(*fitted, slowness, weights, lags, float(blur))
+
+
+def polynomials(
+    traces: Array, slowness: Array, weights: Array, count: int
+) -> tuple[Array, Array, Array]:
+    """The first three fields of `Trends`, for `traces` times the roots of their `weights`."""
     root, distinct = np.sqrt(weights), len(np.unique(slowness.round(3)))
     powers = np.vander(slowness - slowness.mean(), min(count, distinct), increasing=True)
     basis = np.linalg.qr(powers * root[:, None])[0].T
-    traces = sums / root[:, None]
     values = basis @ traces
     scatter = ((traces - basis.T @ values) ** 2).sum(axis=0) / max(len(root) - len(basis), 1)
-    lags = every * binned.step * np.arange(sums.shape[1])
-    return Trends(
-        values, gaussian_filter1d(scatter, 1.0), basis * root, slowness, weights, lags, float(blur)
-    )
+    return values, gaussian_filter1d(scatter, 1.0), basis * root

@@ -8,10 +8,10 @@ from scipy.signal import resample_poly
 from scipy.special import softmax
 
 import bayesrf
+from bayesrf.diagnostics.station import events_of
 from bayesrf.forward.synthetic import roughen, synthetic_station
-from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.waveform.misfit import WaveformLikelihood
-from bayesrf.posterior.observations import observe_for_all
+from bayesrf.likelihood.binning import survey
+from bayesrf.likelihood.waveform.misfit import WaveformLikelihood, trends_of
 
 MODEL = bayesrf.load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
 TRUTH = 35.0
@@ -26,9 +26,8 @@ def station(seed, layering=0.0, **options):
 
 def posterior(data, power=1.0):
     """The error of the mean depth, and the sd, km."""
-    observed = observe_for_all(data, None, [MODEL], baz=None, gauss=None, pulse=None)
-    binned = bin_traces(observed.gather, 48, True)
-    logs = WaveformLikelihood(binned, MODEL, DEPTHS[45:56], True)(MODEL.earth(DEPTHS))
+    trends = trends_of(gather := events_of(data), *survey(gather, None)[2:])
+    logs = WaveformLikelihood(trends, MODEL, MODEL.earth(DEPTHS[45:56]))(MODEL.earth(DEPTHS))
     weights, errors = softmax(power * logs), DEPTHS[:, 0] - TRUTH
     return (mean := weights @ errors), np.sqrt(weights @ (errors - mean) ** 2)
 
@@ -49,6 +48,12 @@ def test_the_width_follows_the_noise_and_not_the_sampling_rate():
         replace(t, samples=resample_poly(t.samples, 4, 1), delta=t.delta / 4) for t in data.traces
     )
     assert posterior(replace(data, traces=tuple(dense)))[1] == pytest.approx(sd, rel=0.05)
+
+
+def test_the_unit_of_the_traces_changes_nothing():
+    data = station(0)
+    small = tuple(replace(t, samples=1e-9 * t.samples) for t in data.traces)
+    assert posterior(replace(data, traces=small)) == pytest.approx(posterior(data), abs=1e-4)
 
 
 def test_each_bin_is_predicted_at_its_own_slowness():

@@ -5,8 +5,8 @@ import bayesrf
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.synthetic import receiver_function
 from bayesrf.io.models.model_file import load_model
-from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.waveform.misfit import WaveformLikelihood
+from bayesrf.likelihood.waveform.misfit import WaveformLikelihood, trends_of
+from bayesrf.signal.pulse import Pulse
 from tests.helpers import CRUST, changed, codes, pulse_station
 
 TRUTH = {"sediment.vp": 2.8, "sediment.vpvs": 2.4, "sediment.thickness": 2.5}
@@ -47,8 +47,8 @@ def test_the_stack_does_not_mute_a_moho_where_the_basin_is_missing():
 def scores(data, model, rows):
     model = load_model(model, VP)
     vectors = np.array([[row[name] for name in model.free] for row in rows])
-    binned = bin_traces(gather_events(data), 60, True, 2.5)
-    return WaveformLikelihood(binned, model, vectors[:1], True)(model.earth(vectors))
+    trends = trends_of(gather_events(data), Pulse(2.5, "stated"))
+    return WaveformLikelihood(trends, model, model.earth(vectors[:1]))(model.earth(vectors))
 
 
 def test_the_waveform_likelihood_peaks_on_pulses_at_the_closed_form_times():

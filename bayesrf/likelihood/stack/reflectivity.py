@@ -57,7 +57,7 @@ class LastReflector:
         depth = np.concatenate([earths.thickness.sum(axis=1) for earths in drawn])
         deepest = 1.15 * float(ppps.max())
         gauss = min(binned.pulse.gauss, _SHARPEST, 0.6 * _MAX_CELLS / deepest)
-        series = fit_trends(binned, binned.samples[..., 0], 3, gauss, 1.8 * deepest)
+        series = fit_trends(binned, 3, gauss, 1.8 * deepest)
         step = _PULSE_STEP / gauss
         pulse = binned.pulse.analytic(step * np.arange(3 / _PULSE_STEP))[0].real
         pulse = gaussian_filter1d(pulse, series.blur / step, mode="mirror")

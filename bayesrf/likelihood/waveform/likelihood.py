@@ -1,6 +1,8 @@
 """`Waveform`: whole radials over flat layers."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +15,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.likelihood.base import Context, Likelihood, Replicates
 from bayesrf.likelihood.diagnosis import Diagnosis, Rays, thinned
 from bayesrf.likelihood.traces import TraceLikelihood
-from bayesrf.likelihood.waveform.misfit import WaveformLikelihood
+from bayesrf.likelihood.waveform.misfit import WaveformLikelihood, trends_of
 
 _DRAWS = 15
 _EXPLAINED, _CLEAR = 0.5, 0.9  # shares of the waveforms' power
@@ -37,11 +39,12 @@ class Waveform(TraceLikelihood):
                 f'`likelihood="waveform"` needs flat layers, and {model.name!r} may dip'
             )
         bound = self._prepared(model, context)
-        return bound._with(_density=WaveformLikelihood(bound.binned, model))
+        trends = trends_of(bound.gather, bound.binned.pulse, bound.binned.claimed)
+        return bound._with(_density=WaveformLikelihood(trends, model))
 
     def estimate_noise(self, earths: Earth) -> Likelihood:
         """With the pulse's width, and the share of the misfit that all events have in common."""
-        return self._with(_density=WaveformLikelihood(self.binned, self._model, earths))
+        return self._with(_density=WaveformLikelihood(self._density.trends, self._model, earths))
 
     @classmethod
     def estimate_common_noise(
@@ -49,33 +52,30 @@ class Waveform(TraceLikelihood):
     ) -> Sequence[Likelihood]:
         """The noise is integrated out under one prior; the rest comes from the best fit."""
         pairs = list(zip(rivals, earths, strict=True))
-        own = [WaveformLikelihood(rival.binned, rival._model, fitted) for rival, fitted in pairs]
+        own = [WaveformLikelihood(r._density.trends, r._model, fitted) for r, fitted in pairs]
         best = own[int(np.argmax([one.score(e) for one, e in zip(own, earths, strict=True)]))]
         return [r._with(_density=one.like(best)) for r, one in zip(rivals, own, strict=True)]
 
     def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
         """The filtered trends, with Gaussian noise as large as the residuals near each lag."""
-        data, left = self._density.data, self._density.fit(earths)[1]
+        series, left = self._density.series, self._density.fit(earths)[1]
         level = np.sqrt(gaussian_filter1d(left**2, _STEADY))
-        simulated = data - left + level * rng.standard_normal(left.shape)
-        axes = {
-            "trend": np.array(["mean", "slowness"])[: len(data)],
-            "lag": self._density.series.lags,
-        }
-        return {self.name: Replicates(data, simulated, "noise sd of one trace", axes)}
+        simulated = series.values - left + level * rng.standard_normal(left.shape)
+        axes = {"trend": np.array(["mean", "slowness"])[: left.shape[1]], "lag": series.lags}
+        return {self.name: Replicates(series.values, simulated, "amplitude of the traces", axes)}
 
     def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
         """The share of the mean trace that is ``explained``, and a warning if it is small."""
         found, density = self._diagnosis(earths), self._density
         if self._scrambled:
             return found
-        left = density.fit(thinned(earths.take(modes == 0), _DRAWS))[1][:, 0].astype(float)
+        left = density.fit(thinned(earths.take(modes == 0), _DRAWS))[1][:, 0]
         # What the events' own noise leaves is no fault of the model.
         noise = float(density.trends.scatter.mean())
-        power = max(float((density.data[0] ** 2).mean()) - noise, noise)
+        power = max(float((density.series.values[0] ** 2).mean()) - noise, noise)
         explained = 1 - max(float((left**2).mean()) - noise, 0) / (power + 1e-300)
-        found.entries["fit"] = {"explained": explained, "gauss": density.pulse.gauss}
-        found.rays = [Rays(self.binned.back_azimuth, self._of_bins, clear=explained > _CLEAR)]
+        found.entries["fit"] = {"explained": explained, "gauss": density.series.pulse.gauss}
+        found.rays = [Rays(self.gather.back_azimuth, self._of_events, clear=explained > _CLEAR)]
         if explained <= _EXPLAINED:
             message = (
                 f"The model explains only {max(explained, 0):.0%} of the mean trace beyond the "
@@ -83,3 +83,7 @@ class Waveform(TraceLikelihood):
             )
             found.notices.insert(0, Notice("misfit", message))
         return found
+
+    def _of_events(self, which: Array) -> Self:
+        some = replace(self.gather, events=tuple(compress(self.gather.events, which)))
+        return self._with(_part=self.binned, gather=some)

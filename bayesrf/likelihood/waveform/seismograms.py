@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from bayesrf.signal.pulse import Pulse
 
 _SHARPEST = 2.5  # Gaussian a. Layers of a kilometre cannot follow what is sharper.
 _LATEST, _EARLIEST_END = 36.0, 15.0  # s
-_STEP = 2 * np.pi / 80  # rad/s: what rings for 80 s wraps around
 _BINS, _RAYS = 3, 4
 _USUAL_P, _USUAL_PS = 0.45, 0.14  # over the vertical's peak
 SPACING = 1.4  #: between the samples that are fitted, times 1/a
@@ -41,8 +41,6 @@ class Seismograms:
         Slownesses (s/km) between which the traces' own are interpolated, and (series, ray).
     pulse, blur
         The pulse of the files, and the sd (s) of the Gaussian that they were smoothed with.
-    step, count
-        The spacing (rad/s) and the number of the frequencies of a synthetic.
     high_pass, nuisances
         A filter that a row of samples is multiplied by, and orthonormal rows that are then
         projected out. Data and synthetics pass through both.
@@ -58,8 +56,6 @@ class Seismograms:
     frame: Frame
     pulse: Pulse
     blur: float
-    step: float
-    count: int
     high_pass: Array
     nuisances: Array
 
@@ -73,14 +69,25 @@ class Seismograms:
         passed = series @ self.high_pass
         return passed - passed @ self.nuisances.T @ self.nuisances
 
+    def without(self, nuisances: Array, high_pass: Array | None = None) -> "Seismograms":
+        """Series that were whole, with those things no longer fitted."""
+        passed = self.high_pass if high_pass is None else high_pass
+        made = replace(self, high_pass=passed, nuisances=nuisances)
+        return replace(made, values=made.levelled(self.values))
+
+    def combined(self, shares: Array, **fields: Any) -> "Seismograms":
+        """The sums of its series that the rows of `shares` give, with any other new `fields`."""
+        sums = {name: shares @ getattr(self, name) for name in ("values", "slowness", "blend")}
+        return replace(self, **sums, **fields)
+
     def predict(self, earths: Earth, cover: int | None = None) -> Array:
         """(Earth, series, lag), over the vertical's peak. NaN where P cannot cross.
 
         With a `cover`, the series of so many top layers alone come first, and then the whole's.
         """
-        rays, parts = (self.rays, self.blend), 1 if cover is None else 2
-        spectra = blended_ratios(earths, *rays, self.step, self.count, cover or 0, self.frame)
-        shape = len(spectra), parts * len(self.blend), 2 * self.count
+        (step, count), parts = self._frequencies, 1 if cover is None else 2
+        spectra = blended_ratios(earths, self.rays, self.blend, step, count, cover or 0, self.frame)
+        shape = len(spectra), parts * len(self.blend), 2 * count
         # Earth by Earth, so that the rounding does not depend on how a batch is split.
         return spectra[:, -parts:].reshape(shape) @ self._single_precision
 
@@ -92,9 +99,7 @@ class Seismograms:
         """The series of one Earth, and their derivatives (change, layer, series, lag)."""
         values, rates = [], []
         for ray in self.rays:
-            spectrum, own = ratio_derivatives(
-                earth, ray, self.step, self.count, changes, self.frame
-            )
+            spectrum, own = ratio_derivatives(earth, ray, *self._frequencies, changes, self.frame)
             values.append(spectrum.view(float) @ self._to_time)
             rates.append(own.view(float) @ self._to_time)
         return self.blend @ values, self.blend @ np.stack(rates, axis=2)
@@ -112,21 +117,12 @@ class Seismograms:
         """Single traces stacked into a few bins of slowness, of about equal weight."""
         order = np.argsort(self.slowness, kind="stable")
         middles = self.weights[order].cumsum() - self.weights[order] / 2
-        cells = np.unique((_BINS * middles / self.weights.sum()).astype(int), return_inverse=True)[
-            1
-        ]
+        places = (_BINS * middles / self.weights.sum()).astype(int)
+        cells = np.unique(places, return_inverse=True)[1]
         shares = np.zeros((cells.max() + 1, len(order)))
         shares[cells, order] = self.weights[order]
-        weights, counts = shares.sum(axis=1), np.bincount(cells)
-        shares /= weights[:, None]
-        return replace(
-            self,
-            values=shares @ self.values,
-            slowness=shares @ self.slowness,
-            weights=weights,
-            counts=counts,
-            blend=shares @ self.blend,
-        )
+        weights = shares.sum(axis=1)
+        return self.combined(shares / weights[:, None], weights=weights, counts=np.bincount(cells))
 
     def noise(self) -> Array:
         """(lag): the variance of a single trace of unit weight, from how they differ; or 0."""
@@ -150,10 +146,17 @@ class Seismograms:
         guess = float(abs(mean[self.lags > 0.5]).max() / _USUAL_PS)
         return (1.0, 0.15) if 0.25 < guess < 5 else (guess, 0.5)
 
+    @property
+    def _frequencies(self) -> tuple[float, int]:
+        """Their spacing (rad/s) and number."""
+        # Twice the traces' length, so that the ringing has faded when it wraps around.
+        step = np.pi / max(self.lags[-1], 40.0)
+        return step, int(4.6 * self.gauss / step) + 1
+
     @cached_property
     def _to_time(self) -> Array:
         """From a spectrum, with real and imaginary parts side by side, to levelled samples."""
-        waves = self.pulse.synthesis(self.step, self.count, self.lags, self.blur)
+        waves = self.pulse.synthesis(*self._frequencies, self.lags, self.blur)
         return self.levelled(
             np.stack([waves.real, -waves.imag], axis=1).reshape(-1, len(self.lags))
         )
@@ -194,26 +197,35 @@ def pulses_of(gather: Gather, stated: float | None) -> list[Pulse]:
 
 
 def radials_of(gather: Gather, pulse: Pulse, spacing: float = SPACING) -> Seismograms:
-    """Each event's radial as a series of its own, with samples `spacing` / a apart."""
-    weights, gain, _, _ = survey(gather, pulse.gauss)
-    gauss, radials = min(pulse.gauss, _SHARPEST), [event.radial for event in gather.events]
-    blur = float(np.sqrt((gauss**-2 - pulse.gauss**-2) / 2))
-    first = max(-2 * SPACING / gauss, min(np.median([t.start for t in radials]) + 3 * blur, 0))
-    last, step = min(gather.ends[:, 0].min() - 3 * blur, _LATEST), spacing / gauss
+    """Each event's radial from just before P, without a baseline, every `spacing` / a."""
+    gauss, start = min(pulse.gauss, _SHARPEST), np.median([e.radial.start for e in gather.events])
+    margin, step = 3 * _blur(pulse, gauss), spacing / gauss
+    first = max(-2 * SPACING / gauss, min(start + margin, 0))
+    last = min(gather.ends[:, 0].min() - margin, _LATEST)
     lags = step * np.arange(np.ceil(first / step - 1e-6), np.floor(last / step) + 1)
+    # On Q or SV, what is left of direct P is not fitted either.
+    rows = [np.ones(len(lags)), lags, np.exp(-((gauss * lags) ** 2))]
+    nuisances = np.linalg.qr(np.transpose(rows[: 2 if gather.frame.radial == "R" else 3]))[0].T
+    return whole_radials(gather, pulse, gauss, lags).without(nuisances)
+
+
+def whole_radials(gather: Gather, pulse: Pulse, gauss: float, lags: Array) -> Seismograms:
+    """Each event's radial as a series of its own, weighed, and smoothed to the Gaussian `gauss`."""
+    (weights, gain, _, _), blur = survey(gather, pulse.gauss), _blur(pulse, gauss)
     offsets = np.linspace(-3.6, 3.6, 2 * int(3.6 * max(blur * pulse.gauss, 1.5)) + 1)
     offsets, values = offsets if blur > 1e-3 else np.zeros(1), np.zeros((len(gather), len(lags)))
     shares = np.exp(-0.5 * offsets**2)
     for offset, share in zip(offsets, shares / shares.sum(), strict=True):
         values += share * gather.sample(lags + blur * offset, 0)
+    values *= (gain / np.median(gain))[:, None]
+    series = lags, values, gather.slowness, weights / weights.mean(), np.ones(len(gather), int)
     rays, blend = _interpolation(gather.slowness)
-    weights, counts = weights / weights.mean(), np.ones(len(gather), dtype=int)
-    # Not fitted: a baseline, and on Q or SV what is left of P.
-    rows = [np.ones(len(lags)), lags, np.exp(-((gauss * lags) ** 2))]
-    nuisances = np.linalg.qr(np.transpose(rows[: 2 if gather.frame.radial == "R" else 3]))[0].T
-    series = lags, values, gather.slowness, weights, counts, rays, blend, gather.frame, pulse, blur
-    made = Seismograms(*series, _STEP, int(4.6 * gauss / _STEP) + 1, np.eye(len(lags)), nuisances)
-    return replace(made, values=made.levelled(values * (gain / np.median(gain))[:, None]))
+    whole = np.eye(len(lags)), np.empty((0, len(lags)))
+    return Seismograms(*series, rays, blend, gather.frame, pulse, blur, *whole)
+
+
+def _blur(pulse: Pulse, gauss: float) -> float:
+    return float(np.sqrt((gauss**-2 - pulse.gauss**-2) / 2))
 
 
 def _interpolation(slowness: Array) -> tuple[Array, Array]:
