@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from bayesrf._errors import InputError
+from bayesrf._errors import check_count, check_number
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.profiles import (
@@ -47,13 +46,10 @@ class Settings:
     iterations: int = 30
 
     def __post_init__(self) -> None:
-        limits = {"weight": (0, 1), "smoothing": (0, 100), "damping": (1e-3, 100)}
-        for name, (low, high) in (limits | {"start": (2, 5), "iterations": (1, 1000)}).items():
-            value, whole = getattr(self, name), name == "iterations"
-            if not (isinstance(value, Integral if whole else Real) and low <= float(value) <= high):
-                raise InputError(
-                    f"`{name}={value}`: give a {'whole ' * whole}number from {low:g} to {high:g}"
-                )
+        limits = {"weight": (0, 1), "smoothing": (0, 100), "damping": (1e-3, 100), "start": (2, 5)}
+        for name, (low, high) in limits.items():
+            check_number(name, getattr(self, name), low, high)
+        check_count("iterations", self.iterations, 1, 1000)
 
 
 class Waveforms(NamedTuple):

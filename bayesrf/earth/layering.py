@@ -1,6 +1,6 @@
 """The prior of a Vs profile that has a given number of sharp interfaces."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import gammaln
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
+from bayesrf.earth.parameterisation import Coordinates, Parameterisation
 from bayesrf.earth.profiles import SPEEDS, USUAL_VPVS, flat_earth, vp_from_vs
 
 MOST_INTERFACES = 10
@@ -21,22 +22,49 @@ _USUAL = np.array(
 )
 _MANTLE, _SLOWEST_MANTLE = (4.45, 0.05), 3.9
 _STEP = 0.05  # in log Vs: a smaller step is fine structure, and unlikely as an interface
+_EXTRA = "crust.vpvs", "sediment.softness", "scale"
 _SOFTNESS = 0.6  # the sd of its logarithm
 
 
-@dataclass(frozen=True)
-class Layering:
-    """A point holds the logs of the `count` depths (km) and of each Vs (km/s), from the top down.
+class Layering(Parameterisation):
+    """Flat layers whose Vp and density follow their Vs.
 
-    Three standard normal numbers follow. They set the crust's Vp/Vs, whose mean and sd are `vpvs`,
-    how soft the sediments are, and the scale of the traces.
+    The parameters are not independent. Their prior is that of `log_prior` and `draw`; `priors`,
+    and with them `prior_transform`, only span it.
+
+    A vector holds the logs of each depth (km) and of each Vs (km/s), from the top down. Three
+    standard scores follow. They set its Earths' ``crust.vpvs``, ``sediment.softness`` (the `soft`
+    of `vp_from_vs`) and ``scale``.
+
+    Parameters
+    ----------
+    count
+        Of interfaces.
+    vpvs
+        The mean and sd of the crust's Vp/Vs.
+    scale
+        The median of the vertical's peak on the scale of the traces, and the sd of its logarithm.
     """
 
-    count: int
-    vpvs: tuple[float, float] = USUAL_VPVS
+    possible_share = 1.0  # `log_prior` has left the impossible out
 
-    def point(self, depths: Array, vs: Array, rest: Array) -> Array:
-        """The point nearest to those values that the prior allows."""
+    def __init__(
+        self,
+        count: int,
+        vpvs: tuple[float, float] = USUAL_VPVS,
+        scale: tuple[float, float] = (1, 0),
+    ) -> None:
+        self.count, self.vpvs, self.scale = count, vpvs, scale
+        self.interfaces = tuple(f"interface{n + 1}" for n in range(count))
+        self.layers = (*(f"layer{n + 1}" for n in range(count)), "mantle")
+        depth, vs = ("uniform({}, {})".format(*np.log(r)) for r in ((_SHALLOWEST, DEEPEST), SPEEDS))
+        priors = {f"{name}.log_depth": depth for name in self.interfaces}
+        priors |= {f"{name}.log_vs": vs for name in self.layers}
+        priors |= {f"{name}_score": "normal(0, 1)" for name in _EXTRA}
+        super().__init__(f"{count} interfaces", priors)
+
+    def vector(self, depths: Array, vs: Array, rest: Array) -> Array:
+        """The vector nearest to those values that the prior allows."""
         room = 2 * _THINNEST * np.arange(self.count)
         depths = np.maximum.accumulate(np.clip(depths - room, 2 * _SHALLOWEST, DEEPEST - 2)) + room
         vs = np.clip(vs, 1.02 * SPEEDS[0], 0.95 * SPEEDS[1])
@@ -44,53 +72,59 @@ class Layering:
         logs[:-1] += 0.01 * (abs(np.diff(logs)) < 0.002)
         return np.concatenate([np.log(depths), logs, rest])
 
-    def depths(self, points: Array) -> Array:
+    def depths(self, vectors: Array) -> Array:
         """Of the interfaces, km."""
-        return np.exp(points[..., : self.count])
+        return np.exp(vectors[..., : self.count])
 
-    def vs(self, points: Array) -> Array:
+    def vs(self, vectors: Array) -> Array:
         """Of the layers and the half-space, km/s."""
-        return np.exp(points[..., self.count : -3])
+        return np.exp(vectors[..., self.count : -3])
 
-    def rock(self, points: Array) -> tuple[Array, Array]:
-        """The ``vpvs`` and ``soft`` of `vp_from_vs`, each with a last axis of one."""
-        ratio, soft = points[..., -3:-2].clip(-5, 5), points[..., -2:-1].clip(-5, 5)
-        return self.vpvs[0] + self.vpvs[1] * ratio, np.exp(_SOFTNESS * soft)
-
-    def earth(self, points: Array) -> Earth:
+    def earth(self, vectors: Array) -> Earth:
         """One Earth or a batch."""
-        vs, thickness = self.vs(points), np.diff(self.depths(points), prepend=0)
-        return flat_earth(thickness, vs, vp_from_vs(vs, *self.rock(points)))
+        ratio, soft, size = vectors[..., -3:].clip([-5, -5, -9], [5, 5, 9]).T
+        ratio, soft = self.vpvs[0] + self.vpvs[1] * ratio, np.exp(_SOFTNESS * soft)
+        size = self.scale[0] * np.exp(self.scale[1] * size)
+        extra = dict(zip(_EXTRA, (ratio, soft, size), strict=True))
+        vs, thickness = self.vs(vectors), np.diff(self.depths(vectors), prepend=0)
+        earth = flat_earth(thickness, vs, vp_from_vs(vs, ratio[..., None], soft[..., None]))
+        return replace(earth, layers=self.layers, interfaces=self.interfaces, extra=extra)
 
-    def moho(self, points: Array) -> Array:
-        """The depth (km) of the largest rise of Vs onto the velocity of mantle."""
-        vs = self.vs(points)
-        score = np.diff(vs) - 10 * np.maximum(4.05 - vs[:, 1:], 0)
-        return np.take_along_axis(self.depths(points), score.argmax(axis=1)[:, None], 1)[:, 0]
+    def quantities(self, vectors: Array) -> dict[str, Array]:
+        """Those that every `count` has. The Moho is the largest rise of Vs onto that of mantle."""
+        earths = self.earth(vectors)
+        score = np.diff(earths.vs) - 10 * np.maximum(4.05 - earths.vs[:, 1:], 0)
+        moho = self.depths(vectors)[np.arange(len(vectors)), score.argmax(axis=1)]
+        shared = {"moho.depth": moho} | {n: earths.extra[n] for n in ("crust.vpvs", "scale")}
+        return shared | {"interfaces": np.full(len(vectors), self.count)}
 
-    def log_prior(self, points: Array) -> Array:
+    def coordinates(self) -> Coordinates:
+        """Its own vectors."""
+        return _ByInterface(self)
+
+    def log_prior(self, vectors: Array) -> Array:
         """Normalised, for each row."""
         with np.errstate(all="ignore"):
-            depths = self.depths(points)
+            depths = self.depths(vectors)
             mean, sd = self._normals(depths)
-            normal = -0.5 * ((points[:, self.count :] - mean) / sd) ** 2 - np.log(sd)
+            normal = -0.5 * ((vectors[:, self.count :] - mean) / sd) ** 2 - np.log(sd)
             span = np.log((DEEPEST + _OFFSET) / (_SHALLOWEST + _OFFSET))
             total = normal.sum(axis=1) + np.log(depths / (depths + _OFFSET) / span).sum(axis=1)
             total += gammaln(self.count + 1) - mean.shape[1] / 2 * np.log(2 * np.pi)
             return np.nan_to_num(
-                total + np.log(self._kept(points) / self._share), nan=-np.inf, neginf=-np.inf
+                total + np.log(self._kept(vectors) / self._share), nan=-np.inf, neginf=-np.inf
             )
 
-    def spread(self, point: Array) -> Array:
-        """Roughly the prior's sd in each coordinate, near one point."""
-        return np.append(np.full(self.count, 0.5), self._normals(self.depths(point[None]))[1])
+    def spread(self, vector: Array) -> Array:
+        """Roughly the prior's sd in each coordinate, near one vector."""
+        return np.append(np.full(self.count, 0.5), self._normals(self.depths(vector[None]))[1])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Points from the prior."""
+        """Vectors from the prior."""
         found = np.empty((0, 2 * self.count + 4))
         while len(found) < count:
-            points = self._proposed(rng, int(1.2 * count / self._share) + 10)
-            found = np.vstack([found, points[rng.random(len(points)) < self._kept(points)]])
+            vectors = self._proposed(rng, int(1.2 * count / self._share) + 10)
+            found = np.vstack([found, vectors[rng.random(len(vectors)) < self._kept(vectors)]])
         return found[:count]
 
     def _normals(self, depths: Array) -> tuple[Array, Array]:
@@ -108,15 +142,23 @@ class Layering:
         depths = np.sort(np.exp(rng.uniform(low, high, (count, self.count))) - _OFFSET)
         return np.hstack([np.log(depths), rng.normal(*self._normals(depths))])
 
-    def _kept(self, points: Array) -> Array:
-        """The chance that a proposed point is kept."""
-        depths, vs = self.depths(points), self.vs(points)
+    def _kept(self, vectors: Array) -> Array:
+        """The chance that a proposed vector is kept."""
+        depths, vs = self.depths(vectors), self.vs(vectors)
         inside = (depths[:, 0] > _SHALLOWEST) & (depths[:, -1] < DEEPEST)
         inside &= (np.diff(depths) > _THINNEST).all(axis=1) & (vs[:, -1] > _SLOWEST_MANTLE)
         inside &= ((vs > SPEEDS[0]) & (vs < SPEEDS[1])).all(axis=1)
-        steps = np.diff(points[:, self.count : -3]) ** 2
+        steps = np.diff(vectors[:, self.count : -3]) ** 2
         return inside * (steps / (steps + _STEP**2)).prod(axis=1) ** 2
 
     @cached_property
     def _share(self) -> float:
         return float(self._kept(self._proposed(np.random.default_rng(0), 20_000)).mean())
+
+
+class _ByInterface(Coordinates):
+    def blocks(self) -> Array:
+        """All coordinates together, and each interface with the layers on either side of it."""
+        count, single = len(self.period) // 2 - 2, np.eye(len(self.period), dtype=bool)
+        beside = single[:count] | single[count : 2 * count] | single[count + 1 : 2 * count + 1]
+        return np.vstack([np.ones_like(beside), beside])

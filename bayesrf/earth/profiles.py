@@ -35,7 +35,7 @@ def flat_earth(thickness: Array, vs: Array, vp: Array) -> Earth:
     return Earth(thickness, vp, vs)
 
 
-def changes(vs: Array, vpvs: float = USUAL_VPVS[0], soft: float = 1.0) -> Array:
+def changes(vs: Array, vpvs: Any = USUAL_VPVS[0], soft: Any = 1.0) -> Array:
     """(2, layer, 3): the rates of Vp, Vs and density with each layer's Vs, and with `vpvs`."""
 
     def rock(faster: float, higher: float) -> Array:

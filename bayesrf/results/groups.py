@@ -1,6 +1,6 @@
 """Draws, stacks and data as the labelled arrays that a result stores."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
@@ -19,11 +19,12 @@ from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.priors import unit_of
 from bayesrf.earth.properties import property_of
 from bayesrf.io.store.netcdf import Group
-from bayesrf.likelihood.base import Sum, unused_name
+from bayesrf.likelihood.base import Replicates, Sum, unused_name
 from bayesrf.sampling.convergence import as_chains
 
 _PICKED = Pick._fields[:8]
 _PRIOR_DRAWS, _REPLICATES = 1000, 40
+_AXIS_UNITS = {"lag": "s", "slowness": "s/km"}
 _LEAD = 5.0  # s of each trace before P
 
 
@@ -53,29 +54,40 @@ def prior_group(
 def predictive_groups(
     likelihood: Sum, earths: Earth, chains: int, rng: np.random.Generator
 ) -> dict[str, Group]:
-    """``observed_data`` and ``posterior_predictive``, from all the draws, chain after chain.
+    """`replicate_groups` of every term, from all the draws, chain after chain."""
+    which = replicated_draws(chains, len(earths) // chains)
+    some = earths.take(which.ravel())
+    found = (
+        own for term in likelihood.scored.values() for own in term.replicate(some, rng).items()
+    )
+    return replicate_groups(found, which)
 
-    The second is thinned, and its ``draw`` says which of the posterior's each one is.
-    """
-    observed, simulated, length = Group(), Group(), len(earths) // chains
+
+def replicated_draws(chains: int, length: int) -> Array:
+    """(chain, draw): the places among all the draws of those few that get a replicate."""
     kept = np.unique(np.linspace(0, length - 1, -(-_REPLICATES // chains)).astype(int))
-    some = earths.take((length * np.arange(chains)[:, None] + kept).ravel())
-    for title, term in likelihood.scored.items():
-        for key, data in term.replicate(some, rng).items():
-            name, values = unused_name(key, observed.variables), np.atleast_1d(data.observed)
-            if np.size(data.simulated) != len(some) * values.size:
-                raise InputError(f"the likelihood {title} must replicate {key!r} for each Earth")
-            labels = dict(data.axes) or {str(n): np.arange(s) for n, s in enumerate(values.shape)}
-            axes = tuple(f"{name}_{axis}" for axis in labels)
-            replicates = np.reshape(data.simulated, (chains, len(kept), *values.shape))
-            observed.add(name, axes, values.astype(np.float32), units=data.unit)
-            simulated.add(
-                name, ("chain", "draw", *axes), replicates.astype(np.float32), units=data.unit
-            )
-            for group, (axis, own) in product((observed, simulated), labels.items()):
-                group.add(f"{name}_{axis}", f"{name}_{axis}", own, units="s" * (axis == "lag"))
-    simulated.add("chain", "chain", np.arange(chains))
-    simulated.add("draw", "draw", kept)
+    return length * np.arange(chains)[:, None] + kept
+
+
+def replicate_groups(found: Iterable[tuple[str, Replicates]], which: Array) -> dict[str, Group]:
+    """``observed_data``, and ``posterior_predictive`` at the `replicated_draws` `which`.
+
+    The second's ``draw`` says which of the posterior's each one is.
+    """
+    observed, simulated = Group(), Group()
+    for key, data in found:
+        name, values = unused_name(key, observed.variables), np.atleast_1d(data.observed)
+        if np.size(data.simulated) != which.size * values.size:
+            raise InputError(f"a likelihood must replicate {key!r} for each Earth")
+        labels = dict(data.axes) or {str(n): np.arange(s) for n, s in enumerate(values.shape)}
+        axes = tuple(f"{name}_{axis}" for axis in labels)
+        replicates = np.reshape(data.simulated, (*which.shape, *values.shape)).astype(np.float32)
+        observed.add(name, axes, values.astype(np.float32), units=data.unit)
+        simulated.add(name, ("chain", "draw", *axes), replicates, units=data.unit)
+        for group, (axis, own) in product((observed, simulated), labels.items()):
+            group.add(f"{name}_{axis}", f"{name}_{axis}", own, units=_AXIS_UNITS.get(axis, ""))
+    simulated.add("chain", "chain", np.arange(len(which)))
+    simulated.add("draw", "draw", which[0])
     both = {"observed_data": observed, "posterior_predictive": simulated}
     return both if observed.variables else {}
 

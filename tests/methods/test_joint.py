@@ -75,6 +75,19 @@ def check_stored(result, folder):
         check_own_axes(getattr(bayesrf.plot, name), again)
 
 
+def check_groups(draws):
+    prior, posterior, fit = draws["prior"], draws["posterior"], draws["log_likelihood"]
+    assert set(prior.data_vars) == set(posterior.data_vars)
+    assert prior["moho.depth"].std() > 10 * posterior["moho.depth"].std()
+    assert float(prior["crust.vpvs"].std()) == pytest.approx(0.07, rel=0.1)
+    assert fit["waveform_and_dispersion"].shape == posterior["scale"].shape
+    assert draws["observed_data"]["dispersion"].units == "km/s"
+    for name in ("waveform", "dispersion"):
+        observed, again = draws["observed_data"][name], draws["posterior_predictive"][name]
+        scores = (observed - again.mean(("chain", "draw"))) / again.std(("chain", "draw"))
+        assert 0.3 < float((scores**2).mean()) ** 0.5 < 1.3
+
+
 def test_least_squares_finds_the_basin_the_slow_zone_and_the_moho(curve, tmp_path):
     result = bayesrf.joint(traces(), curve)
     (rms, held), summary = scores(result), result.summary()
@@ -101,6 +114,7 @@ def test_the_posterior_finds_them_too_and_counts_the_interfaces(curve, tmp_path)
     low, high = summary["parameters"]["moho.depth"]["interval_95"]
     assert 34.5 < low < 36 < high < 37.5
     assert 0.7 < summary["noise"]["traces"] < 1.4
+    check_groups(result.posterior)
     check_stored(result, tmp_path)
 
 
@@ -153,10 +167,10 @@ def test_too_few_iterations_are_not_called_converged(curve):
     [
         (2, {}, "too few receiver functions"),
         (4, {"method": "bayes"}, "bayesian"),
-        (4, {"method": "bayesian", "weight": 0.5}, "--weight tunes"),
-        (4, {"steps": 100}, "--steps is for"),
+        (4, {"method": "bayesian", "weight": 0.5}, "`weight` tunes"),
+        (4, {"steps": 100}, "`steps` is for"),
         (4, {"weight": 80}, "`weight=80`"),
-        (4, {"vpvs": 6.3}, "--vpvs 6.3"),
+        (4, {"vpvs": 6.3}, "`vpvs=6.3`"),
     ],
 )
 def test_what_cannot_be_run_is_named(curve, events, options, cause):
@@ -220,7 +234,7 @@ def test_a_profile_stored_in_format_1_still_opens_whole():
 def test_fine_structure_follows_an_interface_that_shifts_but_not_one_of_another_mode():
     layering, rest = Layering(2), np.zeros(3)
     top, shifted, other = (
-        layering.point(np.array(depths), np.array([3.5, 3.9, 4.4]), rest)
+        layering.vector(np.array(depths), np.array([3.5, 3.9, 4.4]), rest)
         for depths in ([28, 30], [27, 31], [1, 30])
     )
     cells = cells_of(layering.earth(top))

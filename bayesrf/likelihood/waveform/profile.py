@@ -12,12 +12,12 @@ from scipy.linalg.lapack import dtrtri
 from scipy.optimize import minimize
 
 from bayesrf._types import Array
-from bayesrf.earth.layering import Layering
+from bayesrf.earth.layers import Earth
 from bayesrf.earth.profiles import changes
+from bayesrf.likelihood.base import Likelihood, Replicates
 from bayesrf.likelihood.curves import LEVELS, Points
 from bayesrf.likelihood.fine_structure import VPVS_SD, Cells, cells_of, density_sd
 from bayesrf.likelihood.waveform.seismograms import Seismograms
-from bayesrf.parallel import Threads
 
 #: The prior of each size: its median, and the factor of one sd. Those of the traces are in units
 #: of their scatter, those of the dispersion in its sigma, and the last two are shares of Vs.
@@ -34,7 +34,6 @@ _MEAN, _SD = np.log(list(SIZES.values())).T
 _NOISES = 5
 _FLOOR = 0.003  # of the vertical's peak: no stack is fitted better by isotropic, elastic layers
 _THIN_CELLS = 80.0  # km: where they end
-_LEAST_SHARE = 24  # Earths worth handing to a thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,6 @@ class Measurements:
     points: Points
     variance: Array
     scale: tuple[float, float]
-    threads: Threads
     without_wave: list[int] = field(default_factory=list)
 
     @cached_property
@@ -57,22 +55,25 @@ class Measurements:
         """What was measured."""
         return np.append(self.series.values / self.scale[0], self.points.velocity)
 
-    def gain(self, points: Array) -> Array:
-        """The scale of the traces at points of a `Layering`, over its prior's median."""
-        return np.exp(self.scale[1] * points[..., -1:].clip(-9, 9))
-
-    def predict(self, layering: Layering, points: Array) -> Array:
-        """(point, value), for points that the prior allows. NaN where a wave does not exist."""
-
-        def some(part: Array) -> Array:
-            earths = layering.earth(part)
-            series = self.series.predict(earths).reshape(len(part), -1) * self.gain(part)
-            return np.hstack([series, self.points.curve.velocities(earths)])
-
-        count = max(min(self.threads.count, len(points) // _LEAST_SHARE), 1)
-        predicted = np.vstack(self.threads.map(some, np.array_split(points, count)))
+    def predict(self, earths: Earth) -> Array:
+        """(Earth, value), for a batch that has a ``scale``. NaN where a wave does not exist."""
+        gain = earths.extra["scale"][:, None] / self.scale[0]
+        series = self.series.predict(earths).reshape(len(earths), self.series.values.size)
+        predicted = np.hstack([gain * series, self.points.curve.velocities(earths)])
         self.without_wave.append(int(np.isnan(predicted).any(axis=1).sum()))
         return predicted
+
+    def apart(self, rows: Array) -> tuple[Array, Array]:
+        """Rows like `values` as (row, series, lag) on the scale of the files, and (row, point)."""
+        series, curves = np.split(rows, [self.series.values.size], axis=1)
+        return self.scale[0] * series.reshape(-1, *self.series.values.shape), curves
+
+    def replicates(self, simulated: Array) -> dict[str, Replicates]:
+        """Each data set beside its part of the `simulated` rows."""
+        series, (stacks, curves) = self.series, self.apart(simulated)
+        axes, unit = {"slowness": series.slowness, "lag": series.lags}, "amplitude of the traces"
+        waveform = Replicates(series.values, series.levelled(stacks), unit, axes)
+        return {"waveform": waveform, "dispersion": self.points.replicates(curves)}
 
     @cached_property
     def noises(self) -> Array:
@@ -103,8 +104,8 @@ class Measurements:
         return block_diag(np.kron(np.eye(bins), own), np.diag((0.1 * self.points.sigma) ** 2))
 
 
-class ProfileLikelihood:
-    """With the fine structure integrated out, as it would show beside the layers of `point`.
+class ProfileLikelihood(Likelihood):
+    """With the fine structure integrated out, as it would show beside a `typical` Earth.
 
     Attributes
     ----------
@@ -114,12 +115,18 @@ class ProfileLikelihood:
         The logs of the `SIZES`.
     """
 
-    def __init__(self, data: Measurements, layering: Layering, point: Array) -> None:
+    name = "waveform_and_dispersion"
+    thread_safe = True
+
+    def __init__(self, data: Measurements, typical: Earth) -> None:
         self.data = data
-        self.cells: Cells = cells_of(layering.earth(point))
-        earth, (ratio, soft) = self.cells.earth, layering.rock(point)
+        self.cells: Cells = cells_of(typical)
+        earth, rock = (
+            self.cells.earth,
+            [typical.extra[n] for n in ("crust.vpvs", "sediment.softness")],
+        )
         rates = np.zeros((3, len(earth.vs), 3))
-        rates[0] = earth.vs[:, None] * changes(earth.vs, ratio[0], soft[0])[0]
+        rates[0] = earth.vs[:, None] * changes(earth.vs, *rock)[0]
         rates[1, :, 0], rates[2, :, 2] = VPVS_SD * earth.vs, density_sd(earth.vs)
         series = data.series.derivatives(earth, rates)[1].reshape(3, len(earth.vs), -1)
         # The deep cells are thick, and the steps between them would convert waves that a slow
@@ -128,18 +135,21 @@ class ProfileLikelihood:
         first = int(np.argmax(mantle & (self.cells.depth > _THIN_CELLS)))
         series[:, first], series[:, first + 1 :] = series[:, first:].sum(axis=1), 0
         curve = np.nan_to_num(data.points.curve.derivatives(earth, rates)[1])
-        slopes = np.concatenate([data.gain(point) * series, curve], axis=2)
-        self.slopes, rock = slopes[0], np.vstack(self.cells.members @ slopes[1:])
+        slopes = np.concatenate([typical.extra["scale"] / data.scale[0] * series, curve], axis=2)
+        self.slopes, strays = slopes[0], np.vstack(self.cells.members @ slopes[1:])
         rough, graded, deep = (self.slopes.T @ part @ self.slopes for part in self.cells[-3:])
         self._parts = np.concatenate([data.noises, [rough, graded]])
-        self._steady = data.unfitted + deep + rock.T @ rock
+        self._steady = data.unfitted + deep + strays.T @ strays
         self._resize(_MEAN)
 
-    def __call__(self, predicted: Array) -> Array:
-        """The log likelihood of each row, times the prior of the sizes."""
-        return self._constant - 0.5 * (self.whitened(self.data.values - predicted) ** 2).sum(
-            axis=-1
-        )
+    def log_likelihood(self, earths: Earth) -> Array:
+        """Of each Earth, times the prior of the sizes. One without the measured wave is out."""
+        return self.log_density(self.data.predict(earths))
+
+    def log_density(self, predicted: Array) -> Array:
+        """The same of each row of predictions."""
+        squares = (self.whitened(self.data.values - predicted) ** 2).sum(axis=-1)
+        return np.where(np.isnan(squares), -np.inf, self._constant - 0.5 * squares)
 
     def whitened(self, residuals: Array) -> Array:
         """Rows of residuals as independent numbers of unit sd."""
@@ -166,28 +176,30 @@ class ProfileLikelihood:
         options = {"maxiter": 25, "ftol": 1e-5}
         self._resize(minimize(objective, self.sizes, jac=True, bounds=bounds, options=options).x)
 
-    def structure(self, predicted: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """For each row of `predicted`, a draw of each cell's change of log Vs; and the mean fit."""
+    def structure(self, predicted: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """For each row of `predicted`: a draw of each cell's change of log Vs, the mean fit, and
+        a replicate of the data.
+        """
         rough, graded = np.exp(2 * self.sizes[_NOISES:])
         prior = rough * self.cells.rough + graded * self.cells.graded + self.cells.deep
-        seen, white = (
-            prior @ self.whitened(self.slopes),
-            self.whitened(self.data.values - predicted),
-        )
+        seen = prior @ self.whitened(self.slopes)
+        white = self.whitened(self.data.values - predicted)
         variances, axes = np.linalg.eigh(prior - seen @ seen.T)
-        root = (
-            axes * np.sqrt(variances.clip(0)) @ axes.T
-        )  # the one root that has no signs to choose
+        # The one root that has no signs to choose.
+        root = axes * np.sqrt(variances.clip(0)) @ axes.T
+        change = white @ seen.T + rng.standard_normal((len(white), len(root))) @ root
         noise = np.tensordot(np.exp(2 * self.sizes[:_NOISES]), self.data.noises, 1)
-        fitted = self.data.values - white @ self._whiten.T @ (noise + self.data.unfitted)
-        return white @ seen.T + rng.standard_normal((len(white), len(root))) @ root, fitted
+        noise += self.data.unfitted
+        fitted = self.data.values - white @ (heard := self.whitened(noise)).T
+        # Fresh noise, and the doubt about how much of the data was noise.
+        errors = rng.standard_normal(fitted.shape) @ cholesky(2 * noise - heard @ heard.T)
+        return change, fitted, fitted + errors
 
     def _resize(self, sizes: Array) -> None:
         self.sizes, away = sizes, (sizes - _MEAN) / _SD
         self._whiten = _whitening(self._steady + np.tensordot(np.exp(2 * sizes), self._parts, 1))
-        self._constant = (
-            np.log(self._whiten.diagonal() / np.sqrt(2 * np.pi)).sum() - away @ away / 2
-        )
+        volume = np.log(self._whiten.diagonal() / np.sqrt(2 * np.pi)).sum()
+        self._constant = volume - away @ away / 2
 
 
 def _whitening(covariance: Array) -> Array:

@@ -1,36 +1,33 @@
 """The job `joint`: Vs against depth from receiver functions and dispersion together."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError, suggest
-from bayesrf._types import Progress
-from bayesrf._version import __version__
+from bayesrf._errors import InputError, check_number, suggest
+from bayesrf._types import Progress, silent
 from bayesrf.classical.linearised import Settings
 from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
-from bayesrf.data.selection import parse_sector
+from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.site import locate
-from bayesrf.diagnostics.station import check_pulse, describe_traces, read_events
+from bayesrf.diagnostics.site import Site, locate
+from bayesrf.diagnostics.station import check_pulse, read_events, selection
 from bayesrf.earth.profiles import USUAL_VPVS
 from bayesrf.io.models.model_file import load_model
-from bayesrf.io.store import version
 from bayesrf.io.store.netcdf import Group
 from bayesrf.likelihood.curves import dispersion_group, misfit_notice, points_of, read_curve
+from bayesrf.likelihood.waveform.profile import Measurements
 from bayesrf.likelihood.waveform.seismograms import alike
-from bayesrf.methods.joint.methods import Profile, Start, bayesian, linearised, start_from
-from bayesrf.parallel import Threads, cores
+from bayesrf.methods.joint.methods import Profile, bayesian, linearised, start_from
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.posterior.sampler import SamplerSettings
 from bayesrf.results.profile_table import depth_rows
 from bayesrf.results.provenance import describe_call
-from bayesrf.results.record import describe_site
+from bayesrf.results.record import describe_site, describe_station
 from bayesrf.results.result import Result
 
 METHODS = "linearised", "bayesian"
@@ -83,14 +80,10 @@ def joint(
     InputError
         If the data or an option cannot be used.
     """
-    tuning: dict[str, Any] = {"weight": weight, "smoothing": smoothing, "damping": damping}
-    tuning |= {"start": start, "iterations": iterations}
-    method, settings = check_method(
-        method, {k: v for k, v in tuning.items() if v is not None}, steps
-    )
-    effort, seed = SamplerSettings(steps=steps, threads=threads), check_seed(seed)
-    if vpvs is not None and not (isinstance(vpvs, Real) and 1.5 <= vpvs <= 2.1):
-        raise InputError(f"--vpvs {vpvs}: give the crust's Vp/Vs, from 1.5 to 2.1")
+    tuning = {"weight": weight, "smoothing": smoothing, "damping": damping, "start": start}
+    method, settings = check_method(method, tuning | {"iterations": iterations}, steps)
+    sampling, seed = SamplerSettings(steps=steps, threads=threads), check_seed(seed)
+    vpvs = check_number("vpvs", vpvs, 1.5, 2.1, optional=True)
     check_pulse(pulse)
     provenance, points = describe_call(joint, locals()), points_of(read_curve(dispersion))
     # That model only says which traces are long enough, and that a basin is no surprise.
@@ -98,80 +91,64 @@ def joint(
     if method == "linearised" and len(gather) < _LEAST_EVENTS:
         raise InputError(
             f"{gather.station}: too few receiver functions ({len(gather)}): the linearised band is "
-            f"the spread of at least {_LEAST_EVENTS}. Add events, or give --method bayesian"
+            f'the spread of at least {_LEAST_EVENTS}. Add events, or give `method="bayesian"`'
         )
-    site, notices = locate(gather, elevation)
-    rng, report = np.random.default_rng(seed), progress or (lambda stage, done: None)
-    with threadpool_limits(1), Threads(effort.threads or cores()) as pool:
+    site, rng, report = locate(gather, elevation), np.random.default_rng(seed), progress or silent
+    with threadpool_limits(1):
         report("fitting the stacks", 0.0)
-        first = start_from(
-            gather, points, pulse, (float(vpvs), 0) if vpvs else USUAL_VPVS, settings
-        )
+        first = start_from(gather, points, pulse, (vpvs, 0) if vpvs else USUAL_VPVS, settings)
         if method == "linearised":
-            found = linearised(first, settings, rng, pool, report)
+            found = linearised(first, settings, rng, threads, report)
         else:
-            found = bayesian(first, effort.steps, rng, pool, report)
-    fit, sector = _describe_fit(first, found), parse_sector(baz)
-    curve = points.describe(np.median(found.curves, axis=0))
-    if "earths_without_wave" in found.entries:
-        curve["earths_without_wave"] = found.entries.pop("earths_without_wave")
-    notices = [
-        *found.notices,
-        *_warn(first, fit, curve),
-        *notices,
-        *gather.notices,
-        *points.notices,
-    ]
-    summary = {
-        "format": version("result"),
-        "station": gather.station,
-        "model": "profile",
-        "method": method,
-        "seed": seed,
-        "traces": describe_traces(gather) | {"transverse": 0},
-        "dispersion": curve,
-        "warnings": [asdict(notice) for notice in notices],
-        "fit": fit,
-        **found.entries,
-        "profile": depth_rows(found.groups["profile"]),
-        "settings": {
-            "version": __version__,
-            "gauss": gauss and float(gauss),
-            "baz": sector and list(sector),
-            "vpvs": vpvs and float(vpvs),
-            "pulse": asdict(first.series.pulse),
-            **found.settings,
-        },
-    }
-    groups = found.groups | {
-        "seismograms": _seismograms_group(first, found),
-        "dispersion": dispersion_group(points, found.curves),
-    }
-    return Result(summary | describe_site(site, summary), groups, provenance)
+            found = bayesian(first, sampling, rng, report)
+    asked = selection(gauss, baz) | {"vpvs": vpvs}
+    summary = _summary(gather, site, first.data, found, seed, asked) | {"method": method}
+    return Result(summary, found.groups | _fit_groups(first.data, found), provenance)
 
 
-def check_method(method: str, tuning: dict[str, Any], steps: int | None) -> tuple[str, Settings]:
+def check_method(method: str, given: Mapping[str, Any], steps: int | None) -> tuple[str, Settings]:
     """One of `METHODS`, however it was spelled, and the settings of the linearised fit."""
     name = str(method).strip().lower().replace("linearized", "linearised")
+    tuning = {key: value for key, value in given.items() if value is not None}
     if name not in METHODS:
-        raise InputError(f"--method {method!r}: {suggest(name, METHODS)}")
+        raise InputError(f"`method={method!r}`: {suggest(name, METHODS)}")
     if name == "bayesian" and tuning:
         raise InputError(
-            f"--{next(iter(tuning))} tunes --method linearised; the Bayesian method infers the "
+            f'`{next(iter(tuning))}` tunes `method="linearised"`; the Bayesian method infers the '
             "noise and the layers, so leave it out"
         )
     if name == "linearised" and steps is not None:
-        raise InputError("--steps is for --method bayesian; the linearised one takes --iterations")
+        raise InputError(
+            '`steps` is for `method="bayesian"`; the linearised one takes `iterations`'
+        )
     settings = Settings(**tuning)
     return name, replace(settings, iterations=int(settings.iterations))
 
 
-def _describe_fit(first: Start, found: Profile) -> dict[str, Any]:
+def _summary(
+    gather: Gather,
+    located: tuple[Site, list[Notice]],
+    data: Measurements,
+    found: Profile,
+    seed: int,
+    asked: dict[str, Any],
+) -> dict[str, Any]:
+    fit, entries, (site, doubts) = _describe_fit(data, found), dict(found.entries), located
+    curve = data.points.describe(np.median(found.curves, axis=0)) | entries.pop("dispersion", {})
+    notices = [*found.notices, *_warn(data, fit, curve), *doubts, *data.points.notices]
+    settings = asked | {"pulse": asdict(data.series.pulse)} | found.settings
+    common = describe_station("result", gather, seed, notices, settings)
+    common["traces"]["transverse"] = 0
+    summary = {**common, "model": "profile", "dispersion": curve, "fit": fit, **entries}
+    return summary | {"profile": depth_rows(found.groups["profile"])} | describe_site(site, summary)
+
+
+def _describe_fit(data: Measurements, found: Profile) -> dict[str, Any]:
     """How much of the stacks' power is explained: of all of it, and of that after direct P."""
-    series = first.series
+    series = data.series
     coda, weights = series.lags > 2.5 / series.gauss, series.weights[:, None]
-    power, left = (weights * own**2 for own in (series.values, series.values - found.series))
-    noise = len(weights) * first.variance[coda].sum()
+    power, left = (weights * own**2 for own in (series.values, series.residuals(found.series)))
+    noise = len(weights) * data.variance[coda].sum()
     return {
         "explained": float(1 - left.sum() / power.sum()),
         "explained_after_p": float(1 - left[:, coda].sum() / power[:, coda].sum()),
@@ -182,7 +159,7 @@ def _describe_fit(first: Start, found: Profile) -> dict[str, Any]:
     }
 
 
-def _warn(first: Start, fit: dict[str, Any], curve: dict[str, Any]) -> Iterator[Notice]:
+def _warn(data: Measurements, fit: dict[str, Any], curve: dict[str, Any]) -> Iterator[Notice]:
     if fit["noise_after_p"] > 0.8:
         yield Notice(
             "uninformative",
@@ -194,7 +171,7 @@ def _warn(first: Start, fit: dict[str, Any], curve: dict[str, Any]) -> Iterator[
             "misfit",
             f"Flat layers explain only {max(fit['explained_after_p'], 0):.0%} of the stacks after "
             "direct P. Look at the fit: a dip, anisotropy or very soft sediment can do this. "
-            "Try --baz, or traces with a lower Gaussian.",
+            "Try `baz`, or traces with a lower Gaussian.",
         )
     if notice := misfit_notice(curve["rms_over_sigma"]):
         yield notice
@@ -206,13 +183,13 @@ def _warn(first: Start, fit: dict[str, Any], curve: dict[str, Any]) -> Iterator[
             + " If these are frequencies, head their column 'frequency'."
             * (longest <= 1),
         )
-    if (count := len(np.unique(first.points.period.round(6)))) < FEWEST_PERIODS:
+    if (count := len(np.unique(data.points.period.round(6)))) < FEWEST_PERIODS:
         yield Notice(
             "few_periods",
             f"The dispersion has {count} period(s), which measure Vs itself over one range of "
             "depths at best. Elsewhere it rests on the start or the priors. Add periods.",
         )
-    if first.series.frame.radial != "R" and first.scale[0] != 1:
+    if data.series.frame.radial != "R" and data.scale[0] != 1:
         yield Notice(
             "unknown_scale",
             "The traces have no direct P and are not scaled to a vertical of unit peak, so the "
@@ -220,12 +197,12 @@ def _warn(first: Start, fit: dict[str, Any], curve: dict[str, Any]) -> Iterator[
         )
 
 
-def _seismograms_group(first: Start, found: Profile) -> Group:
-    series, group = first.series, Group(attrs={"component": first.series.frame.radial})
+def _fit_groups(data: Measurements, found: Profile) -> dict[str, Group]:
+    series, group = data.series, Group(attrs={"component": data.series.frame.radial})
     group.add("lag", "lag", series.lags, units="s")
     group.add("slowness", "bin", series.slowness, units="s/km")
     group.add("count", "bin", series.counts)
     group.add("observed", ("bin", "lag"), series.values)
-    group.add("error", ("bin", "lag"), np.sqrt(first.variance / series.weights[:, None]))
+    group.add("error", ("bin", "lag"), np.sqrt(data.variance / series.weights[:, None]))
     group.add("predicted", ("bin", "lag"), found.series)
-    return group
+    return {"seismograms": group, "dispersion": dispersion_group(data.points, found.curves)}

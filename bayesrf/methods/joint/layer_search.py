@@ -1,7 +1,6 @@
 """The best profile for each number of interfaces, by adding and removing them and descending."""
 
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress
 from bayesrf.earth.layering import DEEPEST, MOST_INTERFACES, Layering
 from bayesrf.earth.profiles import THICKNESS
+from bayesrf.likelihood.base import evaluate
 from bayesrf.likelihood.waveform.profile import Measurements, ProfileLikelihood
 
 _NUDGE = 2e-3
@@ -17,7 +17,6 @@ _DAMPING = np.array([0.01, 1, 10, 100, 1e3, 1e4, 1e5])  # times the prior's prec
 _ROUNDS, _ITERATIONS = 8, 25
 _NEAR = 25.0  # in log evidence: a profile that comes so close is judged with noise of its own
 _THIN_BASINS = (0.2, 0.5), (0.5, 0.8), (0.8, 1.5), (1.2, 1.1)  # km and km/s
-_layering = cache(Layering)
 
 
 class Peak(NamedTuple):
@@ -43,7 +42,7 @@ class Peak(NamedTuple):
 def search(
     data: Measurements,
     profiles: Iterable[Array],
-    vpvs: tuple[float, float],
+    layerings: Mapping[int, Layering],
     rest: Array,
     progress: Progress,
 ) -> dict[int, list[Peak]]:
@@ -53,14 +52,14 @@ def search(
     The highest of each number has a likelihood of its own, with the noise inferred beside it.
     """
     seeds = [(*layers, rest) for vs in profiles for layers in _segmented(vs)]
-    layering = _layering(len(seeds[3][0]), vpvs)
-    shared = ProfileLikelihood(data, layering, layering.point(*seeds[3]))
+    layering = layerings[len(seeds[3][0])]
+    shared = ProfileLikelihood(data, layering.earth(layering.vector(*seeds[3])))
     best: dict[int, Peak] = {}
     others: dict[int, list[Peak]] = {}
     grown: list[Peak] = []
     for done in range(_ROUNDS):
         progress("searching", done / _ROUNDS)
-        found = [_climb(shared, own := _layering(len(s[0]), vpvs), own.point(*s)) for s in seeds]
+        found = [_climb(shared, own := layerings[len(s[0])], own.vector(*s)) for s in seeds]
         peaks = sorted(filter(None, found), key=lambda peak: -peak.log_evidence)
         for count in sorted({peak.layering.count for peak in peaks}):
             rivals = [peak for peak in peaks if peak.layering.count == count]
@@ -76,17 +75,24 @@ def search(
         if not (new := [peak for peak in ranked[:2] if not any(peak is old for old in grown)]):
             break
         grown, shared = grown + new, ranked[0].likelihood
-        seeds = [s for peak in new for s in _neighbours(peak) if 0 < len(s[0]) <= MOST_INTERFACES]
+        seeds = [s for peak in new for s in _neighbours(peak) if len(s[0]) in layerings]
     return {count: [best[count], *others[count]] for count in sorted(best)}
+
+
+def log_posterior(layering: Layering, likelihood: ProfileLikelihood, points: Array) -> Array:
+    """Of each row, before the division by the evidence."""
+    heights = layering.log_prior(points)
+    allowed = np.isfinite(heights)
+    heights[allowed] += evaluate(likelihood, layering.earth(points[allowed]))
+    return heights
 
 
 def _with_own_noise(peak: Peak) -> Peak:
     for _ in range(2):
-        likelihood = ProfileLikelihood(peak.likelihood.data, peak.layering, peak.point)
+        likelihood = ProfileLikelihood(peak.likelihood.data, peak.layering.earth(peak.point))
         likelihood.sizes = peak.likelihood.sizes
-        likelihood.infer_sizes(
-            peak.residual, peak.layering.spread(peak.point)[:, None] * peak.slopes
-        )
+        freedom = peak.layering.spread(peak.point)[:, None] * peak.slopes
+        likelihood.infer_sizes(peak.residual, freedom)
         before, peak = peak, _climb(likelihood, peak.layering, peak.point) or peak
         step = peak.point - before.point
         if step @ peak.precision @ step < 4:
@@ -102,15 +108,12 @@ def _climb(likelihood: ProfileLikelihood, layering: Layering, point: Array) -> P
         priors = layering.log_prior(point + nudges)
         if not np.isfinite(priors[0]):
             return None
-        predicted = data.predict(
-            layering, np.where(np.isfinite(priors)[:, None], point + nudges, point)
-        )
-        if not np.isfinite(height := priors[0] + likelihood(predicted[0])):
+        beside = np.where(np.isfinite(priors)[:, None], point + nudges, point)
+        predicted = data.predict(layering.earth(beside))
+        if not np.isfinite(height := priors[0] + likelihood.log_density(predicted[0])):
             return None
-        slopes, residual = (
-            np.nan_to_num(predicted[1:] - predicted[0]) / _NUDGE,
-            data.values - predicted[0],
-        )
+        slopes = np.nan_to_num(predicted[1:] - predicted[0]) / _NUDGE
+        residual = data.values - predicted[0]
         white, prior = likelihood.whitened(slopes), np.diag(layering.spread(point) ** -2)
         precision = white @ white.T + prior
         if gain < 0.03 or not left:
@@ -119,10 +122,7 @@ def _climb(likelihood: ProfileLikelihood, layering: Layering, point: Array) -> P
         pull += np.nan_to_num((priors[1:] - priors[0]) / _NUDGE, neginf=0)
         systems = precision + _DAMPING[:, None, None] * prior
         trials = point + np.linalg.solve(systems, pull[None, :, None])[..., 0]
-        heights = layering.log_prior(trials)
-        if (allowed := np.isfinite(heights)).any():
-            heights[allowed] += likelihood(data.predict(layering, trials[allowed]))
-        heights = np.where(np.isnan(heights), -np.inf, heights)
+        heights = log_posterior(layering, likelihood, trials)
         if (gain := heights.max() - height) <= 0:
             break
         point = trials[heights.argmax()]
@@ -150,11 +150,8 @@ def _segmented(vs: Array) -> Iterator[tuple[Array, Array]]:
 
 def _neighbours(peak: Peak) -> Iterator[tuple[Array, Array, Array]]:
     """Starts with an interface fewer, a thin basin, or those that the residual asks for."""
-    depths, vs, rest = (
-        peak.layering.depths(peak.point),
-        peak.layering.vs(peak.point),
-        peak.point[-3:],
-    )
+    depths, vs = peak.layering.depths(peak.point), peak.layering.vs(peak.point)
+    rest = peak.point[-3:]
     thickness = np.append(np.diff(depths, prepend=0), 40.0)
     for n in range(len(depths)):
         merged = np.delete(vs, n)

@@ -1,5 +1,6 @@
 """The two ways from a station's stacks and dispersion to a profile, in the form that is stored."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
@@ -12,21 +13,23 @@ from bayesrf.classical.linearised import Settings, Solution, Waveforms, fit_join
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.warnings import slow_chains
-from bayesrf.earth.layering import MOST_INTERFACES
+from bayesrf.earth.layering import MOST_INTERFACES, Layering
 from bayesrf.earth.profiles import DEPTHS, MOHO_VS, moho_proxy
 from bayesrf.io.store.netcdf import Group
 from bayesrf.likelihood.curves import Points
 from bayesrf.likelihood.fine_structure import VPVS_SD
-from bayesrf.likelihood.waveform.profile import SIZES, Measurements
+from bayesrf.likelihood.waveform.profile import SIZES, Measurements, ProfileLikelihood
 from bayesrf.likelihood.waveform.seismograms import Seismograms, pulses_of, radials_of
-from bayesrf.methods.joint import sampled_profile
 from bayesrf.methods.joint.layer_search import Peak, search
-from bayesrf.methods.joint.sampled_profile import DEPTH, Sampled, sample_profile
-from bayesrf.parallel import Threads
-from bayesrf.results.groups import chains_group
+from bayesrf.methods.joint.sampled_profile import DEPTH, Run, Sampled, sample_profile
+from bayesrf.parallel import Threads, cores
+from bayesrf.posterior.sampler import SamplerSettings
+from bayesrf.results.groups import chains_group, replicate_groups, replicated_draws
 from bayesrf.results.summary import diagnosed, statistics
 
 _MEMBERS, _FEW = 100, 10  # of the ensemble: at most, and too few to trust its spread
+_BAYESIAN = '`method="bayesian"`.'
+_PRIOR_DRAWS = 100  # of each number of interfaces, which are equally likely
 _STORED = 400  # draws of the whole profile
 # Over the vertical's peak: the noise of traces too few to show it, and what 1 km layers miss.
 _USUAL_NOISE, _COARSENESS = 0.04, 0.03
@@ -37,26 +40,24 @@ class Start(NamedTuple):
 
     Attributes
     ----------
-    singles, series
-        The radials one by one, and stacked by slowness.
-    variance, sigma
-        Of a single trace at each lag; and the one sd that the linearised fit gives it.
-    scale, vpvs
-        Priors, as in `Waveforms`.
+    singles
+        The radials one by one.
+    data, stacks
+        Their stacks by slowness, with the errors of the Bayesian and of the linearised method.
     """
 
     singles: Seismograms
-    series: Seismograms
-    points: Points
-    variance: Array
-    sigma: float
-    scale: tuple[float, float]
-    vpvs: tuple[float, float]
+    data: Measurements
+    stacks: Waveforms
     solution: Solution
 
     def predicted(self) -> Array:
         """The solution's (bin, lag)."""
-        return self.solution.scale * self.series.predict(self.solution.earth)[0]
+        return self.solution.scale * self.data.series.predict(self.solution.earth)[0]
+
+    def misfit(self) -> float:
+        """The share of the stacks' variance that it leaves."""
+        return self.data.series.residuals(self.predicted()).var() / self.data.series.values.var()
 
 
 class Profile(NamedTuple):
@@ -65,7 +66,7 @@ class Profile(NamedTuple):
     entries: dict[str, Any]
     settings: dict[str, Any]
     groups: dict[str, Group]
-    notices: list[Notice]
+    notices: Sequence[Notice | None]
     series: Array
     curves: Array
 
@@ -87,32 +88,38 @@ def start_from(
         if len(gather) < 4:
             variance = variance + (_USUAL_NOISE * scale[0]) ** 2
         sigma = float(np.sqrt(variance.mean() + (_COARSENESS * scale[0]) ** 2))
-        solution = fit_jointly(points, Waveforms(series, sigma, scale, vpvs), settings, slide=True)
-        starts.append(Start(singles, series, points, variance, sigma, scale, vpvs, solution))
-    return min(
-        starts, key=lambda s: np.var(s.series.values - s.predicted()) / s.series.values.var()
-    )
+        stacks = Waveforms(series, sigma, scale, vpvs)
+        solution = fit_jointly(points, stacks, settings, slide=True)
+        starts.append(
+            Start(singles, Measurements(series, points, variance, scale), stacks, solution)
+        )
+    return min(starts, key=Start.misfit)
 
 
 def linearised(
-    first: Start, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
+    first: Start,
+    settings: Settings,
+    rng: np.random.Generator,
+    threads: int | None,
+    progress: Progress,
 ) -> Profile:
     """The fit to the stacks, with the spread of the fits to single traces as its band."""
-    best, points, done = first.solution, first.points, []
+    best, points, stacks, done = first.solution, first.data.points, first.stacks, []
     singles = list(first.singles.singly())
     chosen = np.sort(rng.permutation(len(singles))[:_MEMBERS])
     # Errors that all the traces share would not show in their spread, so each gets its own.
     curves = rng.normal(points.velocity, points.sigma, (len(chosen), len(points.sigma)))
-    ratios = rng.normal(best.vpvs, min(first.vpvs[1], VPVS_SD), len(chosen))
+    ratios = rng.normal(best.vpvs, min(stacks.vpvs[1], VPVS_SD), len(chosen))
 
     def member(n: int) -> Solution:
-        own = Waveforms(singles[chosen[n]], first.sigma, (best.scale, 0.05), (ratios[n], 0))
+        own = Waveforms(singles[chosen[n]], stacks.sigma, (best.scale, 0.05), (ratios[n], 0))
         solution = fit_jointly(replace(points, velocity=curves[n]), own, settings)
         done.append(n)
         progress("fitting each trace", len(done) / len(chosen))
         return solution
 
-    members = threads.map(member, range(len(chosen)))
+    with Threads(threads or cores()) as pool:
+        members = pool.map(member, range(len(chosen)))
     vs = np.array([solution.vs for solution in members])
     half = stdtrit(len(vs) - 1, 0.975) * vs.std(axis=0, ddof=1)
     group = _profile_group(DEPTHS, best.vs, np.maximum(best.vs - half, 0), best.vs + half, vs)
@@ -121,17 +128,13 @@ def linearised(
     moho, notices = _proxy(best.vs, vs), []
     if not moho:
         message = f"Vs does not rise to {MOHO_VS} km/s to stay, so there is no Moho proxy. The "
-        notices.append(Notice("no_moho", message + "mantle may be slow: try --method bayesian."))
+        notices.append(Notice("no_moho", message + "mantle may be slow: try " + _BAYESIAN))
     if len(vs) < _FEW:
         message = f"The band is the spread of only {len(vs)} receiver functions, and is itself "
-        notices.append(
-            Notice("few_traces", message + "loose. Add events, or try --method bayesian.")
-        )
+        notices.append(Notice("few_traces", message + "loose. Add events, or try " + _BAYESIAN))
     if not best.settled:
         message = f"The misfit was still falling after {settings.iterations} iterations, so do not "
-        notices.insert(
-            0, Notice("not_converged", message + "quote the profile. Raise --iterations.")
-        )
+        notices.append(Notice("not_converged", message + "quote the profile. Raise `iterations`."))
     entries = {
         "converged": best.settled,
         "parameters": {"moho.depth": moho} if moho else {},
@@ -143,50 +146,54 @@ def linearised(
         },
         "misfits": best.misfits,
     }
-    fitted = points.curve.velocities(best.earth)
-    return Profile(
-        entries, asdict(settings), {"profile": group}, notices, first.predicted(), fitted
-    )
+    fitted = first.predicted(), points.curve.velocities(best.earth)
+    return Profile(entries, asdict(settings), {"profile": group}, notices, *fitted)
 
 
 def bayesian(
-    first: Start, steps: int | None, rng: np.random.Generator, threads: Threads, progress: Progress
+    first: Start, settings: SamplerSettings, rng: np.random.Generator, progress: Progress
 ) -> Profile:
     """The posterior, searched for from the linearised fit and from a smoother one."""
-    best, (vpvs, vpvs_sd), (scale, scale_sd) = first.solution, first.vpvs, first.scale
-    data = Measurements(first.series, first.points, first.variance, first.scale, threads)
-    stacks = Waveforms(first.series, first.sigma, first.scale, first.vpvs)
-    smooth = fit_jointly(first.points, stacks, Settings(weight=0.3, smoothing=0.6), slide=True)
+    _, data, stacks, best = first
+    (vpvs, vpvs_sd), (scale, scale_sd) = stacks.vpvs, stacks.scale
+    smooth = fit_jointly(data.points, stacks, Settings(weight=0.3, smoothing=0.6), slide=True)
     rest = np.array([(best.vpvs - vpvs) / (vpvs_sd or 1), 0, np.log(best.scale / scale) / scale_sd])
-    peaks = search(data, [best.vs, smooth.vs], first.vpvs, rest.clip(-2, 2), progress)
-    found = sample_profile(peaks, steps, rng, progress)
-    vs, fitted = (own.reshape(-1, own.shape[-1]) for own in (found.vs, found.fitted))
+    layerings = {n: Layering(n, stacks.vpvs, stacks.scale) for n in range(1, MOST_INTERFACES + 1)}
+    peaks = search(data, [best.vs, smooth.vs], layerings, rest.clip(-2, 2), progress)
+    found = sample_profile(peaks, settings, rng, progress)
+    vs, checks = found.rows["vs"], found.diagnostics
     low, lower, median, upper, high = np.quantile(vs, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
     group = _profile_group(DEPTH, median, low, high, rng.permutation(vs)[:_STORED])
     group.add("vs_low_68", "depth", lower, units="km/s")
     group.add("vs_high_68", "depth", upper, units="km/s")
-    group.add("interface_probability", "depth", found.interfaces)
-    parameters = {
-        name: statistics(values) | diagnosed(found.diagnostics[name], values)
-        for name, values in found.values.items()
-        if name in found.diagnostics
-    }
+    group.add("interface_probability", "depth", found.rows["near"].mean(axis=0))
+    checked = {name: own for name, own in found.values.items() if name in checks}
     entries = {
-        "converged": all(check.converged for check in found.diagnostics.values()),
-        "parameters": parameters,
-        "diagnostics": {name: diagnosed(check) for name, check in found.diagnostics.items()},
-        "interfaces": [_weighed(count, own[0], found) for count, own in peaks.items()],
-        "noise": _noise(found),
-        "earths_without_wave": sum(data.without_wave),
+        "converged": all(check.converged for check in checks.values()),
+        "parameters": {n: statistics(v) | diagnosed(checks[n], v) for n, v in checked.items()},
+        "diagnostics": {name: diagnosed(check) for name, check in checks.items()},
+        "interfaces": [_weighed(own[0], found.runs.get(count)) for count, own in peaks.items()],
+        "noise": _noise(list(found.runs.values())),
+        "dispersion": {"earths_without_wave": sum(data.without_wave)},
     }
-    settings = {"chains": sampled_profile.CHAINS, "walkers": sampled_profile.WALKERS}
-    settings |= {"steps": int(found.steps), "burn_in": sampled_profile.BURN_IN}
-    groups = {"profile": group, "posterior": chains_group(found.values)}
+    groups = {"profile": group} | _arviz_groups(found, data, layerings.values(), rng)
+    notices = [slow_chains(checks, found.settings["steps"], "The posterior"), *_doubts(found)]
+    series, curves = data.apart(found.rows["fitted"])
+    return Profile(entries, found.settings, groups, notices, series.mean(axis=0), curves)
+
+
+def _arviz_groups(
+    found: Sampled, data: Measurements, layerings: Iterable[Layering], rng: np.random.Generator
+) -> dict[str, Group]:
+    drawn = [own.quantities(own.draw(rng, _PRIOR_DRAWS)) for own in layerings]
+    prior = {name: np.concatenate([own[name] for own in drawn])[None] for name in found.values}
+    groups = {"posterior": chains_group(found.values), "prior": chains_group(prior)}
     groups["posterior"].attrs = {"inference_library": "emcee"}
-    notices = [slow_chains(found.diagnostics, found.steps, "The posterior"), *_doubts(found)]
-    size = first.series.values.size
-    series = scale * fitted[:, :size].mean(axis=0).reshape(first.series.values.shape)
-    return Profile(entries, settings, groups, [*filter(None, notices)], series, fitted[:, size:])
+    fit = found.rows["log_likelihood"].reshape(found.settings["chains"], -1)
+    groups["log_likelihood"] = chains_group({ProfileLikelihood.name: fit})
+    which = replicated_draws(*fit.shape)
+    replicates = data.replicates(found.rows["simulated"][which.ravel()])
+    return groups | replicate_groups(replicates.items(), which)
 
 
 def _profile_group(depth: Array, vs: Array, low: Array, high: Array, members: Array) -> Group:
@@ -215,21 +222,22 @@ def _proxy(best: Array, members: Array) -> dict[str, Any]:
     }
 
 
-def _weighed(count: int, peak: Peak, found: Sampled) -> dict[str, Any]:
-    point = found.medians.get(count, peak.point)  # the highest peak need not be the heaviest
+def _weighed(peak: Peak, run: Run | None) -> dict[str, Any]:
+    # The highest peak need not be the heaviest.
+    point = np.median(run.chains.vectors, axis=0) if run else peak.point
     return {
-        "count": count,
-        "probability": found.weights.get(count, 0.0),
-        "log_evidence": found.log_evidence.get(count, peak.log_evidence),
-        "from": "draws" if count in found.weights else "peak",
+        "count": peak.layering.count,
+        "probability": run.weight if run else 0.0,
+        "log_evidence": (run.chains if run else peak).log_evidence,
+        "from": "draws" if run else "peak",
         "depths": peak.layering.depths(point).tolist(),
         "vs": peak.layering.vs(point).tolist(),
     }
 
 
-def _noise(found: Sampled) -> dict[str, float]:
+def _noise(runs: list[Run]) -> dict[str, float]:
     """The inferred sizes, averaged over the numbers of interfaces."""
-    logs = np.average(list(found.sizes.values()), 0, list(found.weights.values()))
+    logs = np.average([run.peak.likelihood.sizes for run in runs], 0, [run.weight for run in runs])
     return dict(zip(SIZES, np.exp(logs).tolist(), strict=True))
 
 
@@ -242,7 +250,7 @@ def _doubts(found: Sampled) -> list[Notice]:
             f"{low:.0f} to {high:.0f} km. Look at the interface probability before you quote it."
         )
         notices.append(Notice("wide_posterior", message))
-    if found.weights.get(MOST_INTERFACES, 0) > 0.5:
+    if (most := found.runs.get(MOST_INTERFACES)) and most.weight > 0.5:
         message = (
             f"The data ask for all {MOST_INTERFACES} interfaces that are allowed. Some may stand "
             "for a dip or for scattering, and the band is then too narrow; compare back-azimuths."
