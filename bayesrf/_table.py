@@ -33,6 +33,12 @@ class Table(NamedTuple):
         return self._replace(rows=[*self.rows[:_SHOWN], gap, *self.rows[-_SHOWN:]])
 
 
+def range_cell(digits: int, middle: float, ends: Iterable[float] = ()) -> Cell:
+    """A number and its range, if it has one, to so many decimals."""
+    span = ", ".join(f"{end:.{digits}f}" for end in ends)
+    return f"{middle:.{digits}f}", span and f"[{span}]"
+
+
 def plain_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """From values without ranges. None and NaN are empty cells."""
 

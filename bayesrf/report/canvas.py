@@ -1,6 +1,6 @@
 """What all figures share: colours, sizes, names, and the panels that they are drawn on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, ParamSpec
 
@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.earth.priors import unit_of
+from bayesrf.io.tables.positions import wrapped
 
 Where = Axes | Sequence[Axes] | np.ndarray | None
 Arguments = ParamSpec("Arguments")
@@ -41,6 +42,7 @@ _STYLE: dict[Any, Any] = {
 }
 _WORDS = {"vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs", "poisson": "Poisson's ratio"}
 _WORDS |= {"moho": "Moho", "lvz": "LVZ"}
+TICKS: dict[str, Any] = {"labelsize": 7, "length": 2.5, "width": 0.6, "pad": 2}
 _KEY_ROW = 0.135  # inches
 
 
@@ -61,6 +63,12 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
             return draw(*arguments, **options)
 
     return within
+
+
+def expect(summary: Any, job: str, *keys: str) -> None:
+    """Refuse a `summary` that lacks the `keys` of what that `job` returns."""
+    if not (isinstance(summary, Mapping) and summary.keys() >= set(keys)):
+        raise InputError(f"this figure needs what bayesrf.{job} returns")
 
 
 def words(name: str) -> str:
@@ -86,26 +94,28 @@ def panels(
     gap: tuple[float, float] = (0.12, 0.12),
     foot: float = 0.38,
     cells: Sequence[tuple[int, int]] | None = None,
+    widths: Sequence[float] | None = None,
 ) -> list[Axes]:
     """Axes for the `cells` of a grid, row by row: new ones, the user's, or parts of their one.
 
     Sizes are in inches: of each panel's `height`, the left and right `margins`, the `gap` across
-    and down, and the `foot`. `keys` rows of a legend fit above. A layout engine would draw every
-    figure twice.
+    and down, and the `foot`. `widths` are the columns' shares, equal by default. `keys` rows of a
+    legend fit above. A layout engine would draw every figure twice.
     """
     cells = cells or [divmod(number, columns) for number in range(rows * columns)]
     given = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
     if ax is not None and not (
         all(isinstance(axes, Axes) for axes in given) and len(given) in (1, len(cells))
     ):
-        raise InputError(f"ax: give one matplotlib Axes, or one for each of {len(cells)} panels")
+        raise InputError(f"`ax`: give one matplotlib Axes, or one for each of {len(cells)} panels")
     if len(given) == len(cells):
         return given
-    across = (width - sum(margins) + gap[0]) / columns
-    inner = columns * across - gap[0], rows * (height + gap[1]) - gap[1]
+    inner = width - sum(margins), rows * (height + gap[1]) - gap[1]
+    shares = np.array(widths or [1] * columns)
+    across = (inner[0] - (columns - 1) * gap[0]) * shares / shares.sum()
+    left = np.cumsum([0, *(across + gap[0])])
     boxes = [
-        np.array([c * across, (rows - 1 - r) * (height + gap[1]), across - gap[0], height])
-        for r, c in cells
+        np.array([left[c], (rows - 1 - r) * (height + gap[1]), across[c], height]) for r, c in cells
     ]
     if given:
         given[0].set_axis_off()
@@ -114,7 +124,7 @@ def panels(
     figure, corner = Figure(figsize=size), np.array([margins[0], foot, 0, 0])
     made = [figure.add_axes(tuple((box + corner) / np.tile(size, 2))) for box in boxes]
     for axes in made:
-        axes.tick_params(labelsize=7, length=2.5, width=0.6, pad=2)
+        axes.tick_params(**TICKS)
         axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     return made
 
@@ -139,6 +149,37 @@ def few_ticks(axis: Any, count: int = 3, upright: bool = False) -> None:
 
     steps = 10.0 ** np.floor(np.log10(high - low)) * np.array([0.2, 0.5, 1, 2, 5, 0.4, 4, 0.3, 3])
     axis.set_ticks(ticks(min(steps, key=fault)))
+
+
+def longitude_ticks(axes: Axes, count: int) -> None:
+    """`few_ticks` across a map, named from -180 to 180 even if it spans the date line."""
+    few_ticks(axes.xaxis, count)
+    axes.xaxis.set_major_formatter(lambda x, _: f"{wrapped(x):g}".replace("-", "−"))
+
+
+def map_frame(latitude: Array, longitude: Array, margin: float) -> tuple[float, dict[str, Any]]:
+    """Height over width, and the limits at true scale, with `margin` degrees of latitude."""
+    stretch = np.array([1 / max(np.cos(np.radians(latitude.mean())), 0.05), 1])
+    ends = np.array([[own.min(), own.max()] for own in (longitude, latitude)])
+    size = np.diff(ends)[:, 0] / stretch + 2 * margin
+    size = np.maximum(size, [size[1] / 1.3, size[0] / 2.2])  # between a strip and a column
+    x, y = ends.mean(axis=1, keepdims=True) + np.outer(size * stretch, [-0.5, 0.5])
+    return size[1] / size[0], {"xlim": tuple(x), "ylim": tuple(y)}
+
+
+def colour_bar(axes: Axes, drawn: Any, label: str, down: bool = False, **options: Any) -> None:
+    """A tenth of an inch wide, to the right of `axes`; for a depth, its values run `down`."""
+    inch = axes.figure.dpi / axes.bbox.width
+    where = axes.inset_axes((1 + 0.06 * inch, 0, 0.09 * inch, 1))
+    bar = axes.figure.colorbar(drawn, where, **options)
+    bar.set_label(label, fontsize=7)
+    bar.ax.yaxis.set_inverted(down)
+    bar.ax.tick_params(labelsize=7, length=2, pad=1)
+
+
+def panel_note(axes: Axes, text: str) -> None:
+    """In its top right corner."""
+    axes.text(0.98, 0.95, text, transform=axes.transAxes, ha="right", va="top", size=7)
 
 
 def finish(axes: Axes, keys: Sequence[Artist] = (), columns: int = 2, rise: float = 0) -> Figure:

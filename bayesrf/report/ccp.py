@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
@@ -19,7 +17,7 @@ from bayesrf.io.store.netcdf import Group
 from bayesrf.io.store.outputs import Stored, upgraded
 from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
-from bayesrf.report.canvas import PAGE, Where
+from bayesrf.report.canvas import PAGE, Where, colour_bar, map_frame
 
 AMPLITUDE = "amplitude / trace's peak"
 _MISSING = "0.82"
@@ -52,15 +50,6 @@ def depth_label(image: Any) -> str:
     return "depth below sea level (km)" if image.attrs["datum"] == "sea level" else "depth (km)"
 
 
-def colour_bar(axes: Axes, drawn: Any, label: str, extend: str = "neither") -> None:
-    """A tenth of an inch wide, to the right of `axes`."""
-    inch = axes.figure.dpi / axes.bbox.width
-    where = axes.inset_axes((1 + 0.06 * inch, 0, 0.09 * inch, 1))
-    bar = axes.figure.colorbar(drawn, where, extend=extend)
-    bar.set_label(label, fontsize=7)
-    bar.ax.tick_params(labelsize=7, length=2, pad=1)
-
-
 def map_axes(axes: Axes, image: Any, middle: float, left: bool, foot: bool) -> list[Any]:
     """Label a map about the longitude `middle`, and draw its stations. Returns their key."""
     east = (image["station_longitude"].values - middle + 180) % 360 - 180 + middle
@@ -69,19 +58,8 @@ def map_axes(axes: Axes, image: Any, middle: float, left: bool, foot: bool) -> l
     keys = axes.plot(east, image["station_latitude"], "^", label="station", **style)
     axes.set(xlabel="longitude (°)" * foot, ylabel="latitude (°)" * left)
     axes.tick_params(labelleft=left, labelbottom=foot)
-    canvas.few_ticks(axes.xaxis, 3 if axes.bbox.width < 2 * axes.figure.dpi else 4)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{wrapped(x):g}".replace("-", "−")))
+    canvas.longitude_ticks(axes, 3 if axes.bbox.width < 2 * axes.figure.dpi else 4)
     return list(keys)
-
-
-def map_frame(latitude: Array, longitude: Array, margin: float) -> tuple[float, dict[str, Any]]:
-    """Height over width, and the limits at true scale, with `margin` degrees of latitude."""
-    stretch = np.array([1 / max(np.cos(np.radians(latitude.mean())), 0.05), 1])
-    ends = np.array([[own.min(), own.max()] for own in (longitude, latitude)])
-    size = np.diff(ends)[:, 0] / stretch + 2 * margin
-    size = np.maximum(size, [size[1] / 1.3, size[0] / 2.2])  # between a strip and a column
-    x, y = ends.mean(axis=1, keepdims=True) + np.outer(size * stretch, [-0.5, 0.5])
-    return size[1] / size[0], {"xlim": tuple(x), "ylim": tuple(y)}
 
 
 @canvas.styled
@@ -108,15 +86,15 @@ def ccp_section(section: Any, ax: Where = None) -> Figure:
         (hits, np.where(count, count, np.nan), "viridis", (0, count.max()), "traces", "neither"),
         (errors, section["amplitude_sd"].values, "magma_r", (0, sd_limit), "bootstrap sd", "max"),
     ):
-        colour_bar(axes, _mesh(axes, distance, depth, values.T, colours, limits), label, beyond)
+        drawn = _mesh(axes, distance, depth, values.T, colours, limits)
+        colour_bar(axes, drawn, label, extend=beyond)
         axes.set(ylim=(base, depth[0] - 0.04 * (base - depth[0])), xlabel="distance (km)")
         axes.set_xlim(distance[0] - distance[1] / 2, distance[-1] + distance[1] / 2)
-        axes.tick_params(labelsize=7, length=2.5, width=0.6, pad=2)
+        axes.tick_params(**canvas.TICKS)
     main.set_ylabel(depth_label(section))
     hits.set_ylabel("depth (km)")
     errors.tick_params(labelleft=False)
-    ends = (settings_of(section)[end] for end in ("start", "end"))
-    main.set_xlabel("distance (km) from {} to {}".format(*map(place_name, ends)))
+    main.set_xlabel(line_label(*(settings_of(section)[end] for end in ("start", "end"))))
     return canvas.finish(main, _overlay(main, section), columns=4)
 
 
@@ -139,15 +117,13 @@ def ccp_slices(volume: Any, ax: Where = None, *, depths: Sequence[float] | None 
         far = max(deep[-1], deep[0], key=lambda level: abs(level - first))
         depths = sorted(np.linspace(depth[first], depth[far], 4)[:3])
     if not (len(depths) and all(depth[0] <= own <= depth[-1] for own in depths)):
-        raise InputError(f"depths {list(depths)}: give km from {depth[0]:g} to {depth[-1]:g}")
+        raise InputError(f"`depths={list(depths)}`: give km from {depth[0]:g} to {depth[-1]:g}")
     levels = [int(abs(depth - own).argmin()) for own in depths]
     shape, limits = map_frame(latitude, longitude, 0)
     height = shape * ((PAGE - 1.2) / len(levels) - 0.12)
     panels = canvas.panels(ax, 2, len(levels), height, width=PAGE, margins=(0.6, 0.72))
-    limit, hits = (
-        _limit(amplitude[levels], count[levels]),
-        np.where(count[levels], count[levels], np.nan),
-    )
+    limit = _limit(amplitude[levels], count[levels])
+    hits = np.where(count[levels], count[levels], np.nan)
     rows = (
         (amplitude[levels], "RdBu_r", (-limit, limit), AMPLITUDE, "both"),
         (hits, "viridis", (0, max(count[levels].max(), 1)), "traces", "neither"),
@@ -159,7 +135,7 @@ def ccp_slices(volume: Any, ax: Where = None, *, depths: Sequence[float] | None 
         axes.set(title="" if row else f"{depth[levels[column]]:g} km deep", **limits)
         map_axes(axes, volume, longitude.mean(), not column, bool(row))
         if column == len(levels) - 1:
-            colour_bar(axes, drawn, label, beyond)
+            colour_bar(axes, drawn, label, extend=beyond)
     return canvas.finish(panels[0])
 
 
@@ -178,14 +154,14 @@ def _limit(values: Array, count: Array, share: float = 0.99) -> float:
 
 def _mesh(axes: Axes, x: Array, y: Array, values: Array, name: str, span: tuple[Any, Any]) -> Any:
     axes.set_facecolor(_MISSING)
-    style: dict[str, Any] = {"cmap": matplotlib.colormaps[name], "vmin": span[0], "vmax": span[1]}
-    return axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **style)
+    return axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, cmap=name, clim=span)
 
 
-def place_name(place: Sequence[float]) -> str:
-    """A latitude and a longitude, with their hemispheres."""
-    latitude, longitude = place[0], wrapped(place[1])
-    return f"{abs(latitude):g}°{'NS'[latitude < 0]} {abs(longitude):g}°{'EW'[longitude < 0]}"
+def line_label(start: Sequence[float], end: Sequence[float]) -> str:
+    """For the distance along a line between two places, each a latitude and a longitude."""
+    places = [(north, wrapped(east)) for north, east in (start, end)]
+    names = (f"{abs(n):g}°{'NS'[int(n < 0)]} {abs(e):g}°{'EW'[int(e < 0)]}" for n, e in places)
+    return "distance (km) from {} to {}".format(*names)
 
 
 def _overlay(axes: Axes, section: Any) -> list[Any]:

@@ -9,17 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayesrf._errors import InputError
-from bayesrf._table import Table, plain_table
-from bayesrf.io.store import write
+from bayesrf._table import Table
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where
-from bayesrf.report.markup import embedded, render
+from bayesrf.report.markup import embedded, rejected_table, render
 from bayesrf.results.table import interval_cell, label
 
 Summary = Mapping[str, Any]
 
-_LISTED = 1000  # rejected traces; classes.json has them all
 _LATEST = 25.0  # s
 
 
@@ -58,15 +55,11 @@ def noise_line(summary: Summary) -> str:
 @canvas.styled
 def classes(summary: Summary, ax: Where = None) -> Figure:
     """Each class's best synthetic over the mean radial, and its Vs, from `fit_classes`."""
-    if not isinstance(summary, Mapping) or "least_misfit" not in summary:
-        raise InputError("this figure needs what bayesrf.fit_classes returns")
+    canvas.expect(summary, "fit_classes", "least_misfit")
     models, lags, stack = summary["models"], np.array(summary["lags"]), np.array(summary["stack"])
     height = max(0.7 * len(models), 2.4)
-    fits, speeds = canvas.panels(ax, 1, 2, height, width=canvas.PAGE, gap=(0.55, 0))
-    if ax is None:  # the traces need more of the width
-        left, right = fits.get_position(), speeds.get_position()
-        fits.set_position((left.x0, left.y0, left.width + 0.17, left.height))
-        speeds.set_position((right.x0 + 0.17, right.y0, right.width - 0.17, right.height))
+    layout: dict[str, Any] = {"width": canvas.PAGE, "gap": (0.55, 0), "widths": (7, 3)}
+    fits, speeds = canvas.panels(ax, 1, 2, height, **layout)
     unit, last = 1.1 * np.ptp(stack) + 1e-30, min(lags[-1], _LATEST)
     base = 1.2 * max(sum(own["earth"]["thickness"]) for own in models)
     for row, (own, colour) in enumerate(zip(models, cycle(PALETTE[:-1]), strict=False)):
@@ -89,15 +82,13 @@ def classes(summary: Summary, ax: Where = None) -> Figure:
 
 def write_page(summary: Summary, path: Path) -> None:
     """Write one HTML file that needs nothing else."""
-    source, size = embedded(classes(summary))
-    rejected = [(own["file"], own["reason"]) for own in summary["traces"]["rejected"]]
-    page = render(
+    render(
         "classes.html",
+        path,
         summary=summary,
         ranking=class_table(summary),
         noise=noise_line(summary),
-        picture={"source": source, "size": size},
+        picture=embedded(classes(summary)),
         fits=[parameter_table(own) for own in summary["models"]],
-        rejected=plain_table(("file", "reason"), rejected[:_LISTED]),
+        rejected=rejected_table(summary["traces"]["rejected"]),
     )
-    write(path, page)

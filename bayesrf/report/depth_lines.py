@@ -31,7 +31,7 @@ def stack_lines(image: Any) -> list[str]:
         if len(moho)
         else ""
     )
-    lines.append(f"Moho, as the strongest peak within --moho: {seen or 'not seen'}.")
+    lines.append(f"Moho, as the strongest peak within `moho`: {seen or 'not seen'}.")
     peaks = image["peak"].values[np.isfinite(image["peak"].values)]
     if len(peaks) and not len(moho):
         span = f"{peaks.min():.1f} to {peaks.max():.1f} km"

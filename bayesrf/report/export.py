@@ -1,10 +1,11 @@
 """The estimates as CSV and as LaTeX."""
 
-import math
 import re
 
+import numpy as np
+
 from bayesrf.earth.priors import unit_of
-from bayesrf.io.store import csv_text
+from bayesrf.io.store import csv_text, records_csv
 from bayesrf.report.canvas import title
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.table import Summary, label, main_table, subject
@@ -31,23 +32,18 @@ def as_csv(summary: Summary) -> str:
         ("fixed_vp_", summary.get("fixed_vp", {}).get("parameters", {}), ("median", "interval_95")),
         ("classical_", summary.get("classical", {}), _CLASSICAL),
     ]
-    parts = [part for part in parts if part[1]]
-    header = ["station", "model", "parameter", "unit"]
-    for prefix, _, keys in parts:
-        ends = (
-            (key, end) for key in keys for end in (("_low", "_high") if key in _PAIRS else ("",))
-        )
-        header += [prefix + key + end for key, end in ends]
     rows = []
     for name in dict.fromkeys(name for _, entries, _ in parts for name in entries):
-        row = [summary["station"], summary["model"], name, unit_of(name)]
-        for _, entries, keys in parts:
-            for key in keys:
+        row = {key: summary[key] for key in ("station", "model")}
+        row |= {"parameter": name, "unit": unit_of(name)}
+        for prefix, entries, keys in parts:
+            for key in keys if entries else ():
                 value = entries.get(name, {}).get(key)
-                values = (value or (None, None)) if key in _PAIRS else (value,)
-                row += [math.nan if v is None else float(f"{v:.6g}") for v in values]
+                ends = ("_low", "_high") if key in _PAIRS else ("",)
+                for end, own in zip(ends, np.broadcast_to(value, len(ends)), strict=True):
+                    row[prefix + key + end] = own and float(f"{own:.6g}")
         rows.append(row)
-    return csv_text(header, rows)
+    return records_csv(rows) if rows else csv_text(["station", "model", "parameter", "unit"], [])
 
 
 def as_latex(summary: Summary) -> str:

@@ -29,38 +29,23 @@ def fit(result: Result, ax: Where = None) -> Figure:
     shown = (lags >= -2) & (lags <= end)
     late = shown & (lags > view.waveforms.pulse.reach)
     unit = np.nanmax(abs(stacks[0].observed[shown])) + 1e-30
-    size = (
-        max(
-            np.nanmax(abs(np.vstack([s.observed, s.predicted])[:, late]), initial=1e-3 * unit)
-            for s in stacks
-        )
-        / unit
-    )
-    colour, made = (
-        (POSTERIOR, "posterior draws") if view.is_posterior else (CLASSICAL, "best model")
-    )
+    curves = np.vstack([curve for s in stacks for curve in (s.observed, s.predicted)])
+    size = np.nanmax(abs(curves[:, late]) / unit, initial=1e-3)
+    colour = POSTERIOR if view.is_posterior else CLASSICAL
+    made = "posterior draws" if view.is_posterior else "best model"
     for axes, name, stack in zip(three, _PHASES, stacks, strict=True):
         observed, error = stack.observed[shown] / unit, 2 * stack.error[shown] / unit
         axes.fill_between(lags[shown], observed - error, observed + error, color="0.8", lw=0)
-        style: dict[str, Any] = {"color": colour, "lw": 0.6, "alpha": 0.7, "label": made}
-        keys: list[Artist] = [
-            axes.plot(lags[shown], stack.predicted[:, shown].T / unit, **style)[0]
-        ]
+        predicted = stack.predicted[:, shown].T / unit
+        lines = axes.plot(lags[shown], predicted, color=colour, lw=0.6, alpha=0.7, label=made)
+        keys: list[Artist] = [lines[0]]
         keys += axes.plot(lags[shown], observed, color="black", lw=0.8, label="observed")
         marks = np.full(len(stack.times), -1.2 * size)
         keys += axes.plot(
             stack.times, marks, "^", color=colour, ms=4, label="phase that is lined up"
         )
         axes.set(xlim=(-2, end), ylim=(-1.35 * size, 1.5 * size), ylabel="amplitude")
-        axes.text(
-            0.98,
-            0.95,
-            f"{name} moveout",
-            transform=axes.transAxes,
-            ha="right",
-            va="top",
-            fontsize=7,
-        )
+        canvas.panel_note(axes, f"{name} moveout")
         axes.tick_params(labelbottom=axes is three[-1])
         canvas.few_ticks(axes.yaxis)
     three[-1].set_xlabel("time after P (s)")

@@ -10,15 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesrf.io.store import replacing
-from bayesrf.report import (
-    chains,
-    fits,
-    marginals,
-    profiles,
-    sections,
-    stacks,
-    structure,
-)
+from bayesrf.report import chains, fits, marginals, profiles, sections, stacks, structure
 from bayesrf.report.canvas import words
 from bayesrf.report.marginals import Names
 from bayesrf.results.predictions import Predictions

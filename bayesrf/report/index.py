@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from bayesrf.io.store import write
 from bayesrf.report.canvas import words
 from bayesrf.report.headlines import headline
 from bayesrf.report.maps import Survey, mapped, placed, station_map
@@ -32,12 +31,8 @@ def write_index(survey: Survey, path: Path) -> None:
     maps = [_map(survey, name, spread) for name in drawn for spread in (False, True)]
     headings = [label(name) for name in names]
     unplaced = len(rows) - len(placed(survey)[0])
-    write(
-        path,
-        render(
-            "index.html", survey=survey, rows=lines, headings=headings, maps=maps, unplaced=unplaced
-        ),
-    )
+    parts = {"rows": lines, "headings": headings, "maps": maps, "unplaced": unplaced}
+    render("index.html", path, survey=survey, **parts)
 
 
 def _remarks(row: dict[str, Any]) -> str:
@@ -58,6 +53,5 @@ def _map(survey: Survey, name: str, uncertainty: bool) -> dict[str, Any]:
         for row, (x, y) in zip(rows, shares, strict=True)
         if row["page"]
     ]
-    source, size = embedded(figure)
     caption = f"{'Posterior sd' if uncertainty else 'Median'} of {words(name)}."
-    return {"source": source, "size": size, "caption": caption, "spots": spots}
+    return embedded(figure)._asdict() | {"caption": caption, "spots": spots}

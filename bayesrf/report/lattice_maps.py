@@ -1,36 +1,20 @@
-"""Fields on a lattice as maps, and the page that holds such figures."""
+"""Fields on a lattice as maps."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from bayesrf._table import Table
 from bayesrf._types import Array
-from bayesrf._version import __version__
 from bayesrf.data.lattice import Lattice
-from bayesrf.io.store import write
-from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
-from bayesrf.report.headlines import headline
-from bayesrf.report.markup import embedded, render
 
 SPEED, ERROR, DEPTH = "RdBu", "magma_r", "viridis"  #: colour maps; slow is red
 EMPTY = "0.8"  #: the colour of no data
-
-
-class Plate(NamedTuple):
-    """A figure for the page."""
-
-    figure: Figure
-    caption: str
-    heading: str = ""
 
 
 def map_panels(ax: Where, lattice: Lattice, rows: int = 1, columns: int = 1) -> list[Axes]:
@@ -61,25 +45,13 @@ def shade(
     axes: Axes, values: Array, extent: Any, label: str, colours: str, span: tuple[float, float]
 ) -> AxesImage:
     """`values`, whose first row is at the extent's third number, with a colour bar."""
-    image = axes.imshow(
-        values,
-        colours,
-        vmin=span[0],
-        vmax=span[1],
-        origin="lower",
-        extent=extent,
-        aspect="auto",
-        interpolation="nearest",
-    )
+    style: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    image = axes.imshow(values, colours, clim=span, extent=extent, **style)
     axes.set_facecolor(EMPTY)
     under, over = (values < span[0]).any(), (values > span[1]).any()
     beyond = ("neither", "max", "min", "both")[2 * under + over]
-    inch = axes.figure.dpi / axes.bbox.width
-    room = axes.inset_axes((1 + 0.05 * inch, 0, 0.08 * inch, 1))
-    bar = axes.figure.colorbar(image, room, extend=beyond, ticks=MaxNLocator(4, steps=[1, 2, 5]))
-    bar.set_label(label, fontsize=7)
-    bar.ax.yaxis.set_inverted(colours == DEPTH)
-    bar.ax.tick_params(labelsize=7, length=2, pad=1)
+    ticks = MaxNLocator(4, steps=[1, 2, 5])
+    canvas.colour_bar(axes, image, label, colours == DEPTH, extend=beyond, ticks=ticks)
     return image
 
 
@@ -107,36 +79,8 @@ def draw_field(
         style: dict[str, Any] = {"cmap": colours, "norm": image.norm, "plotnonfinite": True}
         axes.scatter(x, y, size, own, edgecolors="black", linewidths=0.4, **style)
     axes.set(xlim=(west, east), ylim=(south, north))
-    canvas.few_ticks(axes.xaxis, 4)
+    canvas.longitude_ticks(axes, 4)
     canvas.few_ticks(axes.yaxis, 4)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{wrapped(x):g}".replace("-", "−")))
-
-
-def write_atlas(
-    path: Path,
-    summary: Mapping[str, Any],
-    title: str,
-    lines: Sequence[str],
-    tables: Mapping[str, Table],
-    plates: Iterable[Plate],
-) -> None:
-    """The page of a job whose `summary` has warnings and provenance."""
-    figures = [
-        dict(zip(("source", "size"), embedded(plate.figure), strict=True))
-        | {"caption": plate.caption, "heading": plate.heading}
-        for plate in plates
-    ]
-    page = render(
-        "atlas.html",
-        title=title,
-        lines=lines,
-        warnings=[headline(warning) for warning in summary["warnings"]],
-        tables={heading: table for heading, table in tables.items() if table.rows},
-        figures=figures,
-        call=summary["provenance"]["command"] or summary["provenance"]["call"],
-        version=__version__,
-    )
-    write(path, page)
 
 
 def _squeeze(lattice: Lattice) -> float:

@@ -7,13 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
 
-from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
 from bayesrf.earth.sphere import unwrapped
 from bayesrf.imaging.lvz.job import VERDICTS
-from bayesrf.io.tables.positions import wrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
 
@@ -48,8 +45,7 @@ def lvz(summary: Summary, ax: Where = None) -> Figure:
 
     The stacks are those of the six stations that have it most often.
     """
-    if not isinstance(summary, Mapping) or not {"rows", "stations", "lags"} <= summary.keys():
-        raise InputError("this figure needs what bayesrf.detect_lvz returns")
+    canvas.expect(summary, "detect_lvz", "rows", "stations", "lags")
     stacks, places = canvas.panels(
         ax, 1, 2, 2.9, width=canvas.PAGE, gap=(0.75, 0), margins=(0.3, 0.1)
     )
@@ -89,8 +85,7 @@ def _map(axes: Axes, summary: Summary) -> list[Any]:
     axes.margins(0.08)
     axes.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.01), adjustable="datalim")
     axes.apply_aspect()
-    canvas.few_ticks(axes.xaxis, 5)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda v, _: f"{wrapped(v):g}".replace("-", "−")))
+    canvas.longitude_ticks(axes, 5)
     low, high = (f"{f(own['depth'] for own in stations.values()):.0f}" for f in (min, max))
     depths = low if low == high else f"{low}–{high}"
     axes.set(xlabel=f"longitude (°); rays at {depths} km depth", ylabel="latitude (°)")

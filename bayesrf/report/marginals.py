@@ -36,9 +36,9 @@ def chosen(view: Predictions, parameters: Names, usual: Sequence[str] = ()) -> l
     names = list(dict.fromkeys(name.strip().lower() for name in typed))
     for name in names:
         if name not in known:
-            raise InputError(f"--parameters: {name!r} does not vary here; {suggest(name, known)}")
+            raise InputError(f"`parameters`: {name!r} does not vary here; {suggest(name, known)}")
     if not 0 < len(names) <= _MOST:
-        raise InputError(f"--parameters names {len(names)}; a figure takes 1 to {_MOST}")
+        raise InputError(f"`parameters` names {len(names)}; a figure takes 1 to {_MOST}")
     return names
 
 
@@ -129,7 +129,9 @@ def priors(result: Result, ax: Where = None, *, parameters: Names = None) -> Fig
 def constraints(result: Result, ax: Where = None, *, parameters: Names = None) -> Figure:
     """Each parameter's posterior without and with the constraints, and what was measured."""
     view = Predictions.of(result)
-    without = view.group("without_constraints", "posterior with constraints; give --constraint")
+    without = view.group(
+        "without_constraints", "run without constraints; invert with `constraints`"
+    )
     names = chosen(view, parameters, constrained_parameters(view.summary))
     measured, grid = _measured(view.summary), small_panels(ax, len(names), keys=2)
     for name, axes in zip(names, grid, strict=True):

@@ -8,33 +8,38 @@ from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
-from bayesrf.io.store import output_folder, write
+from bayesrf.io.store import output_folder
 from bayesrf.parallel import cores
 from bayesrf.parallel.forks import Forks
 from bayesrf.report import export
 from bayesrf.report.canvas import COLUMN
 from bayesrf.report.gallery import Entry, figures_of
 from bayesrf.report.headlines import headline
-from bayesrf.report.markup import embedded, render
+from bayesrf.report.markup import Picture, embedded, rejected_table, render
 from bayesrf.report.methods import methods
 from bayesrf.results import table
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.profile_table import evidence_table, is_profile
 from bayesrf.results.result import Result
 
-_LISTED = 1000  # rejected traces; summary.json has them all
 
-
-class _Picture(NamedTuple):
+class _Shown(NamedTuple):
     name: str
     caption: str
-    source: str  # empty if it could not be drawn
-    size: tuple[int, int]  # pixels
-    wide: bool
+    picture: Picture | None = None  # if it could not be drawn
+    wide: bool = False
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write the answer, warnings, figures and methods of `invert` or `joint` as one HTML page."""
+    """Write the answer, warnings, figures and methods of a run as one HTML page.
+
+    Parameters
+    ----------
+    result
+        Of `invert`, `joint` or `Posterior.sample`. Figures for which it has no data are left out.
+    path
+        The file to write. It needs no other file, and no network.
+    """
     of_profile = isinstance(result, Result) and is_profile(result._summary)
     if not (of_profile or Predictions.of(result).is_posterior):
         raise InputError("a grid search has no report; give the result of bayesrf.invert")
@@ -49,8 +54,9 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
             pictures[entries[picture.name].part].append(picture)
     notices = [headline(warning) for warning in summary["warnings"]]
     left_out = table.left_out(summary)
-    page = render(
+    render(
         "profile.html" if of_profile else "page.html",
+        Path(path),
         summary=summary,
         subject=table.subject(summary),
         answer=table.answer_line(summary),
@@ -65,15 +71,12 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         diagnostics=table.diagnostics_table(summary),
         pictures=pictures,
         left_out=len(left_out),
-        rejected=plain_table(
-            ("file", "reason"), [(r["file"], r["reason"]) for r in left_out[:_LISTED]]
-        ),
+        rejected=rejected_table(left_out),
         methods=methods(summary),
         csv=export.as_csv(summary),
         latex=export.as_latex(summary),
         provenance=result._provenance,
     )
-    write(Path(path), page)
 
 
 def _phase_table(summary: dict[str, Any]) -> Table:
@@ -90,13 +93,13 @@ def _pick_table(summary: dict[str, Any]) -> Table:
     return plain_table(("interface", "phase", "picks", "wrong", "rms residual (s)"), rows)
 
 
-def _pictures(entries: dict[str, Entry], names: list[str]) -> list[_Picture]:
+def _pictures(entries: dict[str, Entry], names: list[str]) -> list[_Shown]:
     return [_picture(name, entries[name]) for name in names]
 
 
-def _picture(name: str, entry: Entry) -> _Picture:
+def _picture(name: str, entry: Entry) -> _Shown:
     try:
         figure = entry.draw()
-        return _Picture(name, entry.caption, *embedded(figure), figure.get_figwidth() > COLUMN)
+        return _Shown(name, entry.caption, embedded(figure), figure.get_figwidth() > COLUMN)
     except Exception as error:  # one figure must not cost a finished run its page
-        return _Picture(name, f"could not be drawn: {error!r}", "", (0, 0), False)
+        return _Shown(name, f"could not be drawn: {error!r}")

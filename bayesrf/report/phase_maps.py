@@ -10,21 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesrf._errors import InputError, suggest
-from bayesrf._table import plain_table
 from bayesrf.imaging.surface_waves.map_summary import mapped_name, maps_line, periods_table
 from bayesrf.imaging.surface_waves.tomography import Tomography, as_tomography
 from bayesrf.io.tables.phase_maps import QUANTITIES
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
-from bayesrf.report.lattice_maps import (
-    ERROR,
-    SPEED,
-    Plate,
-    draw_field,
-    limits,
-    map_panels,
-    write_atlas,
-)
+from bayesrf.report.lattice_maps import ERROR, SPEED, draw_field, limits, map_panels
+from bayesrf.report.markup import Plate, rejected_table, write_atlas
 
 _SHOWN = 12  # periods on the page
 _COLOURS = {"sigma": ERROR, "paths": "cividis", "resolution": ERROR}
@@ -76,9 +68,7 @@ def write_maps_page(maps: Tomography, path: Path) -> None:
     lost = summary["rejected"]
     tables = {
         "Periods": periods_table(summary),
-        f"Rows left out ({lost['count']:,}; rejected.csv has all)": plain_table(
-            ["file", "reason"], (entry.values() for entry in lost["first"])
-        ),
+        f"Rows left out ({lost['count']:,}; rejected.csv has all)": rejected_table(lost["first"]),
     }
     write_atlas(path, summary, f"Maps of {mapped_name(summary)}", lines, tables, _plates(maps))
 

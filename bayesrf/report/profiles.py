@@ -12,6 +12,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarForm
 from bayesrf._errors import InputError
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, POSTERIOR, Where
+from bayesrf.report.regions import depth_bands
+from bayesrf.results.predictions import drawable
 from bayesrf.results.result import Result
 
 _MEMBERS = 40  # that are drawn
@@ -25,38 +27,29 @@ def profile(result: Result, ax: Where = None, depth: float | None = None) -> Fig
     base = depth or max(70.0, 1.3 * moho["median"] if moho else 0)
     data = data.isel(depth=slice(int(np.searchsorted(data["depth"].values, base)) + 1))
     z = np.append(0, data["depth"].values)
-    steps: Any = None if sampled else "mid"
 
     def column(name: str) -> Any:
         return np.concatenate([data[name].values[..., :1], data[name].values], axis=-1).T
 
-    def line(values: Any, **style: Any) -> Artist:
+    def steps(values: Any, **style: Any) -> Artist:
         edges = np.concatenate([[0], (z[1:] + z[:-1]) / 2, z[-1:]])
-        if steps:
-            return axes.plot(np.repeat(values, 2, axis=0), np.repeat(edges, 2)[1:-1], **style)[0]
-        return axes.plot(values, z, **style)[0]
+        return axes.plot(np.repeat(values, 2, axis=0), np.repeat(edges, 2)[1:-1], **style)[0]
 
-    axes, *beside = canvas.panels(ax, 1, 1 + sampled, 3.2, keys=2)
-    if beside and ax is None:  # the profile needs more room than the probability
-        left, right = axes.get_position(), beside[0].get_position()
-        axes.set_position((left.x0, left.y0, 1.45 * left.width, left.height))
-        beside[0].set_position(
-            (right.x1 - 0.55 * right.width, right.y0, 0.55 * right.width, right.height)
-        )
-    axes.fill_betweenx(z, column("vs_low"), column("vs_high"), color=PALE, lw=0, step=steps)
-    keys: list[Artist] = [Patch(color=PALE, label="95%")]
+    axes, *beside = canvas.panels(ax, 1, 1 + sampled, 3.2, keys=2, widths=(29, 11)[: 1 + sampled])
+    wide = column("vs_low"), column("vs_high")
+    keys: list[Artist]
     if sampled:
-        band = column("vs_low_68"), column("vs_high_68")
-        axes.fill_betweenx(z, *band, color=POSTERIOR, alpha=0.55, lw=0)
-        keys.append(Patch(color=POSTERIOR, alpha=0.7, lw=0, label="68%"))
+        keys = [*axes.plot(column("vs"), z, color="black", label="median")]
+        keys += depth_bands(axes, z, wide, (column("vs_low_68"), column("vs_high_68")))
         beside[0].fill_betweenx(z, 0, column("interface_probability"), color=POSTERIOR, lw=0)
         beside[0].set(xlim=(0, 1.03), ylim=(base, 0), xlabel="P(interface)", xticks=[0, 0.5, 1])
         beside[0].tick_params(labelleft=False)
     else:
-        line(column("ensemble")[:, :_MEMBERS], color="0.5", lw=0.25, alpha=0.5)
-        keys.append(Line2D([], [], color="0.5", lw=0.5, label="single traces"))
-        keys.append(line(column("vs_mean"), color=POSTERIOR, label="their mean"))
-    keys.insert(0, line(column("vs"), color="black", label="median" if sampled else "best fit"))
+        band = axes.fill_betweenx(z, *wide, color=PALE, lw=0, step="mid", label="95%")
+        steps(column("ensemble")[:, :_MEMBERS], color="0.5", lw=0.25, alpha=0.5)
+        singles = Line2D([], [], color="0.5", lw=0.5, label="single traces")
+        mean = steps(column("vs_mean"), color=POSTERIOR, label="their mean")
+        keys = [steps(column("vs"), color="black", label="best fit"), band, singles, mean]
     if moho:
         label = "Moho" if sampled else "Moho proxy"
         keys.append(axes.axhline(moho["median"], color=CLASSICAL, ls="--", lw=0.8, label=label))
@@ -73,13 +66,7 @@ def dispersion(result: Result, ax: Where = None) -> Figure:
         own = data.isel(point=data["kind"].values == kind)
         if not (period := own["period"].values).size:
             continue
-        style: dict[str, Any] = {
-            "color": colour,
-            "marker": marker,
-            "ms": 3,
-            "mfc": "white",
-            "ls": "",
-        }
+        style: dict[str, Any] = {"color": colour, "marker": marker, "ms": 3, "mfc": "w", "ls": ""}
         axes.errorbar(period, own["velocity"], own["sigma"], elinewidth=0.6, mew=0.7, **style)
         band = own["predicted_low"], own["predicted_high"]
         axes.fill_between(period, *band, color=colour, alpha=0.25, lw=0)
@@ -106,10 +93,8 @@ def waveforms(result: Result, ax: Where = None) -> Figure:
 
     data = _group(result, "seismograms")
     count, lags = data.sizes["bin"], data["lag"].values
-    rows, fine = (
-        canvas.panels(ax, count, 1, 2.5 / max(count, 2)),
-        np.linspace(lags[0], lags[-1], 900),
-    )
+    rows = canvas.panels(ax, count, 1, 2.5 / max(count, 2))
+    fine = np.linspace(lags[0], lags[-1], 900)
     for number, axes in enumerate(rows):
         own = data.isel(bin=number)
         seen, error, made = (
@@ -119,8 +104,7 @@ def waveforms(result: Result, ax: Where = None) -> Figure:
         keys: list[Artist] = [*axes.plot(fine, seen, color="black", lw=0.7, label="stack")]
         keys += axes.plot(fine, made, color=CLASSICAL, lw=0.8, label="synthetic")
         events = f"{int(own['count'])} event{'s' * (int(own['count']) > 1)}"
-        label = f"{float(own['slowness']):.3f} s/km, {events}"
-        axes.text(0.98, 0.93, label, transform=axes.transAxes, ha="right", va="top", size=7)
+        canvas.panel_note(axes, f"{float(own['slowness']):.3f} s/km, {events}")
         axes.set_xlim(lags[0], lags[-1])
         axes.locator_params(axis="y", nbins=3)
         axes.tick_params(labelbottom=axes is rows[-1])
@@ -146,10 +130,7 @@ def profile_choice(result: Result, ax: Where = None) -> Figure:
         return canvas.finish(axes)
     entries, keys = summary["interfaces"], list[Artist]()
     best = max(entry["log_evidence"] for entry in entries if entry["from"] == "draws")
-    for source, label, face in (
-        ("draws", "sampled", POSTERIOR),
-        ("peak", "from its peak", "white"),
-    ):
+    for source, label, face in (("draws", "sampled", POSTERIOR), ("peak", "from its peak", "w")):
         own = [(e["count"], e["log_evidence"] - best) for e in entries if e["from"] == source]
         if own:
             keys += axes.plot(*np.transpose(own), "o", color=POSTERIOR, mfc=face, ms=4, label=label)
@@ -163,11 +144,7 @@ def profile_choice(result: Result, ax: Where = None) -> Figure:
 
 
 def _group(result: Result, name: str) -> Any:
-    if not isinstance(result, Result):
-        raise InputError(
-            f"cannot draw a {type(result).__name__}; give a result, or bayesrf.load it"
-        )
-    if name not in result._stored:
-        source = "bayesrf.joint" + ", or of invert with dispersion" * (name == "dispersion")
+    if name not in drawable(result)._stored:
+        source = "bayesrf.joint" + ", or of an inversion with dispersion" * (name == "dispersion")
         raise InputError(f"{result!r} holds no {name}; give a result of {source}")
     return result._groups[name]

@@ -1,9 +1,13 @@
-"""Where draws lie: the span of one quantity, and the credible regions of two."""
+"""Where draws lie: the span of one quantity, bands down a profile, and credible regions of two."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter
 
 from bayesrf._types import Array
+from bayesrf.report.canvas import PALE, POSTERIOR
 
 Span = tuple[float, float]
 
@@ -13,6 +17,13 @@ def span(values: Array, margin: float, tail: float = 0.002) -> Span:
     low, high = np.quantile(values, [tail, 1 - tail])
     pad = margin * (high - low) + 1e-6
     return float(low - pad), float(high + pad)
+
+
+def depth_bands(axes: Axes, depths: Array, wide: Any, narrow: Any) -> list[Any]:
+    """Fill the 95% and the 68% interval, each a lower and an upper end. Returns their keys."""
+    outer = axes.fill_betweenx(depths, *wide, color=PALE, lw=0, label="95%")
+    inner = axes.fill_betweenx(depths, *narrow, color=POSTERIOR, alpha=0.55, lw=0, label="68%")
+    return [inner, outer]
 
 
 def regions(

@@ -9,7 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bayesrf._errors import InputError, suggest
+from bayesrf._errors import InputError, check_count, suggest
 from bayesrf.imaging.volume.model import MODEL
 from bayesrf.io.store import output_folder, read_summary, write
 from bayesrf.io.tables.phase_maps import GRIDS
@@ -54,9 +54,8 @@ def write_figures(
     """
     kinds = list(dict.fromkeys(k.strip(". ").lower() for text in formats for k in text.split(",")))
     if unknown := [kind for kind in kinds if kind not in FORMATS]:
-        raise InputError(f"--format {unknown[0]!r}: choose from {', '.join(FORMATS)}")
-    if not 30 <= dpi <= 1200:
-        raise InputError(f"--dpi {dpi}: give 30 to 1200")
+        raise InputError(f"`formats={unknown[0]!r}`: choose from {', '.join(FORMATS)}")
+    check_count("dpi", dpi, 30, 1200)
     drawings = _other_figures(source)
     result = load(source) if result_files(source) or not drawings else None
     if result:
@@ -80,7 +79,7 @@ def _wanted(names: Sequence[str], known: list[str]) -> list[str]:
     for typed in (part for name in names for part in name.split(",")):
         name = typed.strip().lower().replace("_", "-")
         if not (found := [k for k in known if f"{k.replace('_', '-')}-".startswith(f"{name}-")]):
-            raise InputError(f"--figure {typed!r}: this result has none; {suggest(name, known)}")
+            raise InputError(f"`names={typed!r}`: this result has none; {suggest(name, known)}")
         wanted += found
     return list(dict.fromkeys(wanted or known))
 
@@ -97,7 +96,7 @@ def _other_figures(source: Path) -> Drawings:
     if path := _file(source, "survey.json"):
         survey = read_summary(path, "survey")
         if not (mapped := _of_file(path, maps.mapped, survey)):
-            raise InputError(f"{source}: no station has a position; give them with --stations")
+            raise InputError(f"{source}: no station has a position; give them with `stations`")
         for name, spread in product(mapped, (False, True)):
             draw = partial(maps.station_map, parameter=name, uncertainty=spread)
             drawings[f"map-{name}{'-sd' * spread}"] = partial(_of_file, path, draw, survey)

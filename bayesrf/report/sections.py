@@ -36,7 +36,7 @@ def section(result: Result, ax: Where = None, *, by: str = "back_azimuth") -> Fi
     """
     view, by = Predictions.of(result), by.lower().replace("-", "_").replace("baz", "back_azimuth")
     if by not in _ORDERS:
-        raise InputError(f"by={by!r}: choose back_azimuth or slowness")
+        raise InputError(f"`by={by!r}`: choose back_azimuth or slowness")
     data = view.waveforms
     order = getattr(data, by)
     if not (rows := _rows(order)):

@@ -19,9 +19,11 @@ from bayesrf.report.canvas import CLASSICAL, CONSTRAINT, HALO, POSTERIOR, TRUTH,
 from bayesrf.report.regions import Span, regions, span
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.result import Result
+from bayesrf.sampling.statistics import interval
 
 _MAP = "cividis"
 _AXES = "vpvs", "depth"
+_RELATIVE = "stack over its maximum"
 _MARGINS = 0.5, 0.52
 
 
@@ -50,7 +52,7 @@ def stack(result: Result, ax: Where = None, *, interface: str | None = None) -> 
         keys += _constraint(axes, view, grid, names, window) if window else []
         if None not in (truth := [view.summary.get("truth", {}).get(name) for name in names]):
             keys += axes.plot(*truth, "+", color=TRUTH, ms=8, label="truth", path_effects=HALO)
-    _colour_bar(image, both[0])
+    canvas.colour_bar(both[0], image, _RELATIVE, ticks=[-1, 0, 1])
     if count == 2:
         (left, right), (top, bottom) = near
         frame = Rectangle((left, top), right - left, bottom - top, fill=False, lw=0.6, ec="white")
@@ -78,7 +80,7 @@ def phase_stacks(result: Result, ax: Where = None, *, interface: str | None = No
         if axes is not three[-1]:
             axes.set_xlabel("")
             axes.tick_params(labelbottom=False)
-    _colour_bar(image, three[1])
+    canvas.colour_bar(three[1], image, _RELATIVE, ticks=[-1, 0, 1])
     return canvas.finish(three[0], keys)
 
 
@@ -86,12 +88,12 @@ def _grid(result: Result, interface: str | None) -> tuple[Predictions, xr.Datase
     view = Predictions.of(result)
     if not (known := view.searched):
         raise InputError(
-            f"the result for {view.summary['station']} has no stack; it needs traces, and a free "
-            "depth or Vp/Vs"
+            f"the result for {view.summary['station']} has no stack; that comes from invert or "
+            "grid_search, with traces and a free depth or Vp/Vs"
         )
     name = (interface or known[-1]).lower()
     if name not in known:
-        raise InputError(f"--interface {interface!r} has no stack; {suggest(name, known)}")
+        raise InputError(f"`interface={interface!r}` has no stack; {suggest(name, known)}")
     return view, view.groups[f"stack_{name}"]
 
 
@@ -110,12 +112,6 @@ def _image(axes: Axes, values: xr.DataArray, limits: Sequence[Span] | None = Non
     return image
 
 
-def _colour_bar(image: AxesImage, axes: Axes) -> None:
-    bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)), ticks=[-1, 0, 1])
-    bar.set_label("stack over its maximum", fontsize=7)
-    bar.ax.tick_params(labelsize=7, length=2, pad=1)
-
-
 def _like_for_like(view: Predictions) -> str:
     """The group whose draws share the stack's Vp."""
     return "fixed_vp" if "fixed_vp" in view.groups else "posterior"
@@ -129,7 +125,7 @@ def _close_up(view: Predictions, grid: xr.Dataset, names: list[str]) -> list[Spa
         inside = nodes[shown.any(other).values]
         if view.is_posterior and name in view.groups[_like_for_like(view)]:
             draws = view.draws(name, _like_for_like(view))
-            inside = np.append(inside, np.quantile(draws, [0.01, 0.99]))
+            inside = np.append(inside, interval(draws, 0.98))
         low, high = span(inside, 0.4, 0)
         least = 3 * (nodes[1] - nodes[0])
         limits.append((max(low - least, nodes[0]), min(high + least, nodes[-1])))
@@ -160,14 +156,8 @@ def _posterior(axes: Axes, view: Predictions, names: list[str], spread: bool) ->
 
 def _maximum(axes: Axes, view: Predictions, names: list[str]) -> Artist:
     best = [view.summary["classical"][name]["best"] for name in names]
-    style: dict[str, Any] = {
-        "color": CLASSICAL,
-        "ms": 5,
-        "mew": 1.2,
-        "clip_on": False,
-        "path_effects": HALO,
-    }
-    return axes.plot(*best, "x", label="classical maximum", zorder=4, **style)[0]
+    style: dict[str, Any] = {"ms": 5, "mew": 1.2, "clip_on": False, "path_effects": HALO}
+    return axes.plot(*best, "x", color=CLASSICAL, label="classical maximum", zorder=4, **style)[0]
 
 
 def _classical(axes: Axes, view: Predictions, grid: xr.Dataset, names: list[str]) -> list[Artist]:
@@ -222,14 +212,13 @@ def _curves(
         ends = inside.min(), inside.max()
         keys.append(band(*ends, color=CLASSICAL, alpha=0.3, lw=0, label="t-test region"))
     if view.is_posterior and name in view.groups[_like_for_like(view)]:
-        low, high = np.quantile(view.draws(name, _like_for_like(view)), [0.025, 0.975])
+        low, high = interval(view.draws(name, _like_for_like(view)))
         label = "95% at fixed Vp" if "fixed_vp" in view.groups else "posterior 95%"
         keys.append(band(low, high, color=POSTERIOR, alpha=0.4, lw=0, label=label))
     if window := view.summary.get("constraints", {}).get("windows", {}).get(name):
-        keys += [line(end, color=CONSTRAINT, ls=":", label="constraint ± 1 sd") for end in window][
-            :1
-        ]
-    labels = [title(name), "stack over its maximum"][:: -1 if down else 1]
+        bounds = [line(end, color=CONSTRAINT, ls=":", label="constraint ± 1 sd") for end in window]
+        keys.append(bounds[0])
+    labels = [title(name), _RELATIVE][:: -1 if down else 1]
     axes.set(xlabel=labels[0], ylabel=labels[1])
     if down:
         axes.set_ylim(*nodes.values[[-1, 0]])

@@ -1,7 +1,5 @@
 """Figures of the Earth under the station: velocity against depth, and a cross-section."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,10 +13,11 @@ from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.ray_paths import ray_path
 from bayesrf.report import canvas
-from bayesrf.report.canvas import CLASSICAL, PALE, POSTERIOR, Where, words
-from bayesrf.report.regions import span
+from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where, words
+from bayesrf.report.regions import depth_bands, span
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.result import Result
+from bayesrf.sampling.statistics import interval
 
 _RAYS = 30
 _NAMED = 8  # layers, beyond which their names would not fit
@@ -32,20 +31,15 @@ def velocity(result: Result, ax: Where = None) -> Figure:
     base = 1.15 * np.quantile(view.earths().thickness.sum(axis=1), 0.99) + 3
     depths, three = np.linspace(0, base, 400), canvas.panels(ax, 1, 3, 2.8)
     for axes, (name, values) in zip(three, view.profiles(depths).items(), strict=True):
-        low, lower, median, upper, high = np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975], 0)
-        axes.fill_betweenx(depths, low, high, color=PALE, lw=0)
-        axes.fill_betweenx(depths, lower, upper, color=POSTERIOR, alpha=0.55, lw=0)
-        axes.plot(median, depths, color="black", lw=0.8)
+        keys = [
+            *axes.plot(np.median(values, axis=0), depths, color="black", lw=0.8, label="median"),
+            *depth_bands(axes, depths, wide := interval(values), interval(values, 0.68)),
+        ]
         axes.set(ylim=(base, 0), xlabel=name + " (km/s)" * (name != "Vp/Vs"))
         axes.tick_params(labelleft=axes is three[0])
-        axes.set_xlim(span(np.append(low, high), 0.12, 0) + np.array([-0.01, 0.01]))
+        axes.set_xlim(span(wide, 0.12, 0) + np.array([-0.01, 0.01]))
         canvas.few_ticks(axes.xaxis)
     three[0].set_ylabel("depth (km)")
-    keys = [
-        Line2D([], [], color="black", lw=0.8, label="median"),
-        Patch(color=POSTERIOR, alpha=0.7, lw=0, label="68%"),
-        Patch(color=PALE, label="95%"),
-    ]
     return canvas.finish(three[0], keys, 3)
 
 
@@ -69,9 +63,7 @@ def cross_section(result: Result, ax: Where = None) -> Figure:
     keys: list[Artist] = [Line2D([], [], color=POSTERIOR, label=label)]
     axes.plot(across, lines.T, color=POSTERIOR, lw=1.0)
     if view.is_posterior:
-        for low, high in zip(
-            *np.quantile(_depths(draws, across, azimuth), [0.025, 0.975], 0), strict=True
-        ):
+        for low, high in zip(*interval(_depths(draws, across, azimuth)), strict=True):
             axes.fill_between(across, low, high, color=POSTERIOR, alpha=0.2, lw=0)
         keys.append(Patch(color=POSTERIOR, alpha=0.2, lw=0, label="95%"))
     keys += _rays(axes, view, azimuth, base)
@@ -102,16 +94,8 @@ def _layers(axes: Axes, view: Predictions, across: Array, bounds: Array, base: f
             slope = (upper + lower)[16] - (upper + lower)[2]
             turn = -np.degrees(np.arctan(slope / 2 / (across[16] - across[2])))
             place = across[2], (upper[2] + lower[2]) / 2
-            axes.text(
-                *place,
-                words(name),
-                va="center",
-                fontsize=7,
-                rotation=turn,
-                rotation_mode="anchor",
-                zorder=4,
-                path_effects=canvas.HALO,
-            )
+            text = axes.text(*place, words(name), va="center", size=7, path_effects=canvas.HALO)
+            text.set(rotation=turn, rotation_mode="anchor", zorder=4)
 
 
 def _rays(axes: Axes, view: Predictions, azimuth: float, base: float) -> list[Artist]:
@@ -122,15 +106,11 @@ def _rays(axes: Axes, view: Predictions, azimuth: float, base: float) -> list[Ar
     some = order[np.unique(np.linspace(0, len(order) - 1, _RAYS).astype(int))]
     deepest = Phase(len(view.model.interfaces), "Ps")
     corners = ray_path(view.typical, rays["slowness"].values[some], angle[some], deepest, base)
-    along = corners[:, 0] * np.cos(np.radians(azimuth)) + corners[:, 1] * np.sin(
-        np.radians(azimuth)
-    )
+    turn = np.radians(azimuth)
+    along = corners[:, 0] * np.cos(turn) + corners[:, 1] * np.sin(turn)
     points = np.stack([along, corners[:, 2]], axis=-1).swapaxes(0, 1)
-    shear: dict[str, Any] = {"color": CLASSICAL, "lw": 0.5}
-    direct: dict[str, Any] = {"color": "0.25", "lw": 0.5}
-    axes.add_collection(LineCollection(list(points[:, :-1]), **shear), False)
-    axes.add_collection(LineCollection(list(points[:, -2:]), **direct), False)
-    return [
-        Line2D([], [], label="incident P", **direct),
-        Line2D([], [], label="converted S", **shear),
-    ]
+    legs = (
+        LineCollection(list(points[:, -2:]), color="0.25", lw=0.5, label="incident P"),
+        LineCollection(list(points[:, :-1]), color=CLASSICAL, lw=0.5, label="converted S"),
+    )
+    return [axes.add_collection(leg, False) for leg in legs]

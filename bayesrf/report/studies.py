@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.stats import binom
 
-from bayesrf._errors import InputError
 from bayesrf._table import Table
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
@@ -79,7 +78,7 @@ def calibration_lines(summary: Summary) -> list[str]:
     if not made["pick_sigma"] and any(name.endswith(".vp") for name in truths):
         lines.append(
             "The true Vp varies, while the classical error bars hold it at the centre of its "
-            "prior. Fix each Vp with --prior to compare like with like."
+            "prior. Fix each Vp with `priors` to compare like with like."
         )
     if summary["warning_counts"]:
         counts = ", ".join(f"{code} {n}" for code, n in summary["warning_counts"].items())
@@ -138,8 +137,7 @@ def calibration(study: Summary, ax: Where = None) -> Figure:
 
     True error bars follow the diagonal, within its band. The classical ones are read as Gaussian.
     """
-    if not isinstance(study, Mapping) or "pooled" not in study:
-        raise InputError("calibration curves need what bayesrf.calibrate returns")
+    canvas.expect(study, "calibrate", "pooled")
     parameters = dict(list(study["parameters"].items())[:_MAX_ROWS])
     grid, keys = small_panels(ax, len(parameters), keys=2, left=0.55), dict[str, Artist]()
     styles = zip(

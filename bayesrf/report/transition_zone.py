@@ -10,16 +10,8 @@ from bayesrf.earth import sphere
 from bayesrf.forward.teleseism import KM_PER_DEGREE
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.report import canvas
-from bayesrf.report.canvas import PAGE, Where
-from bayesrf.report.ccp import (
-    colour_bar,
-    depth_label,
-    map_axes,
-    map_frame,
-    place_name,
-    settings_of,
-    stored,
-)
+from bayesrf.report.canvas import PAGE, Where, colour_bar, map_frame
+from bayesrf.report.ccp import depth_label, line_label, map_axes, settings_of, stored
 
 _MAKER = "bayesrf.transition_zone"
 _MOST_STACKS = 40
@@ -47,13 +39,9 @@ def transition_maps(zone: Any, ax: Where = None) -> Figure:
     normal = {"d410": 410, "d520": 520, "d660": 660, "thickness": settings["reference"]}
     normal |= {"temperature": 0}
     names = [name for name in _MAPS if np.isfinite(zone[name].values).any()][:6]
-    step, columns = (
-        settings["spacing"] / KM_PER_DEGREE,
-        2 if len(names) in (2, 4) else min(len(names), 3),
-    )
-    shape, limits = map_frame(
-        latitude, longitude, max(step, settings["radius"] / KM_PER_DEGREE / 2)
-    )
+    step, radius = (settings[key] / KM_PER_DEGREE for key in ("spacing", "radius"))
+    columns = 2 if len(names) in (2, 4) else min(len(names), 3)
+    shape, limits = map_frame(latitude, longitude, max(step, radius / 2))
     inches, rows = (PAGE - 0.55) / 3 - 0.55, -(-len(names) // columns)
     layout: dict[str, Any] = {"width": 0.55 + columns * (inches + 0.55), "margins": (0.55, 0.55)}
     layout |= {"gap": (0.55, 0.3), "cells": [divmod(n, columns) for n in range(len(names))]}
@@ -66,10 +54,8 @@ def transition_maps(zone: Any, ax: Where = None) -> Figure:
             span = normal[name] - reach, normal[name] + reach
         axes.set(title=title, facecolor="0.82", **limits)
         side = 72 * axes.bbox.height / axes.figure.dpi * step / np.ptp(limits["ylim"])
-        style: dict[str, Any] = {"cmap": colours, "vmin": span[0], "vmax": span[1], "lw": 0}
-        drawn = axes.scatter(
-            longitude[seen], latitude[seen], side**2, values[seen], marker="s", **style
-        )
+        style: dict[str, Any] = {"cmap": colours, "clim": span, "marker": "s", "lw": 0}
+        drawn = axes.scatter(longitude[seen], latitude[seen], side**2, values[seen], **style)
         if not seen.all():
             style = {"c": "0.3", "ms": min(side / 2, 4), "mew": 0.5, "label": "not seen"}
             (keys["lost"],) = axes.plot(longitude[~seen], latitude[~seen], "x", **style)
@@ -97,7 +83,7 @@ def transition_section(
         abs(along - line.length / 2) < (line.length + spacing) / 2
     )
     if not near.any():
-        raise InputError("no bin lies on the line from --start to --end; bins.csv has their places")
+        raise InputError("no bin lies on the line from `start` to `end`; bins.csv has their places")
     apart = max(spacing, line.length / _MOST_STACKS)
     ranked = np.flatnonzero(near)[abs(across[near]).argsort()]
     chosen: list[int] = []
@@ -123,8 +109,7 @@ def transition_section(
             keys = [axes.errorbar(along[chosen], middle, bars, label="seen, 95% interval", **style)]
     axes.set(ylim=(depth[-1], depth[0]), ylabel=depth_label(zone))
     axes.set_xlim(along[chosen].min() - apart, along[chosen].max() + 1.3 * apart)
-    ends = map(place_name, (line.start, line.end))
-    axes.set_xlabel("distance (km) from {} to {}".format(*ends))
+    axes.set_xlabel(line_label(line.start, line.end))
     axes.set_title(f"{0.8 * apart:.0f} km across is {largest:.1%} of a trace's peak", loc="right")
     return canvas.finish(axes, keys)
 

@@ -19,17 +19,9 @@ from bayesrf.imaging.mesh import DEGREE, frame_of
 from bayesrf.imaging.volume.model import FLAT, Volume, as_volume, model_line
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
-from bayesrf.report.lattice_maps import (
-    DEPTH,
-    ERROR,
-    SPEED,
-    Plate,
-    draw_field,
-    limits,
-    map_panels,
-    shade,
-    write_atlas,
-)
+from bayesrf.report.ccp import line_label
+from bayesrf.report.lattice_maps import DEPTH, ERROR, SPEED, draw_field, limits, map_panels, shade
+from bayesrf.report.markup import Plate, write_atlas
 
 _SLICES = 2, 10, 20, 35, 45, 60, 100, 150  # km
 _BAND = "half the 95% band"
@@ -56,7 +48,7 @@ def moho_map(
     With `proxy`, the depth at which the model's Vs reaches 4.2 km/s.
     """
     if proxy and uncertainty:
-        raise InputError("the Moho proxy has no band; give uncertainty or proxy, not both")
+        raise InputError("the Moho proxy has no band; give `uncertainty` or `proxy`, not both")
     found = as_volume(model)
     (axes,) = map_panels(ax, found.lattice)
     if proxy:
@@ -96,15 +88,14 @@ def vs_section(
     for axes in (top, bottom):
         axes.set(xlim=extent[:2], ylim=(extent[3], 0), ylabel="depth (km)")
     top.tick_params(labelbottom=False)
-    ends = ("{:.2f}°, {:.2f}°".format(*own).replace("-", "−") for own in (line.start, line.end))
-    bottom.set_xlabel("distance (km) from {} to {}".format(*ends))
+    bottom.set_xlabel(line_label(*np.round([line.start, line.end], 2).tolist()))
     return canvas.finish(top, keys, columns=3, rise=3)
 
 
 def section_line(start: Numbers | None, end: Numbers | None) -> Line | None:
     """The line between them, if they are given."""
     if (start is None) != (end is None):
-        raise InputError("give both --start and --end, or neither")
+        raise InputError("give both `start` and `end`, or neither")
     return None if start is None or end is None else Line(start, end)
 
 
@@ -255,6 +246,6 @@ def along_line(model: Volume, line: Line) -> tuple[Array, dict[str, Array]]:
         (south, north), (west, east) = (axis[[0, -1]] for axis in model.lattice)
         raise InputError(
             f"the section misses the model, at latitudes {south:g} to {north:g} and longitudes "
-            f"{west:g} to {east:g}; give --start and --end as LAT,LON"
+            f"{west:g} to {east:g}; give `start` and `end` as LAT,LON"
         )
     return km, values

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bayesrf._errors import InputError
-from bayesrf._table import Cell, Table
+from bayesrf._table import Cell, Table, range_cell
 from bayesrf.methods.rock import name_of
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, PALETTE, POSTERIOR, Where
@@ -28,19 +27,19 @@ def pn_table(summary: Summary) -> Table:
         [
             (name, ""),
             *((str(own[key]), "") for key in ("events", "arrivals")),
-            _cell(own["velocity"], ".3f"),
+            _cell(own["velocity"]),
             (f"{own['least_squares']['best']:.3f}", f"± {2 * own['least_squares']['sd']:.3f}"),
         ]
         for name, own in summary["sectors"].items()
     ]
     totals = ((str(sum(own[key] for own in sectors)), "") for key in ("events", "arrivals"))
     plain = np.mean([own["least_squares"]["best"] for own in sectors])
-    rows.append([("mean", ""), *totals, _cell(summary["velocity"], ".3f"), (f"{plain:.3f}", "")])
+    rows.append([("mean", ""), *totals, _cell(summary["velocity"]), (f"{plain:.3f}", "")])
     return Table(["from", "events", "arrivals", "Pn (km/s) [95%]", "least squares ± 2 sd"], rows)
 
 
 def pn_lines(summary: Summary) -> list[str]:
-    """The sizes of the errors, what a sphere would change, and the flag for `invert`."""
+    """The sizes of the errors, what a sphere would change, and the prior for `invert`."""
     errors, settings = summary["errors"], summary["settings"]
     lines = [
         f"Scatter: {errors['pick']:.2f} s in a pick, and {errors['station']:.2f} s in a station "
@@ -48,15 +47,15 @@ def pn_lines(summary: Summary) -> list[str]:
     ]
     if not settings["spherical"]:
         rock = summary["velocity"]["median"] * settings["moho_radius_share"]
-        lines.append(f"Along the curved Moho (--spherical) the mean is about {rock:.2f} km/s.")
-    return [*lines, f"For invert or survey: --prior 'wedge.vp={summary['prior']}'"]
+        lines.append(f"Along the curved Moho (`spherical=True`) the mean is about {rock:.2f} km/s.")
+    prior = {"wedge.vp": summary["prior"]}
+    return [*lines, f"For invert or survey: `priors={prior}`"]
 
 
 @canvas.styled
 def pn(summary: Summary, ax: Where = None) -> Figure:
     """Reduced times against distance, and the velocity of each sector, from `pn_velocity`."""
-    if not isinstance(summary, Mapping) or not {"sectors", "rows"} <= summary.keys():
-        raise InputError("this figure needs what bayesrf.pn_velocity returns")
+    canvas.expect(summary, "pn_velocity", "sectors", "rows")
     times, speeds = canvas.panels(ax, 1, 2, 2.2, width=canvas.PAGE, gap=(0.65, 0), keys=2)
     keys = []
     styles = zip(cycle(PALETTE), cycle("os^Dv"), strict=False)
@@ -94,12 +93,12 @@ def rock_table(summary: Summary) -> Table:
     for entry in summary["entries"]:
         shares = [("", "")] * 2
         if own := entry["serpentine"]:
-            low, high = own["interval_95"]
-            shares = [_cell(own, ".0f", 100, "68"), ("", f"[{100 * low:.0f}, {100 * high:.0f}]")]
+            ends = (100 * np.array(own[f"interval_{level}"]) for level in (68, 95))
+            narrow, wide = (range_cell(0, 100 * own["median"], span) for span in ends)
+            shares = [narrow, ("", wide[1])]
         elif entry["outside"]:
             shares[0] = "", "no mixture"
-        value = _cell(entry["value"], ".3f")
-        rows.append([(name_of(entry), ""), value, _cell(entry["poisson"], ".3f"), *shares])
+        rows.append([(name_of(entry), ""), _cell(entry["value"]), _cell(entry["poisson"]), *shares])
     headings = ["", "value [95%]", "Poisson's ratio [95%]", "serpentine (%) [68%]", "[95%]"]
     return Table(headings, rows)
 
@@ -107,8 +106,7 @@ def rock_table(summary: Summary) -> Table:
 @canvas.styled
 def rock(summary: Summary, ax: Where = None) -> Figure:
     """The mixture's bounds, and the distributions of up to six entries, from `rock_properties`."""
-    if not isinstance(summary, Mapping) or not {"entries", "bounds"} <= summary.keys():
-        raise InputError("this figure needs what bayesrf.rock_properties returns")
+    canvas.expect(summary, "rock_properties", "entries", "bounds")
     entries = [entry for entry in summary["entries"] if entry["outside"]] or summary["entries"]
     shown = entries[:_SHOWN]
     wanted = [key for key in ("poisson", "serpentine") if any(entry[key] for entry in shown)]
@@ -142,13 +140,8 @@ def rock(summary: Summary, ax: Where = None) -> Figure:
     return canvas.finish(bounds, [*marks, *keys], 5)
 
 
-def _cell(entry: Summary | None, form: str, scale: float = 1, level: str = "95") -> Cell:
-    if not entry:
-        return "", ""
-    median, low, high = (
-        f"{scale * v:{form}}" for v in (entry["median"], *entry[f"interval_{level}"])
-    )
-    return median, f"[{low}, {high}]"
+def _cell(entry: Summary | None) -> Cell:
+    return range_cell(3, entry["median"], entry["interval_95"]) if entry else ("", "")
 
 
 def _arms(entry: Summary) -> list[list[float]]:

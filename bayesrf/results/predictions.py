@@ -76,11 +76,7 @@ class Predictions:
     @staticmethod
     def of(result: Result) -> "Predictions":
         """The one that all figures of `result` share."""
-        if not isinstance(result, Result):
-            raise InputError(
-                f"cannot draw a {type(result).__name__}; give a result, or bayesrf.load it"
-            )
-        if is_profile(result._summary):
+        if is_profile(drawable(result)._summary):
             raise InputError(f"{result!r} has no such figure; try bayesrf.plot.profile")
         if result not in _SHARED:
             _SHARED[result] = Predictions(result)
@@ -172,7 +168,7 @@ class Predictions:
 
     def pick_residuals(self) -> tuple[Picks, list[str], Array, Array]:
         """The picks, the arrival that each is of, its residual (s), and whether it is wrong."""
-        picks = stored_picks(self.group("picks", "picks; give --picks"))
+        picks = stored_picks(self.group("picks", "picks; give `picks`"))
         return PickDensity(picks, self.model).residuals(self.main_mode)
 
     def stacks(self, names: Sequence[str]) -> list[Stack]:
@@ -229,6 +225,14 @@ class Predictions:
 
 
 _SHARED: WeakKeyDictionary[Result, Predictions] = WeakKeyDictionary()
+
+
+def drawable(result: Result) -> Result:
+    """`result`, if it is one."""
+    if not isinstance(result, Result):
+        kind = type(result).__name__
+        raise InputError(f"cannot draw a {kind}; give a result, or bayesrf.load it")
+    return result
 
 
 def weighted_mean(traces: Array, weights: Array) -> tuple[Array, Array]:

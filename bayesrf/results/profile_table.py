@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrf._table import Cell, Table, plain_table
+from bayesrf._table import Table, plain_table, range_cell
 from bayesrf.io.store import csv_text
 from bayesrf.io.store.netcdf import Group
 
@@ -41,25 +41,20 @@ def profile_csv(group: Group) -> str:
 
 def profile_table(summary: Summary) -> Table:
     """The Moho, the crust's Vp/Vs, and Vs at a few depths."""
-
-    def cell(digits: int, middle: float, *ends: float) -> Cell:
-        span = ", ".join(f"{end:.{digits}f}" for end in ends)
-        return f"{middle:.{digits}f}", span and f"[{span}]"
-
     is_posterior, entries, rows = summary["method"] == "bayesian", summary["parameters"], {}
     moho = "moho.depth (km)" if is_posterior else "Moho proxy (km)"
     lowered = summary.get("below_sea_level", {}).get("parameters", {})
     for name, own in ((moho, entries), ("  below sea level", lowered)):
         if entry := own.get("moho.depth"):
-            rows[name] = cell(1, entry["median"], *entry["interval_95"])
+            rows[name] = range_cell(1, entry["median"], entry["interval_95"])
     if entry := entries.get("crust.vpvs"):
-        rows["crust.vpvs"] = cell(3, entry["median"], *entry["interval_95"])
+        rows["crust.vpvs"] = range_cell(3, entry["median"], entry["interval_95"])
     else:
-        rows["crust.vpvs"] = cell(3, summary["settings"]["vpvs"] or summary["best"]["crust.vpvs"])
+        vpvs = summary["settings"]["vpvs"] or summary["best"]["crust.vpvs"]
+        rows["crust.vpvs"] = range_cell(3, vpvs)
     for row in summary["profile"]:
-        rows[f"Vs at {row['depth']:g} km (km/s)"] = cell(
-            2, row["vs"], row["vs_low"], row["vs_high"]
-        )
+        band = row["vs_low"], row["vs_high"]
+        rows[f"Vs at {row['depth']:g} km (km/s)"] = range_cell(2, row["vs"], band)
     heading = "posterior [95%]" if is_posterior else "best fit [95% of single traces]"
     return Table(["quantity", heading], [[(name, ""), own] for name, own in rows.items()])
 

@@ -33,7 +33,7 @@ def posteriors(sources: Sources) -> Iterator[tuple[str, Predictions]]:
             if is_profile(view.summary):
                 raise InputError(
                     f"{part}: is a profile of Vs from joint, and a layered model is needed; run "
-                    "invert, which takes --dispersion too"
+                    "invert, which takes `dispersion` too"
                 )
             if not view.is_posterior:
                 raise InputError(f"{part}: is a grid search, which has no draws; run invert")

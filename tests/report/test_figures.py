@@ -224,7 +224,7 @@ def test_what_cannot_be_drawn_is_said():
         "moho.depth": lambda: plot.corner(result, parameters=["moho.dept"]),
         "moho": lambda: plot.stack(result, interface="slab"),
         "no posterior": lambda: plot.corner(grid),
-        "give --constraint": lambda: plot.constraints(results.picked()),
+        "invert with `constraints`": lambda: plot.constraints(results.picked()),
         "no traces": lambda: plot.section(results.picked()),
         "cannot draw a str": lambda: plot.fit("result"),
     }.items():
