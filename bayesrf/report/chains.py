@@ -11,6 +11,7 @@ from bayesrf.report.canvas import PALETTE, Where, title, words
 from bayesrf.report.marginals import Names, chosen
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.result import Result
+from bayesrf.results.table import highest_r_hat
 from bayesrf.results.with_arviz import draw_ranks, draw_traces
 
 _SHOWN = 3  # parameters, those of the highest R-hat
@@ -54,8 +55,8 @@ def _prepare(
     names = chosen(view, parameters)
     if parameters is None:
         entries = view.summary["parameters"]
-        worst = sorted(view.model.free, key=lambda name: -(entries[name]["r_hat"] or np.inf))
-        names = [name for name in view.model.free if name in worst[:_SHOWN]]
+        worst = sorted(view.priors, key=lambda name: -highest_r_hat(entries[name]))[:_SHOWN]
+        names = [name for name in view.priors if name in worst]
     height = max(0.85, 0.14 * view.summary["settings"]["chains"])  # ranks have a row for each
     return view, names, canvas.panels(ax, len(names), 1, height, margins=(0.7, 0.12), gap=(0, 0.38))
 

@@ -16,6 +16,7 @@ from bayesrf.report.marginals import Names
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.result import Result
+from bayesrf.results.table import has_layers
 
 _BRIEF = 6
 _DISPERSION = "Rayleigh velocities ± their sigma, with close periods merged, and the prediction."
@@ -64,15 +65,14 @@ def _profile_rows(sampled: bool) -> Iterator[tuple[str, str, str, Any, Any]]:
 def _rows(
     view: Predictions, named: dict[str, Names], brief: bool
 ) -> Iterator[tuple[str, str, str, Any, Any]]:
-    groups = view.groups
-    rays = view.rays
+    groups, rays, layered = view.groups, view.rays, has_layers(view.summary)
     has_directions = rays is not None and np.isfinite(rays["back_azimuth"]).any()
     if "traces" in groups:
         for by, name in (("back_azimuth", "baz"), ("slowness", "slowness"))[not has_directions :]:
             caption = (
-                f"Receiver functions by {by.replace('_', '-')}, with the predicted times of the "
-                "phases. Rows are evenly spaced, positive pulses filled, and loud traces scaled "
-                "down."
+                f"Receiver functions by {by.replace('_', '-')}"
+                f"{', with the predicted times of the phases' * layered}. Rows are evenly spaced, "
+                "positive pulses filled, and loud traces scaled down."
             )
             yield f"section-{name}", "data", caption, sections.section, {"by": by}
     if has_directions:
@@ -88,24 +88,25 @@ def _rows(
             "All three should be high at the classical maximum."
         )
         yield f"phases-{name}", "fit", caption, stacks.phase_stacks, {"interface": name}
-    if "traces" in groups:
+    if layered and "traces" in groups:
         caption = (
             "Observed and predicted radial stacks, lined up on each phase in turn, over the "
             "largest observed amplitude. A large pulse that no prediction has is structure that "
             "the model lacks."
         )
         yield "fit", "fit", caption, fits.fit, {}
-    if "picks" in groups:
+    if layered and "picks" in groups:
         caption = "Residuals of the picks, ± their sigma. Open symbols are taken to be wrong."
         yield "residuals", "fit", caption, fits.residuals, {}
     if "dispersion" in groups:
         caption = " Uniform layers may miss the shortest and longest periods, which is allowed for."
         yield "dispersion", "fit", _DISPERSION + caption, profiles.dispersion, {}
-    if view.is_posterior:
+    if layered and view.is_posterior:
         caption = "Velocities under the station. Where the model fixes one, it has no band."
         yield "velocity", "posterior", caption, structure.velocity, {}
     caption = "A section down any dip, with the rays of the deepest Ps. Darker layers are faster."
-    yield "cross-section", "posterior", caption, structure.cross_section, {}
+    if layered:
+        yield "cross-section", "posterior", caption, structure.cross_section, {}
     if not view.is_posterior:
         return
     caption = "Each posterior against its prior. Where the two are alike, the data say nothing."
@@ -113,7 +114,7 @@ def _rows(
     yield "priors", "posterior", caption, marginals.priors, named
     caption = "Posteriors and their trade-offs. Each density is scaled to its own peak."
     some = named
-    if brief and len(view.model.free) > _BRIEF:
+    if brief and len(view.priors) > _BRIEF:
         caption += " These are the six that the data narrow most; bayesrf plot draws up to twelve."
         some = {"parameters": _most_narrowed(view)}
     yield "corner", "posterior", caption, marginals.corner, some
@@ -130,10 +131,10 @@ def _rows(
 
 def _most_narrowed(view: Predictions) -> list[str]:
     def share(name: str) -> float:
-        return view.summary["parameters"][name]["sd"] / np.ptp(view.model.priors[name].extent())
+        return view.summary["parameters"][name]["sd"] / np.ptp(view.priors[name].extent())
 
-    best = sorted(view.model.free, key=share)[:_BRIEF]
-    return [name for name in view.model.free if name in best]
+    best = sorted(view.priors, key=share)[:_BRIEF]
+    return [name for name in view.priors if name in best]
 
 
 def write_figure(figure: Figure, path: Path, dpi: int = 130) -> None:

@@ -18,7 +18,7 @@ Survey = Mapping[str, Any]
 def placed(survey: Survey) -> tuple[list[Mapping[str, Any]], Array]:
     """The stations that have a position, and their longitudes and latitudes, in one piece."""
     rows = [row for row in survey["stations"] if None not in (row["latitude"], row["longitude"])]
-    east = unwrapped([row["longitude"] for row in rows]) if rows else []
+    east: Any = unwrapped([row["longitude"] for row in rows]) if rows else []
     return rows, np.column_stack([east, [row["latitude"] for row in rows]])
 
 

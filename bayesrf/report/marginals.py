@@ -19,7 +19,7 @@ from bayesrf.report.canvas import CONSTRAINT, PALE, POSTERIOR, PRIOR, TRUTH, Whe
 from bayesrf.report.regions import Span, regions, span
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.result import Result
-from bayesrf.results.table import constrained_parameters, free_parameters, profiled
+from bayesrf.results.table import constrained_parameters, profiled
 
 Names = Sequence[str] | str | None
 
@@ -31,9 +31,10 @@ def chosen(view: Predictions, parameters: Names, usual: Sequence[str] = ()) -> l
     """The `parameters` of a figure, checked. By default the first twelve `usual` or free ones."""
     known = list(map(str, view.sampled()))
     if parameters is None:
-        return list(usual or free_parameters(view.summary))[:_MOST]
+        return list(usual or view.priors)[:_MOST]
     typed = parameters.split(",") if isinstance(parameters, str) else parameters
-    names = list(dict.fromkeys(name.strip().lower() for name in typed))
+    spelled = {name.lower(): name for name in known}
+    names = list(dict.fromkeys(spelled.get(n.lower(), n) for n in map(str.strip, typed)))
     for name in names:
         if name not in known:
             raise InputError(f"`parameters`: {name!r} does not vary here; {suggest(name, known)}")
@@ -102,7 +103,7 @@ def priors(result: Result, ax: Where = None, *, parameters: Names = None) -> Fig
     names, truth = chosen(view, parameters), view.summary.get("truth", {})
     grid = small_panels(ax, len(names))
     for name, axes in zip(names, grid, strict=True):
-        values, prior = view.draws(name), view.model.priors.get(name)
+        values, prior = view.draws(name), view.priors.get(name)
         ends = np.append(span(values, 0), prior.extent() if prior else ())
         if prior and (period := prior.period):
             ends[2:] += period * np.rint((np.median(values) - prior.centre) / period)
@@ -169,7 +170,7 @@ def _histogram(axes: Axes, values: Array, limits: Span, outline: bool = False) -
 
 def _prior(axes: Axes, view: Predictions, name: str, limits: Span) -> None:
     # A profile takes a prior's place, and leaves in the model only the bounds of the sampling.
-    if (prior := view.model.priors.get(name)) and name not in profiled(view.summary):
+    if (prior := view.priors.get(name)) and name not in profiled(view.summary):
         values = np.linspace(*limits, 200)
         peak = prior.density(np.linspace(*prior.extent(), 200)).max()
         axes.plot(values, prior.density(values) / peak, color=PRIOR, ls="--", lw=0.9)

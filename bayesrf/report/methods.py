@@ -7,11 +7,20 @@ from bayesrf.earth.priors import unit_of
 from bayesrf.io.models.model_file import model_from_tables
 from bayesrf.report.canvas import words
 from bayesrf.results.profile_table import is_profile
-from bayesrf.results.table import Summary, only_side_run_failed, profiled, worst_diagnostics
+from bayesrf.results.table import (
+    Summary,
+    has_layers,
+    only_side_run_failed,
+    profiled,
+    stated,
+    worst_diagnostics,
+)
 
 _REFERENCES = {
     "Audet et al., 2009": "Audet, P., Bostock, M. G., Christensen, N. I. & Peacock, S. M. (2009), "
     "Nature 457.",
+    "Del Moral et al., 2006": "Del Moral, P., Doucet, A. & Jasra, A. (2006), Sequential Monte Carlo "
+    "samplers, J. R. Stat. Soc. B 68, 411–436.",
     "Foreman-Mackey et al., 2013": "Foreman-Mackey, D., Hogg, D. W., Lang, D. & Goodman, J. "
     "(2013), emcee: the MCMC hammer, PASP 125, 306–312.",
     "Frederiksen & Bostock, 2000": "Frederiksen, A. W. & Bostock, M. G. (2000), Modelling "
@@ -27,6 +36,8 @@ _REFERENCES = {
     "Rossi et al., 2006": "Rossi, G., Abers, G. A., Rondenay, S. & Christensen, D. H. (2006), "
     "Unusual mantle Poisson's ratio, subduction, and crustal structure in central Alaska, "
     "J. Geophys. Res. 111, B09311, doi:10.1029/2005JB003956.",
+    "ter Braak, 2006": "ter Braak, C. J. F. (2006), A Markov chain Monte Carlo version of the "
+    "genetic algorithm Differential Evolution, Stat. Comput. 16, 239–249.",
     "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. & Bürkner, P.-C. "
     "(2021), Rank-normalization, folding, and localization, Bayesian Anal. 16(2), 667–718.",
     "Ward & Lin, 2018": "Ward, K. M. & Lin, F.-C. (2018), Lithospheric structure across the "
@@ -47,14 +58,21 @@ _LIKELIHOODS = {
     "(Audet et al., 2009).",
     "timing": f"The picks of {{}} are compared with the times {_RAYS}, allowing for wrong picks "
     "and for errors that picks share.",
+    "dispersion": "The dispersion of the flat layers beneath the station has a Gaussian likelihood, "
+    "with its noise level integrated out and with errors for the gradients that the layers lack.",
 }
+_OUR_MOVES = (
+    "an independent proposal from a mixture of Student densities fitted to earlier draws, and then "
+    "a differential-evolution move (ter Braak, 2006)"
+)
 
 
 def methods(summary: Summary) -> tuple[str, list[str]]:
-    """The paragraph for a result of `invert` or `joint`, and its references, in order."""
-    parts = [_data, _model, _scoring, _sampling, _classical]
+    """The paragraph for a result of `invert`, `joint` or `sample`, and its references, in order."""
+    parts = [_data, _model, _scoring, _sampling, _diagnostics, _classical]
     if is_profile(summary):
-        parts = [_data, _bayesian, _sampling] if "diagnostics" in summary else [_data, _linearised]
+        sampled = [_bayesian, _sampling, _diagnostics]
+        parts = [_data, *(sampled if "diagnostics" in summary else [_linearised])]
     text = " ".join(sentence for part in parts for sentence in part(summary))
     return text, [full for short, full in _REFERENCES.items() if short in text]
 
@@ -75,9 +93,9 @@ def _data(summary: Summary) -> Iterator[str]:
         kinds = _listed([kind for kind, points in curve["points"].items() if points])
         periods = "{:.3g}–{:.3g} s".format(*curve["periods"])
         used.append(f"{curve['used']} fundamental Rayleigh {kinds} velocities at {periods}")
-    where = f"at station {summary['station']} with bayesrf {settings['version']}"
-    yield f"We inverted {_listed(used)} {where}."
-    if count and not scored:
+    where = f" at station {summary['station']}" * (summary["station"] != "unnamed")
+    yield f"We inverted {_listed(used) or 'our data'}{where} with bayesrf {settings['version']}."
+    if count and not scored and summary.get("classical"):
         yield f"Only the classical stack used {traces}."
     if settings["baz"]:
         yield "Back-azimuths were limited to {:g}–{:g}°.".format(*settings["baz"])
@@ -94,60 +112,99 @@ def _data(summary: Summary) -> Iterator[str]:
 
 
 def _model(summary: Summary) -> Iterator[str]:
-    tables, free, fixed = summary["model_definition"], [], []
-    for owner, table in tables.items():
-        for key, spec in table.items() if isinstance(table, dict) else ():
-            name, unit = words(f"{owner}.{key}"), unit_of(key)
-            if key == "parallel_to":
-                fixed.append(f"{words(owner)} parallel to {words(spec)}")
-            elif layer := profiled(summary).get(f"{owner}.{key}"):
-                free.append(
-                    f"{name} from a profile ({layer['vp']:.2f} ± {layer['error']:.2f} km/s)"
-                )
-            elif isinstance(spec, str):
-                free.append(f"{name} {shorten(spec, 80, placeholder=' ...)')} {unit}".strip())
-            else:
-                fixed.append(f"{name} at {spec:g} {unit}".strip())
-    layers = _listed([words(name) for name in tables["layers"]])
-    yield f"The model has uniform, isotropic layers ({layers}) with planar interfaces."
+    free, fixed = [], []
+    for key, spec in stated(summary).items():
+        name, unit = words(key), unit_of(key)
+        if key.endswith(".parallel_to"):
+            fixed.append(f"{name} {words(spec)}")
+        elif layer := profiled(summary).get(key):
+            free.append(f"{name} from a profile ({layer['vp']:.2f} ± {layer['error']:.2f} km/s)")
+        elif isinstance(spec, str):
+            free.append(f"{name} {shorten(spec, 80, placeholder=' ...)')} {unit}".strip())
+        else:
+            fixed.append(f"{name} at {spec:g} {unit}".strip())
+    if has_layers(summary):
+        layers = _listed([words(name) for name in summary["model_definition"]["layers"]])
+        yield f"The model has uniform, isotropic layers ({layers}) with planar interfaces."
+    else:
+        yield f"The model is a parameterisation of our own ({summary['model']})."
     yield f"The priors were {_listed(free)}."
     if fixed:
         yield f"We fixed {_listed(fixed)}."
 
 
 def _scoring(summary: Summary) -> Iterator[str]:
-    # The first results of format 1 name no phases.
-    for name, phases in summary["settings"].get("phases", {"stack": []}).items():
+    settings = summary["settings"]
+    own = list(filter(None, settings.get("extra_likelihood", "").split(", ")))
+    for name in settings["likelihood"]:
+        if name in own or name == "constraints":
+            continue
         by_interface: dict[str, list[str]] = {}
-        for interface, phase in map(str.split, phases):
+        # The first results of format 1 name no phases.
+        for interface, phase in map(str.split, settings.get("phases", {}).get(name, ())):
             by_interface.setdefault(words(interface), []).append(phase)
-        named = "; ".join(f"{_listed(own)} of {of}" for of, own in by_interface.items())
-        yield _LIKELIHOODS[name].format(named or "Ps and its multiples")
-    if "dispersion" in summary:
-        yield (
-            "The dispersion of the flat layers beneath the station has a Gaussian likelihood, with "
-            "its noise level integrated out and with errors for the gradients that the layers lack."
-        )
-    if own := summary["settings"].get("extra_likelihood"):
-        yield f"A likelihood of our own ({own}) was added."
+        named = "; ".join(f"{_listed(phases)} of {of}" for of, phases in by_interface.items())
+        sentence = _LIKELIHOODS.get(name, f"The likelihood includes the term {name}.")
+        yield sentence.format(named or "Ps and its multiples")
+    if own:
+        many = "likelihoods" if len(own) > 1 else "a likelihood"
+        verb = "added" if set(settings["likelihood"]) - set(own) else "used"
+        yield f"We {verb} {many} of our own ({_listed(own)})."
     if constraints := summary.get("constraints"):
-        stated = [entry["text"].replace("+-", "±") for entry in constraints["stated"]]
-        stated += ["a profile of Vp"] * bool(constraints["vp_profile"])
-        yield f"Active-source constraints entered with Gaussian errors: {_listed(stated)}."
+        given = [entry["text"].replace("+-", "±") for entry in constraints["stated"]]
+        given += ["a profile of Vp"] * bool(constraints["vp_profile"])
+        yield f"Active-source constraints entered with Gaussian errors: {_listed(given)}."
 
 
 def _sampling(summary: Summary) -> Iterator[str]:
-    settings, (r_hat, ess) = summary["settings"], worst_diagnostics(summary)
-    starts = "" if is_profile(summary) else " with tempered starts"
+    settings = summary["settings"]
+    # In the results that ArviZ did not summarise, emcee only counted the steps.
+    by_emcee, moves = _by_arviz(summary), settings.get("moves", {"default": True})
     yield (
-        f"We sampled the posterior with emcee (Foreman-Mackey et al., 2013), in "
-        f"{settings['chains']} ensembles of {settings['walkers']} walkers{starts}, "
-        f"for {settings['steps']} steps after {settings['burn_in']} of burn-in (seed "
-        f"{summary['seed']})."
+        f"We sampled the posterior with {'emcee' if by_emcee else 'a sampler built on emcee'} "
+        f"(Foreman-Mackey et al., 2013), in {settings['chains']} ensembles of "
+        f"{settings['walkers']} walkers, for {settings['steps']} steps after "
+        f"{settings['burn_in']} of burn-in (seed {summary['seed']})."
     )
+    yield f"The walkers started from {_start(summary)}, and moved in {_coordinates(summary)}."
+    if moves["default"]:
+        yield f"Each step was {_OUR_MOVES}."
+        return
+    each = [f"{own['move']} ({own['weight']:.0%})" for own in moves["schedule"]]
+    step = f"one of {_listed(each)}, at random" if len(each) > 1 else moves["schedule"][0]["move"]
+    before = "Before the burn-in" + ", and at fixed Vp" * ("fixed_vp" in summary)
+    yield f"Each step was {step}. {before}, a step was {_OUR_MOVES}."
+
+
+def _start(summary: Summary) -> str:
+    if is_profile(summary):
+        return "Laplace's approximation at the peaks that a search had found"
+    count = summary["settings"].get("tempered_starts", "several")
+    runs = f"{count} independent runs of tempered sequential Monte Carlo (Del Moral et al., 2006)"
+    return runs if count else "points that we gave"
+
+
+def _coordinates(summary: Summary) -> str:
+    if is_profile(summary):
+        return "the logarithms of the depths and of Vs"
+    if not has_layers(summary):
+        return "the coordinates of that parameterisation"
+    model = model_from_tables(summary["model"], summary["model_definition"])
+    if set(model.geometry) <= set(model.free):
+        return "the P and Ps delay times of the interfaces, in place of depths and free Vp/Vs"
+    return "the parameters themselves"
+
+
+def _by_arviz(summary: Summary) -> bool:
+    return any("r_hat_steps" in entry for entry in summary["parameters"].values())
+
+
+def _diagnostics(summary: Summary) -> Iterator[str]:
+    r_hat, ess = worst_diagnostics(summary)
     yield (
-        f"R-hat was at most {r_hat:.3f} and the effective sample size at least {ess:.0f} (Vehtari "
-        "et al., 2021), both as defined in ArviZ (Kumar et al., 2019)."
+        "With each ensemble as a chain, split both by walker and by step, the rank-normalised "
+        f"R-hat was at most {r_hat:.3f}; the bulk and tail effective sample sizes were at least "
+        f"{ess:.0f} (Vehtari et al., 2021)."
     )
     if only_side_run_failed(summary):
         yield "An auxiliary run did not converge."
@@ -156,8 +213,13 @@ def _sampling(summary: Summary) -> Iterator[str]:
     if len(summary.get("modes", ())) > 1:
         yield f"The posterior has {len(summary['modes'])} modes."
     yield "We report medians and equal-tailed 95% credible intervals."
-    if "fixed_vp" in summary and summary["classical"]:
-        yield "A second posterior had each Vp fixed at the value of the classical stack."
+    how = "The diagnostics, the Monte Carlo errors and the intervals were computed by"
+    if not _by_arviz(summary):
+        how = "bayesrf computed the diagnostics, as they are defined in"
+    yield f"{how} ArviZ (Kumar et al., 2019)."
+    if fixed := summary.get("fixed_vp"):
+        held = _listed([f"{words(name)} at {vp:g} km/s" for name, vp in fixed["vp"].items()])
+        yield f"A second posterior had {held}{', as in the stack' * bool(summary['classical'])}."
 
 
 def _linearised(summary: Summary) -> Iterator[str]:

@@ -12,11 +12,13 @@ from matplotlib.patches import Circle, Patch
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.forward.phases import Phase
 from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PHASE_COLOURS, POSTERIOR, Where
 from bayesrf.results.predictions import BAND, Predictions, Waveforms, weighted_mean
 from bayesrf.results.result import Result
+from bayesrf.results.table import has_layers
 
 _ROWS = 30  # beyond which traces are stacked in bins
 _INTERFACES = 4  # those with the largest steps in Vs; more lines would bury the traces
@@ -41,9 +43,11 @@ def section(result: Result, ax: Where = None, *, by: str = "back_azimuth") -> Fi
     order = getattr(data, by)
     if not (rows := _rows(order)):
         raise InputError("no trace has a back-azimuth; draw the section by slowness")
-    steps = np.argsort(-abs(np.diff(np.log(view.typical.vs))))[:_INTERFACES] + 1
-    phases = tuple(phase for phase in modelled_phases(view.model) if phase.interface in steps)
-    bands = np.array([_band(view, data, events, phases) for events in rows])
+    phases, bands = list[Phase](), np.empty((len(rows), len(BAND), 0))
+    if has_layers(view.summary):
+        steps = np.argsort(-abs(np.diff(np.log(view.typical.vs))))[:_INTERFACES] + 1
+        phases = [phase for phase in modelled_phases(view.model) if phase.interface in steps]
+        bands = np.array([_band(view, data, events, phases) for events in rows])
     end = view.last_lag
     shown = (data.lags >= -2) & (data.lags <= end)
     traces = np.array(
@@ -51,11 +55,8 @@ def section(result: Result, ax: Where = None, *, by: str = "back_azimuth") -> Fi
     )
     traces = traces[: 1 + np.isfinite(traces[1]).any()]
     # One scale for all. Direct P would dwarf the rest, so it does not count, and is clipped.
-    late = abs(traces[0][:, data.lags[shown] > data.pulse.reach])
-    size = np.median(np.fmax.reduce(late, axis=1, initial=0))
-    loudest = np.fmax.reduce(
-        abs(traces[..., data.lags[shown] > data.pulse.reach]), axis=2, initial=0
-    )
+    loudest = np.fmax.reduce(abs(traces[..., data.lags[shown] > data.pulse.reach]), 2, initial=0)
+    size = np.median(loudest[0])
     traces *= 0.9 / (np.maximum(size, loudest / 1.6)[..., None] + 1e-30)
     # Where many bands overlap, they must not bury the traces.
     covered = np.nansum(bands[:, 2] - bands[:, 0]) / len(rows) / end
@@ -81,7 +82,9 @@ def section(result: Result, ax: Where = None, *, by: str = "back_azimuth") -> Fi
 def coverage(result: Result, ax: Where = None) -> Figure:
     """Back-azimuth and slowness of every event that was used, or of every pick. North is up."""
     view = Predictions.of(result)
-    rays = view.group("traces" if "traces" in view.groups else "picks", "events; run it again")
+    rays = view.group(
+        "traces" if "traces" in view.groups else "picks", "receiver functions or picks"
+    )
     slowness, angle = rays["slowness"].values, np.radians(rays["back_azimuth"].values)
     if np.isnan(angle).all():
         raise InputError("no event has a back-azimuth, so there is no coverage to draw")
@@ -153,7 +156,9 @@ def _finish(axes: Axes, view: Predictions, phases: list[str], note: str) -> Figu
     keys: list[Artist] = [
         Line2D([], [], color=PHASE_COLOURS[n], label=n) for n in dict.fromkeys(phases)
     ]
-    keys += [Patch(color="0.5", alpha=0.35, lw=0, label="95%")] * view.is_posterior
-    if note := ", ".join(filter(None, (note, view.mode_note))):
+    keys += [Patch(color="0.5", alpha=0.35, lw=0, label="95%")] * (
+        view.is_posterior and bool(phases)
+    )
+    if note := ", ".join(filter(None, (note, view.mode_note * bool(phases)))):
         axes.annotate(note, (0, 1), (1, 3), "axes fraction", "offset points", fontsize=7)
     return canvas.finish(axes, keys, 5, rise=10 * bool(note))

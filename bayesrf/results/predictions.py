@@ -18,6 +18,7 @@ from bayesrf.data.picks import Picks
 from bayesrf.data.traces import Frame
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
+from bayesrf.earth.priors import Prior, parse_prior
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import incident, travel_times
 from bayesrf.forward.synthetic import receiver_function
@@ -27,6 +28,7 @@ from bayesrf.likelihood.timing.picks import PickDensity
 from bayesrf.results.groups import stored_gather, stored_picks
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.result import Result
+from bayesrf.results.table import free_parameters, has_layers, stated
 from bayesrf.signal.pulse import Pulse, has_direct_p
 
 BAND = 0.025, 0.5, 0.975  #: the quantiles of a 95% band and its middle
@@ -97,8 +99,10 @@ class Predictions:
     @cached_property
     def last_lag(self) -> float:
         """A little after the last multiple of most draws, if the radials last that long, s."""
-        data, earths = self.waveforms, self.earths()
-        due = 2 * np.quantile((earths.thickness / earths.vs[:, :-1]).sum(axis=1), 0.9)
+        data, due = self.waveforms, np.inf
+        if has_layers(self.summary):
+            earths = self.earths()
+            due = 2 * np.quantile((earths.thickness / earths.vs[:, :-1]).sum(axis=1), 0.9)
         ends = data.lags[np.isfinite(data.traces[0]).any(axis=0)][-1]
         return float(min(max(1.05 * due + 4, 20), ends))
 
@@ -115,7 +119,7 @@ class Predictions:
 
     def sampled(self, group: str = "posterior") -> xr.Dataset:
         """A group of draws, which a grid search lacks."""
-        return self.group(group, "posterior; it comes from bayesrf invert")
+        return self.group(group, "posterior; it comes from invert or Posterior.sample")
 
     def draws(self, name: str, group: str = "posterior") -> Array:
         """Every draw of one quantity."""
@@ -124,7 +128,18 @@ class Predictions:
     @cached_property
     def model(self) -> Model:
         """As it was sampled."""
+        if not has_layers(self.summary):
+            raise InputError(
+                f"the result holds no layers, since {self.summary['model']!r} is a Parameterisation "
+                "of your own; make its Earths with its method earth, from result.draws"
+            )
         return model_from_tables(self.summary["model"], self.summary["model_definition"])
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """Those of the free parameters, whatever the model."""
+        texts = stated(self.summary)
+        return {name: parse_prior(name, texts[name]) for name in free_parameters(self.summary)}
 
     def earths(self, main_mode: bool = False, count: int = _DRAWS) -> Earth:
         """Draws from all over the posterior, or its heaviest mode; a grid search's best Earth."""

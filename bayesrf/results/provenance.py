@@ -13,7 +13,7 @@ import numpy as np
 from bayesrf._command import COMMAND
 from bayesrf._version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "arviz")
+_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "arviz", "arviz-stats")
 _WITHOUT_EFFECT = ("progress", "threads")
 _LISTED = 20  # files
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from bayesrf._table import Cell, Table, plain_table
+from bayesrf._table import Cell, Table, plain_table, range_cell
 from bayesrf.earth.priors import unit_of
 from bayesrf.results.profile_table import (
     dispersion_lines,
@@ -26,18 +26,29 @@ _DIAGNOSTICS = {
     "ess_tail": ("tail ESS", ".0f"),
     "mcse_mean": ("MCSE of mean", ".2g"),
 }
+_DIGITS = {"vpvs": 3, "vp": 2, "vs": 2, "density": 2, "dip_direction": 0}
+_DIGITS |= dict.fromkeys(("depth", "thickness", "dip"), 1)
 _MODES = 4  # columns that fit a terminal or a phone; summary.json has them all
 
 
+def has_layers(summary: Summary) -> bool:
+    """Whether a `Model` was sampled. Of a user's own `Parameterisation`, only priors are stored."""
+    return "layers" in summary["model_definition"]
+
+
+def stated(summary: Summary) -> dict[str, Any]:
+    """Each parameter's prior as text, or its fixed value, from the top down."""
+    tables = summary["model_definition"]
+    if not has_layers(summary):
+        return tables["priors"]
+    owners = {owner: table for owner, table in tables.items() if isinstance(table, dict)}
+    return {f"{owner}.{key}": spec for owner in owners for key, spec in owners[owner].items()}
+
+
 def free_parameters(summary: Summary) -> list[str]:
-    """The parameters under a prior, from the top down."""
-    return [
-        f"{owner}.{key}"
-        for owner, table in summary["model_definition"].items()
-        if isinstance(table, dict)
-        for key, spec in table.items()
-        if isinstance(spec, str) and key != "parallel_to"
-    ]
+    """The parameters under a prior."""
+    texts = (name for name, spec in stated(summary).items() if isinstance(spec, str))
+    return [name for name in texts if not name.endswith(".parallel_to")]
 
 
 def label(name: str) -> str:
@@ -80,7 +91,7 @@ def main_table(summary: Summary) -> Table:
     columns["posterior [95%]"] = _posterior_column(summary["parameters"], {})
     if fixed := summary.get("fixed_vp"):
         columns["at fixed Vp [95%]"] = _posterior_column(fixed["parameters"], fixed["vp"])
-    if summary["traces"]["used"]:
+    if classical:
         held = summary["classical_settings"]["held"]
         columns["classical [t-test]"] = _classical_column(classical, held)
     if layer := summary.get("classical_layer"):
@@ -95,8 +106,8 @@ def constraint_table(summary: Summary) -> Table | None:
     names, columns = list(summary["classical"]), {}
     if without := summary.get("without_constraints"):
         names = constrained_parameters(summary)
-        stated = {name: _stated(without, name) for name in names}
-        columns["without constraints [95%]"] = _posterior_column(without["parameters"], stated)
+        before = _posterior_column(without["parameters"], stated(without))
+        columns["without constraints [95%]"] = before
         columns["with constraints [95%]"] = _posterior_column(summary["parameters"], {})
     if summary["constraints"]["windows"]:
         held = summary["classical_settings"]["held"]
@@ -143,12 +154,16 @@ def diagnostics_table(summary: Summary) -> Table:
     return plain_table(("parameter", *(heading for heading, _ in shown.values())), rows)
 
 
+def highest_r_hat(entry: Summary) -> float:
+    """Of one quantity: between the ensembles, or over the steps."""
+    return max(value or math.inf for key, value in entry.items() if key.startswith("r_hat"))
+
+
 def worst_diagnostics(summary: Summary) -> tuple[float, float]:
     """The highest R-hat and the least ESS, of any kind and any quantity."""
     entries = summary.get("diagnostics", summary["parameters"]).values()
-    found = [item for entry in entries for item in entry.items()]
-    r_hat = max(value or math.inf for key, value in found if key.startswith("r_hat"))
-    return r_hat, min(value or 0 for key, value in found if key.startswith("ess_"))
+    sizes = (value or 0 for own in entries for key, value in own.items() if key.startswith("ess_"))
+    return max(map(highest_r_hat, entries)), min(sizes)
 
 
 def only_side_run_failed(summary: Summary) -> bool:
@@ -166,7 +181,7 @@ def answer_line(summary: Summary) -> str:
     free = free_parameters(summary)
     names = [n for end in (".depth", ".dip", ".vpvs") for n in free if n.endswith(end)] or free
     parts = []
-    for name in names[: 2 if len(summary["model_definition"]["interfaces"]) == 1 else 3]:
+    for name in names[: 2 if len(summary["model_definition"].get("interfaces", ())) == 1 else 3]:
         value, span = _posterior_column(summary["parameters"], {})(name, 0.0)
         parts.append(f"{name} = {value} {span} {unit_of(name)}".strip())
     return f"{'; '.join(parts)} (median and 95% interval)."
@@ -183,6 +198,8 @@ def status_lines(summary: Summary) -> list[str]:
             f"{' and '.join(traces['conventions'])}; {left} trace{'s' * (left != 1)} left out."
         )
     lines += _pick_lines(summary) + dispersion_lines(summary) + _constraint_lines(summary)
+    if own := summary["settings"].get("extra_likelihood"):
+        lines.append(f"Your own likelihood: {own}.")
     if (elevation := _elevation(summary)) is not None:
         lines.append(
             f"Elevation {1000 * elevation:.0f} m, from {summary['site']['elevation_from']}."
@@ -203,11 +220,11 @@ def _pick_lines(summary: Summary) -> list[str]:
     picks, phases = summary["picks"], summary["settings"]["phases"]
     lines = [
         f"{picks['used']} picks from {picks['file']}; {len(picks['rejected'])} rows left out.",
-        f"From the picks: {', '.join(phases['timing'])}.",
+        f"From the picks: {', '.join(phases.get('timing', ['their phases']))}.",
     ]
     if "stack" in phases:
         lines.append(f"From the stack: {', '.join(phases['stack'])}.")
-    elif summary["traces"]["used"]:
+    elif summary["classical"]:
         lines.append("The waveforms give the classical estimate only.")
     return lines
 
@@ -216,8 +233,8 @@ def _constraint_lines(summary: Summary) -> list[str]:
     if not (constraints := summary.get("constraints")):
         return []
     lines = []
-    if stated := constraints["stated"]:
-        lines.append(f"Constraints: {'; '.join(entry['text'] for entry in stated)}.")
+    if given := constraints["stated"]:
+        lines.append(f"Constraints: {'; '.join(entry['text'] for entry in given)}.")
     if profile := constraints["vp_profile"]:
         layers = "; ".join(
             f"{name} = {entry['vp']:.2f} +- {entry['error']:.2f} km/s"
@@ -233,11 +250,6 @@ def _constraint_lines(summary: Summary) -> list[str]:
 
 def _elevation(summary: Summary) -> float | None:
     return summary.get("site", {}).get("elevation")
-
-
-def _stated(run: Summary, name: str) -> Any:
-    owner, _, key = name.partition(".")
-    return run["model_definition"].get(owner, {}).get(key)
 
 
 def _tabulate(summary: Summary, names: Iterable[str], columns: Mapping[str, Column]) -> Table:
@@ -293,7 +305,7 @@ def _cell(
 ) -> Cell:
     if value is None:
         return "-", ""
-    quantity = name.rpartition(".")[2]
-    digits = {"vpvs": 3, "vp": 2, "density": 2, "dip_direction": 0}.get(quantity, 1) + extra
-    middle, *ends = (f"{number - datum:.{digits}f}" for number in (value, *(span or ())))
-    return middle, f"[{', '.join(ends)}]" if ends else ""
+    # A parameter of the user's own may have any scale, so its range sets the digits.
+    size = span[1] - span[0] if span else abs(value)
+    digits = _DIGITS.get(name.rpartition(".")[2], max(1 - math.floor(math.log10(size or 1)), 0))
+    return range_cell(digits + extra, value - datum, (end - datum for end in span or ()))

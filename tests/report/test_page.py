@@ -82,15 +82,15 @@ def test_the_methods_have_the_runs_own_settings_and_only_its_references():
         "did not converge",
     ):
         assert words in text
-    assert "inverse scatter" in text and len(references) == 6
+    assert "inverse scatter" in text and len(references) == 8
     text, references = methods(results.picked().summary())
-    assert "picked arrival times" in text and "t-test" not in text and len(references) == 4
+    assert "picked arrival times" in text and "t-test" not in text and len(references) == 6
     assert "35.5 ± 1" in methods(results.crust().summary())[0]
 
 
 def test_the_methods_say_what_was_scored_profiled_unconverged_and_removed():
     summary = results.crust().record()
-    summary["settings"]["phases"] = {"timing": ["moho Ps"]}
+    summary["settings"] |= {"phases": {"timing": ["moho Ps"]}, "likelihood": ["timing"]}
     summary |= {"picks": {"used": 9}, "converged": False}
     summary["constraints"]["vp_profile"] = {"layers": {"crust.vp": {"vp": 6.4, "error": 0.1}}}
     text = methods(summary)[0]
