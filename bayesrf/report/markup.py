@@ -2,11 +2,13 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+from markupsafe import Markup, escape
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -42,6 +44,7 @@ def render(template: str, path: Path, **values: Any) -> None:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["base64"] = lambda text: _base64(text.encode(errors="backslashreplace"))
+    environment.filters["code"] = _code
     environment.globals |= {"headline": headline, "version": __version__}
     write(path, environment.get_template(template).render(values))
 
@@ -76,6 +79,11 @@ def embedded(figure: Figure) -> Picture:
         image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG")
     kind = "jpeg" if shaded else "png"
     return Picture(f"data:image/{kind};base64,{_base64(file.getvalue())}", size)
+
+
+def _code(message: str) -> Markup:
+    """With the arguments that it names in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def _base64(content: bytes) -> str:

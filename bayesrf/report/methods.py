@@ -19,8 +19,8 @@ from bayesrf.results.table import (
 _REFERENCES = {
     "Audet et al., 2009": "Audet, P., Bostock, M. G., Christensen, N. I. & Peacock, S. M. (2009), "
     "Nature 457.",
-    "Del Moral et al., 2006": "Del Moral, P., Doucet, A. & Jasra, A. (2006), Sequential Monte Carlo "
-    "samplers, J. R. Stat. Soc. B 68, 411–436.",
+    "Del Moral et al., 2006": "Del Moral, P., Doucet, A. & Jasra, A. (2006), Sequential Monte "
+    "Carlo samplers, J. R. Stat. Soc. B 68, 411–436.",
     "Foreman-Mackey et al., 2013": "Foreman-Mackey, D., Hogg, D. W., Lang, D. & Goodman, J. "
     "(2013), emcee: the MCMC hammer, PASP 125, 306–312.",
     "Frederiksen & Bostock, 2000": "Frederiksen, A. W. & Bostock, M. G. (2000), Modelling "
@@ -58,8 +58,9 @@ _LIKELIHOODS = {
     "(Audet et al., 2009).",
     "timing": f"The picks of {{}} are compared with the times {_RAYS}, allowing for wrong picks "
     "and for errors that picks share.",
-    "dispersion": "The dispersion of the flat layers beneath the station has a Gaussian likelihood, "
-    "with its noise level integrated out and with errors for the gradients that the layers lack.",
+    "dispersion": "The dispersion of the flat layers beneath the station has a Gaussian "
+    "likelihood, with its noise level integrated out and with errors for the gradients that the "
+    "layers lack.",
 }
 _OUR_MOVES = (
     "an independent proposal from a mixture of Student densities fitted to earlier draws, and then "

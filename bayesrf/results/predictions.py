@@ -130,8 +130,8 @@ class Predictions:
         """As it was sampled."""
         if not has_layers(self.summary):
             raise InputError(
-                f"the result holds no layers, since {self.summary['model']!r} is a Parameterisation "
-                "of your own; make its Earths with its method earth, from result.draws"
+                f"the result holds no layers, since {self.summary['model']!r} is your own "
+                "Parameterisation; give result.draws to its method earth"
             )
         return model_from_tables(self.summary["model"], self.summary["model_definition"])
 

@@ -18,9 +18,10 @@ from bayesrf.report.export import as_csv, as_latex
 from bayesrf.report.gallery import figures_of
 from bayesrf.report.methods import methods
 from bayesrf.results.table import main_table
-from tests.helpers import ROOT, pulse_station
+from tests.helpers import pulse_station
 from tests.report.own_axes import OF_INVERT
 from tests.report.test_figures import faults
+from tests.stored import STORED
 
 SHORT = {"steps": 8, "burn_in": 4, "walkers": 16}
 OF_DRAWS = {"priors", "corner", "ranks", "trace"}
@@ -109,7 +110,7 @@ def test_the_methods_say_which_start_moves_coordinates_and_likelihoods_ran():
             "4 ensembles of 16 walkers, for 8 steps after 4 of burn-in",
             "4 independent runs of tempered",
             "delay times",
-            "Each step was one of emcee.DEMove(sigma=1e-05) (75%) and emcee.StretchMove(a=2.0) (25%)",
+            "one of emcee.DEMove(sigma=1e-05) (75%) and emcee.StretchMove(a=2.0) (25%)",
             "Before the burn-in, and at fixed Vp, a step was an independent proposal",
             "computed by ArviZ",
         ),
@@ -133,6 +134,6 @@ def test_the_methods_say_which_start_moves_coordinates_and_likelihoods_ran():
 
 
 def test_a_stored_result_is_not_credited_to_what_did_not_run_then():
-    text = methods(bayesrf.load(ROOT / "tests/results/stored/format-1").summary())[0]
+    text = methods(bayesrf.load(STORED / "posterior").summary())[0]
     assert "a sampler built on emcee" in text and "as they are defined in ArviZ" in text
     assert "tempered" in text and "computed by ArviZ" not in text and "traces stacked" in text

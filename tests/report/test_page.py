@@ -53,9 +53,8 @@ def test_the_page_is_small_whole_and_starts_with_the_answer(page):
         s in first for s in (f"moho.depth = {median:.1f}", "classical [t-test]", "Converged")
     )
     first = page(results.dipping).partition("</header>")[0]
-    assert (
-        "NOT CONVERGED" in first and "The sampler has not converged" in first and "--steps" in first
-    )
+    assert "NOT CONVERGED" in first and "The sampler has not converged" in first
+    assert "Try <code>steps=" in first
 
 
 def test_names_stay_text_in_the_page_the_csv_and_the_latex(page):
