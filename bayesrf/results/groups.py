@@ -23,8 +23,9 @@ from bayesrf.likelihood.base import Replicates, Sum, unused_name
 from bayesrf.sampling.convergence import as_chains
 
 _PICKED = Pick._fields[:8]
-_PRIOR_DRAWS, _REPLICATES = 1000, 40
 _AXIS_UNITS = {"lag": "s", "slowness": "s/km"}
+_PRIOR_DRAWS = 1000
+_REPLICATES = 50  # as many as ArviZ 1.x draws in a predictive check
 _LEAD = 5.0  # s of each trace before P
 
 

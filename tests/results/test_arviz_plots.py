@@ -15,12 +15,17 @@ with warnings.catch_warnings(action="ignore"):
 
 NAMES = ["moho.depth", "crust.vpvs"]
 OLDER = arviz.__version__.startswith("0.")
-#: Each plot, its options, and names that it must show.
+#: Each plot, its options, and the names that it must show.
 PLOTS = {
-    "prior": ("plot_dist_comparison" if OLDER else "plot_prior_posterior", NAMES),
-    "pairs": ("plot_pair", NAMES),
-    "ranks": ("plot_rank", NAMES),
-    "predictive": ("plot_ppc" if OLDER else "plot_ppc_dist", None),
+    "prior": ("plot_dist_comparison" if OLDER else "plot_prior_posterior", {}, NAMES),
+    "pairs": ("plot_pair", {}, NAMES),
+    "ranks": ("plot_rank", {}, NAMES),
+    "predictive": ("plot_ppc" if OLDER else "plot_ppc_dist", {}, ["stack"]),
+    # One number has no density of its own, so a constraint is checked as a statistic.
+    "one datum": (
+        *(("plot_bpv", {"kind": "t_stat"}) if OLDER else ("plot_ppc_tstat", {})),
+        ["moho.twt"],
+    ),
 }
 
 
@@ -48,15 +53,17 @@ def test_memory_and_file_have_the_same_groups_with_units(sources):
 
 
 @pytest.mark.parametrize("kind", PLOTS)
-def test_arviz_draws_them(sources, kind, tmp_path):
+def test_arviz_draws_them(sources, kind, monkeypatch):
     plt.switch_backend("agg")
-    name, variables = PLOTS[kind]
+    if OLDER:
+        monkeypatch.setattr(arviz.Numba, "numba_flag", False)  # compiling takes seconds
+    name, options, variables = PLOTS[kind]
     for source in sources:
         plt.close("all")
-        getattr(arviz, name)(source, var_names=variables)
+        getattr(arviz, name)(source, var_names=variables, **options)
         figure = plt.gcf()
-        figure.savefig(tmp_path / f"{kind}.png", dpi=50)
         shown = " ".join(text.get_text() for text in figure.findobj(plt.Text))
-        assert all(own in shown for own in variables or ("stack", "moho.twt"))
-        assert sum(axes.has_data() for axes in figure.axes) >= 1 + (kind != "pairs")
+        assert all(own in shown for own in variables)
+        limits = np.array([axes.dataLim.bounds for axes in figure.axes if axes.has_data()])
+        assert len(limits) and np.isfinite(limits).all() and (limits[:, 2:] > 0).all()
     plt.close("all")
