@@ -9,6 +9,8 @@ import pytest
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import Trace
 from bayesrf.earth.layers import Earth
+from bayesrf.likelihood.base import Sum
+from bayesrf.posterior.building import Builder
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -91,3 +93,8 @@ def from_sector(data, first, span):
     """`data` with its back-azimuths squeezed into a sector, which flat layers do not notice."""
     traces = [replace(t, back_azimuth=first + t.back_azimuth * span / 360) for t in data.traces]
     return replace(data, traces=tuple(traces))
+
+
+def bound(model, likelihood):
+    """`likelihood` for the Earths of `model`, with the first estimate of its noise."""
+    return Builder(0).bind([model], Sum([likelihood]), [np.random.default_rng(0)])[0][1]

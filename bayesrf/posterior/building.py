@@ -35,7 +35,7 @@ class Builder:
     ) -> list[Sampler]:
         """A sampler of each model, with its walkers on the posterior, and one noise for all."""
         generators = np.random.default_rng([self.seed, 0]).spawn(len(models))
-        bound = self._bind(models, likelihood, generators)
+        bound = self.bind(models, likelihood, generators)
         samplers = [Sampler(*b, self.settings, g) for b, g in zip(bound, generators, strict=True)]
         for sampler in samplers:
             sampler.search(named(self.progress, sampler.model, len(models) > 1), start)
@@ -53,18 +53,19 @@ class Builder:
     def sketch(self, model: Parameterisation, likelihood: Likelihood) -> Array:
         """Vectors from one tempered search: a quick posterior, wider than the true one."""
         rng, plan = np.random.default_rng([self.seed, 2]), plan_for(model)
-        ((model, bound),) = self._bind([model], Sum([likelihood]), [rng])
+        ((model, bound),) = self.bind([model], Sum([likelihood]), [rng])
         points = temper(
             make_target(model, bound.log_likelihood), 2 * plan.particles, plan.sweeps, rng
         )
         return model.coordinates().vectors(points[0])[0]
 
-    def _bind(
+    def bind(
         self,
         models: Sequence[Parameterisation],
         likelihood: Sum,
         generators: Sequence[np.random.Generator],
     ) -> list[tuple[Parameterisation, Sum]]:
+        """Each model as the likelihood amends it, and the likelihood with a first noise."""
         shared, terms, bound = dict[Any, Any](), tuple(likelihood.terms.values()), []
         for model, rng in zip(models, generators, strict=True):
 

@@ -5,7 +5,7 @@ from bayesrf._errors import InputError
 from bayesrf.earth.rock import density_from_vp, poisson_ratio
 from bayesrf.io.models.model_file import load_model, shipped_models
 from bayesrf.methods.simulate import MCK
-from bayesrf.posterior.sampler import make_target
+from bayesrf.posterior.density import make_target
 
 CRUST = {"moho.depth", "crust.vpvs", "crust.vp"}
 SLAB = {"slab.depth", "lvz.thickness", "lvz.vpvs", "slab.dip", "slab.dip_direction"}

@@ -9,9 +9,10 @@ import bayesrf
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.differential import find_layer
 from bayesrf.io.models.model_file import load_model
+from bayesrf.likelihood.autocorrelation.likelihood import LayerDensity
 from bayesrf.likelihood.autocorrelation.placement import Placement
 from bayesrf.likelihood.autocorrelation.separation import PHASES, SeparationLikelihood
-from bayesrf.methods.layer import autocorrelation_fit, classical_layer
+from bayesrf.methods.layer import classical_layer
 from bayesrf.signal.pulse import Pulse
 from tests.layers import FOREARC, doublet_station
 
@@ -114,8 +115,8 @@ def test_a_rival_mode_of_the_pilot_keeps_its_weight_and_the_prior():
     pilot = SimpleNamespace(
         vectors=draws, modes=np.repeat([0, 1], [1400, 600]), log_density=-np.arange(2000.0)
     )
-    gather, binned = gather_events(doublet_station()), SimpleNamespace(pulse=Pulse(5.0, "stated"))
-    likelihood = autocorrelation_fit(gather, binned, MODEL, pilot, rng)(draws, True)
+    gather = gather_events(doublet_station())
+    likelihood = LayerDensity(gather, Pulse(5.0, "stated"), MODEL, pilot, rng)
     placement = Placement(MODEL, LAYER, draws, pilot.modes, rng)
     gain = likelihood(MODEL.earth(draws)) - placement(MODEL.earth(draws))
     assert np.median(gain[:1400]) > 4 and abs(np.median(gain[1400:])) < 0.3

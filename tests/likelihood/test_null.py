@@ -3,7 +3,7 @@ import numpy as np
 from bayesrf.data.gather import gather_events
 from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.stack.ratio import StackLikelihood
+from bayesrf.likelihood.stack.ratio import StackRatio
 from tests.helpers import pulse_station
 
 MODEL = load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
@@ -11,7 +11,7 @@ MODEL = load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
 
 def odds(*sizes, noise):
     binned = bin_traces(gather_events(pulse_station(sizes=sizes, noise=noise)), 60, True)
-    return StackLikelihood(binned, MODEL, np.full((4, 1), 35.0), True).odds
+    return StackRatio(binned, MODEL, MODEL.earth(np.full((4, 1), 35.0)), True).odds
 
 
 def test_peaks_far_smaller_than_direct_p_promises_are_doubted():

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from bayesrf.data.gather import gather_events
-from bayesrf.forward.phases import Phase
+from bayesrf.data.picks import Pick, Picks
 from bayesrf.io.models.model_file import load_model
+from bayesrf.likelihood import Stack, Timing
 from bayesrf.likelihood.binning import bin_traces
-from bayesrf.likelihood.stack.ratio import stack_fit
 from bayesrf.likelihood.stack.reflectivity import LastReflector, Weighing
-from tests.helpers import pulse_station
+from tests.helpers import bound, pulse_station
 
 MODEL = load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75})
 
@@ -34,9 +34,9 @@ def test_noise_favours_no_depth_strongly():
 
 
 def test_it_is_left_out_where_picks_already_use_a_phase():
-    binned, vectors = bin_traces(gather_events(pulse_station()), 60, True), np.array([[35.0]])
-    assert stack_fit(binned, MODEL)(vectors, True).layering
-    assert not stack_fit(binned, MODEL, {Phase(1, "Ps")})(vectors, True).layering
+    stack, picks = Stack(pulse_station()), Picks("", (Pick("moho", "Ps", 4.3, 0.1, 0.06),))
+    assert bound(MODEL, stack).terms["stack"]._density.layering
+    assert not bound(MODEL, stack + Timing(picks)).terms["stack"]._density.layering
 
 
 def test_a_faint_moho_is_allowed_for_only_if_the_layering_goes_on_beneath_the_peak():

@@ -10,7 +10,7 @@ from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.binning import bin_traces
 from bayesrf.likelihood.stack import density
-from bayesrf.likelihood.stack.ratio import StackLikelihood
+from bayesrf.likelihood.stack.ratio import StackRatio
 from bayesrf.methods.simulate import MCK
 from bayesrf.signal.pulse import Pulse
 from tests.helpers import SLAB, changed, pulse_station
@@ -108,7 +108,7 @@ def slab():
 
     def make(data=data):
         traces = bin_traces(gather_events(data), 110, False)
-        likelihood = StackLikelihood(traces, model, truth, fitted=True)
+        likelihood = StackRatio(traces, model, model.earth(truth), fitted=True)
         return lambda *changes: likelihood(
             model.earth(np.array([[(MCK | c)[name] for name in model.free] for c in changes]))
         )

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
+from bayesrf import Posterior
 from bayesrf._errors import InputError
 from bayesrf.data.picks import Pick, Picks
 from bayesrf.earth.model import Model
@@ -13,8 +14,8 @@ from bayesrf.earth.priors import parse_prior
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.synthetic_picks import synthetic_picks
 from bayesrf.io.models.model_file import load_model
-from bayesrf.likelihood.timing.picks import TimingLikelihood
-from bayesrf.posterior.sampler import SamplerSettings, sample_posterior
+from bayesrf.likelihood import Timing
+from bayesrf.likelihood.timing.picks import PickDensity
 from tests.helpers import CRUST, SHARED, SLAB, earth_of, flat_times, needs_shared
 
 MODEL = load_model("crust", {"crust.vp": 6.4})
@@ -42,7 +43,7 @@ def weighted(picks, rng, truth=TRUTH, count=600, scales=(0.02, 0.06, 0.2)):
     ps, ppps = (flat_times(truth[1], 6.4, truth[0], 0.06)[:2] + offsets).T
     depth = (ppps - ps) / (2 * np.sqrt(6.4**-2 - 0.06**2))
     vectors = np.column_stack([6.4 * np.hypot((ps + ppps) / (2 * depth), 0.06), depth])
-    log = TimingLikelihood(picks, MODEL)(MODEL.earth(vectors)) - np.log(proposal * depth)
+    log = PickDensity(picks, MODEL)(MODEL.earth(vectors)) - np.log(proposal * depth)
     return vectors, np.exp(log - logsumexp(log))
 
 
@@ -88,13 +89,13 @@ def test_the_kernel_matches_brute_force_integration_of_the_documented_model():
                 groups += chance * ratio.prod(axis=1) @ stats.norm.pdf(z) * (z[1] - z[0])
             total += weight * groups.prod()
         expected.append(np.log(total))
-    assert TimingLikelihood(picks, MODEL)(MODEL.earth(vectors)) == pytest.approx(expected, abs=0.35)
+    assert PickDensity(picks, MODEL)(MODEL.earth(vectors)) == pytest.approx(expected, abs=0.35)
 
 
 def test_the_ratio_averages_to_one_over_picks_that_are_all_wrong():
     earth, centre = MODEL.earth(TRUTH[None]), flat_times(35, 6.4, 1.75, 0.06)[1]
     ratios = [
-        TimingLikelihood(Picks("", (Pick("moho", "PpPs", time, 0.2, 0.06),)), MODEL)(earth)[0]
+        PickDensity(Picks("", (Pick("moho", "PpPs", time, 0.2, 0.06),)), MODEL)(earth)[0]
         for time in centre + np.arange(-4.95, 5, 0.1)
     ]
     assert np.exp(ratios).mean() == pytest.approx(1, abs=0.03)
@@ -113,17 +114,22 @@ def test_intervals_cover_with_wrong_picks_and_fail_when_a_shared_error_is_denied
     assert coverage(denied, 60)[0] < 0.75
 
 
+def notices(picks, earths):
+    density = PickDensity(picks, MODEL)
+    return density.notices(density.fit(earths))
+
+
 def test_wrong_picks_do_not_move_the_answer_and_are_named():
     clean, dirty = (plain(np.random.default_rng(3), wrong=share) for share in (0, 0.1))
     (mean, sd), (moved, _) = moments(clean), moments(dirty)
     assert (abs(moved - mean) < 0.6 * sd).all()
     rows = np.flatnonzero(clean.column("time") != dirty.column("time")) + 2
-    likelihood, earths = TimingLikelihood(dirty, MODEL), posterior_earths(dirty)
-    described = json.loads(json.dumps(likelihood.describe(earths), allow_nan=False))
+    likelihood, earths = PickDensity(dirty, MODEL), posterior_earths(dirty)
+    described = json.loads(json.dumps(likelihood.describe(likelihood.fit(earths)), allow_nan=False))
     assert [entry["row"] for entry in described["wrong"]] == rows.tolist()
     assert all(0.07 < phase["rms_residual"] < 0.13 for phase in described["phases"])
-    assert [notice.code for notice in likelihood.notices(earths)] == ["wrong_picks"]
-    assert not TimingLikelihood(clean, MODEL).notices(earths)
+    assert [notice.code for notice in notices(dirty, earths)] == ["wrong_picks"]
+    assert not notices(clean, earths)
 
 
 def test_widths_follow_the_sigmas_and_stop_falling_with_the_number_of_picks():
@@ -144,7 +150,7 @@ def test_widths_follow_the_sigmas_and_stop_falling_with_the_number_of_picks():
 )
 def test_a_misfit_is_said(options, words):
     picks = plain(np.random.default_rng(2), **options)
-    notice = TimingLikelihood(picks, MODEL).notices(posterior_earths(picks))[0]
+    notice = notices(picks, posterior_earths(picks))[0]
     assert notice.code == "misfit" and words in notice.message
 
 
@@ -152,8 +158,10 @@ def test_a_ray_that_does_not_exist_scores_as_a_wrong_pick():
     model = load_model("dipping-crust", None)
     steep = earth_of((35, 6.4, 3.6, 2.8, 60, 0), (0, 8.1, 4.5, 3.3))
     picks = Picks("", tuple(Pick("moho", "PpPs", t, 0.1, 0.08, 180.0) for t in (5, 10, 15)))
-    likelihood = TimingLikelihood(picks, model)
-    assert [entry["residual"] for entry in likelihood.describe(steep)["wrong"]] == [None] * 3
+    likelihood = PickDensity(picks, model)
+    assert [entry["residual"] for entry in likelihood.describe(likelihood.fit(steep))["wrong"]] == [
+        None
+    ] * 3
     assert likelihood(steep)[0] == pytest.approx(3 * np.log(0.1))
     others = likelihood(model.earth(model.draw(np.random.default_rng(0), 2000)))
     assert others.min() >= likelihood(steep)[0] - 1e-9
@@ -183,10 +191,10 @@ def test_dipping_times_agree_with_the_reference_table():
         for r in rays
         if r["model"] == name and r["time"] and r["phase"] in ("Ps", "PpPs", "PpSs", "PsPs")
     ]
-    likelihood = TimingLikelihood(Picks("", tuple(rows)), model)
-    described = likelihood.describe(earth)
+    likelihood = PickDensity(Picks("", tuple(rows)), model)
+    described = likelihood.describe(likelihood.fit(earth))
     assert not described["wrong"] and max(p["rms_residual"] for p in described["phases"]) < 1e-3
-    assert likelihood.describe(earth.flattened())["wrong"]
+    assert likelihood.describe(likelihood.fit(earth.flattened()))["wrong"]
 
 
 @pytest.mark.parametrize("names", [("Low-Moho", "mid-crust"), ("low-moho-mid-crust", "")])
@@ -196,7 +204,7 @@ def test_a_differential_time_measures_the_layer_between(names):
     priors = {name: parse_prior(name, spec) for name, spec in specs.items()}
     model = Model("two", "abc", ["mid-crust", "low-moho"], priors)
     pick = Pick(names[0], "PsPs", flat_times(12, 6.4, 1.75, 0.06)[2], 0.05, 0.06, 0.0, names[1])
-    likelihood = TimingLikelihood(Picks("", (pick,)), model)
+    likelihood = PickDensity(Picks("", (pick,)), model)
     values = likelihood(model.earth(np.array([[10, 12.0], [25, 12], [10, 11.8], [10, 12.2]])))
     assert values[0] == pytest.approx(values[1]) and values[0] > values[2:].max() + 1
     assert likelihood.phases == {Phase(i, name) for i in (1, 2) for name in ("PpSs", "PsPs")}
@@ -204,7 +212,7 @@ def test_a_differential_time_measures_the_layer_between(names):
 
 def test_a_pick_claims_its_twin_under_a_dip_too():
     picks = synthetic_picks(SLAB, ["moho", "", "slab"], np.random.default_rng(0), phases=["PsPs"])
-    phases = TimingLikelihood(picks, load_model("slab", None)).phases
+    phases = PickDensity(picks, load_model("slab", None)).phases
     assert phases == {Phase(i, name) for i in (1, 3) for name in ("PpSs", "PsPs")}
 
 
@@ -219,14 +227,13 @@ def test_a_pick_claims_its_twin_under_a_dip_too():
 )
 def test_picks_that_the_model_cannot_predict_are_refused(pick, words):
     with pytest.raises(InputError, match=words):
-        TimingLikelihood(Picks("picks.csv", (pick,)), load_model("slab", None))
+        PickDensity(Picks("picks.csv", (pick,)), load_model("slab", None))
 
 
 def test_the_sampler_finds_the_crust_from_its_wide_prior():
     rng = np.random.default_rng(5)
-    likelihood = TimingLikelihood(synthetic_picks(CRUST, ["moho"], rng, events=15), MODEL)
-    posterior, _ = sample_posterior(
-        lambda vectors, fitted: likelihood, MODEL, SamplerSettings(threads=1), rng, lambda *a: None
+    posterior = (
+        Posterior(MODEL, Timing(synthetic_picks(CRUST, ["moho"], rng, events=15))).run().chains
     )
     assert posterior.converged and posterior.log_evidence > 50
     assert np.median(posterior.vectors, axis=0) == pytest.approx([6.4 / 3.6, 35], rel=0.02)

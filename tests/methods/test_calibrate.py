@@ -109,13 +109,13 @@ def test_picks_have_no_classical_estimate():
 @pytest.mark.parametrize(
     ("options", "text"),
     [
-        ({"count": 0}, "--count 0"),
-        ({"layering": 4}, "--layering 4"),
-        ({"noise": float("nan")}, "--noise nan"),
+        ({"count": 0}, "count=0"),
+        ({"layering": 4}, "layering=4"),
+        ({"noise": float("nan")}, "noise=nan"),
         ({"truth": {"moho.dept": 30}}, "did you mean"),
         ({"data": pulse_station(events=3)}, "at least 4"),
         ({"data": pulse_station(events=5), "events": 9}, "come from the data"),
-        ({"baz": "0:90"}, "--baz"),
+        ({"baz": "0:90"}, "`baz`"),
     ],
 )
 def test_bad_options_are_refused(options, text):
@@ -131,5 +131,5 @@ def test_a_few_hits_in_a_row_still_have_an_error_and_a_free_vp_is_pointed_out():
 
 @pytest.mark.parametrize("options", [{"wrong_picks": 0.2}, {"likelihood": "timing"}])
 def test_options_of_picks_need_picks(options):
-    with pytest.raises(bayesrf.InputError, match="--pick-sigma"):
+    with pytest.raises(bayesrf.InputError, match="pick_sigma"):
         bayesrf.calibrate(**options)

@@ -7,9 +7,9 @@ import bayesrf
 from bayesrf.cli import main
 from bayesrf.forward.synthetic_picks import synthetic_picks
 from bayesrf.io.models.model_file import load_model
-from bayesrf.likelihood.stack.ratio import StackLikelihood
-from bayesrf.posterior.common_noise import CommonNoise
-from bayesrf.posterior.observations import observe_for_all
+from bayesrf.likelihood import Stack
+from bayesrf.likelihood.base import Sum
+from bayesrf.posterior.building import Builder, estimate_noise
 from tests.helpers import codes, earth_of, pulse_station
 
 VP = {"crust.vp": 6.4}
@@ -63,11 +63,18 @@ def test_a_wider_prior_costs_its_volume_and_the_error_covers_other_seeds(tmp_pat
 def test_models_share_one_noise_where_their_own_would_differ():
     models = [load_model(name, {}) for name in ("crust", "two-layer-crust")]
     data = pulse_station(40, others=[(17, 1.75)])
-    observed = observe_for_all(data, None, models, baz=None, gauss=None, pulse=None)
     # The same delays as the station's, at the velocities of each model.
     draws = [np.array([[6.4, 1.75, 40.0]]), np.array([[1.755, 16.1, 1.74, 40.8]])]
-    shared = [joint.parts["stack"] for joint in CommonNoise(observed, models).fitted(draws)]
-    own = [StackLikelihood(observed.binned, m, v, True) for m, v in zip(models, draws, strict=True)]
+    earths = [model.earth(own) for model, own in zip(models, draws, strict=True)]
+    rivals = [
+        own
+        for _, own in Builder(0).bind(models, Sum([Stack(data)]), np.random.default_rng(0).spawn(2))
+    ]
+    alone = [estimate_noise([r], [e])[0] for r, e in zip(rivals, earths, strict=True)]
+    shared, own = (
+        [s.terms["stack"]._density for s in both]
+        for both in (estimate_noise(rivals, earths), alone)
+    )
 
     def ratio(pair):  # of the noise under the Moho's Ps
         one, two = (s.noise.variance[-3, round(4.9 / s.noise.step), 0] for s in pair)

@@ -9,7 +9,7 @@ import pytest
 import bayesrf
 from bayesrf.cli import main
 from bayesrf.io.rf.sac import write_sac
-from bayesrf.methods.conflicts import _surprise
+from bayesrf.methods.invert.conflicts import _surprise
 from tests.helpers import SHARED, codes, needs_shared, pulse_station
 
 SHARP = pulse_station(events=12)  # Vp 6.4, 35 km, 1.75

@@ -138,7 +138,7 @@ def test_a_two_layer_crust():
 
 def test_a_run_that_is_too_short_is_marked_and_says_how_long_to_run():
     summary = bayesrf.invert(DATA, walkers=8, max_steps=6).summary()
-    assert not summary["converged"] and "--steps" in summary["warnings"][0]["message"]
+    assert not summary["converged"] and "`steps=" in summary["warnings"][0]["message"]
 
 
 def test_a_trace_too_short_for_the_multiples_is_rejected():

@@ -147,16 +147,21 @@ class PickDensity:
         return [notice for notice in (self._misfit(fit), self._wrong_picks(fit)) if notice]
 
     def simulate(self, earths: Earth, rng: np.random.Generator) -> Array:
-        """(Earth, pick): times (s) with the fitted shared errors and scatter; NaN with no ray."""
-        fit, sizes = self.fit(earths), np.diff(self._errors.bounds)
-        residuals = np.empty((len(earths), len(self._rows)))
+        """(Earth, pick): the times (s) of picks that are right; NaN where there is no ray.
+
+        Extra scatter and shared errors come from their priors: fitted ones would hide a misfit.
+        """
+        errors, residuals = self._errors, np.empty((len(earths), len(self._rows)))
         self._evaluate(earths, residuals)
-        scatter = np.repeat((fit.rungs * self._errors.scatter).sum(axis=1), sizes)
-        errors = (
-            rng.standard_t(15, residuals.shape) * np.hypot(self._sigma, scatter) * (13 / 15) ** 0.5
+        groups, sizes = np.arange(len(self._groups)), np.diff(errors.bounds)
+        rung = rng.choice(
+            len(errors.rung_prior), (len(earths), len(groups)), p=softmax(errors.rung_prior)
         )
-        times = self._observed.time - residuals + np.repeat(fit.shared, sizes) + errors
-        return np.where(residuals == FAR, np.nan, times)
+        level = rng.choice(len(errors.level_prior), (len(earths), 1), p=softmax(errors.level_prior))
+        shared = rng.normal(0, np.sqrt(errors.shared[groups, rung, level])).repeat(sizes, axis=1)
+        sd = np.hypot(self._sigma, errors.scatter[groups, rung].repeat(sizes, axis=1))
+        own = sd * np.sqrt(13 / 15) * rng.standard_t(15, residuals.shape)
+        return np.where(residuals == FAR, np.nan, self._observed.time - residuals + shared + own)
 
     def _wrong_picks(self, fit: PickFit) -> Notice | None:
         rows = sorted(self._rows[i].row for i in np.flatnonzero(fit.wrong > 0.5))

@@ -6,8 +6,9 @@ import pytest
 import bayesrf
 from bayesrf.cli import main
 from bayesrf.io.models.model_file import load_model
-from bayesrf.posterior.observations import observe, score
-from tests.helpers import codes, flat_times, pulse_station
+from bayesrf.likelihood import Stack, Timing
+from bayesrf.methods.choice import choose_likelihood
+from tests.helpers import bound, codes, flat_times, pulse_station
 
 DATA = pulse_station(events=12)  # Vp 6.4, 35 km, 1.75
 
@@ -27,7 +28,7 @@ def picks_file(folder, phases=("Ps", "PpPs", "PpSs"), station="XX.TEST"):
 def test_picks_alone_with_a_constraint_give_every_file_and_key(tmp_path, capsys):
     flags = ["--picks", str(picks_file(tmp_path)), "--constraint", "moho.depth = 35 +- 0.5"]
     assert (
-        main(["invert", *flags, "--likelihood", "picks", "--chains", "2", "--out", str(tmp_path)])
+        main(["invert", *flags, "--likelihood", "timing", "--chains", "2", "--out", str(tmp_path)])
         == 0
     )
     out = capsys.readouterr().out
@@ -35,7 +36,7 @@ def test_picks_alone_with_a_constraint_give_every_file_and_key(tmp_path, capsys)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary == bayesrf.load(tmp_path).summary() and summary["station"] == "XX.TEST"
     assert summary["traces"]["used"] == 0 and summary["classical"] == {}
-    assert summary["converged"] and summary["settings"]["likelihood"] == ["timing"]
+    assert summary["converged"] and summary["settings"]["likelihood"] == ["timing", "constraints"]
     assert summary["parameters"]["crust.vpvs"]["median"] == pytest.approx(1.75, abs=0.03)
     with_it, without = (
         run["parameters"]["crust.vp"]["sd"] for run in (summary, summary["without_constraints"])
@@ -57,36 +58,37 @@ def test_the_stack_scores_only_what_is_not_picked(tmp_path):
 
 def test_a_picked_phase_is_not_read_from_the_waveforms_again(tmp_path):
     model = load_model("crust", {"crust.vp": 6.4})
-    draws = model.draw(np.random.default_rng(0), 24)
     # Along the Ps ridge, and too deep for any multiple to meet an arrival.
     ratios = np.linspace(1.55, 1.6, 5)
     depths = [flat_times(35, 6.4, 1.75, 0.06)[0] / flat_times(1, 6.4, k, 0.06)[0] for k in ratios]
     earths = model.earth(np.column_stack([ratios, depths]))
     alone, joint = (
-        score(observe(DATA, picks, model), model).fit(draws, False)
-        for picks in (None, picks_file(tmp_path, ["Ps"]))
+        bound(model, own)
+        for own in (Stack(DATA), Stack(DATA) + Timing(picks_file(tmp_path, ["Ps"])))
     )
-    stack, timing = (joint.parts[name](earths) for name in ("stack", "timing"))
-    assert joint(earths) == pytest.approx(stack + timing)
-    assert stack.max() < 1 and (alone(earths) > stack + 3).all()
+    stack, timing = (joint.terms[name].log_likelihood(earths) for name in ("stack", "timing"))
+    assert joint.log_likelihood(earths) == pytest.approx(stack + timing)
+    assert stack.max() < 1 and (alone.log_likelihood(earths) > stack + 3).all()
 
 
 @pytest.mark.parametrize(
     ("phases", "likelihood"), [(("Ps", "PpPs", "PpSs"), None), (("Ps",), "timing")]
 )
 def test_the_stack_is_skipped_when_nothing_is_left_or_wanted(tmp_path, phases, likelihood):
-    model = load_model("crust")
-    observed = observe(DATA, picks_file(tmp_path, phases, "XX.OTHER"), model, likelihood)
-    assert list(score(observed, model).phases) == ["timing"]
-    assert [notice.code for notice in observed.notices] == ["mixed_stations"]
+    picks, short = picks_file(tmp_path, phases, "XX.OTHER"), {"chains": 2, "steps": 4}
+    summary = bayesrf.invert(
+        DATA, priors={"crust.vp": 6.4}, picks=picks, likelihood=likelihood, **short
+    ).summary()
+    assert summary["settings"]["likelihood"] == list(summary["settings"]["phases"]) == ["timing"]
+    assert "mixed_stations" in codes(summary) and summary["classical"]
 
 
 @pytest.mark.parametrize(
     ("data", "picked", "options", "words"),
     [
         (None, False, {}, "nothing to invert"),
-        (DATA, False, {"likelihood": "timing"}, "give --picks"),
-        (DATA, True, {"likelihood": "stack"}, "would ignore --picks"),
+        (DATA, False, {"likelihood": "timing"}, "give `picks`"),
+        (DATA, True, {"likelihood": "stack"}, "would ignore `picks`"),
         (None, True, {"likelihood": ["stack", "timing"]}, "needs receiver functions"),
         (None, True, {"gauss": 2.5}, "applies to waveforms"),
         (None, True, {"weights": "1,0,0"}, "apply to waveforms"),
@@ -135,24 +137,25 @@ def test_an_interface_on_the_picked_one_earns_nothing_from_its_peaks(tmp_path):
     speeds = {"upper_crust.vp": 6.4, "lower_crust.vp": 6.8, "lower_crust.vpvs": 1.75}
     model = load_model("two-layer-crust", speeds | {"upper_crust.vpvs": 1.75})
     assert model.free == ("midcrust.depth", "moho.depth")
-    draws, merged = model.draw(np.random.default_rng(0), 24), np.array([[34.95, 35.0]])
-    joint = score(observe(DATA, picks_file(tmp_path), model), model).fit(draws, False)
-    assert joint.parts["stack"](model.earth(merged)) == pytest.approx(0, abs=0.01)
+    merged = np.array([[34.95, 35.0]])
+    stack = bound(model, Stack(DATA) + Timing(picks_file(tmp_path))).terms["stack"]
+    assert stack.log_likelihood(model.earth(merged)) == pytest.approx(0, abs=0.01)
     # The control: with the Moho elsewhere, those peaks are there for the taking.
-    assert joint.parts["stack"](model.earth(merged * [1, 2])) > 5
+    assert stack.log_likelihood(model.earth(merged * [1, 2])) > 5
 
 
 def test_picked_ppss_is_not_read_again_as_psps(tmp_path):
     model = load_model("dipping-crust")
-    assert list(score(observe(DATA, picks_file(tmp_path), model), model).phases) == ["timing"]
+    assert list(bound(model, Stack(DATA) + Timing(picks_file(tmp_path))).scored) == ["timing"]
 
 
 def test_a_basin_that_is_only_stacked_draws_a_warning(tmp_path):
     model = load_model("sediment-crust")
-    assert not observe(DATA, None, model).notices
-    assert [n.code for n in observe(DATA, picks_file(tmp_path), model).notices] == [
-        "basin_not_fitted"
-    ]
+    earths = model.earth(model.draw(np.random.default_rng(0), 30))
+    for picks, kind in ((None, "waveform"), (picks_file(tmp_path), "stack")):
+        term = bound(model, choose_likelihood([model], DATA, picks)[0]).terms[kind]
+        found = [n.code for n in term.diagnose(earths, np.zeros(30)).notices if n]
+        assert ("basin_not_fitted" in found) == (kind == "stack")
 
 
 @pytest.mark.parametrize("west", [31, 39])
