@@ -84,7 +84,7 @@ def _usable_by(gather: Gather, model: Parameterisation) -> Gather:
             )
         if trace.slowness * fastest >= 0.99:
             return f"P of slowness {trace.slowness:.3f} s/km cannot cross Vp {fastest:g} km/s"
-        if math.isnan(trace.back_azimuth) and not model.is_flat:
+        if math.isnan(trace.back_azimuth) and not model.is_axisymmetric:
             return (
                 "header baz is unset, and a dipping model needs it; give `back_azimuth` or `table`"
             )

@@ -10,7 +10,7 @@ from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Picks
 from bayesrf.data.traces import Notice
 from bayesrf.earth.parameterisation import Parameterisation
-from bayesrf.earth.properties import property_of
+from bayesrf.earth.properties import ANGLES, key_of, property_of
 from bayesrf.sampling.chains import Chains
 from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS, Diagnostics
 
@@ -67,7 +67,7 @@ def slow_chains(
 
 def narrow_coverage(model: Parameterisation, back_azimuth: Array) -> Notice | None:
     """Whether a dip is free although the events (degrees) come from one side."""
-    free = [name for name in model.free if ".dip" in name]
+    free = [name for name in model.free if key_of(name) in ANGLES]
     first, span = shortest_arc(back_azimuth, 0.9) if free else (0.0, 360.0)
     if span >= _NARROW:
         return None

@@ -93,7 +93,8 @@ class TraceLikelihood(Likelihood):
         if self._part:
             return self._with(_model=model, binned=self._part, _part=None)
         if self not in context.shared:
-            gather, flat = usable(self._events, *models), all(own.is_flat for own in models)
+            gather = usable(self._events, *models)
+            flat = all(own.is_axisymmetric for own in models)
             if len(models) > 1:
                 check_polarity(gather)
             latest = max(map(latest_lag, models))

@@ -135,7 +135,8 @@ def _with_fresh_noise(runs: Sequence[Run], rng: np.random.Generator) -> list[flo
 
 def load_all(sources: Sequence[ModelSource], priors: Mapping[str, Any]) -> list[Model]:
     """The rivals, each with those of `priors` that concern it."""
-    if isinstance(sources, str | os.PathLike | Model) or not 2 <= len(sources) <= MAX_MODELS:
+    single = isinstance(sources, str | os.PathLike | Mapping | Model)
+    if single or not 2 <= len(sources) <= MAX_MODELS:
         raise InputError(f"`models`: give 2 to {MAX_MODELS} models to compare, one by one")
     models = [load_model(source) for source in sources]
     known = dict.fromkeys(name for model in models for name in model.parameter_names())

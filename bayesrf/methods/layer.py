@@ -136,7 +136,7 @@ def classical_layer(
     """
     layer, options, pulse = find_layer(model), LayerOptions(bootstrap=bootstrap), _pulse(gather)
     times = layer.times(_earth(model, values), (gather.slowness, gather.back_azimuth), PHASES)
-    earth = _earth(model, {name: v for name, v in values.items() if not name.endswith(".vp")})
+    earth = _earth(model, {name: v for name, v in values.items() if name not in _scales(model)})
     counts = resamples(rng, len(gather), options.bootstrap)
     stack = stack_layer(gather, model, layer, earth, times, pulse, options, counts)
     return _describe(stack, model, earth, options, pulse, len(counts) - 1), stack.notices
@@ -144,6 +144,11 @@ def classical_layer(
 
 def _pulse(gather: Gather) -> Pulse:
     return bin_traces(gather, 40.0, True).pulse
+
+
+def _scales(model: Model) -> list[str]:
+    """The velocity of each layer that stacks hold."""
+    return [model.velocity_names(layer)[0] for layer in model.layers]
 
 
 def _earth(model: Model, values: Mapping[str, float]) -> Earth:
@@ -190,7 +195,7 @@ def _describe(
     pulse: Pulse,
     bootstrap: int,
 ) -> dict[str, Any]:
-    held = {f"{name}.vp": vp for name, vp in zip(model.layers, earth.vp, strict=True)}
+    held = {name: earth[name] for name in _scales(model)}
     held[f"{model.interfaces[-1]}.dip"] = earth.dip[-1]
     held[f"{model.interfaces[-1]}.dip_direction"] = earth.dip_direction[-1] % 360
     return {

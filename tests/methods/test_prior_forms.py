@@ -47,3 +47,10 @@ def test_the_posterior_measures_vpvs_and_keeps_the_prior_of_the_scale(
     assert abs(found["moho.depth"]["median"] - 36) < found["moho.depth"]["sd"] < 1
     curves = [line.get_ydata() for axes in bayesrf.plot.priors(result).axes for line in axes.lines]
     assert [np.max(curve) for curve in curves] == pytest.approx([1] * 3, abs=0.02)
+
+
+def test_a_constraint_on_vp_takes_the_place_of_a_prior_on_vs(data):
+    stated = ["crust.vp = 6.3 +- 0.1", "moho.twt = 11.4 +- 0.1"]
+    record = bayesrf.grid_search(data, "crust", VS_VPVS, constraints=stated, bootstrap=0).record()
+    assert set(record["model_definition"]["crust"]) == {"vp", "vpvs"}
+    assert record["classical_constrained"]["moho.depth"]["best"] == pytest.approx(36, abs=0.3)

@@ -15,6 +15,7 @@ from scipy.stats import multivariate_normal
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth, mean_direction
 from bayesrf.earth.model import Model
+from bayesrf.earth.properties import ANGLES, key_of
 from bayesrf.forward.differential import Layer
 
 _SLOWNESS = 0.06  # s/km: the ray whose delays stand for depths and Vp/Vs
@@ -42,11 +43,11 @@ class Placement:
         delays = self._delays(model.earth(vectors[modes == 0]))[1]
         spread = np.cov(delays[:, :-1].sum(axis=1), delays[:, -1])
         self._level = float(np.clip(-spread[0, 1] / max(spread[1, 1], 1e-12), 0, 1))
-        self._stated = [n for n in model.free if n.endswith((".vp", ".dip", ".dip_direction"))]
-        self._stated = [n for n in self._stated if n != f"{layer.name}.vp"]
-        self._stated += [n for n in model.free if n == f"{model.layers[-1]}.vpvs"]
+        scales = [model.velocity_names(name)[0] for name in model.layers if name != layer.name]
+        self._stated = [n for n in model.free if n in scales or key_of(n) in ANGLES]
+        self._stated += [n for n in model.free if n == model.velocity_names(model.layers[-1])[1]]
         self._kept = self._independent_delays(vectors[0])
-        self._angles = np.array([name.endswith("_direction") for name in self._stated])
+        self._angles = np.array([model.priors[name].period > 0 for name in self._stated])
         prior = self._points(model.earth(model.draw(rng, 4000)))[:, len(self._stated) :]
         self._prior = (
             multivariate_normal(prior.mean(axis=0), np.cov(prior.T)) if self._kept else None
@@ -97,7 +98,7 @@ class Placement:
         model, values = self._model, np.empty((len(earths.vp), len(self._stated)))
         for column, (owner, key) in enumerate(name.split(".") for name in self._stated):
             field = earths.vp / earths.vs if key == "vpvs" else getattr(earths, key)
-            owners = model.interfaces if key.startswith("dip") else model.layers
+            owners = model.interfaces if key in ANGLES else model.layers
             values[:, column] = field[:, owners.index(owner)]
         return values
 
@@ -150,11 +151,5 @@ class Placement:
         if self._prior:
             total += self._prior.logpdf(points[:, len(self._stated) :])
         for values, name in zip(points.T, self._stated, strict=False):
-            prior = self._model.priors[name]
-            if prior.logarithmic:
-                logs = np.log(np.maximum(values, 1e-300))
-                total -= logs + 0.5 * ((logs - np.log(prior.location)) / prior.spread) ** 2
-            else:
-                total -= 0.5 * ((values - prior.location) / prior.spread) ** 2
-            total -= prior.log_normaliser
+            total += np.nan_to_num(self._model.priors[name].log_density(values), neginf=0)
         return total

@@ -113,9 +113,9 @@ class ActiveSource:
                 layers[average.name] = {"vp": vp, "error": error, "coverage": round(share, 3)}
         deepest = max((c.index for c in self.limits if c.quantity == "twt"), default=-1)
         crossed = [f"{layer}.vp" for layer in self.model.layers[: deepest + 1]]
-        freed = tuple(n for n in crossed if n not in priors and self.model.priors[n].fixed)
+        freed = tuple(n for n in crossed if n not in priors and self.model.prior(n).fixed)
         for name in freed:
-            vp = self.model.priors[name].low
+            vp = self.model.prior(name).low
             priors[name] = f"normal({vp}, {GENERIC_ERROR * vp:.3g})"
         model = self.model.with_priors(priors)
         # Dividing the flat priors out leaves the profile as the only density of its layers' Vp.
@@ -124,7 +124,7 @@ class ActiveSource:
         record = {
             "stated": [_describe(constraint) for constraint in self.constraints],
             "vp_profile": self._profile and self._profile | {"layers": layers},
-            "replaced": {name: self.model.priors[name].text for name in priors},
+            "replaced": {name: self.model.prior(name).text for name in priors},
         }
         term = GaussianErrors(terms, offset)
         return Constrained(

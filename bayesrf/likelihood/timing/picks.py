@@ -76,7 +76,7 @@ class PickDensity:
 
         self.ordered = replace(picks, rows=tuple(self._rows))
         column = self.ordered.column
-        baz = np.zeros(len(rows)) if model.is_flat else column("back_azimuth")
+        baz = np.zeros(len(rows)) if model.is_axisymmetric else column("back_azimuth")
         rays, ray = np.unique([column("slowness"), baz], axis=1, return_inverse=True)
         place = {phase: k for k, phase in enumerate(phases)}
         self._observed = Observed(
@@ -244,7 +244,7 @@ class PickDensity:
 
     def _group(self, pick: Pick) -> _Group:
         where, model = f"{self.picks.file}, row {pick.row}", self.model
-        if np.isnan(pick.back_azimuth) and not model.is_flat:
+        if np.isnan(pick.back_azimuth) and not model.is_axisymmetric:
             raise InputError(
                 f"{where}: no back_azimuth, which the dipping model '{model.name}' needs; add it"
             )

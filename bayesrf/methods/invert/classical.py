@@ -15,6 +15,7 @@ from bayesrf.data.gather import Gather
 from bayesrf.diagnostics.station import latest_lag, read_events, selection
 from bayesrf.earth.constraints import Stated
 from bayesrf.earth.model import Model
+from bayesrf.earth.properties import ANGLES, key_of
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.likelihood import Constraint, Diagnosis
 from bayesrf.likelihood.constraints.active_source import Constrained
@@ -91,7 +92,7 @@ def classical_part(
 
     Dips are taken from a posterior's `medians`, if given. All are empty without traces.
     """
-    dips = medians and {name: value for name, value in medians.items() if ".dip" in name}
+    dips = medians and {n: value for n, value in medians.items() if key_of(n) in ANGLES}
     whole = limited = _estimate(gather, model, options, seed, None, dips)
     if applied and applied.limits:
         limited = _estimate(gather, model, options, seed, applied, dips)

@@ -43,7 +43,7 @@ def _vp_held(applied: Constrained, twt: Constraint, earth: Earth) -> Notice:
     measured = {m.name: m.expect(earth)[1][0] for m in applied.measurements}
     variance = 0.0
     for i, layer in enumerate(applied.model.layers[: twt.index + 1]):
-        low, high = applied.model.priors[f"{layer}.vp"].quantile(np.array([0.16, 0.84]))
+        low, high = applied.model.prior(f"{layer}.vp").quantile(np.array([0.16, 0.84]))
         error = measured.get(f"{layer}.vp", (high - low) / 2)
         variance += (earth.thickness[0, i] * error / earth.vp[0, i]) ** 2
     return Notice(

@@ -42,10 +42,10 @@ def _pulled(posterior: Chains, model: Model) -> dict[str, float]:
         prior = model.priors[name]
         if math.isinf(prior.spread) or not prior.low < prior.location < prior.high:
             continue
-        scaled = np.log(values / prior.location) if prior.logarithmic else values - prior.location
+        scores = prior.z_score(values)
         # If both agree, the posterior's mean has the variance that the prior has lost.
-        room = math.sqrt(max(prior.spread**2 - scaled.var(), 0.25 * prior.spread**2))
-        if abs(scaled.mean()) > _FAR * room:
+        room = math.sqrt(max(1 - scores.var(), 0.25))
+        if abs(scores.mean()) > _FAR * room:
             pulled[name] = float(np.median(values))
     return pulled
 
