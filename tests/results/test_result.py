@@ -1,3 +1,4 @@
+import io
 import json
 import warnings
 from pathlib import Path
@@ -62,11 +63,15 @@ def test_a_failed_save_leaves_the_old_files(result, tmp_path, monkeypatch):
     result.save(tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
 
-    def fail(path, content):
-        path.write_text("half")
-        raise OSError("disk full")
+    class Full(io.FileIO):
+        def writelines(self, lines):
+            self.write(b"half")
+            raise OSError("disk full")
 
-    monkeypatch.setattr(Path, "write_bytes", fail)
+    opened = Path.open
+    monkeypatch.setattr(
+        Path, "open", lambda p, mode: Full(p, mode) if "w" in mode else opened(p, mode)
+    )
     with pytest.raises(OSError, match="disk full"):
         result.save(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
