@@ -22,7 +22,7 @@ _USUAL = np.array(
 )
 _MANTLE, _SLOWEST_MANTLE = (4.45, 0.05), 3.9
 _STEP = 0.05  # in log Vs: a smaller step is fine structure, and unlikely as an interface
-_EXTRA = "crust.vpvs", "sediment.softness", "scale"
+_EXTRA = "crust.vpvs", "sediment.softness", "gain"
 _SOFTNESS = 0.6  # the sd of its logarithm
 
 
@@ -34,7 +34,7 @@ class Layering(Parameterisation):
 
     A vector holds the logs of each depth (km) and of each Vs (km/s), from the top down. Three
     standard scores follow. They set its Earths' ``crust.vpvs``, ``sediment.softness`` (the `soft`
-    of `vp_from_vs`) and ``scale``.
+    of `vp_from_vs`) and ``gain``, the scale of the traces over its median.
 
     Parameters
     ----------
@@ -84,8 +84,7 @@ class Layering(Parameterisation):
         """One Earth or a batch."""
         ratio, soft, size = vectors[..., -3:].clip([-5, -5, -9], [5, 5, 9]).T
         ratio, soft = self.vpvs[0] + self.vpvs[1] * ratio, np.exp(_SOFTNESS * soft)
-        size = self.scale[0] * np.exp(self.scale[1] * size)
-        extra = dict(zip(_EXTRA, (ratio, soft, size), strict=True))
+        extra = dict(zip(_EXTRA, (ratio, soft, np.exp(self.scale[1] * size)), strict=True))
         vs, thickness = self.vs(vectors), np.diff(self.depths(vectors), prepend=0)
         earth = flat_earth(thickness, vs, vp_from_vs(vs, ratio[..., None], soft[..., None]))
         return replace(earth, layers=self.layers, interfaces=self.interfaces, extra=extra)
@@ -95,8 +94,9 @@ class Layering(Parameterisation):
         earths = self.earth(vectors)
         score = np.diff(earths.vs) - 10 * np.maximum(4.05 - earths.vs[:, 1:], 0)
         moho = self.depths(vectors)[np.arange(len(vectors)), score.argmax(axis=1)]
-        shared = {"moho.depth": moho} | {n: earths.extra[n] for n in ("crust.vpvs", "scale")}
-        return shared | {"interfaces": np.full(len(vectors), self.count)}
+        found = {"moho.depth": moho, "crust.vpvs": earths.extra["crust.vpvs"]}
+        found["scale"] = self.scale[0] * earths.extra["gain"]
+        return found | {"interfaces": np.full(len(vectors), self.count)}
 
     def coordinates(self) -> Coordinates:
         """Its own vectors."""
@@ -111,9 +111,8 @@ class Layering(Parameterisation):
             span = np.log((DEEPEST + _OFFSET) / (_SHALLOWEST + _OFFSET))
             total = normal.sum(axis=1) + np.log(depths / (depths + _OFFSET) / span).sum(axis=1)
             total += gammaln(self.count + 1) - mean.shape[1] / 2 * np.log(2 * np.pi)
-            return np.nan_to_num(
-                total + np.log(self._kept(vectors) / self._share), nan=-np.inf, neginf=-np.inf
-            )
+            total += np.log(self._kept(vectors) / self._share)
+        return np.where(np.isnan(total), -np.inf, total)
 
     def spread(self, vector: Array) -> Array:
         """Roughly the prior's sd in each coordinate, near one vector."""
@@ -130,11 +129,10 @@ class Layering(Parameterisation):
     def _normals(self, depths: Array) -> tuple[Array, Array]:
         """The mean and sd of every coordinate after the depths."""
         middles = depths - np.diff(depths, prepend=0) / 2
-        tail = np.array([[np.log(_MANTLE[0]), 0, 0, 0], [_MANTLE[1], 1, 1, 1]])
-        mean, sd = (
-            np.hstack([np.interp(middles, _USUAL[0], usual), np.tile(last, (len(depths), 1))])
-            for usual, last in zip((np.log(_USUAL[1]), _USUAL[2]), tail, strict=True)
-        )
+        mean, sd = np.zeros(shape := (len(depths), self.count + 4)), np.ones(shape)
+        mean[:, :-4] = np.interp(middles, _USUAL[0], np.log(_USUAL[1]))
+        sd[:, :-4] = np.interp(middles, _USUAL[0], _USUAL[2])
+        mean[:, -4], sd[:, -4] = np.log(_MANTLE[0]), _MANTLE[1]
         return mean, sd
 
     def _proposed(self, rng: np.random.Generator, count: int) -> Array:

@@ -56,10 +56,10 @@ class Measurements:
         return np.append(self.series.values / self.scale[0], self.points.velocity)
 
     def predict(self, earths: Earth) -> Array:
-        """(Earth, value), for a batch that has a ``scale``. NaN where a wave does not exist."""
-        gain = earths.extra["scale"][:, None] / self.scale[0]
+        """(Earth, value), for a batch that has a ``gain``. NaN where a wave does not exist."""
         series = self.series.predict(earths).reshape(len(earths), self.series.values.size)
-        predicted = np.hstack([gain * series, self.points.curve.velocities(earths)])
+        series = series * earths.extra["gain"][:, None]
+        predicted = np.hstack([series, self.points.curve.velocities(earths)])
         self.without_wave.append(int(np.isnan(predicted).any(axis=1).sum()))
         return predicted
 
@@ -135,7 +135,7 @@ class ProfileLikelihood(Likelihood):
         first = int(np.argmax(mantle & (self.cells.depth > _THIN_CELLS)))
         series[:, first], series[:, first + 1 :] = series[:, first:].sum(axis=1), 0
         curve = np.nan_to_num(data.points.curve.derivatives(earth, rates)[1])
-        slopes = np.concatenate([typical.extra["scale"] / data.scale[0] * series, curve], axis=2)
+        slopes = np.concatenate([typical.extra["gain"] * series, curve], axis=2)
         self.slopes, strays = slopes[0], np.vstack(self.cells.members @ slopes[1:])
         rough, graded, deep = (self.slopes.T @ part @ self.slopes for part in self.cells[-3:])
         self._parts = np.concatenate([data.noises, [rough, graded]])

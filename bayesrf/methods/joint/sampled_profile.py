@@ -148,15 +148,14 @@ def _profiles(peak: Peak, points: Array, change: Array) -> Array:
     """
     layering, cells = peak.layering, peak.likelihood.cells
     bases, last = cells.earth.thickness.cumsum(), DEPTH[-1] + 1
-    marks = layering.depths(peak.point)
-    profiles = np.empty((len(points), len(DEPTH)))
-    layers = zip(layering.depths(points), layering.vs(points), strict=True)
-    for n, (depths, vs) in enumerate(layers):
-        gaps = abs(depths[:, None] - marks)
-        nearest = gaps.argmin(axis=1)
-        same = gaps.argmin(axis=0)[nearest] == np.arange(len(depths))
-        same &= gaps.min(axis=1) < _SAME[0] + _SAME[1] * depths
-        ends = [0, *depths[same], last], [0, *marks[nearest[same]], last]
-        cell = np.searchsorted(bases, np.interp(DEPTH, *ends))
-        profiles[n] = vs[np.searchsorted(depths, DEPTH)] * np.exp(change[n, cell])
-    return profiles
+    marks, depths = layering.depths(peak.point), layering.depths(points)
+    gaps = abs(depths[..., None] - marks)
+    nearest = gaps.argmin(axis=2)
+    same = np.take_along_axis(gaps.argmin(axis=1), nearest, 1) == np.arange(layering.count)
+    same &= gaps.min(axis=2) < _SAME[0] + _SAME[1] * depths
+    stretched = [
+        np.interp(DEPTH, [0, *own[kept], last], [0, *marks[near[kept]], last])
+        for own, near, kept in zip(depths, nearest, same, strict=True)
+    ]
+    vs = np.take_along_axis(layering.vs(points), (depths[..., None] < DEPTH).sum(axis=1), 1)
+    return vs * np.exp(np.take_along_axis(change, np.searchsorted(bases, stretched), 1))
