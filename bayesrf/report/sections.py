@@ -16,9 +16,10 @@ from bayesrf.forward.phases import Phase
 from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PHASE_COLOURS, POSTERIOR, Where
-from bayesrf.results.predictions import BAND, Predictions, Waveforms, weighted_mean
+from bayesrf.results.predictions import Predictions, Waveforms, weighted_mean
 from bayesrf.results.result import Result
 from bayesrf.results.table import has_layers
+from bayesrf.sampling.statistics import interval
 
 _ROWS = 30  # beyond which traces are stacked in bins
 _INTERFACES = 4  # those with the largest steps in Vs; more lines would bury the traces
@@ -43,7 +44,7 @@ def section(result: Result, ax: Where = None, *, by: str = "back_azimuth") -> Fi
     order = getattr(data, by)
     if not (rows := _rows(order)):
         raise InputError("no trace has a back-azimuth; draw the section by slowness")
-    phases, bands = list[Phase](), np.empty((len(rows), len(BAND), 0))
+    phases, bands = list[Phase](), np.empty((len(rows), 3, 0))
     if has_layers(view.summary):
         steps = np.argsort(-abs(np.diff(np.log(view.typical.vs))))[:_INTERFACES] + 1
         phases = [phase for phase in modelled_phases(view.model) if phase.interface in steps]
@@ -124,14 +125,15 @@ def _rows(order: Array) -> list[Array]:
 
 
 def _band(view: Predictions, data: Waveforms, events: Array, phases: Any) -> Array:
-    """(quantile, phase): when each phase comes in the stack of `events`, s."""
+    """(low, median, high; phase): when each phase comes in the stack of `events`, s."""
     some = events[:: -(-len(events) // _RAYS)]
     times = view.times(data.slowness[some], data.back_azimuth[some], phases)
     mean = weighted_mean(times.reshape(-1, len(some)).T, data.weights[some])[0]
-    ordered = np.sort(mean.reshape(times.shape[:2]), axis=0)  # NaN, for no ray, comes last
-    count = np.isfinite(ordered).sum(axis=0)
-    places = np.rint(np.outer(BAND, count - 1)).astype(int)
-    return np.where(count > len(ordered) / 2, np.take_along_axis(ordered, places, 0), np.nan)
+    draws = mean.reshape(times.shape[:2])
+    usual = np.isfinite(draws).mean(axis=0) > 0.5  # NaN: that draw has no such ray
+    draws = np.where(usual, draws, 0)
+    low, high = interval(draws, skipna=True)
+    return np.where(usual, [low, np.nanmedian(draws, axis=0), high], np.nan)
 
 
 def _wiggles(axes: Axes, lags: Array, traces: Array) -> None:

@@ -31,7 +31,6 @@ from bayesrf.results.result import Result
 from bayesrf.results.table import free_parameters, has_layers, stated
 from bayesrf.signal.pulse import Pulse, has_direct_p
 
-BAND = 0.025, 0.5, 0.975  #: the quantiles of a 95% band and its middle
 _DRAWS = 400
 _CURVES = 8  # draws whose waveforms are computed
 _RAYS = 4, 12  # on which they are: for flat layers, and under a dip

@@ -30,9 +30,9 @@ def array_stats() -> Any:
                 del sys.modules[name]
 
 
-def interval(draws: Array, probability: float = 0.95) -> Array:
+def interval(draws: Array, probability: float = 0.95, skipna: bool = False) -> Array:
     """The lower and the upper end of the equal-tailed interval, over the first axis of `draws`."""
-    return np.moveaxis(array_stats().eti(draws, probability, axis=0), -1, 0)
+    return np.moveaxis(array_stats().eti(draws, probability, axis=0, skipna=skipna), -1, 0)
 
 
 def monte_carlo_errors(chains: Array) -> dict[str, float]:
