@@ -112,12 +112,8 @@ def priors(result: Result, ax: Where = None, *, parameters: Names = None) -> Fig
         limits = span(ends, 0.04, 0)
         own = np.array(span(values, 0.02))
         # No narrower than a line, or a sharp posterior would vanish.
-        _histogram(
-            axes,
-            values,
-            span(np.append(own, own.mean() + np.ptp(limits) / 150 * np.array([-1, 1])), 0, 0),
-            outline=True,
-        )
+        least = own.mean() + np.ptp(limits) / 150 * np.array([-1, 1])
+        _histogram(axes, values, span(np.append(own, least), 0, 0), outline=True)
         _prior(axes, view, name, limits)
         if name in truth:
             axes.plot(truth[name], 1.06, "v", color=TRUTH, ms=3)

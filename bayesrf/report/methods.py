@@ -282,9 +282,7 @@ def _classical(summary: Summary) -> Iterator[str]:
         yield "The stack took its dips from the posterior."
     if settings["depth_filter"]:
         yield f"It was low-passed along depth at {settings['depth_filter']:g} cycles/km."
-    resampled = f", and by {settings['bootstrap']} bootstrap resamples" * bool(
-        settings["bootstrap"]
-    )
+    resampled = f", and by {count} bootstrap resamples" if (count := settings["bootstrap"]) else ""
     yield (
         f"Its errors are given by the region of a one-sided t-test at {settings['confidence']:.0%} "
         f"(Rossi et al., 2006){resampled}."

@@ -134,10 +134,9 @@ def _close_up(view: Predictions, grid: xr.Dataset, names: list[str]) -> list[Spa
 
 def _posterior(axes: Axes, view: Predictions, names: list[str], spread: bool) -> list[Artist]:
     same, keys = _like_for_like(view), list[Artist]()
-    for group in (
-        dict.fromkeys((same, same if spread else "posterior")) if view.is_posterior else ()
-    ):
-        if all(name in view.groups[group] for name in names):
+    groups = dict.fromkeys((same, same if spread else "posterior"))
+    for group in groups:
+        if all(name in view.groups.get(group, ()) for name in names):
             x, y = (view.draws(name, group) for name in names)
             *density, levels = regions(x, y, span(x, 0.15), span(y, 0.15))
             # A saved figure has no caption, and the narrow contours are not the ones to quote.

@@ -140,23 +140,20 @@ def calibration(study: Summary, ax: Where = None) -> Figure:
     canvas.expect(study, "calibrate", "pooled")
     parameters = dict(list(study["parameters"].items())[:_MAX_ROWS])
     grid, keys = small_panels(ax, len(parameters), keys=2, left=0.55), dict[str, Artist]()
-    styles = zip(
-        ("posterior_95", "t_test", "curvature", "bootstrap"), canvas.PALETTE, "os^D", strict=False
-    )
-    fine, marks = np.linspace(0, 1, 51), {key: style for key, *style in styles}
+    kinds, fine = [key for key in METHODS if key != "posterior_68"], np.linspace(0, 1, 51)
     for axes, (name, entry) in zip(grid, parameters.items(), strict=True):
         low, high = 100 * np.array(binom.interval(0.95, study["count"], fine)) / study["count"]
         axes.fill_between(100 * fine, low, high, color="0.88", lw=0)
-        for key, (colour, marker) in marks.items():
+        for key, colour, marker in zip(
+            kinds, canvas.PALETTE, ("o-", "s-", "^-", "D-"), strict=False
+        ):
             if found := entry["methods"].get(key):
                 lower, upper = np.split(np.array(found["ranks"]), 2)
                 held = np.cumsum([0, *(lower[::-1] + upper)])[:-1] / found["count"]
                 stated = [*np.arange(len(held)) / len(held), 0.95]
                 curve = 100 * np.array([stated, [*held, found["coverage"]]])
                 label = METHODS[key].removesuffix(" 95%")
-                keys[key] = axes.plot(
-                    *curve, color=colour, marker=marker, ms=2.5, lw=0.8, label=label
-                )[0]
+                (keys[key],) = axes.plot(*curve, marker, c=colour, ms=2.5, lw=0.8, label=label)
         axes.set(xlim=(0, 100), ylim=(0, 103), xticks=[0, 50, 95], yticks=[0, 50, 95])
         axes.set_xlabel(f"{canvas.words(name)} interval (%)", fontsize=7)
         axes.set_ylabel("holds truth (%)", fontsize=7)

@@ -79,9 +79,8 @@ def transition_section(
     points = sphere.to_vectors(zone["latitude"].values, zone["longitude"].values)
     line = _through_the_fullest(zone, spacing) if start is None or end is None else Line(start, end)
     along, across = line.project(points)
-    near = (abs(across) < 0.75 * spacing) & (
-        abs(along - line.length / 2) < (line.length + spacing) / 2
-    )
+    beside = abs(along - line.length / 2) < (line.length + spacing) / 2
+    near = beside & (abs(across) < 0.75 * spacing)
     if not near.any():
         raise InputError("no bin lies on the line from `start` to `end`; bins.csv has their places")
     apart = max(spacing, line.length / _MOST_STACKS)
@@ -92,9 +91,8 @@ def transition_section(
     stacks, errors = zone["amplitude"].values[chosen], zone["amplitude_sd"].values[chosen]
     largest = float(np.nanquantile(abs(stacks), 0.995)) + 1e-9
     (axes,) = canvas.panels(ax, 1, 1, 3.2, width=PAGE, margins=(0.6, 0.15))
-    for x, stack, sd in zip(
-        along[chosen], *(0.8 * apart / largest * v for v in (stacks, errors)), strict=True
-    ):
+    scale = 0.8 * apart / largest
+    for x, stack, sd in zip(along[chosen], scale * stacks, scale * errors, strict=True):
         for sign, colour in ((1, "#d6604d"), (-1, "#92c5de")):
             clear = sign * np.fmax(sign * stack - 2 * sd, 0)
             axes.fill_betweenx(depth, x, x + clear, color=colour, lw=0)
@@ -122,9 +120,7 @@ def _through_the_fullest(zone: Any, spacing: float) -> Line:
     sides = sphere.north_and_east(latitude[fullest], longitude[fullest])
     side = max(sides, key=lambda own: np.ptp(points @ own))
     angles = np.arctan2(points @ side, points @ points[fullest])
-    reach = (
-        np.clip([angles.min(), angles.max()], -0.7, 0.7)
-        + np.array([-1, 1]) * spacing / 2 / sphere.RADIUS
-    )
+    margin = spacing / 2 / sphere.RADIUS
+    reach = np.clip([angles.min(), angles.max()], -0.7, 0.7) + margin * np.array([-1, 1])
     ends = np.outer(np.cos(reach), points[fullest]) + np.outer(np.sin(reach), side)
     return Line(*np.transpose(sphere.to_places(ends)).round(2).tolist())

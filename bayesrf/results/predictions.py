@@ -205,11 +205,8 @@ class Predictions:
             synthetic = [_stretched(m, data.lags, times[nodes], usual) for m in made]
             predicted = np.array([weighted_mean(s, shares)[0] for s in synthetic])
             stacks.append(Stack(data.lags, *weighted_mean(moved, data.weights), predicted, usual))
-        lags, observed, predicted = (
-            data.lags,
-            np.nan_to_num(stacks[0].observed),
-            np.nan_to_num(stacks[0].predicted),
-        )
+        lags = data.lags
+        observed, predicted = np.nan_to_num(stacks[0].observed), np.nan_to_num(stacks[0].predicted)
         direct = data.frame.radial == "R" and has_direct_p(lags, observed)
         used = abs(lags) < data.pulse.reach / 2 if direct else lags > data.pulse.reach
         scale = abs((predicted @ (observed * used)).sum()) / ((predicted**2 @ used).sum() + 1e-300)
@@ -256,10 +253,8 @@ def weighted_mean(traces: Array, weights: Array) -> tuple[Array, Array]:
         shares /= shares.sum(axis=0)
         mean, squares = (shares * values).sum(axis=0), shares**2
         free = 1 - squares.sum(axis=0)
-        variance = (squares * (values - mean) ** 2).sum(axis=0) / np.where(
-            free > 1e-9, free, np.nan
-        )
-    return mean, np.sqrt(variance)
+        variance = (squares * (values - mean) ** 2).sum(axis=0) / free
+    return mean, np.sqrt(np.where(free > 1e-9, variance, np.nan))
 
 
 def _stretched(traces: Array, lags: Array, times: Array, usual: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The posterior as ArviZ takes it, and its plots: the only module that touches ArviZ.
+"""The posterior as ArviZ takes it, and its plots: the only module that imports the whole of it.
 
 ArviZ 0.23 and 1.x are both supported.
 """
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 
 def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -41,9 +42,7 @@ def draw_traces(draws: xr.Dataset, axes: Sequence[Any], colours: list[str]) -> N
         if not arviz.__version__.startswith("0."):
             arviz.plot_trace(**_onto(draws, axes, colours), visuals={"trace": line})
             return
-        spare = type(
-            axes[0].figure.figure
-        )().add_subplot()  # for the densities, which it insists on
+        spare = Figure().add_subplot()  # for the densities, which it insists on
         arviz.plot_trace(
             draws,
             axes=np.array([(spare, own) for own in axes]),
