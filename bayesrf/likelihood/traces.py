@@ -1,6 +1,6 @@
 """What the likelihoods of receiver functions share: their events, screened, weighed and binned."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -77,7 +77,7 @@ class TraceLikelihood(Likelihood):
         """
         if not isinstance(other, TraceLikelihood | Timing):
             return None
-        if isinstance(other, Timing) or _keys(self._events) & _keys(other._events):
+        if isinstance(other, Timing) or _overlap(self._events, other._events):
             raise InputError(
                 f"the likelihoods {self.name} and {other.name} would count the same arrivals "
                 "twice; choose one"
@@ -120,9 +120,15 @@ def gathers_of(terms: Iterable[Likelihood]) -> list[Gather]:
     return [term.gather for term in terms if isinstance(term, TraceLikelihood)]
 
 
-def _keys(gather: Gather) -> set[tuple[Any, ...]]:
-    """What tells events apart, to the precision that a SAC header keeps."""
-    return {
-        (gather.station, round(r.slowness, 5), round(baz, 2), r.time and round(r.time))
-        for (r, _), baz in zip(gather.events, gather.back_azimuth, strict=True)
-    }
+def _overlap(one: Gather, other: Gather) -> bool:
+    """Whether they share samples, or an event to the precision that a SAC header keeps."""
+
+    def keys(gather: Gather) -> Iterator[Hashable]:
+        for (radial, _), baz in zip(gather.events, gather.back_azimuth, strict=True):
+            time = radial.time and round(radial.time)
+            yield gather.station, round(radial.slowness, 5), round(baz, 2), time
+            yield hash(radial.samples.tobytes())
+
+    # A stack of traces no longer says which events it holds.
+    stacked = any(notice.code == "moved_out" for notice in one.notices + other.notices)
+    return (stacked and one.station == other.station) or not set(keys(one)).isdisjoint(keys(other))

@@ -67,7 +67,9 @@ def choose_likelihood(
 def _names(
     models: Sequence[Parameterisation], typed: Sequence[str] | str | None, given: set[str]
 ) -> set[str]:
-    names = {name.lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
+    if isinstance(typed, Likelihood):
+        raise InputError("`likelihood` takes names; give an object as `data` or `extra_likelihood`")
+    names = {str(name).lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
     if not names:
         rings = all(model.is_flat for model in models) and any(
             model.sediment_layers for model in models

@@ -106,10 +106,8 @@ def fit_classes(
         notices = comparison.doubts_of(ranking, likelihood)
         ranked = {own["model"]: own for own in ranking}
         entries = [entry | ranked[entry["model"]] for entry in entries]
-    noise, chosen = (
-        simplex.noise_misfit(single),
-        [m.name for m in families].index(preferred or best),
-    )
+    noise = simplex.noise_misfit(single)
+    chosen = [model.name for model in families].index(preferred or best)
     notices += _doubts(families[chosen], found[chosen], noise)
     shares, used = drawn.weights / drawn.weights.sum(), {"pulse": asdict(single.pulse)}
     summary: Classes = {

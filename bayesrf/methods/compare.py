@@ -12,13 +12,14 @@ from bayesrf._errors import InputError, Numbers, suggest
 from bayesrf._types import Progress, silent
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.station import selection
-from bayesrf.diagnostics.warnings import WEAK_EVIDENCE, mixed_stations
+from bayesrf.diagnostics.warnings import WEAK_EVIDENCE
 from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.io.models.model_file import ModelSource, load_model
 from bayesrf.io.store import check_output, save
-from bayesrf.likelihood import Diagnosis, Likelihood
+from bayesrf.likelihood import Likelihood
 from bayesrf.likelihood.base import Sum
-from bayesrf.likelihood.stack.likelihood import UNFITTED_BASIN
+from bayesrf.likelihood.diagnosis import merged
 from bayesrf.methods.choice import Extra, PickSource, choose_likelihood
 from bayesrf.posterior.building import RIVAL_DRAWS, estimate_noise, named
 from bayesrf.posterior.inputs import Priors, check_seed
@@ -34,6 +35,7 @@ USUAL_MODELS = ("crust", "dipping-crust", "two-layer-crust")
 _DECISIVE = 3.0  # log Bayes factor: about 20 to 1 (Kass & Raftery 1995)
 STEPS = 500  # an evidence needs fewer than the tails of an interval do
 _REPEATS, _REWEIGHED = 4, 1000
+_OF_INPUT = "mixed_stations", "basin_not_fitted"  # the other warnings are of one model's fit
 
 
 class Comparison(StationSummary):
@@ -75,18 +77,17 @@ def compare(
     families, seed = load_all(models, priors or {}), check_seed(seed)
     settings = SamplerSettings(max_steps=STEPS, threads=threads)
     check_output(out)
-    whole, _ = choose_likelihood(
+    whole, events = choose_likelihood(
         families, data, picks, None, None, extra_likelihood, baz, gauss, pulse
     )
-    ranking, found = rank_models(families, whole, seed, settings, progress or silent)
+    ranking, runs = rank_models(families, whole, seed, settings, progress or silent)
     preferred, verdict = verdict_of(ranking)
-    notices, station = (
-        [*doubts_of(ranking, whole), *found.notices],
-        found.picks and found.picks.station,
-    )
-    chosen = found.settings | selection(gauss, baz) | {"likelihood": list(whole.scored)}
+    found = merged(run.diagnosis for run in runs)
+    notices = [*doubts_of(ranking, whole), *(n for n in found.notices if n and n.code in _OF_INPUT)]
+    used = {"gauss": found.settings.get("gauss"), "baz": found.settings.get("baz")}
+    used |= {"likelihood": list(whole.scored)} | (selection(gauss, baz) if events else {})
     summary: Comparison = {
-        **describe_station("comparison", found.gather, seed, notices, chosen, station or ""),
+        **describe_station("comparison", found.gather, seed, notices, used, found.picks),
         "preferred": preferred,
         "verdict": verdict,
         "models": ranking,
@@ -101,8 +102,8 @@ def rank_models(
     seed: int,
     settings: SamplerSettings,
     progress: Progress,
-) -> tuple[list[dict[str, Any]], Diagnosis]:
-    """The ``models`` entry of comparison.json; and the data that were used, with their warnings."""
+) -> tuple[list[dict[str, Any]], list[Run]]:
+    """The ``models`` entry of comparison.json, and the run of each model."""
     if unknown := [n for n, term in Sum([likelihood]).terms.items() if not term.has_evidence]:
         raise InputError(f"the likelihood {unknown[0]} gives no evidence; compare with the stack")
     rivals = Posterior.rivals(models, likelihood, seed, progress=progress, **vars(settings))
@@ -111,14 +112,7 @@ def rank_models(
     rng = np.random.default_rng([seed, 7])
     with threadpool_limits(1):
         shifts = np.array([_with_fresh_noise(runs, rng) for _ in range(_REPEATS)])
-        gather, picks = runs[0].diagnosis.gather, runs[0].diagnosis.picks
-    notices = [*(picks.notices if picks else ()), mixed_stations(gather, picks)]
-    # Of the warnings on fits only this one bears on a ranking, and it needs no fit.
-    stacked = "stack" in rivals[0].likelihood.terms and any(
-        model.sediment_layers for model in models
-    )
-    found = Diagnosis(notices=notices + [UNFITTED_BASIN] * stacked, gather=gather, picks=picks)
-    return _rank(models, [run.chains for run in runs], shifts), found
+    return _rank(models, [run.chains for run in runs], shifts), runs
 
 
 def _with_fresh_noise(runs: Sequence[Run], rng: np.random.Generator) -> list[float]:
@@ -138,14 +132,14 @@ def load_all(sources: Sequence[ModelSource], priors: Mapping[str, Any]) -> list[
     single = isinstance(sources, str | os.PathLike | Mapping | Model)
     if single or not 2 <= len(sources) <= MAX_MODELS:
         raise InputError(f"`models`: give 2 to {MAX_MODELS} models to compare, one by one")
-    models = [load_model(source) for source in sources]
+    own = [m for m in sources if isinstance(m, Parameterisation) and not isinstance(m, Model)]
+    models = [load_model(source) for source in sources if source not in own]
     known = dict.fromkeys(name for model in models for name in model.parameter_names())
     specs = {str(name).strip().lower(): spec for name, spec in priors.items()}
     if unknown := [name for name in specs if name not in known]:
         raise InputError(f"no model has a parameter {unknown[0]!r}; {suggest(unknown[0], known)}")
-    families: list[Model] = []
-    for model in models:
-        family = model.with_shared_priors(specs)
+    families: list[Any] = []
+    for family in [model.with_shared_priors(specs) for model in models] + own:
         if not family.free:
             raise InputError(f"model '{family.name}' has every parameter fixed; free one")
         if family.name in [other.name for other in families]:

@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 
 from bayesrf._version import __version__
 from bayesrf.data.gather import Gather
+from bayesrf.data.picks import Picks
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.site import Site, below_sea_level, locate
 from bayesrf.diagnostics.station import describe_traces, latest_lag
@@ -32,17 +33,15 @@ def describe_station(
     seed: int,
     notices: Iterable[Notice | None],
     settings: Mapping[str, Any],
-    station: str = "",
+    picks: Picks | None = None,
 ) -> StationSummary:
-    """For a stored format of that `kind`. The warnings of `gather` follow `notices`.
-
-    `station` serves where there are no traces.
-    """
-    given = dict.fromkeys(filter(None, [*notices, *(gather.notices if gather else ())]))
+    """For a stored format of that `kind`. The warnings of the data follow `notices`."""
+    data: list[Any] = [own for own in (gather, picks) if own]
+    given = dict.fromkeys(filter(None, [*notices, *(n for own in data for n in own.notices)]))
     ranked = sorted(given, key=lambda notice: notice.code != "not_converged")
     return {
         "format": version(kind),
-        "station": gather.station if gather else station or "unnamed",
+        "station": next((own.station for own in data if own.station), "unnamed"),
         "seed": seed,
         "traces": describe_traces(gather),
         "warnings": [asdict(notice) for notice in ranked],
@@ -53,9 +52,10 @@ def describe_station(
 def make_result(model: Any, seed: int, found: Diagnosis, provenance: Mapping[str, Any]) -> Result:
     """Of a layered model: what was `found`, with the site, and the data that the figures draw."""
     gather, picks, (site, doubts) = found.gather, found.picks, locate(found.gather, found.elevation)
-    notices, station = [*found.notices, *doubts], picks.station if picks else ""
     summary = {
-        **describe_station("result", gather, seed, notices, found.settings, station),
+        **describe_station(
+            "result", gather, seed, [*found.notices, *doubts], found.settings, picks
+        ),
         "model": model.name,
         "classical": {},
         "classical_settings": {"stages": {}, "held": {}},

@@ -210,3 +210,15 @@ def test_draws_that_are_given_take_the_place_of_the_search(result):
 def test_mistakes_are_named(crust, call, words):
     with pytest.raises(InputError, match=words):
         call(crust)
+
+
+def test_a_parameterisation_of_ones_own_can_be_compared():
+    class Thin(bayesrf.Parameterisation):
+        def earth(self, vectors):
+            return model.earth({"crust.vp": 6.4, "crust.vpvs": 1.75, "moho.depth": vectors[:, 0]})
+
+    model = bayesrf.load_model("crust", {"moho.depth": "uniform(20, 60)"})
+    rivals = [model, Thin("thin", {"h": "uniform(20, 30)"})]
+    first, second = bayesrf.compare(Gaussian("moho.depth", 25, 1), rivals)["models"]
+    assert first["model"] == "thin"
+    assert second["log_bayes_factor"] == pytest.approx(-np.log(4), abs=0.1)

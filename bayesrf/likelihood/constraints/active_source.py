@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesrf._errors import InputError, check_number
+from bayesrf._types import Array
 from bayesrf.data.traces import Notice
 from bayesrf.earth.averages import UNSURVEYED_ERROR, LayerAverage, Rows, find_moho, layer_averages
 from bayesrf.earth.constraints import WATER_VP, Constraint, Stated, parse_constraints, sea_level
@@ -17,11 +19,12 @@ from bayesrf.earth.model import Model
 from bayesrf.earth.priors import Prior, unit_of
 from bayesrf.earth.properties import PROPERTIES
 from bayesrf.io.tables.profile import read_profile
-from bayesrf.likelihood.constraints.errors import GaussianErrors, Measurement
 
 PROFILE_ERROR = 0.15  # km/s, for a profile that states none
 GENERIC_ERROR = 0.04  # of a Vp that nobody measured, as a share: 0.25 km/s in the crust
 _LEAST_COVERAGE, _FULL_COVERAGE = 0.25, 0.85
+
+Measurement = Constraint | LayerAverage
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +36,12 @@ class Constrained:
     model
         With each measured Vp in place of its prior, and centred where the classical estimate is
         to hold it.
-    term
-        To add to the data's likelihood.
+    scored, offset
+        The measurements that the priors do not stand for, and a constant for their `log_density`.
     limits
         The measured depths, thicknesses and two-way times.
     measurements
-        All that is used, whether through `model` or `term`.
+        All that is used, whether through `model` or as `scored`.
     freed
         Each Vp that was fixed until a two-way time needed its error.
     record
@@ -46,7 +49,8 @@ class Constrained:
     """
 
     model: Model
-    term: GaussianErrors
+    scored: tuple[Measurement, ...]
+    offset: float
     limits: tuple[Constraint, ...]
     measurements: tuple[Measurement, ...]
     freed: tuple[str, ...]
@@ -120,15 +124,14 @@ class ActiveSource:
         model = self.model.with_priors(priors)
         # Dividing the flat priors out leaves the profile as the only density of its layers' Vp.
         offset = sum(model.priors[average.name].log_normaliser for average in averages)
-        terms: list[Measurement] = [*self.limits, *averages]
+        terms = (*self.limits, *averages)
         record = {
             "stated": [_describe(constraint) for constraint in self.constraints],
             "vp_profile": self._profile and self._profile | {"layers": layers},
             "replaced": {name: self.model.prior(name).text for name in priors},
         }
-        term = GaussianErrors(terms, offset)
         return Constrained(
-            model, term, self.limits, (*measured, *terms), freed, record, tuple(notices)
+            model, terms, offset, self.limits, (*measured, *terms), freed, record, tuple(notices)
         )
 
     def _typical(self, earths: Earth) -> Earth:
@@ -145,7 +148,7 @@ class ActiveSource:
             for average in self.averages:
                 reached = average.coverage(earths) >= _LEAST_COVERAGE
                 vp[reached, average.index] = average.expect(earths)[0][reached]
-        fit = np.nan_to_num(GaussianErrors(self.limits)(earths), neginf=-1e300)
+        fit = np.nan_to_num(log_density(self.limits, earths), neginf=-1e300)
         order = np.argsort(earths.thickness.sum(axis=1))
         total = np.exp(fit - fit.max())[order].cumsum()
         return earths.take(order[np.searchsorted(total, [total[-1] / 2])])
@@ -233,6 +236,16 @@ class ActiveSource:
                     f"`constraints='{one}'` contradicts '{other}', which measures the same thing; "
                     "check both, or leave one out"
                 )
+
+
+def log_density(measurements: Iterable[Measurement], earths: Earth) -> Array:
+    """Under independent Gaussian errors; -inf where a reflection would not come back."""
+    total = np.zeros(len(earths))
+    for measurement in measurements:
+        value, error = measurement.expect(earths)
+        misfit = (measurement.predict(earths) - value) / error
+        total -= 0.5 * misfit**2 + np.log(np.sqrt(2 * np.pi) * error)
+    return np.where(np.isnan(total), -np.inf, total)
 
 
 def _prior_earths(model: Model) -> Earth:

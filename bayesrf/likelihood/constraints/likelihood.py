@@ -15,7 +15,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import unit_of
 from bayesrf.likelihood.base import Context, Likelihood, Replicates, Sum
-from bayesrf.likelihood.constraints.active_source import ActiveSource, Constrained
+from bayesrf.likelihood.constraints.active_source import ActiveSource, Constrained, log_density
 from bayesrf.likelihood.diagnosis import Diagnosis
 from bayesrf.likelihood.traces import gathers_of
 
@@ -58,7 +58,8 @@ class Constraint(Likelihood):
 
     def log_likelihood(self, earths: Earth) -> Array:
         """Of the depths, thicknesses, times and profile; -inf where a reflection cannot return."""
-        return self._bound(self.applied).term(earths)
+        applied = self._bound(self.applied)
+        return applied.offset + log_density(applied.scored, earths)
 
     def joined_with(self, other: Likelihood) -> Likelihood | None:
         """Constraints are applied together: a Vp that one gives is not freed for another's time."""
@@ -94,7 +95,7 @@ class Constraint(Likelihood):
         source = self.under(*gathers_of(others)).source(model)
         # Which layers a profile reaches depends on where the other data put them.
         applied = source.apply(context.search(Sum(others)) if source.averages else context.prior)
-        return applied.model, self._with(applied=applied, is_idle=not applied.term.measurements)
+        return applied.model, self._with(applied=applied, is_idle=not applied.scored)
 
     def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
         """Each measured depth, thickness and two-way time."""

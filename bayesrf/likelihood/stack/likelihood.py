@@ -21,7 +21,7 @@ from bayesrf.likelihood.timing.likelihood import Timing
 from bayesrf.likelihood.traces import TraceLikelihood
 
 _LEVEL = 0.01  # degrees: flat, but scored as a dip is
-UNFITTED_BASIN = Notice(
+_UNFITTED = Notice(
     "basin_not_fitted",
     "The model has a basin, but the traces are stacked, so its ringing is not fitted and may pass "
     "for the Moho. The waveform likelihood fits it: that needs flat layers, and no `picks`.",
@@ -97,7 +97,7 @@ class Stack(TraceLikelihood):
     def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``fit`` of each phase; missing multiples, misfit, and a rival mode set aside."""
         found, rays = self._diagnosis(earths, self._picked), self.binned.back_azimuth
-        found.notices += [UNFITTED_BASIN] * bool(self._model.sediment_layers)
+        found.notices += [_UNFITTED] * bool(self._model.sediment_layers)
         if not (self.is_idle or self._scrambled):
             verdict = judge_stacks(self._density, earths, modes)
             found.entries["fit"], found.notices = verdict.fit, verdict.notices + found.notices

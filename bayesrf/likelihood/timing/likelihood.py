@@ -88,7 +88,7 @@ class Timing(Likelihood):
 
         return Diagnosis(
             {"picks": density.describe(fit)},
-            [*density.notices(fit), *self.picks.notices],
+            [*density.notices(fit)],
             settings | ({"baz": list(self._baz)} if self._baz else {}),
             picks=self.picks,
             rays=[Rays(picks.column("back_azimuth"), part, cut)],

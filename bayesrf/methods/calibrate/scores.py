@@ -1,7 +1,7 @@
 """Coverage, width, interval score and ranks of each kind of error bar."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,13 +13,18 @@ Entry = Mapping[str, Any]
 
 RANK_BINS = 10
 _Z = 1.96  # classical error bars are read as 95% intervals of a Gaussian
-_CONSTRAINED = (
-    0.5  # the data constrain a parameter if its interval is at most this much of the prior's
-)
+_CONSTRAINED = 0.5  # the widest interval, over the prior's, of a parameter that the data constrain
 
 
-def score_trials(trials: Sequence[Entry], model: Model) -> dict[str, Any]:
-    """The ``parameters`` and ``pooled`` entries of calibration.json."""
+class Scores(TypedDict):
+    """The part of calibration.json that says how often the intervals hold."""
+
+    parameters: dict[str, Any]
+    pooled: dict[str, Any]
+
+
+def score_trials(trials: Sequence[Entry], model: Model) -> Scores:
+    """Of each parameter, and pooled over those that the data constrain."""
     parameters: dict[str, Any] = {}
     held: dict[str, list[Array]] = {"posterior_95": [], "posterior_68": []}
     for name in model.free:

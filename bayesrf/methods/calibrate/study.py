@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -18,13 +17,31 @@ from bayesrf.data.picks import Picks
 from bayesrf.diagnostics.station import describe_traces, latest_lag, read_events
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, save, version
-from bayesrf.methods.calibrate.scores import score_trials
+from bayesrf.methods.calibrate.scores import Scores, score_trials
 from bayesrf.methods.calibrate.template import TemplateStation
 from bayesrf.methods.calibrate.trial import Recipe, Study
 from bayesrf.parallel.workers import Workers
 from bayesrf.posterior.inputs import Priors, check_seed, load_free
 
 MAX_STATIONS = 10_000
+
+
+class Calibration(Scores):
+    """The contents of calibration.json (docs/calibration.md)."""
+
+    format: int
+    station: str | None
+    traces: dict[str, Any] | None
+    model: str
+    seed: int
+    count: int
+    converged: int
+    warning_counts: dict[str, int]
+    sensitivity: dict[str, Any] | None
+    model_definition: dict[str, Any]
+    truth_definition: dict[str, Any]
+    settings: dict[str, Any]
+    stations: list[dict[str, Any]]
 
 
 def calibrate(
@@ -52,7 +69,7 @@ def calibrate(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> Calibration:
     """Simulate stations, invert them, and count how often each kind of interval holds the truth.
 
     Parameters
@@ -80,11 +97,6 @@ def calibrate(
         As for `survey`. The result does not depend on them.
     out
         A folder to write calibration.json to.
-
-    Returns
-    -------
-    dict
-        The contents of calibration.json (docs/calibration.md).
     """
     check_count("count", count, 1, MAX_STATIONS)
     pool = Workers(workers, scheduler, most=count)
@@ -97,8 +109,7 @@ def calibrate(
         raise InputError(
             '`wrong_picks`, `pick_bias` and `likelihood="timing"` need picks; give `pick_sigma`'
         )
-    if out is not None:
-        check_output(Path(out))
+    check_output(out)
     family, seed = load_free(model, priors), check_seed(seed)
     population = family.with_priors(truth or {})
     recipe = Recipe(
@@ -123,10 +134,10 @@ def calibrate(
             trials.append(trial)
             if progress:
                 progress(f"station {len(trials)} of {count}", len(trials) / count)
-    summary = {
+    summary: Calibration = {
         "format": version("calibration"),
-        "station": like and like.gather.station,
-        "traces": like and describe_traces(like.gather),
+        "station": like.gather.station if like else None,
+        "traces": describe_traces(like.gather) if like else None,
         "model": family.name,
         "seed": seed,
         "count": count,

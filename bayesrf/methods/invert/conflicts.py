@@ -9,8 +9,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.priors import unit_of
-from bayesrf.likelihood.constraints.active_source import Constrained
-from bayesrf.likelihood.constraints.errors import Measurement
+from bayesrf.likelihood.constraints.active_source import Constrained, Measurement
 
 _LEVEL = 0.01  # the share of true constraints that are called conflicts
 _REMEDY = "Check the datum and Vp, and that both see the same interface."
