@@ -14,7 +14,6 @@ from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.station import selection
 from bayesrf.diagnostics.warnings import WEAK_EVIDENCE
 from bayesrf.earth.model import Model
-from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.io.models.model_file import ModelSource, load_model
 from bayesrf.io.store import check_output, save
 from bayesrf.likelihood import Likelihood
@@ -22,7 +21,7 @@ from bayesrf.likelihood.base import Sum
 from bayesrf.likelihood.diagnosis import merged
 from bayesrf.methods.choice import Extra, PickSource, choose_likelihood
 from bayesrf.posterior.building import RIVAL_DRAWS, estimate_noise, named
-from bayesrf.posterior.inputs import Priors, check_seed
+from bayesrf.posterior.inputs import Priors, check_seed, is_own
 from bayesrf.posterior.posterior import Posterior
 from bayesrf.posterior.run import Run
 from bayesrf.posterior.sampler import SamplerSettings
@@ -132,8 +131,8 @@ def load_all(sources: Sequence[ModelSource], priors: Mapping[str, Any]) -> list[
     single = isinstance(sources, str | os.PathLike | Mapping | Model)
     if single or not 2 <= len(sources) <= MAX_MODELS:
         raise InputError(f"`models`: give 2 to {MAX_MODELS} models to compare, one by one")
-    own = [m for m in sources if isinstance(m, Parameterisation) and not isinstance(m, Model)]
-    models = [load_model(source) for source in sources if source not in own]
+    own: list[Any] = [m for m in sources if is_own(m)]
+    models = [load_model(source) for source in sources if not is_own(source)]
     known = dict.fromkeys(name for model in models for name in model.parameter_names())
     specs = {str(name).strip().lower(): spec for name, spec in priors.items()}
     if unknown := [name for name in specs if name not in known]:

@@ -21,9 +21,14 @@ def check_seed(seed: int | None) -> int:
     return check_count("seed", seed, 0, 2**63 - 1)
 
 
+def is_own(model: object) -> bool:
+    """Whether it is a user's parameterisation, which takes no other priors."""
+    return isinstance(model, Parameterisation) and not isinstance(model, Model)
+
+
 def load_free(model: ModelSource | Parameterisation, priors: Priors) -> Any:
     """The model with those priors, which must leave something to find."""
-    own = isinstance(model, Parameterisation) and not isinstance(model, Model)
+    own = is_own(model)
     if own and priors:
         raise InputError("`priors` are laid over a Model; give a parameterisation its own")
     family: Any = model if own else load_model(cast(ModelSource, model), priors)

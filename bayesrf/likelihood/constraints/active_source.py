@@ -124,7 +124,7 @@ class ActiveSource:
         model = self.model.with_priors(priors)
         # Dividing the flat priors out leaves the profile as the only density of its layers' Vp.
         offset = sum(model.priors[average.name].log_normaliser for average in averages)
-        terms = (*self.limits, *averages)
+        terms: tuple[Measurement, ...] = (*self.limits, *averages)
         record = {
             "stated": [_describe(constraint) for constraint in self.constraints],
             "vp_profile": self._profile and self._profile | {"layers": layers},
