@@ -13,6 +13,7 @@ from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.properties import ANGLES, key_of, property_of
 from bayesrf.sampling.chains import Chains
 from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS, Diagnostics
+from bayesrf.sampling.statistics import interval
 
 _NARROW = 90.0  # degrees that hold nine in ten of the back-azimuths
 WEAK_EVIDENCE = 1.5  # log Bayes factor against noise
@@ -153,7 +154,7 @@ def _wide(posterior: Chains, model: Parameterisation) -> Notice | None:
     for name in model.free:
         if name.endswith((".vp", ".density")):  # receiver functions are not expected to fix these
             continue
-        low, median, high = np.quantile(posterior.values[name], [0.025, 0.5, 0.975])
+        (low, high), median = interval(draws := posterior.values[name].ravel()), np.median(draws)
         share = (high - low) / np.ptp(model.priors[name].quantile(np.array([0.025, 0.975])))
         if name.endswith(".depth"):
             is_wide = high - low > 0.25 * median and share > 0.2

@@ -15,6 +15,7 @@ from bayesrf.forward.dispersion import Curve
 from bayesrf.io.store.netcdf import Group
 from bayesrf.io.tables.dispersion import read_dispersion
 from bayesrf.likelihood.base import Replicates
+from bayesrf.sampling.statistics import interval
 
 #: The priors, in units of sigma, of the errors that are a point's own and that neighbours share:
 #: a median, and the factor of one sd.
@@ -177,7 +178,8 @@ def misfit_notice(size: float) -> Notice | None:
 
 def dispersion_group(points: Points, curves: Array) -> Group:
     """The points, with the median and the 95% band of the rows of predicted `curves`."""
-    group, bands = Group(), np.nanquantile(curves, [0.025, 0.5, 0.975], axis=0)
+    group, (low, high) = Group(), interval(curves, skipna=True)
+    bands = low, np.nanmedian(curves, axis=0), high
     group.add("period", "point", points.period, units="s")
     group.add("kind", "point", points.kind)
     names = "velocity", "sigma", "predicted_low", "predicted", "predicted_high"

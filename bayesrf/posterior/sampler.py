@@ -21,6 +21,7 @@ from bayesrf.posterior.density import make_target
 from bayesrf.sampling.chains import Chains
 from bayesrf.sampling.ensembles import Ensembles
 from bayesrf.sampling.evidence import log_evidences
+from bayesrf.sampling.moves.schedule import checked_moves
 from bayesrf.sampling.target import Target
 from bayesrf.sampling.tempering import temper
 
@@ -59,6 +60,8 @@ class SamplerSettings:
         limits |= {"burn_in": (0, 10**6), "max_steps": (4, 10**6), "threads": (1, 1024)}
         for name, (low, high) in limits.items():
             check_count(name, getattr(self, name), low, high, optional=name != "chains")
+        if self.moves is not None:  # now, and not after the search
+            checked_moves(self.moves, self.walkers or WALKERS, 1)
 
 
 class Sampler:

@@ -202,6 +202,7 @@ def test_draws_that_are_given_take_the_place_of_the_search(result):
         (lambda p: p.log_prob([6.4, 35]), "give 3 numbers.*crust.vp, crust.vpvs, moho.depth"),
         (lambda p: p.sample(step=10), "did you mean 'steps'"),
         (lambda p: p.sample(walkers=2), "`walkers=2`"),
+        (lambda p: Posterior("crust", Stack(DATA), moves="stretch"), "give a move"),
         (lambda p: Posterior("crust", DATA), "no likelihood"),
         (lambda p: Posterior("crust", Stack(DATA), start=[[6.4, 1.75, 500]] * 99), "`start`"),
         (lambda p: Stack(DATA).log_likelihood(p.model.earth(p.model.centre()[None])), "a model"),

@@ -10,6 +10,7 @@ from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.priors import unit_of
 from bayesrf.likelihood.constraints.active_source import Constrained, Measurement
+from bayesrf.sampling.statistics import interval
 
 _LEVEL = 0.01  # the share of true constraints that are called conflicts
 _REMEDY = "Check the datum and Vp, and that both see the same interface."
@@ -60,7 +61,7 @@ def _against_data(measurement: Measurement, earths: Earth) -> Notice | None:
     predicted, value, error = predicted[seen], value[seen], error[seen]
     if _surprise(predicted - value, float(np.median(error))) >= _LEVEL:
         return None
-    low, median, high = np.quantile(predicted, [0.025, 0.5, 0.975])
+    (low, high), median = interval(predicted), np.median(predicted)
     return Notice(
         "prior_conflict",
         f"{_quote(measurement, value, error)} conflicts with the posterior without constraints, "
