@@ -29,7 +29,7 @@ from threadpoolctl import threadpool_limits
 import bayesrf
 from bayesrf.io.rf.streams import RF_TO_A
 from bayesrf.processing.deconvolution import deconvolve, taper
-from bayesrf.processing.settings import parse_recipe
+from bayesrf.processing.settings import Recipe
 
 GAUSS, ITERATIONS, LEVEL, WINDOW = 2.5, 400, 0.01, (-10, 100)
 
@@ -57,7 +57,8 @@ def speed() -> None:
     for delta in (0.2, 0.05, 0.025):
         onset = round(10 / delta)
         motion = record(np.random.default_rng(0), delta, round(110 / delta), onset)
-        recipe, (*both, z) = parse_recipe(iterations=ITERATIONS), taper(motion, delta)
+        options = bayesrf.make_receiver_functions.__kwdefaults__ | {"iterations": ITERATIONS}
+        recipe, (*both, z) = Recipe(options), taper(motion, delta)
         runs = (
             lambda m=motion, o=onset, d=delta, r=recipe: deconvolve(m, o, d, r).traces[0],
             lambda b=both, z=z, d=delta: deconv_iterative(

@@ -9,8 +9,11 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property, partial
 from itertools import islice
-from typing import Any, Self
+from typing import Any, NoReturn, Self
+
+from threadpoolctl import threadpool_limits
 
 from bayesrf._errors import InputError, check_count
 from bayesrf._version import __version__
@@ -38,6 +41,10 @@ _SETTINGS = {
 _ALONE = threading.Lock()
 
 
+def _give_up(item: object) -> NoReturn:
+    raise OSError("a task keeps killing its worker; it may lack memory") from None
+
+
 class Workers:
     """`count` local processes, or the cluster of a `scheduler`; for use in a `with` block.
 
@@ -55,14 +62,10 @@ class Workers:
             )
         self._count, self._scheduler = min(wanted, most), scheduler
         self.is_here = self._count == 1 and scheduler is None
-        self._client: Any = None
         self._open = ExitStack()
 
     def map(
-        self,
-        function: Callable[[T], R],
-        items: Iterable[T],
-        if_killed: Callable[[T], R] | None = None,
+        self, function: Callable[[T], R], items: Iterable[T], if_killed: Callable[[T], R] = _give_up
     ) -> Iterator[R]:
         """`function` of each item, in order. Items are taken only as workers come free.
 
@@ -81,7 +84,7 @@ class Workers:
             raise OSError("the scheduler was lost; start it, and run the command again") from None
 
     def _spread(
-        self, function: Callable[[T], R], items: Iterable[T], if_killed: Callable[[T], R] | None
+        self, function: Callable[[T], R], items: Iterable[T], if_killed: Callable[[T], R]
     ) -> Iterator[R]:
         from distributed import KilledWorker
 
@@ -98,8 +101,9 @@ class Workers:
             if not on_trial and not suspects:
                 fresh = list(islice(waiting, max(self._room() - len(running), 0)))
             for number, item in fresh:
-                task = self._connected().submit(_run, _Sealed(function, item, folder), pure=False)
-                running[task] = number, item
+                # Not as arguments, among which dask would rebuild lists and tuples, and call some.
+                call = partial(_run, function, item, folder, __version__)
+                running[self._client.submit(call, pure=False)] = number, item
             if not running:
                 return
             for task in self._some_finished(list(running)):
@@ -107,14 +111,10 @@ class Workers:
                 try:
                     finished[number] = task.result()
                 except KilledWorker:
-                    if not on_trial:
-                        suspects.append((number, item))
-                    elif if_killed is None:
-                        raise OSError(
-                            "a task keeps killing its worker; it may lack memory"
-                        ) from None
-                    else:
+                    if on_trial:
                         finished[number] = if_killed(item)
+                    else:
+                        suspects.append((number, item))
             while due in finished:
                 yield finished.pop(due)
                 due += 1
@@ -129,7 +129,7 @@ class Workers:
         """How many tasks to keep under way."""
         if self._scheduler is None:
             return self._count
-        if self._connected().status != "running":
+        if self._client.status != "running":
             raise CancelledError
         return len(self._client.nthreads()) + 1  # one more, for a cluster that grows by demand
 
@@ -147,12 +147,8 @@ class Workers:
             "or lower `workers`, and run it again"
         )
 
-    def _connected(self) -> Any:
-        if self._client is None:
-            self._client = self._connect()
-        return self._client
-
-    def _connect(self) -> Any:
+    @cached_property
+    def _client(self) -> Any:
         import dask
         from distributed import Client, LocalCluster
 
@@ -210,21 +206,14 @@ def _interrupt_held() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-class _Sealed:
-    """A task that dask does not look into: it would rebuild lists and tuples, and call some."""
-
-    def __init__(self, function: Callable[[Any], Any], item: Any, folder: str) -> None:
-        self.function, self.item, self.folder, self.version = function, item, folder, __version__
-
-
-def _run(task: _Sealed) -> Any:
-    if task.version != __version__:
-        raise InputError(f"the workers have bayesrf {__version__}; install {task.version} there")
-    with _ALONE:
+def _run(function: Callable[[T], R], item: T, folder: str, version: str) -> R:
+    if version != __version__:
+        raise InputError(f"the workers have bayesrf {__version__}; install {version} there")
+    with _ALONE, threadpool_limits(1):
         try:
-            os.chdir(task.folder)
+            os.chdir(folder)
         except OSError:
             raise InputError(
-                f"a worker cannot reach {task.folder}; workers need the same files and paths"
+                f"a worker cannot reach {folder}; workers need the same files and paths"
             ) from None
-        return task.function(task.item)
+        return function(item)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ _DIGITS = {
 }
 _NUMBERS = ["misorientation" if name == "turn" else name for name in _DIGITS]
 _COLUMNS = "event", "station", "status", "reason", "time", *_NUMBERS, "file"
+# That most of a catalogue is too near or too small is not what the user needs to hear.
+_ROUTINE = "distance", "magnitude", "no record"
 _REMARKS = {
     "gain_not_applied": "samples are far under one count, so they are taken as corrected already "
     "and their unequal gains are not applied",
@@ -67,7 +70,7 @@ class Delivery:
         blanks: list[Any] = [None] * (len(_COLUMNS) - 4)
         lost = (["", "", "rejected", f"{entry.file}: {entry.reason}", *blanks] for entry in unread)
         rows = (row for station in ledger.stations() for row in self._station(station))
-        write(out / EVENTS, csv_lines(_COLUMNS, (row for part in (rows, lost) for row in part)))
+        write(out / EVENTS, csv_lines(_COLUMNS, chain(rows, lost)))
         self.notices += [
             Notice(code, f"For {n} events {_REMARKS[code]}.") for code, n in self._remarks.items()
         ]
@@ -85,22 +88,17 @@ class Delivery:
             self._remarks.update(facts.remarks)
         found = orientations(outcome.facts for outcome in outcomes.values())
         turned = {o.facts.sensor: o.facts.turned for o in outcomes.values()}
-        self.notices += filter(
-            None, (orientation_notice(station, s, o, turned[s]) for s, o in found.items())
-        )
+        for sensor, orientation in found.items():
+            if notice := orientation_notice(station, sensor, orientation, turned[sensor]):
+                self.notices.append(notice)
         self.stations[station] = {
             "folder": file_stem(station),
             "kept": len(files),
             "rejected": len(outcomes) - len(files),
             "orientation": {s: o._asdict() | {"corrected": turned[s]} for s, o in found.items()},
         }
-        lost = [
-            Rejection(f"{station}, {event}", why) for event, why in sorted(reasons.items()) if why
-        ]
-        # That most of a catalogue is too near or too small is not what the user needs to hear.
-        telling = [
-            r for r in lost if not r.reason.startswith(("distance", "magnitude", "no record"))
-        ]
+        lost = [Rejection(f"{station}, {e}", why) for e, why in sorted(reasons.items()) if why]
+        telling = [rejection for rejection in lost if not rejection.reason.startswith(_ROUTINE)]
         if telling or (lost and not self.why_none):
             self.why_none = why_none(telling or lost)
 

@@ -10,22 +10,15 @@ from typing import NamedTuple
 import obspy
 
 from bayesrf._errors import InputError, Numbers, check_count, check_number
-from bayesrf._types import Progress
+from bayesrf._types import Progress, silent
 from bayesrf.data.catalogue import Channel, Quake
 from bayesrf.forward.teleseism import arc, first_p
 from bayesrf.io.names import event_stamp, file_stem, iso_time
 from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.fdsn import Service, ServiceError, address, channels_in
 from bayesrf.io.store.journal import OUTCOMES, Folder, Outcome, opened
-from bayesrf.processing.metadata import (
-    SETTLED,
-    Meter,
-    add_quakes,
-    day,
-    fetch_quakes,
-    fetch_stations,
-)
-from bayesrf.processing.selection import Selection
+from bayesrf.processing.metadata import SETTLED, add_quakes, day, fetch_quakes, fetch_stations
+from bayesrf.processing.settings import Selection
 
 _BEFORE, _AFTER = 60.0, 150.0  # s around P
 _BROADBAND = ("BH", "HH", "CH", "FH")  # in order of preference
@@ -93,10 +86,9 @@ def download(
     event_url = address(event_service or (url if "/" in service else "USGS"), "event_service")
     listed = None if events is None else read_catalogue(events)
 
-    meter = Meter(progress)
-    centre, agency = (Service(u, timeout, retries, meter.waiting) for u in (url, event_url))
+    centre, agency = (Service(u, timeout, retries, progress or silent) for u in (url, event_url))
     with opened(out) as folder:
-        sites, absent = fetch_stations(folder, centre, names, codes, channels, last, meter)
+        sites, absent = fetch_stations(folder, centre, names, channels, codes, last)
         epochs = [channel for site in sites.values() for channel in site]
         first = max(first, min(channel.start for channel in epochs))
         last = min(last, max(channel.end for channel in epochs))
@@ -107,7 +99,7 @@ def download(
                 f"{day(min(now(), max(c.end for c in epochs)))}"
             )
         if listed is None:
-            quakes = fetch_quakes(folder, agency, first, last, selection.magnitude, meter)
+            quakes = fetch_quakes(folder, agency, first, last, selection.magnitude)
         else:
             quakes = add_quakes(folder, (q for q in listed.quakes if first <= q.time < last))
             absent += [Outcome("", "", "skipped", entry.reason) for entry in listed.rejected]
@@ -120,7 +112,7 @@ def download(
         tasks, skipped = _plan(sites, quakes, selection, channels)
         for outcome in (*absent, *skipped):
             folder.mention(outcome)
-        done = _fetch_records(folder, centre, tasks, meter)
+        done = _fetch_records(folder, centre, tasks)
     return sorted([*absent, *skipped, *done])
 
 
@@ -147,17 +139,18 @@ def _channel_codes(channels: str | None) -> str:
 def _time_span(start: str | date, end: str | date) -> tuple[float, float]:
     """POSIX seconds."""
 
-    def posix(value: str | date, name: str) -> float:
-        try:
-            moment = datetime.fromisoformat(str(value).strip())
-        except ValueError:
-            raise InputError(f"`{name}={value}`: write 2020-01-31 or 2020-01-31T12:00:00") from None
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-    first, last = posix(start, "start"), min(posix(end, "end"), now() - _RECORDED)
+    first, last = _posix(start, "start"), min(_posix(end, "end"), now() - _RECORDED)
     if first >= last:
         raise InputError(f"`start={start}`: give a time in the past, and before `end={end}`")
     return max(first, datetime(1900, 1, 1, tzinfo=UTC).timestamp()), last
+
+
+def _posix(value: str | date, name: str) -> float:
+    try:
+        moment = datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise InputError(f"`{name}={value}`: write 2020-01-31 or 2020-01-31T12:00:00") from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 class _Task(NamedTuple):
@@ -212,9 +205,7 @@ def _choices(live: list[Channel], everything: bool) -> list[set[_Id]]:
     return choices
 
 
-def _fetch_records(
-    folder: Folder, service: Service, tasks: list[_Task], meter: Meter
-) -> list[Outcome]:
+def _fetch_records(folder: Folder, service: Service, tasks: list[_Task]) -> list[Outcome]:
     """Do `tasks`, unless the service goes down."""
     outcomes, failures = [], folder.facts["failures"]
     for task in tasks:
@@ -222,7 +213,7 @@ def _fetch_records(
             folder.mention(Outcome(task.station, iso_time(task.quake.time), "pending"))
     # What has failed comes last, so that a few bad records cannot end every run at the same place.
     for count, task in enumerate(sorted(tasks, key=lambda task: failures.get(task.file, 0))):
-        meter(f"record {count + 1} of {len(tasks)}", count / len(tasks))
+        service.announce(f"record {count + 1} of {len(tasks)}", count / len(tasks))
         try:
             status, reason = _fetch_record(folder, service, task)
         except ServiceError as error:
@@ -260,7 +251,7 @@ def _fetch_record(folder: Folder, service: Service, task: _Task) -> tuple[str, s
                 onset = task.quake.time + first_p(task.distance, task.quake.depth).time
             except InputError as error:
                 return "skipped", str(error)
-            place = lacking[0][0], lacking[0][1], lacking[0][2]
+            place = lacking[0][:3]
             asked = [name for name in lacking if name[:3] == place]
             codes = [name[3] for name in asked]
             if more := service.waveforms(place, codes, onset - _BEFORE, onset + _AFTER):

@@ -1,7 +1,7 @@
 """One earthquake: from each station's records to its receiver functions."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from bayesrf._types import Array
 from bayesrf.data.catalogue import Quake
 from bayesrf.forward.frames import frame_matrix
 from bayesrf.forward.teleseism import arc, back_azimuth, first_p
-from bayesrf.io.raw.waveforms import Piece
 from bayesrf.io.store.ledger import Facts, Outcome
 from bayesrf.processing.deconvolution import deconvolve
 from bayesrf.processing.eigenimage import shared_sources
@@ -18,17 +17,17 @@ from bayesrf.processing.motion import Motion, ground_motion
 from bayesrf.processing.orientation import apparent_turn
 from bayesrf.processing.plan import Task
 from bayesrf.processing.quality import outline, signal_to_noise
-from bayesrf.processing.selection import Selection
-from bayesrf.processing.sensors import site_of
-from bayesrf.processing.settings import Recipe
+from bayesrf.processing.settings import Recipe, Selection
 
 _PICKED = 8.0  # s from iasp91's P within which the pick of a header is taken for P
 _LEAST_CORRELATION = 0.3  # of a station's P with the array's
 
+Turns = Mapping[str, Mapping[str, float]]  #: corrections (degrees) by station and sensor
 
-def locate(quake: Quake, task: Task, placed: Sequence[Piece], selection: Selection) -> Facts:
+
+def locate(quake: Quake, task: Task, selection: Selection) -> Facts:
     """What is known before any sample is read, with the fault if that already rules it out."""
-    facts = Facts(*quake, site=site_of([*task.pieces, *placed], task.epochs, quake.time))
+    facts = Facts(*quake, site=task.site)
     distance = arc((facts.site[0], facts.site[1]), (quake.latitude, quake.longitude))
     if math.isnan(distance):
         notes = (
@@ -48,23 +47,20 @@ def locate(quake: Quake, task: Task, placed: Sequence[Piece], selection: Selecti
 
 
 def process(
-    located: Sequence[tuple[Task, Facts]],
-    recipe: Recipe,
-    turns: Mapping[str, Mapping[str, float]],
-    least_snr: float,
-) -> list[Outcome]:
-    """The outcome for each station. `turns` are corrections (degrees) by station and sensor.
-
-    Only records of `least_snr` go into an array's estimate of the source.
-    """
-    prepared = [
-        _prepare(task, facts, recipe, turns.get(task.station, {})) for task, facts in located
-    ]
-    if recipe.method == "eigenimage":
-        return _as_array(prepared, recipe, least_snr)
-    return [
-        _finish(facts, motion, recipe) if motion else Outcome(facts) for facts, motion in prepared
-    ]
+    located: Sequence[tuple[Task, Facts]], recipe: Recipe, turns: Turns, least_snr: float
+) -> dict[str, Outcome]:
+    """The outcome by station. Only records of `least_snr` go into an array's source."""
+    outcomes, array = {}, {}
+    for task, known in located:
+        facts, motion = _prepare(task, known, recipe, turns.get(task.station, {}))
+        outcomes[task.station] = Outcome(facts)
+        if motion and recipe.method == "eigenimage" and facts.snr >= least_snr:
+            array[task.station] = facts, motion
+        elif motion:
+            outcomes[task.station] = _finish(facts, motion, recipe)
+    if array:
+        outcomes.update(zip(array, _as_array(list(array.values()), recipe), strict=True))
+    return outcomes
 
 
 def _prepare(
@@ -94,44 +90,27 @@ def _prepare(
     return facts, motion.turned(turned)
 
 
-def _as_array(
-    prepared: list[tuple[Facts, Motion | None]], recipe: Recipe, least_snr: float
-) -> list[Outcome]:
-    good = {
-        n: motion for n, (facts, motion) in enumerate(prepared) if motion and facts.snr >= least_snr
-    }
-    outcomes = [
-        _finish(facts, motion, recipe) if motion and n not in good else Outcome(facts)
-        for n, (facts, motion) in enumerate(prepared)
-    ]
-    if not good:
-        return outcomes
-    delta = max(motion.delta for motion in good.values())
-    good = {n: motion.sampled(delta) for n, motion in good.items()}
-    waves = [
-        frame_matrix(recipe.frame, prepared[n][0].slowness)[2] @ m.rows for n, m in good.items()
-    ]
-    onsets = [motion.onset for motion in good.values()]
+def _as_array(records: list[tuple[Facts, Motion]], recipe: Recipe) -> Iterator[Outcome]:
+    delta = max(motion.delta for _, motion in records)
+    records = [(facts, motion.sampled(delta)) for facts, motion in records]
+    waves = [frame_matrix(recipe.frame, f.slowness)[2] @ motion.rows for f, motion in records]
+    onsets = [motion.onset for _, motion in records]
     sources, template = shared_sources(waves, onsets, delta, recipe.eigenimages)
-    for (n, motion), source, correlation in zip(good.items(), sources, template, strict=True):
-        facts = prepared[n][0]
-        facts = facts._replace(
-            remarks=facts.remarks + ("no_array",) * (len(good) <= recipe.eigenimages)
-        )
+    for (facts, motion), source, correlation in zip(records, sources, template, strict=True):
+        if len(records) <= recipe.eigenimages:
+            facts = facts._replace(remarks=(*facts.remarks, "no_array"))
         if correlation < _LEAST_CORRELATION:
             fault = f"its P wave is unlike the array's: they correlate at {correlation:.2f}"
-            outcomes[n] = Outcome(facts._replace(fault=fault))
+            yield Outcome(facts._replace(fault=fault))
         else:
-            outcomes[n] = _finish(facts, motion, recipe, source)
-    return outcomes
+            yield _finish(facts, motion, recipe, source)
 
 
 def _finish(facts: Facts, motion: Motion, recipe: Recipe, source: Array | None = None) -> Outcome:
     axis = motion.onset, motion.delta, recipe
     with np.errstate(all="ignore"):
-        made = checked = deconvolve(
-            frame_matrix(recipe.frame, facts.slowness) @ motion.rows, *axis, source
-        )
+        rotated = frame_matrix(recipe.frame, facts.slowness) @ motion.rows
+        made = checked = deconvolve(rotated, *axis, source)
         if recipe.frame.radial != "R":  # quality is judged on R/Z, since Q and SV have no direct P
             checked = deconvolve(motion.rows[[0, 2]], *axis)
     if not (np.isfinite(made.traces).all() and np.isfinite(checked.traces).all()):

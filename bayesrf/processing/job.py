@@ -4,14 +4,13 @@ import json
 import os
 from contextlib import suppress
 from dataclasses import asdict
-from inspect import signature
 from pathlib import Path
 from typing import Any, TypedDict
 
 from threadpoolctl import threadpool_limits
 
 from bayesrf._errors import InputError, Numbers, check_number
-from bayesrf._types import Progress
+from bayesrf._types import Progress, silent
 from bayesrf._version import __version__
 from bayesrf.data.traces import why_none
 from bayesrf.io.raw.catalogue import read_catalogue
@@ -23,8 +22,7 @@ from bayesrf.parallel.workers import Workers
 from bayesrf.processing.delivery import EVENTS, Delivery
 from bayesrf.processing.plan import Plan
 from bayesrf.processing.quality import Standards
-from bayesrf.processing.selection import Selection
-from bayesrf.processing.settings import parse_recipe
+from bayesrf.processing.settings import Recipe, Selection
 from bayesrf.processing.work import Work
 
 SUMMARY = "rf.json"
@@ -136,12 +134,11 @@ def make_receiver_functions(
     InputError
         If the input or an option cannot be used, or no event is kept.
     """
-    given = locals()
-    recipe = parse_recipe(**{name: given[name] for name in signature(parse_recipe).parameters})
+    recipe = Recipe(locals())
     selection, standards = Selection(distance, magnitude), Standards(min_snr, min_fit, qc)
     check_number("min_snr", min_snr, 0, 1000)
     check_number("min_fit", min_fit, 0, 100, "percent")
-    folder, report = Path(out), progress or (lambda stage, done: None)
+    folder, report = Path(out), progress or silent
     pool = Workers(workers, scheduler)
     check_names(folder, (EVENTS, SUMMARY), _is_ours(folder), events)
     catalogue = None if events is None else read_catalogue(events)
@@ -151,28 +148,20 @@ def make_receiver_functions(
         why = why_none(archive.rejected) if archive.rejected else "Give their files or their folder"
         raise InputError(f"no usable waveforms. {why}")
     plan = Plan(archive, catalogue, metadata, station, channels)
-    with (
-        open_ledger(folder, json.dumps(recipe)) as ledger,
-        threadpool_limits(1),
-        pool,
-    ):
+    with open_ledger(folder, recipe.key()) as ledger, threadpool_limits(1), pool:
         _check_unmixed(ledger, plan, folder)
-        work = Work(plan, ledger, recipe, selection, min_snr if qc else 0.0, report, pool)
-        turns = work.turns()
-        work.run(turns)
-        if (measured := work.turns()) != turns:
-            work.run(measured)
+        least_snr = min_snr if qc and recipe.method == "eigenimage" else 0.0
+        processed = Work(plan, ledger, recipe, selection, least_snr, report, pool).run()
         report("writing", 0.0)
-        delivery = Delivery(
-            ledger, folder, recipe, standards, catalogue.rejected if catalogue else ()
-        )
+        unread = catalogue.rejected if catalogue else ()
+        delivery = Delivery(ledger, folder, recipe, standards, unread)
         settings = recipe.as_dict() | vars(selection) | {"channels": channels}
         settings |= {"min_snr": float(min_snr), "min_fit": float(min_fit), "qc": bool(qc)}
         rejected = *archive.rejected, *(metadata.rejected if metadata else ())
         summary: ProcessingSummary = {
             "format": version("rf"),
             "settings": json.loads(json.dumps(settings)) | {"version": __version__},  # no tuples
-            "processed": len(work.done),
+            "processed": processed,
             "stations": delivery.stations,
             "files": {"rejected": list(map(asdict, rejected)), "ignored": archive.ignored},
             "warnings": [asdict(notice) for notice in (*plan.notices, *delivery.notices)],
@@ -195,11 +184,8 @@ def _is_ours(out: Path) -> bool:
 
 def _check_unmixed(ledger: Ledger, plan: Plan, out: Path) -> None:
     """Traces that were made with other settings have to be made again, all of them."""
-    if stale := ledger.of_other_recipes():
-        stale -= {
-            (task.station, event) for event, _, tasks in plan for task in tasks if task.pieces
-        }
-    if stale:
+    redone = ((task.station, event) for event, _, tasks in plan for task in tasks if task.pieces)
+    if (stale := ledger.of_other_recipes()) and (stale := stale.difference(redone)):
         raise InputError(
             f"{out}: holds {len(stale)} events, such as {' '.join(min(stale))}, that were made "
             f"with other settings (see {SUMMARY}) and are not in this input; choose another `out`"

@@ -6,7 +6,6 @@ from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from time import time as now
 from typing import Any
@@ -14,7 +13,6 @@ from typing import Any
 import obspy
 
 from bayesrf._errors import InputError
-from bayesrf._types import Progress
 from bayesrf.data.catalogue import Channel, Quake
 from bayesrf.forward.teleseism import arc
 from bayesrf.io.names import iso_time
@@ -22,7 +20,7 @@ from bayesrf.io.raw.catalogue import read_catalogue, write_catalogue
 from bayesrf.io.raw.fdsn import Service, ServiceError
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.store.journal import CATALOGUE, STATIONS, Folder, Outcome
-from bayesrf.processing.selection import matches
+from bayesrf.processing.settings import matches
 
 SETTLED = 7 * 86400.0  # s after which what an archive lacks is taken to be lacking for good
 _SEARCH = 366 * 86400.0  # s of a catalogue that are asked for at once
@@ -32,22 +30,6 @@ _SAME_TIME, _SAME_PLACE = 10.0, 1.0  # s and degrees within which two origins ar
 def day(time: float) -> str:
     """A POSIX time as a date, for messages."""
     return iso_time(time)[:10] if math.isfinite(time) else "any day"
-
-
-@dataclass
-class Meter:
-    """Progress that can say why it stands still."""
-
-    progress: Progress | None
-    done: float = 0.0
-
-    def __call__(self, stage: str, done: float) -> None:
-        self.done = done
-        if self.progress:
-            self.progress(stage, done)
-
-    def waiting(self, seconds: float) -> None:
-        self(f"retrying in {seconds:.0f} s", self.done)
 
 
 @contextmanager
@@ -63,13 +45,7 @@ def _needing(what: str, service: Service) -> Iterator[None]:
 
 
 def fetch_stations(
-    folder: Folder,
-    service: Service,
-    names: list[str],
-    codes: str,
-    channels: str | None,
-    until: float,
-    meter: Meter,
+    folder: Folder, service: Service, names: list[str], channels: str | None, codes: str, end: float
 ) -> tuple[dict[str, list[Channel]], list[Outcome]]:
     """The wanted channels by NET.STA, and the `names` that have none. Extends stations.xml."""
     path = folder.root / STATIONS
@@ -79,8 +55,8 @@ def fetch_stations(
     try:
         for count, name in enumerate(names):
             key = f"{service.url} {name} {codes}"
-            if folder.facts[STATIONS].get(key, -math.inf) < until:
-                meter(f"channels of {name}", count / len(names))
+            if folder.facts[STATIONS].get(key, -math.inf) < end:
+                service.announce(f"channels of {name}", count / len(names))
                 network, station = name.split(".")
                 with _needing(f"the channels of {name}", service):
                     found = service.stations(network, station, codes)
@@ -110,33 +86,30 @@ def fetch_stations(
 
 def _merged(old: obspy.Inventory | None, new: obspy.Inventory) -> obspy.Inventory:
     """`new`, with the epochs of `old` that it says nothing about."""
-
-    def span(channel: Any) -> tuple[float, float]:
-        return float(channel.start_date or -math.inf), float(channel.end_date or math.inf)
-
-    fresh = defaultdict(list)
+    fresh = defaultdict[tuple[str, str], list[Any]](list)
     for network in new:
         for station in network:
-            for c in station:
-                fresh[network.code, station.code, c.location_code, c.code].append(span(c))
+            fresh[network.code, station.code] += station.channels
     for network in old or ():
         for station in network:
-            station.channels = [
-                c
-                for c in station
-                if not any(
-                    max(start, span(c)[0]) < min(end, span(c)[1]) or (start, end) == span(c)
-                    for start, end in fresh[network.code, station.code, c.location_code, c.code]
-                )
-            ]
+            news = fresh[network.code, station.code]
+            station.channels = [c for c in station if not any(_overlap(c, n) for n in news)]
         network.stations = [station for station in network if station.channels]
         if network.stations:
             new.networks.append(network)
     return new
 
 
+def _overlap(one: Any, other: Any) -> bool:
+    """Whether two of ObsPy's epochs are of one channel, at some same time."""
+    if (one.location_code, one.code) != (other.location_code, other.code):
+        return False
+    a, b = ((float(c.start_date or -math.inf), float(c.end_date or math.inf)) for c in (one, other))
+    return max(a[0], b[0]) < min(a[1], b[1]) or a == b
+
+
 def fetch_quakes(
-    folder: Folder, service: Service, start: float, end: float, magnitude: float, meter: Meter
+    folder: Folder, service: Service, start: float, end: float, magnitude: float
 ) -> list[Quake]:
     """The earthquakes from `start` to `end`. Only spans that catalogue.csv lacks are asked for."""
     searched = folder.facts[CATALOGUE].values()
@@ -144,7 +117,7 @@ def fetch_quakes(
     cursor = start
     for low, high in [*sorted(spans), (end, end)]:
         while cursor < (stop := min(low, end, cursor + _SEARCH)):
-            meter("earthquakes", (cursor - start) / (end - start))
+            service.announce("earthquakes", (cursor - start) / (end - start))
             with _needing(f"the earthquakes after {day(cursor)}", service):
                 for a, b, found in service.events(cursor, stop, magnitude):
                     add_quakes(folder, _usable(found))

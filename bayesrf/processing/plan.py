@@ -13,19 +13,22 @@ from bayesrf.forward.teleseism import arc, first_p
 from bayesrf.io.names import event_stamp
 from bayesrf.io.raw.waveforms import Archive, Piece
 from bayesrf.io.rf.station_choice import choose_stations
-from bayesrf.processing.selection import matches
-from bayesrf.processing.settings import LEAST_WINDOW
+from bayesrf.processing.sensors import site_of
+from bayesrf.processing.settings import LEAST_WINDOW, matches
 
 _AROUND = -300.0, 1500.0  # s about the origin: where any record of its P wave lies
 _SAME_ORIGIN = 60.0  # s, for headers that name one epicentre
 
+_Event = tuple[Quake, dict[str, list[Piece]]]  # and by station, the pieces whose headers name it
+
 
 class Task(NamedTuple):
-    """One station's records of one earthquake, and the station's metadata."""
+    """One station's records of one earthquake, with its metadata and its position at that time."""
 
     station: str
     pieces: Sequence[Piece]
     epochs: Sequence[Channel]
+    site: tuple[float, ...]
 
 
 class Plan:
@@ -46,40 +49,23 @@ class Plan:
         for epoch in inventory.channels if inventory else ():
             by_code[epoch.station].append(epoch)
         self._epochs = {name: _own(name, by_code) for name in self.stations}
-        pieces = [
-            piece
-            for name in self.stations
-            for piece in archive.stations[name]
-            if self._wants(piece)
-        ]
-        if not pieces:
-            codes = sorted({p.code for name in self.stations for p in archive.stations[name]})
+        recorded = [piece for name in self.stations for piece in archive.stations[name]]
+        if not (pieces := list(filter(self._wants, recorded))):
+            codes = ", ".join(sorted({piece.code for piece in recorded})[:12])
+            raise InputError(f"`channels={channels}`: none of {codes} fits; correct it")
+        self._placed = {p.station: [p] for p in pieces if not math.isnan(p.notes.latitude)}
+        has_rays = any(piece.notes.distance > 0 for piece in pieces)
+        if not (any(self._epochs.values()) or self._placed or has_rays):
+            first = self.stations[0]
+            lack = f"the inventory has no {first}" if inventory else "their headers do not say"
             raise InputError(
-                f"`channels={channels}`: none of {', '.join(codes[:12])} fits; correct it"
-            )
-        self._placed = {p.station: p for p in pieces if not math.isnan(p.notes.latitude)}
-        if (
-            not any(self._epochs.values())
-            and not self._placed
-            and not any(p.notes.distance > 0 for p in pieces)
-        ):
-            have = (
-                f"the inventory has no {self.stations[0]}"
-                if inventory
-                else "their headers do not say"
-            )
-            raise InputError(
-                f"where the stations stand is unknown: {have}; give StationXML or a list of "
+                f"where the stations stand is unknown: {lack}; give StationXML or a list of "
                 "stations with `inventory`"
             )
-        named = (
-            [(quake, None) for quake in catalogue.quakes]
-            if catalogue
-            else self._from_headers(pieces)
-        )
+        named: list[_Event] = [(quake, {}) for quake in catalogue.quakes] if catalogue else []
         seen = Counter[str]()
-        self._events: dict[str, tuple[Quake, dict[str, list[Piece]] | None]] = {}
-        for quake, own in sorted(named, key=lambda pair: pair[0].time):
+        self._events: dict[str, _Event] = {}
+        for quake, own in sorted(named or self._from_headers(pieces), key=lambda e: e[0].time):
             seen[stamp := event_stamp(quake.time)] += 1
             self._events[stamp + f"-{seen[stamp]}" * (seen[stamp] > 1)] = quake, own
 
@@ -91,24 +77,23 @@ class Plan:
         for event, (quake, own) in self._events.items():
             self.archive.forget(quake.time)
             tasks = []
-            for name in self.stations if own is None else own:
-                near = self.archive.between(name, *(quake.time + lag for lag in _AROUND))
-                if own is not None:  # often only the vertical has the event in its header
+            for name in own or self.stations:
+                near, epochs = self._near(name, quake), self._epochs[name]
+                if own:  # often only the vertical has the event in its header
                     near = [*own[name], *(piece for piece in near if piece.notes.quake is None)]
-                tasks.append(Task(name, list(filter(self._wants, near)), self._epochs[name]))
+                pieces = list(filter(self._wants, near))
+                site = site_of(pieces + self._placed.get(name, []), epochs, quake.time)
+                tasks.append(Task(name, pieces, epochs, site))
             yield event, quake, tasks
 
-    def placed(self, station: str) -> list[Piece]:
-        """A piece whose header says where the station is, if there is one."""
-        return [self._placed[station]] if station in self._placed else []
+    def _near(self, station: str, quake: Quake) -> list[Piece]:
+        return self.archive.between(station, *(quake.time + lag for lag in _AROUND))
 
     def _wants(self, piece: Piece) -> bool:
         return matches(self._channels, piece.location, piece.code)
 
-    def _from_headers(
-        self, pieces: Sequence[Piece]
-    ) -> list[tuple[Quake, dict[str, list[Piece]] | None]]:
-        found: dict[str, list[tuple[Quake, dict[str, list[Piece]]]]] = defaultdict(list)
+    def _from_headers(self, pieces: Sequence[Piece]) -> list[_Event]:
+        found: dict[str, list[_Event]] = defaultdict(list)
         assumed, at_p = list[str](), list[str]()
         for piece in pieces:
             if (quake := piece.notes.quake) is None:
@@ -124,9 +109,7 @@ class Plan:
             place = f"{quake.latitude:.2f} {quake.longitude:.2f}"
             if math.isnan(quake.latitude):
                 place = f"{piece.station} {piece.notes.distance:.1f} {piece.notes.back_azimuth:.1f}"
-            same = (
-                own for other, own in found[place] if abs(other.time - quake.time) < _SAME_ORIGIN
-            )
+            same = (own for q, own in found[place] if abs(q.time - quake.time) < _SAME_ORIGIN)
             if (own := next(same, None)) is None:
                 own = {}
                 found[place].append((quake, own))
@@ -136,7 +119,8 @@ class Plan:
                 "the earthquakes are unknown: no header has evla and evlo; give QuakeML or a list "
                 "of events with `events`"
             )
-        self._note_strays(pieces, [pair for pairs in found.values() for pair in pairs])
+        events = [event for place in found.values() for event in place]
+        self._note_strays(pieces, events)
         for files, meaning in ((assumed, "the origin"), (at_p, "the onset of P")):
             if files:
                 message = (
@@ -144,7 +128,7 @@ class Plan:
                     f"their reference time is taken as {meaning}. If it is not, give `events`."
                 )
                 self.notices.append(Notice("origin_assumed", message))
-        return [pair for pairs in found.values() for pair in pairs]
+        return events
 
     def _origin_by_pick(self, piece: Piece, quake: Quake) -> float:
         """Often only the vertical is picked, so the other channels of this record count too."""
@@ -154,15 +138,8 @@ class Plan:
                 return notes.pick - _travel_time(other, quake)
         return math.nan
 
-    def _note_strays(
-        self, pieces: Sequence[Piece], events: list[tuple[Quake, dict[str, list[Piece]]]]
-    ) -> None:
-        used = {
-            id(piece)
-            for quake, own in events
-            for name in own
-            for piece in self.archive.between(name, *(quake.time + lag for lag in _AROUND))
-        }
+    def _note_strays(self, pieces: Sequence[Piece], events: list[_Event]) -> None:
+        used = {id(p) for quake, own in events for name in own for p in self._near(name, quake)}
         strays = (p.file for p in pieces if p.notes.quake is None and id(p) not in used)
         reason = "its header names no earthquake; give `events`"
         self.archive.rejected += [Rejection(file, reason) for file in dict.fromkeys(strays)]

@@ -53,21 +53,18 @@ def judge(outcomes: Mapping[str, Outcome], standards: Standards) -> dict[str, st
 
     Of two entries for one arrival, the later in `outcomes` is kept.
     """
-    reasons = {
-        event: o.facts.fault or fault_of(o.facts, standards) for event, o in outcomes.items()
-    }
+    reasons = {event: fault_of(outcome.facts, standards) for event, outcome in outcomes.items()}
     reasons |= _repeated({event: o.facts for event, o in outcomes.items() if not reasons[event]})
     if standards.checked:
-        reasons |= _outliers(
-            {event: outcomes[event] for event in sorted(outcomes) if not reasons[event]}
-        )
+        sound = {event: outcomes[event] for event in sorted(outcomes) if not reasons[event]}
+        reasons |= _outliers(sound)
     return reasons
 
 
 def fault_of(facts: Facts, standards: Standards) -> str:
     """What is wrong with an event by itself. The rule on direct P is that of Ward & Lin (2018)."""
-    if not standards.checked:
-        return ""
+    if facts.fault or not standards.checked:
+        return facts.fault
     if facts.snr < standards.snr:
         return f"signal-to-noise ratio {facts.snr:.2f} is under `min_snr={standards.snr:g}`"
     if not _NEAR_ZERO[0] <= facts.peak_time <= _NEAR_ZERO[1]:

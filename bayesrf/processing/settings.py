@@ -1,10 +1,14 @@
-"""The options of `bayesrf rf`, checked."""
+"""The options of `rf`, and the choice of earthquakes and channels that `download` shares."""
 
+import json
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from typing import Any
 
 from bayesrf._errors import InputError, Numbers, check_count, check_number, parse_range, suggest
 from bayesrf.data.traces import IASP91_SURFACE, Frame
+from bayesrf.forward.teleseism import DISTANCES
 
 METHODS = ("iterative", "water-level", "wiener", "maximum-entropy", "eigenimage")
 _ROTATIONS = {"zrt": "R", "lqt": "Q", "p-sv-sh": "SV"}
@@ -12,87 +16,93 @@ _ROTATIONS = {"zrt": "R", "lqt": "Q", "p-sv-sh": "SV"}
 LEAST_WINDOW = (-8.0, 25.0)
 
 
-class Recipe(NamedTuple):
-    """All that shapes a receiver function: the arguments of `make_receiver_functions`."""
+class Selection:
+    """Earthquakes within `distance` (degrees), of at least `magnitude` or of none stated."""
 
-    method: str
-    gauss: float
-    frame: Frame
-    window: tuple[float, float]
-    taper: float
-    band: tuple[float, float] | None
-    iterations: int | None
-    causal: bool
-    filter_after: bool
-    water_level: float | None
-    eigenimages: int
-    orient: float | str
+    def __init__(self, distance: Numbers, magnitude: float) -> None:
+        self.distance = parse_range("distance", distance, *DISTANCES, "degrees from the station")
+        self.magnitude = check_number("magnitude", magnitude, -3, 10)
+
+    def fault(self, distance: float, magnitude: float) -> str | None:
+        """Why an earthquake at `distance` (degrees) is not wanted, if it is not."""
+        low, high = self.distance
+        if not low <= distance <= high:
+            return f"distance {distance:.1f} degrees is outside `distance={low:g}:{high:g}`"
+        if magnitude < self.magnitude - 1e-4:  # SAC keeps 5.1 as 5.0999999
+            return f"magnitude {magnitude:.3g} is under `magnitude={self.magnitude:g}`"
+        return None
+
+
+def matches(patterns: str | None, location: str, code: str) -> bool:
+    """Whether a channel fits any of a comma list of CHA or LOC.CHA, with ? and *; None fits all.
+
+    Two letters stand for the three components of an instrument, and ``--`` for no location.
+    """
+    if not patterns:
+        return True
+    for pattern in patterns.upper().split(","):
+        place, dot, name = pattern.strip().rpartition(".")
+        here = not dot or fnmatchcase(location.upper(), "" if place == "--" else place)
+        if here and fnmatchcase(code.upper(), name + "*" * (len(name) == 2)):
+            return True
+    return False
+
+
+class Recipe:
+    """All that shapes a receiver function, from the arguments of `make_receiver_functions`."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.method = method = _plain(given["method"])
+        if method not in METHODS:
+            raise InputError(f"`method={given['method']!r}` is unknown; {suggest(method, METHODS)}")
+        self.gauss = check_number("gauss", given["gauss"], 0.2, 20)
+        self.frame = _frame(given["rotation"], given["surface_vp"], given["surface_vs"])
+        self.window = _window(given["window"])
+        self.taper = check_number("taper", given["taper"], 0, -self.window[0], "s")
+        self.band = _band(given["band"])
+        self.iterations = check_count("iterations", given["iterations"], 1, 100_000, optional=True)
+        self.causal, self.filter_after = bool(given["causal"]), bool(given["filter_after"])
+        level = given["water_level"]
+        self.water_level = check_number("water_level", level, 1e-10, 1, optional=True)
+        self.eigenimages = check_count("eigenimages", given["eigenimages"], 1, 10)
+        self.orient = _orient(given["orient"])
+        for argument, idle in (
+            ("water_level", level and method in ("iterative", "wiener")),
+            ("iterations", self.iterations and method != "iterative"),
+            ("causal", self.causal and method != "iterative"),
+            ("filter_after", self.filter_after and method != "iterative"),
+            ("eigenimages", self.eigenimages > 1 and method != "eigenimage"),
+        ):
+            if idle:
+                raise InputError(f"`{argument}` is not used by `method={method!r}`; leave it out")
+
+    def key(self) -> str:
+        """What ledgers know it by, so the attributes must keep their order."""
+        return json.dumps(list(vars(self).values()))
 
     def as_dict(self) -> dict[str, Any]:
         """For rf.json."""
-        entries = self._asdict()
+        entries = dict(vars(self))
         entries["rotation"] = next(k for k, v in _ROTATIONS.items() if v == self.frame.radial)
         entries["surface_vp"], entries["surface_vs"] = entries.pop("frame")[1:]
         return entries
 
 
-def parse_recipe(
-    *,
-    method: str = "iterative",
-    gauss: float = 2.5,
-    rotation: str = "zrt",
-    surface_vp: float | None = None,
-    surface_vs: float | None = None,
-    window: Numbers = "-30:100",
-    taper: float = 5.0,
-    band: Numbers | None = "0.05:4",
-    iterations: int | None = None,
-    causal: bool = False,
-    filter_after: bool = False,
-    water_level: float | None = None,
-    eigenimages: int = 1,
-    orient: float | str | None = None,
-) -> Recipe:
-    """Raises InputError, naming the argument, for a value that makes no sense."""
-    if (name := _plain(method)) not in METHODS:
-        raise InputError(f"`method={method!r}` is unknown; {suggest(method, METHODS)}")
-    iterations = check_count("iterations", iterations, 1, 100_000, optional=True)
-    eigenimages = check_count("eigenimages", eigenimages, 1, 10)
-    water_level = check_number("water_level", water_level, 1e-10, 1, optional=True)
-    for argument, idle in (
-        ("water_level", water_level and name in ("iterative", "wiener")),
-        ("iterations", iterations and name != "iterative"),
-        ("causal", causal and name != "iterative"),
-        ("filter_after", filter_after and name != "iterative"),
-        ("eigenimages", eigenimages > 1 and name != "eigenimage"),
-    ):
-        if idle:
-            raise InputError(f"`{argument}` is not used by `method={name!r}`; leave it out")
+def _window(window: Numbers) -> tuple[float, float]:
     before, after = parse_range("window", window, -200, 400, "s after P")
     if before > LEAST_WINDOW[0] or after < LEAST_WINDOW[1]:
         least = "{:g} to {:g} s after P".format(*LEAST_WINDOW)
         raise InputError(f"`window={before:g}:{after:g}`: give one that covers {least}")
-    corners = (
-        None
-        if str(band).lower() == "none"
-        else parse_range("band", band or "", 0.001, math.inf, "Hz")
-    )
-    if corners and corners[0] > 1:
+    return before, after
+
+
+def _band(band: Numbers | None) -> tuple[float, float] | None:
+    if str(band).lower() == "none":
+        return None
+    low, high = parse_range("band", band or "", 0.001, math.inf, "Hz")
+    if low > 1:
         raise InputError(f"`band={band}`: give a first corner of up to 1 Hz")
-    return Recipe(
-        name,
-        check_number("gauss", gauss, 0.2, 20),
-        _frame(rotation, surface_vp, surface_vs),
-        (before, after),
-        check_number("taper", taper, 0, -before, "s"),
-        corners,
-        iterations,
-        bool(causal),
-        bool(filter_after),
-        water_level,
-        eigenimages,
-        _orient(orient),
-    )
+    return low, high
 
 
 def _plain(name: str) -> str:

@@ -2,29 +2,22 @@
 
 import hashlib
 import time
-from collections import deque
-from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from bayesrf._types import Progress
 from bayesrf.io.store.ledger import Facts, Ledger, Outcome
 from bayesrf.parallel.workers import Workers
-from bayesrf.processing.event import locate, process
+from bayesrf.processing.event import Turns, locate, process
 from bayesrf.processing.orientation import orientations
 from bayesrf.processing.plan import Plan, Task
-from bayesrf.processing.selection import Selection
-from bayesrf.processing.settings import Recipe
+from bayesrf.processing.settings import Recipe, Selection
 
 _SAVED_EVERY = 2.0  # s
 _BATCH = 24  # records that are worth sending to a worker
-
-Turns = Mapping[str, Mapping[str, float]]
 
 
 class _Group(NamedTuple):
@@ -37,7 +30,7 @@ class _Group(NamedTuple):
 
 @dataclass
 class Work:
-    """Brings the ledger up to date. `done` holds the stations and events that it had to read."""
+    """Brings the ledger up to date. Records under `least_snr` stay out of an array's source."""
 
     plan: Plan
     ledger: Ledger
@@ -46,9 +39,15 @@ class Work:
     least_snr: float
     progress: Progress
     pool: Workers
-    done: set[tuple[str, str]] = field(default_factory=set)
 
-    def turns(self) -> Turns:
+    def run(self) -> int:
+        """Go round again if the events move an orientation. Returns how many records were read."""
+        done = set(self._round(turns := self._turns()))
+        if (measured := self._turns()) != turns:
+            done.update(self._round(measured))
+        return len(done)
+
+    def _turns(self) -> Turns:
         """The corrections that the events so far ask for, in whole degrees so that they settle."""
         turns = {}
         for name in self.plan.stations if self.recipe.orient == "auto" else ():
@@ -58,47 +57,35 @@ class Work:
             }
         return turns
 
-    def run(self, turns: Turns) -> None:
-        """Process whatever the ledger lacks, or has from other inputs."""
-        ledger, saved = self.ledger, time.monotonic()
-        together = self.recipe.method == "eigenimage"
-        least_snr = self.least_snr if together else 0.0
-        groups, sent = self._stale(turns, together, least_snr), deque[_Group]()
-        size = 1 if self.pool.is_here or together else _BATCH
-
-        def batches() -> Iterator[list[_Group]]:
-            while batch := list(islice(groups, size)):
-                sent.extend(batch)
-                yield batch
-
-        job = partial(_process, self.recipe, turns, least_snr, self.pool.is_here)
-        for batch in self.pool.map(job, batches()):
-            for outcomes in batch:
-                event, records, digest = sent.popleft()
-                for (task, _), outcome in zip(records, outcomes, strict=True):
-                    passing = "cannot be read" in outcome.facts.fault  # so worth another try
-                    ledger.put(task.station, event, "" if passing else digest, outcome)
-                    self.done.add((task.station, event))
+    def _round(self, turns: Turns) -> Iterator[tuple[str, str]]:
+        """Process what the ledger lacks or has from other inputs; name each station and event."""
+        together, saved = self.recipe.method == "eigenimage", time.monotonic()
+        groups, size = self._stale(turns, together), 1 if self.pool.is_here or together else _BATCH
+        batches = iter(lambda: list(islice(groups, size)), [])
+        for batch in self.pool.map(partial(_process, self.recipe, turns, self.least_snr), batches):
+            for station, event, digest, outcome in batch:
+                passing = "cannot be read" in outcome.facts.fault  # so worth another try
+                self.ledger.put(station, event, "" if passing else digest, outcome)
+                yield station, event
             if time.monotonic() - saved > _SAVED_EVERY:
-                ledger.commit()
+                self.ledger.commit()
                 saved = time.monotonic()
-        ledger.commit()
+        self.ledger.commit()
 
-    def _stale(self, turns: Turns, together: bool, least_snr: float) -> Iterator[_Group]:
-        ledger = self.ledger
+    def _stale(self, turns: Turns, together: bool) -> Iterator[_Group]:
         for count, (event, quake, tasks) in enumerate(self.plan):
             self.progress("deconvolving", count / len(self.plan))
             wanted = []
             for task in tasks:
-                facts = locate(quake, task, self.plan.placed(task.station), self.selection)
+                facts = locate(quake, task, self.selection)
                 if not facts.fault:
                     wanted.append((task, facts))
                 # A rerun on the new waveforms alone leaves the old events as they are.
-                elif task.pieces or not ledger.inputs(task.station, event):
-                    ledger.put(task.station, event, "", Outcome(facts))
+                elif task.pieces or not self.ledger.inputs(task.station, event):
+                    self.ledger.put(task.station, event, "", Outcome(facts))
             for records in [wanted] if together else [[pair] for pair in wanted]:
-                digest = _digest(records, turns, least_snr)
-                if any(ledger.inputs(task.station, event) != digest for task, _ in records):
+                digest = _digest(records, turns, self.least_snr)
+                if any(self.ledger.inputs(task.station, event) != digest for task, _ in records):
                     yield _Group(event, records, digest)
 
 
@@ -117,7 +104,10 @@ def _digest(records: list[tuple[Task, Facts]], turns: Turns, least_snr: float) -
 
 
 def _process(
-    recipe: Recipe, turns: Turns, least_snr: float, limited: bool, batch: list[_Group]
-) -> list[list[Outcome]]:
-    with nullcontext() if limited else threadpool_limits(1):
-        return [process(group.records, recipe, turns, least_snr) for group in batch]
+    recipe: Recipe, turns: Turns, least_snr: float, batch: list[_Group]
+) -> list[tuple[str, str, str, Outcome]]:
+    made = []
+    for event, records, digest in batch:
+        outcomes = process(records, recipe, turns, least_snr)
+        made += [(station, event, digest, outcome) for station, outcome in outcomes.items()]
+    return made

@@ -5,11 +5,16 @@ from scipy.linalg import solve_toeplitz
 from bayesrf.data.traces import Trace
 from bayesrf.processing.deconvolution import deconvolve, taper
 from bayesrf.processing.eigenimage import delays, shared_sources
-from bayesrf.processing.settings import METHODS, parse_recipe
+from bayesrf.processing.job import make_receiver_functions
+from bayesrf.processing.settings import METHODS, Recipe
 from bayesrf.signal.maximum_entropy import maximum_entropy
 from tests.processing.records import ACROSS, SIZES, TIMES, errors, waves
 
 LAGS = np.arange(-300, 1000) / 10
+
+
+def recipe_of(**options):
+    return Recipe(make_receiver_functions.__kwdefaults__ | options)
 
 
 def as_trace(made, row, delta=0.1):
@@ -19,7 +24,7 @@ def as_trace(made, row, delta=0.1):
 @pytest.mark.parametrize("method", METHODS[:4])
 @pytest.mark.parametrize("seed", range(4))
 def test_spikes_come_back_within_a_sample_and_5_percent(method, seed):
-    made = deconvolve(waves(seed, LAGS, noise=3e-4), 300, 0.1, parse_recipe(method=method))
+    made = deconvolve(waves(seed, LAGS, noise=3e-4), 300, 0.1, recipe_of(method=method))
     for row, times, sizes in ((0, TIMES, SIZES), (1, TIMES[1:2], [ACROSS])):
         late, share = errors(as_trace(made, row), times, sizes)
         assert late <= 0.1 and share < 0.05
@@ -36,7 +41,7 @@ def test_control_the_radial_record_itself_fails_that_check():
 def test_the_source_by_itself_is_a_unit_gaussian_at_lag_zero(method, count, delta):
     onset = round(20 / delta)
     z = waves(1, delta * (np.arange(count) - onset), noise=1e-4)[2]
-    made = deconvolve(np.array([z, z]), onset, delta, parse_recipe(method=method, gauss=1.5))
+    made = deconvolve(np.array([z, z]), onset, delta, recipe_of(method=method, gauss=1.5))
     lags = made.start + delta * np.arange(made.traces.shape[1])
     assert abs(lags[made.traces[0].argmax()]) < 1e-9
     np.testing.assert_allclose(made.traces[0], np.exp(-((1.5 * lags) ** 2)), atol=0.03)
@@ -51,9 +56,9 @@ def test_iterative_is_the_textbook_loop():
         spikes[best] += match[best]
         left[best : best + 500] -= match[best] * z
     expected = np.convolve(spikes, np.exp(-((0.25 * np.arange(-30, 31)) ** 2)), "same")[400:900]
-    made = deconvolve(motion, 100, 0.1, parse_recipe(iterations=30, filter_after=True))
+    made = deconvolve(motion, 100, 0.1, recipe_of(iterations=30, filter_after=True))
     np.testing.assert_allclose(made.traces[0], expected, atol=1e-4)
-    causal = deconvolve(motion, 100, 0.1, parse_recipe(causal=True))
+    causal = deconvolve(motion, 100, 0.1, recipe_of(causal=True))
     assert abs(causal.traces[0, :80]).max() < 1e-6 < abs(made.traces[0, :80]).max()
 
 
@@ -68,7 +73,7 @@ def test_maximum_entropy_is_least_squares_for_a_record_that_is_quiet_at_both_end
 
 def test_wiener_keeps_noise_down_where_a_bare_division_does_not():
     motion = waves(3, LAGS, noise=0.03)
-    recipes = parse_recipe(method="wiener"), parse_recipe(method="water-level", water_level=1e-9)
+    recipes = recipe_of(method="wiener"), recipe_of(method="water-level", water_level=1e-9)
     wiener, bare = (
         deconvolve(motion, 300, 0.1, recipe).traces[0, 400:].std() for recipe in recipes
     )

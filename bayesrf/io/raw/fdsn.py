@@ -17,6 +17,7 @@ from urllib3 import Retry
 from urllib3.exceptions import InvalidHeader
 
 from bayesrf._errors import InputError, suggest
+from bayesrf._types import Progress
 from bayesrf._version import __version__
 
 T = TypeVar("T")
@@ -45,12 +46,8 @@ class Unavailable(ServiceError):
     """Every try has failed, for a reason that may pass."""
 
 
-class Overloaded(OSError):
-    """The service asks to be left alone for longer than a run should wait."""
-
-
 class _TooLarge(ServiceError):
-    pass
+    """The request has to be split."""
 
 
 class _LastAnswer(BaseHandler):
@@ -88,15 +85,11 @@ def address(service: str, argument: str) -> str:
 
 
 class Service:
-    """The services at `url`. A request waits `timeout` s, and is repeated up to `retries` times.
+    """The services at `url`. A request waits `timeout` s, and is repeated up to `retries` times."""
 
-    `waiting` is told the length (s) of each pause.
-    """
-
-    def __init__(
-        self, url: str, timeout: float, retries: int, waiting: Callable[[float], None]
-    ) -> None:
-        self.url, self._retries, self._waiting = url, retries, waiting
+    def __init__(self, url: str, timeout: float, retries: int, progress: Progress) -> None:
+        self.url, self._retries, self._progress = url, retries, progress
+        self._done = 0.0
         self.outages = 0  #: requests in a row that ended as `Unavailable`
         self._pause = 0.0  # s that are owed before the next request
         self._last = _LastAnswer()
@@ -104,6 +97,11 @@ class Service:
         self._client = Client(url, timeout=timeout, _discover_services=False)
         self._client.request_headers["User-Agent"] += f" bayesrf/{__version__}"
         self._client._url_opener.add_handler(self._last)  # private: a test watches over it
+
+    def announce(self, stage: str, done: float) -> None:
+        """Report progress, which stays at `done` while the next requests pause."""
+        self._done = done
+        self._progress(stage, done)
 
     def stations(self, network: str, station: str, channels: str) -> obspy.Inventory | None:
         """Every epoch of `channels`, a comma list, with its sensitivity; None if there is none."""
@@ -136,9 +134,7 @@ class Service:
         else:
             yield start, end, found
 
-    def waveforms(
-        self, place: tuple[str, str, str], codes: Sequence[str], start: float, end: float
-    ) -> bytes:
+    def waveforms(self, place: Sequence[str], codes: list[str], start: float, end: float) -> bytes:
         """miniSEED of the channels `codes` at a network, station and location; empty if none."""
         network, station, location = place
 
@@ -172,23 +168,19 @@ class Service:
     def _ask(self, get: Callable[..., None], parse: Callable[[bytes], T], **query: Any) -> T | None:
         """The parsed answer, or None for no data."""
         # After an outage, a service that is still down should be found so quickly.
-        tries = 1 + (min(self._retries, 1) if self.outages else self._retries)
-        for attempt in range(tries):
-            if pause := max(self._pause, attempt and _FIRST_WAIT * 2 ** (attempt - 1)):
-                self._waiting(min(pause, _LONGEST_WAIT))
-                sleep(min(pause, _LONGEST_WAIT))
+        retries = min(self._retries, 1) if self.outages else self._retries
+        outages, self.outages = self.outages, 0
+        for attempt in range(1 + retries):
+            backoff = attempt and _FIRST_WAIT * 2 ** (attempt - 1)
+            if pause := min(max(self._pause, backoff), _LONGEST_WAIT):
+                self._progress(f"retrying in {pause:.0f} s", self._done)
+                sleep(pause)
             self._pause = 0.0
             try:
-                answer = self._try(get, parse, query)
+                return self._try(get, parse, query)
             except Unavailable as error:
                 reason = str(error)
-            except ServiceError:
-                self.outages = 0
-                raise
-            else:
-                self.outages = 0
-                return answer
-        self.outages += 1
+        self.outages = outages + 1
         raise Unavailable(reason)
 
     def _try(
@@ -217,7 +209,7 @@ class Service:
         with suppress(InvalidHeader):
             self._pause = Retry().parse_retry_after(headers.get("Retry-After", "0"))
         if self._pause > _LONGEST_WAIT:
-            raise Overloaded(
+            raise OSError(  # not a ServiceError, since it ends the run
                 f"{self.url}: HTTP {status}, and it asks for a pause of {self._pause / 60:.0f} "
                 "minutes; run the same command after that to go on"
             )
