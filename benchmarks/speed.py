@@ -116,7 +116,7 @@ def stacks() -> list[list[str]]:
 
     def stack() -> np.ndarray:  # from samples in memory, as the peer's is
         return np.tensordot(
-            [0.7, 0.2, 0.1], section.by_mode(section.moveout(earths, 0, 0), depth, None), 1
+            [0.7, 0.2, 0.1], section.by_mode(section.moveout(earths, 0, 0), depth), 1
         )
 
     ours, values = best(stack, 9)

@@ -4,6 +4,7 @@ The top and base of a slow layer make two pulses of opposite sign in each phase.
 autocorrelation of a window around them has a trough at their separation, wherever they lie.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from scipy.fft import ifft, irfft, next_fast_len, rfft, rfftfreq
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.classical.bands import PHASES, Band, Filtered, LayerOptions, band_pass
+from bayesrf.classical.bands import Filtered, LayerOptions, band_pass
 from bayesrf.classical.grid import across_ratios
 from bayesrf.classical.peaks import Peak, axis, entry, find_peak
 from bayesrf.data.gather import Gather
@@ -21,7 +22,9 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.rock import poisson_ratio
 from bayesrf.forward.differential import Layer, thickness_range
+from bayesrf.forward.phases import PHASES
 from bayesrf.likelihood.autocorrelation.separation import taper
+from bayesrf.signal.filters import Band
 from bayesrf.signal.phase_weighted import median_stack, read_at
 from bayesrf.signal.pulse import Pulse
 
@@ -109,7 +112,7 @@ def stack_layer(
     }
     notices = [
         *_frequency_bias(separations, layer, pulse, options),
-        *_doubts(peak, layer, found_thickness, found_vpvs, len(lobes)),
+        *_doubts(peak, layer.name, found_thickness, found_vpvs, len(lobes)),
     ]
     if "PpPs" in separations:
         width = half_width(pulse, options.multiple_band)
@@ -160,8 +163,7 @@ def resolved_separation(pulse: Pulse, band: Band | None) -> float:
 
 def _frequency_bias(
     separations: dict[str, dict[str, float]], layer: Layer, pulse: Pulse, options: LayerOptions
-) -> list[Notice]:
-    notices = []
+) -> Iterator[Notice]:
     for phase, found in separations.items():
         if found["measured"] >= found["resolved"]:
             continue
@@ -176,8 +178,7 @@ def _frequency_bias(
             f"too close for {cause}: under {found['resolved']:.2f} s a separation comes out too "
             f"long, which biases Vp/Vs {'upward' if phase == 'Ps' else 'downward'}. {remedy}."
         )
-        notices.append(Notice("frequency_bias", message))
-    return notices
+        yield Notice("frequency_bias", message)
 
 
 def _overlap(layer: Layer, delays: Array, margin: float) -> list[Notice]:
@@ -194,15 +195,14 @@ def _overlap(layer: Layer, delays: Array, margin: float) -> list[Notice]:
     return [Notice("phase_overlap", message)]
 
 
-def _doubts(peak: Peak, layer: Layer, thickness: Array, vpvs: Array, phases: int) -> list[Notice]:
-    notices = []
+def _doubts(peak: Peak, name: str, thickness: Array, vpvs: Array, phases: int) -> Iterator[Notice]:
     keys = zip(("vpvs", "thickness"), peak.on_edge(), strict=True)
-    if names := [f"{layer.name}.{key}" for key, on_edge in keys if on_edge]:
+    if names := [f"{name}.{key}" for key, on_edge in keys if on_edge]:
         message = (
             f"The autocorrelation stack's extreme lies on the edge of the grid in "
             f"{' and '.join(names)}, so it is a bound rather than an estimate."
         )
-        notices.append(Notice("layer_on_edge", message))
+        yield Notice("layer_on_edge", message)
     if phases < 2:
         reason = "only one phase has a window, so thickness and Vp/Vs trade off"
     elif not peak.stack.max() > 0:
@@ -210,6 +210,5 @@ def _doubts(peak: Peak, layer: Layer, thickness: Array, vpvs: Array, phases: int
     elif max(np.std(vpvs), np.std(thickness) / thickness[0]) > _UNSTABLE:
         reason = "the resamples of the events disagree"
     else:
-        return notices
-    message = f"The autocorrelation stack does not pin down {layer.name}: {reason}."
-    return [*notices, Notice("layer_unstable", message)]
+        return
+    yield Notice("layer_unstable", f"The autocorrelation stack does not pin down {name}: {reason}.")

@@ -1,31 +1,18 @@
 """The frequency bands and weights of the autocorrelation stack, and traces filtered to them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
 
-from bayesrf._errors import InputError, check_count, parse_numbers, parse_range
+from bayesrf._errors import InputError, Numbers, check_count, parse_numbers
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
+from bayesrf.signal.filters import Band
 
-PHASES = ("Ps", "PpPs", "PpSs")
 _WEIGHTS = "three numbers for Ps, PpPs and PpSs, none negative and at least two above 0"
 _LEAD = 5.0  # s before direct P, so that the filter sees the whole of its pulse
-
-
-class Band(NamedTuple):
-    """The corners (Hz) of a two-pole Butterworth band-pass that is run both ways."""
-
-    low: float
-    high: float
-
-    def gain(self, frequency: Array) -> Array:
-        """The response at `frequency` (Hz)."""
-        passed = frequency**4 / (frequency**4 + self.low**4) if self.low else 1.0
-        return passed / (1 + (frequency / self.high) ** 4)
 
 
 @dataclass(frozen=True)
@@ -39,19 +26,15 @@ class LayerOptions:
 
     @classmethod
     def parse(
-        cls,
-        ps_band: Sequence[float] | str,
-        multiple_band: Sequence[float] | str,
-        weights: Sequence[float] | str,
-        bootstrap: int,
+        cls, ps_band: Numbers, multiple_band: Numbers, weights: Numbers, bootstrap: int
     ) -> "LayerOptions":
         """The options as a user gives them, checked."""
         shares = parse_numbers("weights", weights, 3, _WEIGHTS)
         if min(shares) < 0 or np.count_nonzero(shares) < 2:
             raise InputError(f"`weights={weights}`: give {_WEIGHTS}")
         return cls(
-            _band("ps_band", ps_band),
-            _band("multiple_band", multiple_band),
+            Band.parse("ps_band", ps_band),
+            Band.parse("multiple_band", multiple_band),
             tuple(share / sum(shares) for share in shares),
             check_count("bootstrap", bootstrap, 0, 2000),
         )
@@ -84,10 +67,3 @@ def band_pass(gather: Gather, band: Band, latest: float, component: int = 0) -> 
     gain[0] /= 2
     traces = ifft(rfft(gather.sample(lags, component), size) * gain, size)[:, lead : len(lags)]
     return Filtered(np.where(lags[lead:] < gather.ends[:, component, None], traces, np.nan), step)
-
-
-def _band(name: str, given: Sequence[float] | str) -> Band:
-    band = Band(*parse_range(name, given, 0, 20, "Hz"))
-    if band.high < 0.1:
-        raise InputError(f"`{name}={given}`: give an upper corner from 0.1 to 20 Hz")
-    return band

@@ -8,14 +8,10 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.classical import errors
-from bayesrf.classical.dip import STEPS, search_angles
-from bayesrf.classical.grid import DEPTH_STEP, MAX_NODES, VPVS_STEP, Grid, with_ratios
-from bayesrf.classical.migration import MODES, PHASES, Section
+from bayesrf.classical.grid import MAX_NODES, Grid, Target, window, with_ratios
+from bayesrf.classical.migration import MODES, Section
 from bayesrf.classical.options import Options
-from bayesrf.classical.stage import Stage, entry, search
-from bayesrf.classical.thickness import measure_layer
-from bayesrf.classical.windows import limits_of
+from bayesrf.classical.stage import CONFIDENCE, Stage, ends, entry, search
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.basin import basin_pulse
@@ -23,7 +19,11 @@ from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import ANGLES, key_of, property_of
+from bayesrf.forward.phases import PHASES
+from bayesrf.signal.phase_weighted import resamples
 
+DEPTH_STEP, VPVS_STEP = 0.1, 0.01
+_ANGLE_STEPS = {"dip": 4.0, "dip_direction": 15.0}  # degrees, of the first pass
 _HIDDEN = 0.3  # s: the latest Ps of sediment that makes no pulse of its own
 
 
@@ -53,7 +53,9 @@ def estimate(
     taken from `dips` if given, and searched otherwise. Each depth, thickness or two-way time in
     `limits` confines its stage to its value ± its error.
     """
-    found = _Search(gather, with_ratios(model), latest, options, rng, dips, limits).run()
+    counts = resamples(rng, len(gather), options.bootstrap)[1:]
+    grid = Grid(with_ratios(model), dips or {}, limits)
+    found = _Search(gather, grid, latest, options, counts).run()
     for layer in model.layers[:-1]:
         if (name := model.velocity_names(layer)[1]) != (ratio := f"{layer}.vpvs"):
             speed = found.earth[name].item()
@@ -68,41 +70,29 @@ def estimate(
 def _as_velocity(ratio: dict[str, Any], key: str, speed: float) -> dict[str, Any]:
     """The entry of a Vp/Vs as one of ``vp`` or ``vs``, whose best is `speed`, at the other's."""
     best, power = ratio["best"], 1 if key == "vp" else -1
-    ends = [round(speed * (end / best) ** power, 6) for end in ratio["t_test"] or ()]
+    span = [round(speed * (end / best) ** power, 6) for end in ratio["t_test"] or ()]
     sds = {n: ratio[n] and ratio[n] * speed / best for n in ("curvature_sd", "bootstrap_sd")}
-    return entry(speed, sorted(ends) or None) | sds
+    return entry(speed, sorted(span) or None) | sds
 
 
 class _Search:
     def __init__(
-        self,
-        gather: Gather,
-        model: Model,
-        latest: float,
-        options: Options,
-        rng: np.random.Generator,
-        dips: Mapping[str, float] | None,
-        limits: Sequence[Constraint],
+        self, gather: Gather, grid: Grid, latest: float, options: Options, counts: Array
     ) -> None:
-        self.limits = limits
-        self.model, self.options, self.result = model, options, Estimate()
-        self.grid = Grid(model, dips or {})
-        self.open_angles = {name for name in model.free if key_of(name) in ANGLES} - set(dips or {})
+        self.grid, self.counts, self.result = grid, counts, Estimate()
+        self.model = model = grid.model
+        self.open_angles = {name for name in model.free if key_of(name) in ANGLES} - set(grid.dips)
         polarity = np.where(np.diff(self.grid.earths().vs[0]) < 0, -1.0, 1.0)
-        self.both = Section(gather, latest, not model.is_axisymmetric, polarity)
+        low_pass = options.depth_filter or 0
+        self.both = Section(gather, latest, not model.is_axisymmetric, polarity, low_pass)
         self.radial = self.both.radial()
         self.layered = model.is_flat and len(model.interfaces) > 1
         if self.layered:
             self.radial.remove_direct_p(gather)
         self.earliest_ps = 0.0 if self.layered else self.radial.direct_p_end()  # s
         self.latest_ps = np.full(len(model.interfaces), np.inf)  # s
-        count = len(gather)
-        resamples = options.bootstrap if count > 1 else 0
-        self.counts = rng.multinomial(count, np.full(count, 1 / count), resamples).astype(
-            np.float32
-        )
         self.weights = options.phase_weights(model.is_flat)
-        sediments = model.sediment_layers if self.layered and not self._hangs_from_next(0) else 0
+        sediments = model.sediment_layers if self.layered and grid.place(0) else 0
         self.rings = bool(sediments) and _on_basin(gather)
         if sediments and not self.rings:
             # Otherwise the highest wiggle of the early coda would be taken for its base.
@@ -117,33 +107,28 @@ class _Search:
         self.result.settings = {
             "weights": self.weights or "scatter",
             "depth_filter": options.depth_filter,
-            "bootstrap": resamples,
-            "confidence": errors.CONFIDENCE,
-            "dip_from": "search" if self.open_angles else "posterior" if dips else "model",
+            "bootstrap": len(counts),
+            "confidence": CONFIDENCE,
+            "dip_from": "search" if self.open_angles else "posterior" if grid.dips else "model",
             "stages": {},
         }
 
     def run(self) -> Estimate:
-        model = self.model
-        last = len(model.interfaces) - 1
-        first = 0
+        model, first, last = self.model, 0, len(self.model.interfaces) - 1
         if self.rings:
             # A basin's phases are the largest, and hide all others until they are taken out.
             self._run_stage(0)
             earth, first = self.grid.earths(), 1
-            moveout = self.radial.moveout(earth, 0, 0).take(0)
-            self.radial.remove_ringing(
-                moveout.intercept[2] + moveout.slope[2] * earth.thickness[0, 0]
-            )
-        if self.layered and first < last and not self._hangs_from_next(last - 1):
+            intercept, slope, _ = self.radial.moveout(earth, 0, 0).take(0)
+            self.radial.remove_ringing(intercept[2] + slope[2] * earth.thickness[0, 0])
+        if self.layered and first < last and self.grid.place(last - 1):
             # The Moho first, as in Janiszewski et al. (2013), or a shallower stage would take it.
             self._run_stage(last, record=False)
             moho = self.grid.earths()
             delay = self.radial.moveout(moho, last, last).ps_delay(moho.thickness.sum(axis=1))
             self.latest_ps[:-1] = np.minimum(self.latest_ps[:-1], 0.8 * delay.item())
         for i in range(first, last + 1):
-            if not self._hangs_from_next(i):
-                self._run_stage(i)
+            self._run_stage(i)
         stated = {name: prior.low for name, prior in model.priors.items()} | self.grid.values
         self.result.settings["held"] = {
             name: float(value)
@@ -153,118 +138,102 @@ class _Search:
         self.result.earth = self.grid.earths()
         return self.result
 
-    def _hangs_from_next(self, i: int) -> bool:
-        """Whether interface i is the top of a layer that is placed by its thickness and base."""
-        model = self.model
-        own = {f"{model.interfaces[i]}.depth", f"{model.layers[i]}.thickness"}
-        return not own & set(model.geometry)
-
     def _run_stage(self, i: int, record: bool = True) -> None:
-        model = self.model
-        layer = i
-        while layer > 0 and self._hangs_from_next(layer - 1):
-            layer -= 1
-        place = f"{model.interfaces[i]}.depth"
-        if place not in model.geometry:
-            place = f"{model.layers[i]}.thickness"
-        ratio, thin = f"{model.layers[layer]}.vpvs", f"{model.layers[i]}.thickness"
-        section = self.both if model.may_dip(model.interfaces[i]) else self.radial
-        has_layer = layer < i and thin in model.free
-        on_depth, on_layer = limits_of(self.limits, i, has_layer)
-        if has_layer:  # until it is measured, it must not bar shallow depths
-            self.grid.values[thin] = float(model.priors[thin].quantile(np.array(0.25)))
-        self._search_angles(section, i, layer, place, ratio, on_depth)
+        if not (target := self.grid.target(i)):
+            return
+        _, layer, place, ratio, thin, on_depth, _ = target
+        interface = self.model.interfaces[i]
+        section = self.both if self.model.may_dip(interface) else self.radial
+        weights = None if self.weights is None else np.resize(self.weights, section.modes)
+        if thin:  # until it is measured, it must not bar shallow depths
+            self.grid.values[thin] = float(self.model.priors[thin].quantile(np.array(0.25)))
+        self._search_angles(section, target, np.ones(section.modes) if weights is None else weights)
         # The moveout needs the thickness that only the stack can give, so stack again with it.
-        for counts in [self.counts[:0]] * (2 * has_layer) + [self.counts[: None if record else 0]]:
+        for counts in [self.counts[:0]] * 2 * bool(thin) + [self.counts[: None if record else 0]]:
             vpvs = self.grid.axis(ratio, VPVS_STEP)
-            depth, above, allowed = self.grid.depths(i, layer, place, DEPTH_STEP, on_depth)
+            depth, above, allowed = self.grid.depths(target, DEPTH_STEP)
             if len(vpvs) * len(depth) > MAX_NODES:
                 raise InputError(f"{place} and {ratio} span too large a grid; narrow their priors")
             moveout = section.moveout(self.grid.earths({ratio: vpvs}), i, layer)
             allowed = allowed & self._plausible(moveout.ps_delay(depth), i, allowed)
-            weights = self._mode_weights(section)
-            stage = search(
-                section, moveout, vpvs, depth, allowed, weights, self.options.depth_filter, counts
-            )
+            stage = search(section, moveout, vpvs, depth, allowed, weights, counts)
             self.grid.values |= {ratio: vpvs[stage.peak[0]], place: depth[stage.peak[1]] - above}
-            if has_layer:
-                self.result.parameters[thin], tried = measure_layer(
-                    self.grid, section, stage, i, layer, counts, self.options.depth_filter, on_layer
-                )
-                if on_layer:
-                    self._record_window(thin, tried)
+            if thin:
+                self._measure_layer(thin, section, target, stage, counts)
         if record:
-            self._record(stage, model.interfaces[i], place, ratio, above)
+            self._record(stage, interface, place, ratio, above)
             if on_depth:
-                self._record_window(f"{model.interfaces[i]}.depth", depth[allowed.any(axis=0)])
+                self._record_window(f"{interface}.depth", depth[allowed.any(axis=0)])
+
+    def _measure_layer(
+        self, name: str, section: Section, target: Target, base: Stage, counts: Array
+    ) -> None:
+        """The thickness `name` above the `base`, from the peak of opposite sign at the layer's top.
+
+        The stack is migrated for the top itself, so the layer's own velocities are allowed for.
+        """
+        earth, trials = self.grid.earths(), self.grid.axis(name, DEPTH_STEP)
+        room = earth.thickness[0, target.layer] + earth.thickness[0, target.interface]
+        trials = trials[: max(int((trials < room).sum()), 2)]
+        moveout = section.moveout(earth, target.interface - 1, target.layer).take(0)
+        traces = section.migrate(moveout, base.depth[base.peak[1]] - trials[::-1])[..., ::-1]
+        traces = np.tensordot(base.weights, traces, 1)
+        if target.on_thin:
+            earths = self.grid.earths({name: trials})
+            kept = window(target.on_thin, earths, np.ones(len(trials), bool))
+            trials, traces = trials[kept], traces[:, kept]
+            self._record_window(name, trials)
+        profile, resampled = traces.mean(axis=0), trials[(counts @ traces).argmax(axis=1)]
+        self.grid.values[name] = trials[profile.argmax()]
+        self.result.parameters[name] = base.with_profile(trials, profile, resampled).estimate(1)
 
     def _plausible(self, ps_delay: Array, i: int, allowed: Array) -> Array:
         """The nodes whose Ps is neither direct P nor the Moho's; all, if that leaves none."""
         clear = (ps_delay >= self.earliest_ps) & (ps_delay < self.latest_ps[i])
         return clear if (allowed & clear).any() else np.ones_like(clear)
 
-    def _mode_weights(self, section: Section) -> Array | None:
-        if self.weights is None:
-            return None
-        return np.array([*self.weights, *self.weights][: section.modes], dtype=float)
-
-    def _search_angles(
-        self,
-        section: Section,
-        i: int,
-        layer: int,
-        place: str,
-        ratio: str,
-        limits: Sequence[Constraint],
-    ) -> None:
-        sources = {self.model.source(self.model.interfaces[i], a): s for a, s in STEPS.items()}
+    def _search_angles(self, section: Section, target: Target, weights: Array) -> None:
+        i, layer, _, ratio = target[:4]
+        interface = self.model.interfaces[i]
+        sources = {self.model.source(interface, key): step for key, step in _ANGLE_STEPS.items()}
         steps = {name: step for name, step in sources.items() if name and name in self.open_angles}
         if not steps:
             return
         self.open_angles -= set(steps)
-        weights = self._mode_weights(section)
-        weights = np.ones(section.modes) if weights is None else weights
-        depth, _, allowed = self.grid.depths(i, layer, place, 0.5, limits, least=4)
+        depth, _, allowed = self.grid.depths(target, 0.5, least=4)
         depth, vpvs = depth[allowed], self.grid.axis(ratio, 0.03)
         rows = np.roll(vpvs, len(vpvs) // 2)  # the middle one lends its signs to all
 
         def height() -> float:
             moveout = section.moveout(self.grid.earths({ratio: rows}), i, layer, signs=False)
-            return section.highest(moveout, depth, weights, self.options.depth_filter)
+            return float(np.tensordot(weights, section.by_mode(moveout, depth), 1).max())
 
-        search_angles(self.grid, steps, height)
+        self.grid.maximise(steps, height)
         for name in steps:
             value, period = self.grid.values[name], property_of(name).period
             self.result.parameters[name] = entry(value % period if period else value)
 
     def _record_window(self, name: str, nodes: Array) -> None:
-        ends = [round(float(nodes[n]), 6) for n in (0, -1)]
-        self.result.settings.setdefault("windows", {})[name] = ends
+        self.result.settings.setdefault("windows", {})[name] = ends(nodes)
 
     def _record(self, stage: Stage, interface: str, place: str, ratio: str, above: float) -> None:
         result, depth = self.result, f"{interface}.depth"
-        searched = [
-            (axis, name)
-            for axis, name in ((1, depth), (0, ratio))
-            if stage.modes.shape[axis + 1] > 1
-        ]
+        axes = (1, depth, stage.depth), (0, ratio, stage.vpvs)
+        searched = [(axis, name) for axis, name, nodes in axes if len(nodes) > 1]
         result.parameters |= {name: stage.estimate(axis) for axis, name in searched}
         if place != depth and depth in result.parameters:
             found = result.parameters[depth]
             span = found["t_test"] and [round(value - above, 6) for value in found["t_test"]]
-            result.parameters[place] = found | {
-                "best": round(found["best"] - above, 6),
-                "t_test": span,
-            }
+            best = round(found["best"] - above, 6)
+            result.parameters[place] = found | {"best": best, "t_test": span}
         result.stages[depth, ratio] = stage
         result.settings["stages"][interface] = {
             "weights": dict(zip(MODES, map(float, stage.weights), strict=False)),
-            depth: [round(float(stage.depth[n]), 6) for n in (0, -1)],
-            ratio: [round(float(stage.vpvs[n]), 6) for n in (0, -1)],
+            depth: ends(stage.depth),
+            ratio: ends(stage.vpvs),
             "rival_regions": (rivals := stage.region()[1]),
         }
-        on_edge = [name for axis, name in searched if stage.on_edge(axis)]
-        if on_edge:
+        if on_edge := [name for axis, name in searched if np.isnan(stage.bend(axis))]:
             message = (
                 f"The classical maximum lies on the edge of the grid in {' and '.join(on_edge)}, "
                 "so it is a bound rather than an estimate. Widen the prior, which sets the grid."

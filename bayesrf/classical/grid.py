@@ -1,19 +1,18 @@
 """The nodes of the grid search, and the values at which everything else is held."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.classical.peaks import axis
-from bayesrf.classical.windows import window
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import Prior
 from bayesrf.earth.properties import PROPERTIES, key_of
 
-DEPTH_STEP, VPVS_STEP = 0.1, 0.01
 MAX_NODES = 2_000_000
 _LEAST_VPVS = 1.05
 
@@ -49,12 +48,58 @@ def across_ratios(model: Model, earth: Earth, number: int, step: float) -> tuple
     return ratios, earths
 
 
-class Grid:
-    """`values` holds each free parameter: at the centre of its prior, until a stage finds it."""
+class Target(NamedTuple):
+    """What one stage searches.
 
-    def __init__(self, model: Model, given: Mapping[str, float]) -> None:
-        self.model = model
-        self.values = dict(zip(model.free, model.centre(), strict=True)) | dict(given)
+    Attributes
+    ----------
+    interface, layer
+        The interface, and the layer above it that thickens as it deepens, each from 0.
+    place, ratio
+        The parameter that places the interface, and the Vp/Vs of that layer.
+    thin
+        The thickness of a layer that hangs from the interface, if that is free.
+    on_depth, on_thin
+        The constraints that confine the interface's depth, and that thickness.
+    """
+
+    interface: int
+    layer: int
+    place: str
+    ratio: str
+    thin: str | None
+    on_depth: list[Constraint]
+    on_thin: list[Constraint]
+
+
+class Grid:
+    """`values` holds each free parameter: at the centre of its prior, until a stage finds it.
+
+    `dips` are values that are not to be searched, and `limits` confine the depths.
+    """
+
+    def __init__(
+        self, model: Model, dips: Mapping[str, float], limits: Sequence[Constraint] = ()
+    ) -> None:
+        self.model, self.dips, self.limits = model, dips, limits
+        self.values = dict(zip(model.free, model.centre(), strict=True)) | dict(dips)
+
+    def place(self, i: int) -> str | None:
+        """What places interface i; None if it is the top of a layer that hangs from its base."""
+        own = f"{self.model.interfaces[i]}.depth", f"{self.model.layers[i]}.thickness"
+        return next((name for name in own if name in self.model.geometry), None)
+
+    def target(self, i: int) -> Target | None:
+        """The stage of interface i, if it has a `place`."""
+        if not (place := self.place(i)):
+            return None
+        layer = max((above + 1 for above in range(i) if self.place(above)), default=0)
+        ratio, name = f"{self.model.layers[layer]}.vpvs", f"{self.model.layers[i]}.thickness"
+        thin = name if layer < i and name in self.model.free else None
+        on_top = [c for c in self.limits if c.index == (i if c.quantity == "thickness" else i - 1)]
+        on_thin = on_top if thin else []
+        on_depth = [c for c in self.limits if c.index == i and c not in on_thin]
+        return Target(i, layer, place, ratio, thin, on_depth, on_thin)
 
     def earths(self, trials: Mapping[str, Array] | None = None) -> Earth:
         """A batch with one Earth for each of the `trials`, or else just the present one."""
@@ -65,21 +110,39 @@ class Grid:
         """Multiples of `step` within the prior, or the one value of a fixed parameter."""
         return axis(*self.model.priors[name].extent(), step, least=4, most=MAX_NODES)
 
-    def depths(
-        self,
-        i: int,
-        layer: int,
-        place: str,
-        step: float,
-        limits: Sequence[Constraint],
-        least: int = 1,
-    ) -> tuple[Array, float, Array]:
-        """Depths of interface i, what is added to `place` to get them, and which are possible."""
+    def depths(self, target: Target, step: float, least: int = 1) -> tuple[Array, float, Array]:
+        """Its depths, what is added to its place to get them, and which of them are possible."""
+        i, layer, place = target[:3]
         thickness = self.earths().thickness[0]
         above = float(thickness[:i].sum()) if place.endswith(".thickness") else 0.0
         depth = self.axis(place, step) + above
         allowed = depth > thickness[: i + 1].sum() - thickness[layer]
         allowed = allowed if allowed.any() else depth == depth[-1]
-        if limits:
-            allowed = window(limits, self.earths({place: depth - above}), allowed, least)
+        if target.on_depth:
+            allowed = window(target.on_depth, self.earths({place: depth - above}), allowed, least)
         return depth, above, allowed
+
+    def maximise(self, steps: Mapping[str, float], height: Callable[[], float]) -> None:
+        """Leave in `values` the angles at which `height` is greatest: coarsely, then finely."""
+        axes = {name: self.axis(name, step) for name, step in steps.items()}
+        for shrink in (4, 8, 0):
+            nodes = np.array(np.meshgrid(*axes.values())).reshape(len(axes), -1).T
+            heights = []
+            for node in nodes:
+                self.values |= dict(zip(axes, node, strict=True))
+                heights.append(height())
+            self.values |= dict(zip(axes, nodes[np.argmax(heights)], strict=True))
+            for name in axes if shrink else ():
+                own = self.model.priors[name]
+                near = self.values[name] + steps[name] / shrink * np.arange(-3, 4)
+                axes[name] = near if own.is_circular else np.unique(near.clip(own.low, own.high))
+
+
+def window(limits: Sequence[Constraint], earths: Earth, allowed: Array, least: int = 1) -> Array:
+    """Which `allowed` Earths of a batch lie within each limit (Janiszewski et al. 2013).
+
+    If fewer than `least` do, as when the window falls between two nodes, the nearest are taken.
+    """
+    misfit = np.max([abs(c.predict(earths) - c.value) / c.error for c in limits], axis=0)
+    misfit = np.nan_to_num(misfit, nan=np.inf)
+    return allowed & (misfit <= max(1 + 1e-6, np.sort(misfit[allowed])[:least][-1]))

@@ -1,19 +1,17 @@
 """The top and base of a layer, each from a median phase-weighted stack (Audet et al. 2009)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bayesrf._types import Array
-from bayesrf.classical.bands import PHASES, Filtered
+from bayesrf.classical.bands import Filtered
 from bayesrf.classical.grid import across_ratios
 from bayesrf.classical.peaks import axis, entry, find_peak
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.forward.differential import Layer, thickness_range
-from bayesrf.forward.phases import Phase
-from bayesrf.forward.rays import travel_times
+from bayesrf.forward.differential import Layer, thickness_range, times_and_slopes
+from bayesrf.forward.phases import PHASES, Phase
 from bayesrf.signal.phase_weighted import median_stack, read_at
 
 _DEPTH_STEP, _VPVS_STEP = 0.2, 0.02
@@ -37,7 +35,6 @@ def stack_interfaces(
     """
     above = layer.number - 1
     ratios, earths = across_ratios(model, earth, above, _VPVS_STEP)
-    deeper = replace(earths, thickness=earths.thickness + np.eye(len(earth.thickness))[above])
 
     def search(side: int, low: float, high: float) -> tuple[Array, Array, Array]:
         count = layer.number + side  # of the layers above the interface
@@ -45,8 +42,7 @@ def stack_interfaces(
         least = start - cover + _DEPTH_STEP
         shifts = axis(max(low, least), max(high, least), _DEPTH_STEP) - start
         phases = tuple(Phase(count, name) for name in PHASES)
-        times, later = (travel_times(e, *rays, phases) for e in (earths, deeper))
-        slope = later - times  # exact: between planes, times are linear in depth
+        times, slope = times_and_slopes(earths, rays, phases, above)
 
         def row(n: int) -> Array:
             lags = times[n, :, None] + slope[n, :, None] * shifts[:, None]

@@ -1,7 +1,6 @@
 """Traces converted from time to depth, phase by phase (Rossi et al. 2006, section 3.3)."""
 
 import copy
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +10,10 @@ from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.earth.layers import Earth
-from bayesrf.forward.phases import Phase
-from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
+from bayesrf.forward.differential import times_and_slopes
+from bayesrf.forward.phases import PHASES, Phase
+from bayesrf.forward.rays import deconvolved_amplitudes
 
-PHASES = ("Ps", "PpPs", "PpSs")
 #: What is stacked: a phase on a component. Flat layers have only the first three. The sign of
 #: PpSs on the transverse changes with Vp/Vs, so Rossi et al. leave it out.
 MODES = ("Ps", "PpPs", "PpSs", "Ps T", "PpPs T")
@@ -35,9 +34,8 @@ class Moveout(NamedTuple):
 
     def ps_delay(self, depths: Array) -> Array:
         """The mean time of Ps (s), with axes (Earth, depth)."""
-        return self.intercept[:, 0].mean(axis=1)[:, None] + np.outer(
-            self.slope[:, 0].mean(axis=1), depths
-        )
+        intercept, slope = self.intercept[:, 0].mean(axis=1), self.slope[:, 0].mean(axis=1)
+        return intercept[:, None] + np.outer(slope, depths)
 
     def take(self, which: int) -> "Moveout":
         """The moveout of one Earth of a batch."""
@@ -48,10 +46,13 @@ class Section:
     """A station's traces on one lag axis, up to `latest` (s).
 
     `polarity` is 1 for each interface where Vs is expected to rise with depth, and -1 otherwise.
+    `low_pass` is the width K (cycles/km) of the filter exp(-k²/2K²) along depth, or 0 for none.
     """
 
-    def __init__(self, gather: Gather, latest: float, transverse: bool, polarity: Array) -> None:
-        self._polarity = polarity
+    def __init__(
+        self, gather: Gather, latest: float, transverse: bool, polarity: Array, low_pass: float = 0
+    ) -> None:
+        self._polarity, self._low_pass = polarity, low_pass
         self.rays = gather.slowness, gather.back_azimuth
         self.step = float(np.clip(min(e.radial.delta for e in gather.events), 0.025, 0.05))
         lags = np.arange(0, min(latest, gather.ends.max()) + 2 * self.step, self.step)
@@ -109,22 +110,15 @@ class Section:
         """
         phases = tuple(Phase(interface + 1, name) for name in PHASES)
         which, component = _PHASE[: self.modes], _COMPONENT[: self.modes]
-        deeper = replace(
-            earths, thickness=earths.thickness + np.eye(earths.thickness.shape[1])[layer]
-        )
-        time, later = (travel_times(e, *self.rays, phases)[:, which] for e in (earths, deeper))
-        slope = later - time  # exact: between planes, times are linear in depth
+        time, slope = (own[:, which] for own in times_and_slopes(earths, self.rays, phases, layer))
         depth = earths.thickness[:, : interface + 1].sum(axis=1)[:, None, None]
         # Over flat layers a sign hardly ever changes with Vp/Vs, which a few Earths can show.
         few = np.linspace(0, (len(earths.vp) - 1) * signs, 1 + 4 * signs).astype(int)
         sign = self._signs(earths.take(few), interface, phases)
         if signs and not (earths.is_flat and (sign == sign[0]).all()):
             sign = self._signs(earths, interface, phases)
-        sign = (
-            sign[: None if len(sign) == len(slope) else 1]
-            * self._present[component]
-            * np.isfinite(slope)
-        )
+        sign = sign if len(sign) == len(slope) else sign[:1]
+        sign = sign * self._present[component] * np.isfinite(slope)
         return Moveout(np.nan_to_num(time - slope * depth), np.nan_to_num(slope), sign)
 
     def _signs(self, earths: Earth, interface: int, phases: tuple[Phase, ...]) -> Array:
@@ -133,45 +127,25 @@ class Section:
         sizes = sizes[:, _PHASE[: self.modes], _COMPONENT[: self.modes]]
         return np.sign(sizes) * (abs(sizes) > 1e-9)
 
-    def migrate(self, moveout: Moveout, depths: Array, depth_filter: float | None = None) -> Array:
-        """Sign-corrected amplitudes (mode, event, depth) at evenly spaced `depths` (km).
-
-        `depth_filter` is the width K (cycles/km) of the low-pass exp(-k²/2K²) along depth.
-        """
+    def migrate(self, moveout: Moveout, depths: Array) -> Array:
+        """Sign-corrected amplitudes (mode, event, depth) at evenly spaced `depths` (km)."""
         rows = np.arange(self.modes * len(self)).reshape(self.modes, -1)
-        summed = self._summed(moveout, rows, 1.0, depths, depth_filter)
-        return summed.reshape(self.modes, len(self), -1)
+        return self._summed(moveout, rows, 1.0, depths).reshape(self.modes, len(self), -1)
 
-    def by_mode(self, moveouts: Moveout, depths: Array, depth_filter: float | None) -> Array:
+    def by_mode(self, moveouts: Moveout, depths: Array) -> Array:
         """The mean of `migrate` over the events, for a batch of moveouts: (mode, Earth, depth)."""
         count = len(moveouts.sign)
         rows = np.arange(count)[:, None, None] + count * np.arange(self.modes)[:, None]
-        summed = self._summed(moveouts, rows, 1 / len(self), depths, depth_filter)
-        return summed.reshape(self.modes, count, -1)
+        return self._summed(moveouts, rows, 1 / len(self), depths).reshape(self.modes, count, -1)
 
-    def by_event(
-        self, moveout: Moveout, weights: Array, depths: Array, depth_filter: float | None
-    ) -> Array:
+    def by_event(self, moveout: Moveout, weights: Array, depths: Array) -> Array:
         """The sum of `migrate` over the modes, with those `weights`: (event, depth)."""
-        return self._summed(moveout, np.arange(len(self)), weights[:, None], depths, depth_filter)
+        return self._summed(moveout, np.arange(len(self)), weights[:, None], depths)
 
-    def highest(
-        self, moveouts: Moveout, depths: Array, weights: Array, depth_filter: float | None
-    ) -> float:
-        """The maximum of the weighted stack over a batch of moveouts and over `depths`."""
-        return float(np.tensordot(weights, self.by_mode(moveouts, depths, depth_filter), 1).max())
-
-    def _summed(
-        self,
-        moveout: Moveout,
-        rows: Array,
-        factor: Array | float,
-        depths: Array,
-        width: float | None,
-    ) -> Array:
+    def _summed(self, moveout: Moveout, rows: Array, factor: Array | float, depths: Array) -> Array:
         """Each migrated trace times its `factor`, added to its one of `rows`."""
         step = float(depths[1] - depths[0]) if len(depths) > 1 else 0.1
-        spread = 1 / (2 * np.pi * width * step) if width else 0.0
+        spread = 1 / (2 * np.pi * self._low_pass * step) if self._low_pass else 0.0
         pad = int(np.ceil(4 * spread))
         out = np.zeros((rows.max() + 1, len(depths) + 2 * pad), dtype=np.float32)
         start = (moveout.intercept + moveout.slope * (depths[0] - pad * step)) / self.step
@@ -187,13 +161,10 @@ class Section:
 
 def _with_step(earths: Earth, interface: int, polarity: float) -> Earth:
     """Only for signs: they must not flip when the trial Vs above passes the assumed one below."""
-    vp, vs, density = earths.vp.copy(), earths.vs.copy(), earths.density.copy()
-    bound = np.maximum if polarity > 0 else np.minimum
-    for values in (vp, vs, density):
-        values[:, interface + 1] = bound(
-            values[:, interface + 1], 1.05**polarity * values[:, interface]
-        )
-    return replace(earths, vp=vp, vs=vs, density=density)
+    stepped, bound = earths.map(np.copy), np.maximum if polarity > 0 else np.minimum
+    for values in (stepped.vp.T, stepped.vs.T, stepped.density.T):
+        values[interface + 1] = bound(values[interface + 1], 1.05**polarity * values[interface])
+    return stepped
 
 
 @kernel
@@ -217,11 +188,8 @@ def _migrate(
             for j in range(len(trace) - 1 if k == 0 or component[k] != component[k - 1] else 0):
                 halves[2 * j], halves[2 * j + 1] = trace[j], trace[j + 1] - trace[j]
             for earth in range(start.shape[0]):
-                size, zero, pace = (
-                    np.float32(factor[earth, k, i]),
-                    start[earth, k, i],
-                    rate[earth, k, i],
-                )
+                zero, pace = start[earth, k, i], rate[earth, k, i]
+                size = np.float32(factor[earth, k, i])
                 if size == 0:
                     continue
                 # The depths that lie within the trace, so that the loop needs no test.

@@ -1,9 +1,8 @@
 """The user's choices for the grid search."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bayesrf._errors import InputError, check_count, check_number, parse_numbers
+from bayesrf._errors import InputError, Numbers, check_count, check_number, parse_numbers
 
 ZHU_KANAMORI = (0.7, 0.2, 0.1)
 _WEIGHTS = (
@@ -16,7 +15,7 @@ _WEIGHTS = (
 class Options:
     """The arguments of `bayesrf.grid_search` that say how to stack, checked."""
 
-    weights: Sequence[float] | str | None = None
+    weights: Numbers | None = None
     depth_filter: float | None = None
     bootstrap: int = 200
 

@@ -61,3 +61,15 @@ def entry(values: Array) -> dict[str, Any]:
     """The value for the data, and the sd of those for the resamples that follow it."""
     spread = round(float(np.std(values[1:], ddof=1)), 6) if len(values) > 2 else None
     return {"best": round(float(values[0]), 6), "bootstrap_sd": spread}
+
+
+def summits(rows: Array) -> tuple[Array, Array]:
+    """The index of each row's highest local maximum, and how far on a parabola puts its top.
+
+    That shift is NaN for a row that has no maximum inside it.
+    """
+    before, own, after = rows[:, :-2], rows[:, 1:-1], rows[:, 2:]
+    heights = np.where((own > before) & (own >= after), own, -np.inf)
+    at = np.arange(len(rows)), heights.argmax(axis=1)
+    bend = np.where(np.isfinite(heights[at]), 2 * own[at] - before[at] - after[at], np.nan)
+    return at[1] + 1, (after[at] - before[at]) / (2 * bend)

@@ -8,6 +8,7 @@ from scipy.fft import next_fast_len
 from scipy.signal import hilbert
 
 from bayesrf._types import Array
+from bayesrf.classical.peaks import summits
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Pick
 from bayesrf.data.traces import Rejection
@@ -16,6 +17,7 @@ from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
 from bayesrf.signal.pulse import Pulse
 
+_STEP = 0.125  # between samples, times the Gaussian a
 _SEARCH = 0.6  # reaches of the pulse on either side of the predicted time
 _LEAST_PEAK = 2.0  # over the noise: of a trace's peak, and of the stack's
 _LEAST_EXPECTED = 1.0  # of the peak that the stack promises; under it, a high peak is noise
@@ -23,15 +25,6 @@ _MOST_PULL = 0.07  # reaches by which neighbouring arrivals may move a peak
 _LEAST_SIGMA = 0.01  # reaches
 _LONE = 3  # picks of a phase, under which they may be the noise that the fit settled on
 _FEW = 5  # traces, under which their stack is too noisy to be taken off each
-
-
-class _Aligned(NamedTuple):
-    """Traces about one phase, turned so that it is a positive pulse. Axes are (event, offset)."""
-
-    samples: Array
-    start: Array  # the time of each first sample, s
-    inside: Array  # where the trace has data
-    quiet: Array  # the weight of each sample in a measure of the noise
 
 
 class _Signal(NamedTuple):
@@ -61,7 +54,7 @@ def pick_phases(
     rays = gather.slowness, gather.back_azimuth
     times = travel_times(earth, *rays, phases)
     amplitudes = deconvolved_amplitudes(earth, *rays, phases, gather.frame) * (gather.ends > 0)
-    step = 0.125 / pulse.gauss
+    step = _STEP / pulse.gauss
     lags = np.arange(0, min(gather.ends.max(), 1.7 * np.nanmax(times, initial=0) + 6) + step, step)
     traces = [_analytic(gather.sample(lags, c)) for c in range(1 if earth.is_axisymmetric else 2)]
     picks, skipped = [], []
@@ -83,9 +76,8 @@ def pick_phases(
         shared = np.nan
         if usable.any():
             loud = np.where(np.linalg.norm(amplitudes, axis=-1) > 0.3 * size, times, np.nan)
-            aligned = _align(traces, turn, times[k], loud, ends, step, pulse.reach)
-            signal = _measure(aligned, size * usable, step, pulse)
-            time, height = _summits(aligned, step, pulse.reach)
+            aligned = _Aligned(traces, turn, times[k], loud, ends, pulse)
+            signal, (time, height) = aligned.measure(size * usable), aligned.peaks()
             # A peak's own height flatters it, since it was chosen for being high.
             likely = np.sqrt(np.maximum(height * signal.expected, 1e-300))
             sigma = np.hypot(signal.slope_noise / (likely * signal.sharpness), pull)
@@ -125,77 +117,70 @@ def _interference(others: Array, apart: Array, pulse: Pulse) -> tuple[Array, Arr
     return pull, stronger.any(axis=0) | (abs(pull) > _MOST_PULL * pulse.reach)
 
 
-def _align(
-    traces: list[Array],
-    turn: Array,
-    time: Array,
-    loud: Array,
-    ends: Array,
-    step: float,
-    reach: float,
-) -> _Aligned:
-    """Cut each trace about its `time`. Noise is not measured near the arrivals at times `loud`."""
-    spread = max(1.5 + 0.2 * float(np.nanmedian(time)), 2 * reach)  # the coda fades with lag
-    offsets = np.arange(-round(2.5 * spread / step), round(2.5 * spread / step) + 1)
-    index = np.rint(np.nan_to_num(time) / step).astype(int)[:, None] + offsets
-    lags, last = step * index, traces[0].shape[1] - 1
-    inside = (index >= 0) & (index <= last) & (lags <= ends[:, None])
-    samples = np.zeros(index.shape)
-    for component, values in enumerate(traces):
-        samples += (
-            turn[:, component, None] * np.take_along_axis(values, index.clip(0, last), 1)
-        ).real
-    weight = np.exp(-0.5 * (step * offsets / spread) ** 2) * inside * (lags > 1.3 * reach)
-    quiet = weight.copy()
-    for arrival in loud:
-        quiet[abs(lags - arrival[:, None]) < reach] = 0
-    quiet += 1e-6 * weight + 1e-30  # where arrivals leave no gap, they count as noise
-    samples -= np.average(samples, axis=1, weights=quiet)[:, None]
-    return _Aligned(samples * inside, lags[:, 0], inside, quiet)
+class _Aligned:
+    """Traces cut about one phase's `time`, and turned so that it is a positive pulse.
 
+    Noise is not measured near the arrivals at times `loud`. Axes are (event, offset).
+    """
 
-def _measure(aligned: _Aligned, size: Array, step: float, pulse: Pulse) -> _Signal:
-    """Stack the traces by their predicted amplitudes `size`, and measure the noise about it."""
-    samples, _, inside, quiet = aligned
+    def __init__(
+        self, traces: list[Array], turn: Array, time: Array, loud: Array, ends: Array, pulse: Pulse
+    ) -> None:
+        step, reach = _STEP / pulse.gauss, pulse.reach
+        self.step, self.pulse, self.half = step, pulse, round(_SEARCH * reach / step)
+        spread = max(1.5 + 0.2 * float(np.nanmedian(time)), 2 * reach)  # the coda fades with lag
+        offsets = np.arange(-round(2.5 * spread / step), round(2.5 * spread / step) + 1)
+        index = np.rint(np.nan_to_num(time) / step).astype(int)[:, None] + offsets
+        lags, last = step * index, traces[0].shape[1] - 1
+        inside = (index >= 0) & (index <= last) & (lags <= ends[:, None])
+        cuts = (np.take_along_axis(values, index.clip(0, last), 1) for values in traces)
+        samples = np.sum([(turn[:, c, None] * cut).real for c, cut in enumerate(cuts)], axis=0)
+        weight = np.exp(-0.5 * (step * offsets / spread) ** 2) * inside * (lags > 1.3 * reach)
+        quiet = weight.copy()  # of each sample in a measure of the noise
+        for arrival in loud:
+            quiet[abs(lags - arrival[:, None]) < reach] = 0
+        quiet += 1e-6 * weight + 1e-30  # where arrivals leave no gap, they count as noise
+        samples -= np.average(samples, axis=1, weights=quiet)[:, None]
+        self.samples, self.inside, self.quiet = samples * inside, inside, quiet
+        self.start = lags[:, 0]  # s
 
-    def rms(values: Array, weights: Array) -> Array:
-        return np.sqrt(np.average(values**2, axis=-1, weights=weights))
+    def measure(self, size: Array) -> _Signal:
+        """Stack the traces by their predicted amplitudes `size`, and measure the noise about it."""
+        samples, inside, quiet, step = self.samples, self.inside, self.quiet, self.step
 
-    def slope_rms(values: Array, weights: Array) -> Array:
-        return rms(np.diff(values) / step, np.minimum(weights[..., 1:], weights[..., :-1]))
+        def rms(values: Array, weights: Array) -> Array:
+            return np.sqrt(np.average(values**2, axis=-1, weights=weights))
 
-    power = rms(samples, quiet) ** 2
-    weights = size / np.maximum(power, max(np.median(power[size > 0]) / 5, 1e-60))
-    stack = weights @ samples / np.maximum((weights * size) @ inside, 1e-300)
-    calm = (weights * size) @ quiet
-    middle, half = len(stack) // 2, round(_SEARCH * pulse.reach / step)
-    peak = middle - half + int(stack[middle - half : middle + half + 1].argmax())
-    height = max(float(stack[peak]), 1e-60)
-    # Real peaks are broader than the pulse, and so are timed less well.
-    bend = (2 * height - stack[peak - 2] - stack[peak + 2]) / (2 * step) ** 2
-    sharpness = float(np.clip(bend / height, 0.3 * pulse.frequency**2, pulse.frequency**2))
-    count = int((size > 0).sum())
-    if count >= _FEW:  # what the traces have in common is no error of any one of them
-        samples = (samples - size[:, None] * stack * inside) * np.sqrt(count / (count - 1))
-    return _Signal(
-        height * size,
-        rms(samples, quiet),
-        slope_rms(samples, quiet),
-        sharpness,
-        bool(height > _LEAST_PEAK * rms(stack, calm)),
-        float(slope_rms(stack, calm)) / (height * sharpness),
-    )
+        def slope_rms(values: Array, weights: Array) -> Array:
+            return rms(np.diff(values) / step, np.minimum(weights[..., 1:], weights[..., :-1]))
 
+        power = rms(samples, quiet) ** 2
+        weights = size / np.maximum(power, max(np.median(power[size > 0]) / 5, 1e-60))
+        stack = weights @ samples / np.maximum((weights * size) @ inside, 1e-300)
+        calm = (weights * size) @ quiet
+        middle, half = len(stack) // 2, self.half
+        peak = middle - half + int(stack[middle - half : middle + half + 1].argmax())
+        height = max(float(stack[peak]), 1e-60)
+        # Real peaks are broader than the pulse, and so are timed less well.
+        bend = (2 * height - stack[peak - 2] - stack[peak + 2]) / (2 * step) ** 2
+        sharpest = self.pulse.frequency**2
+        sharpness = float(np.clip(bend / height, 0.3 * sharpest, sharpest))
+        count = int((size > 0).sum())
+        if count >= _FEW:  # what the traces have in common is no error of any one of them
+            samples = (samples - size[:, None] * stack * inside) * np.sqrt(count / (count - 1))
+        return _Signal(
+            height * size,
+            rms(samples, quiet),
+            slope_rms(samples, quiet),
+            sharpness,
+            bool(height > _LEAST_PEAK * rms(stack, calm)),
+            float(slope_rms(stack, calm)) / (height * sharpness),
+        )
 
-def _summits(aligned: _Aligned, step: float, reach: float) -> tuple[Array, Array]:
-    """Time (s) and height of each trace's highest peak near the middle; height 0 for none."""
-    half = round(_SEARCH * reach / step)
-    first = aligned.samples.shape[1] // 2 - half
-    before, at, after = (
-        aligned.samples[:, first + n : first + n + 2 * half + 1] for n in (-1, 0, 1)
-    )
-    heights = np.where((at > before) & (at >= after), at, 0)
-    best = np.arange(len(at)), heights.argmax(axis=1)
-    bend = np.maximum(2 * at - before - after, 1e-300)[best]
-    shift = np.where(heights[best] > 0, 0.5 * (after - before)[best], 0) / bend  # a parabola's top
-    return aligned.start + step * (first + best[1] + shift), heights[best]
+    def peaks(self) -> tuple[Array, Array]:
+        """Time (s) and height of each trace's highest peak near the middle; height 0 for none."""
+        first = self.samples.shape[1] // 2 - self.half - 1
+        near = self.samples[:, first : first + 2 * self.half + 3]
+        index, shift = summits(near)
+        height = np.where(np.isnan(shift), 0, near[np.arange(len(near)), index].clip(0))
+        return self.start + self.step * (first + index + shift), height

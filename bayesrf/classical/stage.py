@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import label
+from scipy.special import stdtrit
 
 from bayesrf._types import Array
-from bayesrf.classical import errors
 from bayesrf.classical.migration import Moveout, Section
+from bayesrf.classical.peaks import find_peak
+
+CONFIDENCE = 0.85  # one-sided; its extent approximates a 95% limit on each parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,26 +50,39 @@ class Stage:
 
     def region(self) -> tuple[Array, int]:
         """The t-test region around the maximum, and the number of rival patches."""
-        return errors.region(self.stack, self.peak, self.drop)
+        inside = self.stack >= self.stack[self.peak] - np.nan_to_num(self.drop)
+        patches, count = label(inside, np.ones((3, 3)))
+        return patches == patches[self.peak], count - 1
 
-    def on_edge(self, axis: int) -> bool:
-        """Whether the maximum lacks a neighbour along Vp/Vs (axis 0) or depth (axis 1)."""
-        padded = np.pad(self._profile(axis), 1, constant_values=np.nan)
-        return bool(np.isnan(padded[self.peak[axis] : self.peak[axis] + 3]).any())
+    def bend(self, axis: int) -> float:
+        """Minus the second difference at the maximum, along Vp/Vs (axis 0) or depth (axis 1).
 
-    def _profile(self, axis: int) -> Array:
-        return self.stack[self.peak[0]] if axis else self.stack[:, self.peak[1]]
+        NaN on the grid's edge, where the maximum lacks a neighbour.
+        """
+        profile = self.stack[self.peak[0]] if axis else self.stack[:, self.peak[1]]
+        before, at, after = np.pad(profile, 1, constant_values=np.nan)[self.peak[axis] :][:3]
+        return float(2 * at - before - after)
 
     def estimate(self, axis: int) -> dict[str, Any]:
         """The entry of summary.json for Vp/Vs (axis 0) or depth (axis 1)."""
-        values, index = (self.vpvs, self.depth)[axis], self.peak[axis]
-        profile = self._profile(axis)
-        return entry(
-            values[index],
-            errors.extent(values if axis else values[:, None], self.region()[0], self.drop),
-            errors.curvature_sd(profile, index, values[1] - values[0], self.error),
-            self.resampled[axis],
-        )
+        values, t_test, curvature_sd = (self.vpvs, self.depth)[axis], None, None
+        if np.isfinite(self.drop):
+            t_test = ends(values[self.region()[0].any(axis=1 - axis)])
+        if self.bend(axis) > 0 and np.isfinite(self.error):  # Ai et al. (2005), eqs. 5 and 6
+            curvature = self.bend(axis) / (values[1] - values[0]) ** 2
+            curvature_sd = float(np.sqrt(2 * self.error / curvature))
+        return entry(values[self.peak[axis]], t_test, curvature_sd, self.resampled[axis])
+
+    def with_profile(self, km: Array, profile: Array, resampled: Array) -> "Stage":
+        """Another stack of the same traces, and so with the same errors, along `km` alone."""
+        vpvs, peak = self.vpvs[[self.peak[0]]], (0, int(profile.argmax()))
+        pairs = np.array(np.broadcast_arrays(vpvs, resampled))
+        return Stage(vpvs, km, profile[None, None], np.ones(1), peak, self.drop, self.error, pairs)
+
+
+def ends(nodes: Array) -> list[float]:
+    """The first and the last, as summary.json holds a range."""
+    return [round(float(nodes[n]), 6) for n in (0, -1)]
 
 
 def entry(
@@ -89,46 +106,55 @@ def search(
     vpvs: Array,
     depth: Array,
     allowed: Array,
-    weights: Array | None,
-    depth_filter: float | None,
+    given: Array | None,
     counts: Array,
 ) -> Stage:
     """Stack over the grid, with one row of `moveout` for each of `vpvs`.
 
-    `allowed` marks the possible nodes. Without `weights`, the modes are weighted by the inverse
-    of their scatter at the maximum of an evenly weighted stack (Rossi et al. 2006). Each row of
+    `allowed` marks the possible nodes. Unless weights are `given`, each mode has the inverse
+    of its scatter at the maximum of an evenly weighted stack (Rossi et al. 2006). Each row of
     `counts` says how often a bootstrap resample takes each event.
     """
     events = len(section)
 
     def maximum(weights: Array) -> tuple[tuple[int, int], Array]:
-        row, column = np.unravel_index(
-            np.nanargmax(np.tensordot(weights, modes, 1)), modes.shape[1:]
-        )
-        traces = section.migrate(moveout.take(int(row)), depth, depth_filter)
-        return (int(row), int(column)), traces[..., column].astype(float)
+        row, column = divmod(int(np.nanargmax(np.tensordot(weights, modes, 1))), len(depth))
+        return (row, column), section.migrate(moveout.take(row), depth)[..., column].astype(float)
 
     def scatter(values: Array) -> Array:
         return values.std(axis=1, ddof=1) if events > 1 else np.ones(len(values))
 
-    modes = section.by_mode(moveout, depth, depth_filter).astype(float)
+    modes = section.by_mode(moveout, depth).astype(float)
     modes[:, ~allowed] = np.nan
     # A mode that exists for few rays has little scatter, but no claim to weight for it.
     share = (moveout.sign != 0).mean(axis=(0, 2))
-    if weights is None:
+    if given is None:
         sd = scatter(maximum(share)[1])
-        weights = share**1.5 / np.maximum(sd, 1e-3 * sd.max() + 1e-300)
-    weights = weights * (share > 0) / max((weights * (share > 0)).sum(), 1e-300)
+        given = share**1.5 / np.maximum(sd, 1e-3 * sd.max() + 1e-300)
+    weights = given * (share > 0) / max((given * (share > 0)).sum(), 1e-300)
     peak, values = maximum(weights)
     error = (weights @ values).std(ddof=1) / np.sqrt(events) if events > 1 else np.nan
-    best, resampled = np.full(len(counts), -np.inf), np.zeros((2, len(counts)))
-    for row in range(len(vpvs) if len(counts) else 0):
-        stacks = counts @ section.by_event(moveout.take(row), weights, depth, depth_filter)
+
+    def resampled_row(row: int) -> Array:
+        stacks = counts @ section.by_event(moveout.take(row), weights, depth)
         stacks[:, ~allowed[row]] = -np.inf
-        highest = stacks.max(axis=1)
-        better = highest > best
-        best[better] = highest[better]
-        resampled[0, better] = vpvs[row]
-        resampled[1, better] = depth[stacks.argmax(axis=1)[better]]
-    drop = errors.t_test_drop(scatter(values)[weights > 0], events)
+        return stacks.T
+
+    resampled = np.empty((2, 0))
+    if len(counts):
+        _, rows, columns = find_peak(resampled_row, len(vpvs))
+        resampled = np.array([vpvs[rows], depth[columns]])
+    drop = _t_test_drop(scatter(values)[weights > 0], events)
     return Stage(vpvs, depth, modes, weights, peak, drop, float(error), resampled)
+
+
+def _t_test_drop(scatter: Array, events: int) -> float:
+    """How far the stack may fall from its maximum inside the region (Rossi et al. 2006, eq. 4).
+
+    `scatter` is the sd between traces of each mode that is stacked. NaN for too few traces.
+    """
+    freedom = events * len(scatter) - 2
+    if events < 2 or freedom < 1:
+        return np.nan
+    pooled = np.sqrt(np.mean(scatter**2))
+    return float(stdtrit(freedom, CONFIDENCE) * pooled / np.sqrt(freedom))

@@ -46,6 +46,15 @@ class Layer(NamedTuple):
         return np.diff(self.times(earth, rays, names), axis=-3)[..., 0, :, :]
 
 
+def times_and_slopes(
+    earths: Earth, rays: tuple[Array, Array], phases: tuple[Phase, ...], layer: int
+) -> tuple[Array, Array]:
+    """`travel_times`, and by how much they grow for each km that `layer` (from 0) thickens."""
+    times, deeper = travel_times(earths, *rays, phases), earths.map(np.copy)
+    deeper.thickness[..., layer] += 1  # exact: between planes, times are linear in depth
+    return times, travel_times(deeper, *rays, phases) - times
+
+
 def find_layer(model: Model) -> Layer:
     """The layer of `model` that an autocorrelation measures.
 

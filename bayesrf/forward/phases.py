@@ -12,6 +12,9 @@ from bayesrf._types import Array
 #: and comes up as S. A leg keeps its wave type through the interfaces that it crosses.
 NAMES = ("Ps", "PpPp", "PpPs", "PpSp", "PpSs", "PsPp", "PsPs", "PsSp", "PsSs")
 
+#: Those that are strong on the radial, and so are stacked.
+PHASES = ("Ps", "PpPs", "PpSs")
+
 #: Columns of `Paths.legs`.
 PARENT, BOUNDARY, LAYER, SHEAR, UP = range(5)
 

@@ -8,7 +8,7 @@ from bayesrf._errors import check_count, check_number
 from bayesrf._types import Array
 from bayesrf.data.picks import Pick, Picks
 from bayesrf.earth.layers import Earth
-from bayesrf.forward.phases import Phase
+from bayesrf.forward.phases import PHASES, Phase
 from bayesrf.forward.rays import travel_times
 
 _PERIOD = 0.8, 2.0  # s: of a station's pulse, by which a pick can skip
@@ -23,10 +23,9 @@ def synthetic_picks(
     sigma: float = 0.1,
     wrong: float = 0.1,
     rays: tuple[Array, Array] | None = None,
-    phases: Sequence[str] = ("Ps", "PpPs", "PpSs"),
+    phases: Sequence[str] = PHASES,
     bias: float = 0.05,
     misstated: float = 0.25,
-    station: str = "XX.SYN",
 ) -> Picks:
     """A pick of each phase of each interface on each event, where that ray exists.
 
@@ -80,7 +79,7 @@ def synthetic_picks(
         for k, phase in enumerate(wanted)
         if time[k, i] > 0
     ]
-    return Picks("synthetic picks", tuple(rows), station)
+    return Picks("synthetic picks", tuple(rows), "XX.SYN")
 
 
 def _blunders(exact: Array, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayesrf._types import Array
 from bayesrf.classical import harmonics
 from bayesrf.classical.autocorrelation import LayerStack, half_width, stack_layer
-from bayesrf.classical.bands import PHASES, Filtered, LayerOptions, band_pass
+from bayesrf.classical.bands import Filtered, LayerOptions, band_pass
 from bayesrf.classical.estimator import estimate
 from bayesrf.classical.interfaces import stack_interfaces
 from bayesrf.classical.options import Options
@@ -22,6 +22,7 @@ from bayesrf.diagnostics.station import latest_lag, read_events, selection
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.differential import find_layer
+from bayesrf.forward.phases import PHASES
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, csv_text, save
 from bayesrf.likelihood.binning import bin_traces

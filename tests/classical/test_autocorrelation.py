@@ -5,11 +5,11 @@ import pytest
 from scipy.signal import butter, sosfreqz
 
 from bayesrf.classical.autocorrelation import resolved_separation
-from bayesrf.classical.bands import Band
 from bayesrf.classical.peaks import Peak
 from bayesrf.data.gather import gather_events
 from bayesrf.io.models.model_file import load_model
 from bayesrf.methods.layer import classical_layer
+from bayesrf.signal.filters import Band
 from bayesrf.signal.phase_weighted import median_stack, resamples
 from bayesrf.signal.pulse import Pulse
 from tests.layers import doublet_station

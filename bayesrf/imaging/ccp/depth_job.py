@@ -12,7 +12,6 @@ import numpy as np
 from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Array
 from bayesrf._version import __version__
-from bayesrf.classical.bands import _band
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.forward.conversions import conversions
 from bayesrf.imaging.ccp.backgrounds import Background, Backgrounds
@@ -21,6 +20,7 @@ from bayesrf.imaging.stations import Station, Stations
 from bayesrf.io.store import check_output, save, summary_attrs, version
 from bayesrf.io.store.netcdf import Group, netcdf_bytes
 from bayesrf.posterior.inputs import check_seed
+from bayesrf.signal.filters import Band
 
 HIGHEST = 9.0  #: km: no station stands higher
 _MAX_HELD = 400_000_000  # samples at depth, of 4 bytes
@@ -52,7 +52,7 @@ class DepthJob:
         out: str | os.PathLike[str] | None,
         reading: Mapping[str, Any],
     ) -> None:
-        self.band, self.seed = _band("band", band), check_seed(seed)
+        self.band, self.seed = Band.parse("band", band), check_seed(seed)
         self.depths, self.out = depths, out
         check_output(out)
         self.stations, self.backgrounds = Stations(data, positions, **reading), backgrounds

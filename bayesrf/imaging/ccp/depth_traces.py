@@ -9,9 +9,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from bayesrf._types import Array
-from bayesrf.classical.bands import Band
 from bayesrf.data.traces import Notice, Trace
 from bayesrf.imaging.stations import Station
+from bayesrf.signal.filters import Band
 
 _PADDING = 40.0  # s, for the tail of the high-pass
 _DIRECT_P, _TAPER = 1.75, 1.0  # s: its half-width, of which so much is tapered

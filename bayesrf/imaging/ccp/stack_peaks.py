@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from bayesrf._types import Array
+from bayesrf.classical.peaks import summits
 
 FALSE_ALARM = 0.01  #: the probability that pure noise shows a peak in any bin at all
 FALSE_DISCOVERY_RATE = 0.05  #: of the peaks that are called seen, how many may be noise
@@ -139,9 +140,5 @@ def _maxima(rows: Array, depths: Array) -> tuple[Array, Array]:
     """Of each row, the depth of the highest local maximum by a parabola, and its index."""
     if rows.shape[1] < 3:
         return np.full(len(rows), np.nan), np.zeros(len(rows), int)
-    above, own, below = rows[:, :-2], rows[:, 1:-1], rows[:, 2:]
-    heights = np.where((own > above) & (own >= below), own, -np.inf)
-    at = np.arange(len(rows)), heights.argmax(axis=1)
-    bend = np.where(np.isfinite(heights[at]), 2 * own[at] - above[at] - below[at], np.nan)
-    shift = (below[at] - above[at]) / (2 * bend)
-    return depths[at[1] + 1] + shift * (depths[1] - depths[0]), at[1] + 1
+    index, shift = summits(rows)
+    return depths[index] + shift * (depths[1] - depths[0]), index
