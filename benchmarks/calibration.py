@@ -1,4 +1,4 @@
-"""The coverage study behind docs/calibration.md.
+"""The coverage study behind docs/validation.md.
 
 python benchmarks/calibration.py run FOLDER [CASE...] [--count N] [--workers N]
 python benchmarks/calibration.py table FOLDER

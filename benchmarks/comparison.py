@@ -1,4 +1,4 @@
-"""The study behind docs/comparison.md: how often does `compare` choose the true model?
+"""The study behind docs/validation.md: how often does `compare` choose the true model?
 
 python benchmarks/comparison.py [CASE...] [--count N] [--workers N]
 """

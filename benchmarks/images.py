@@ -1,4 +1,4 @@
-"""The figures of docs/ccp.md, docs/dip-section.md and docs/transition-zone.md.
+"""The figures of sections and the transition zone in docs/validation.md.
 
     python benchmarks/images.py [PART]... [--count N]
 

@@ -1,4 +1,4 @@
-"""The studies of docs/joint.md. Each prints a Markdown table.
+"""Studies of docs/validation.md. Each prints a Markdown table.
 
 python benchmarks/joint.py crusts|alone|layers|speed|solver [--count N] [--first SEED]
 """

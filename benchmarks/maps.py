@@ -1,4 +1,4 @@
-"""The figures of docs/tomography.md and docs/model-3d.md.
+"""The figures of velocity maps and the 3-D model in docs/validation.md.
 
     python benchmarks/maps.py [PART]... [--count N] [--stations N] [--joint METHOD]
 

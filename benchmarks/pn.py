@@ -1,4 +1,4 @@
-"""How often the intervals of `pn` hold a planted 7.81 km/s (docs/pn.md)."""
+"""How often the intervals of `pn` hold a planted 7.81 km/s (docs/validation.md)."""
 
 import argparse
 import sys

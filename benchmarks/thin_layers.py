@@ -1,4 +1,4 @@
-"""Coverage of the autocorrelation on a layer of 4.6 km (docs/thin-layers.md).
+"""Coverage of the autocorrelation on a layer of 4.6 km (docs/validation.md).
 
 The posterior is taken on a grid over the layer's thickness and Vp/Vs. The rest is held a little
 off the truth, as a pilot run would leave it.

@@ -1,4 +1,4 @@
-"""The studies of docs/validation.md, and two of docs/calibration.md. Each prints a Markdown table.
+"""Studies of docs/validation.md. Each prints a Markdown table.
 
 python benchmarks/validate.py slab|invariance|null [--count N]
 python benchmarks/validate.py stations|halves FOLDER

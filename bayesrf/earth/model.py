@@ -25,6 +25,7 @@ class Model(Parameterisation):
     """Layers, the interfaces at their bases, and a prior for every parameter.
 
     `load_model` makes one from a name, a file or a dict.
+    A *vector* holds the free parameters in the order of `free`; methods take one in each row.
 
     Parameters
     ----------
@@ -37,8 +38,6 @@ class Model(Parameterisation):
         and each layer has two of ``vp``, ``vs`` and ``vpvs``.
     parallel
         For an interface, the one whose dip and dip direction it takes unless it has its own.
-
-    A *vector* holds the free parameters in the order of `free`; methods take one in each row.
     """
 
     def __init__(

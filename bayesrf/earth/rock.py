@@ -23,7 +23,7 @@ class Rock(NamedTuple):
         return self.density * self.vp**2 - 4 / 3 * shear, shear
 
 
-# docs/rock.md says where these come from.
+# docs/wedge.md says where these come from.
 PERIDOTITES = {"harzburgite": Rock(8.07, 1.746, 3.33)}
 SERPENTINES = {"lizardite": Rock(5.10, 2.17, 2.55), "antigorite": Rock(6.68, 1.80, 2.62)}
 

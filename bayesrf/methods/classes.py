@@ -41,7 +41,7 @@ _EDGE = 0.005  # of a parameter's range
 
 
 class Classes(StationSummary):
-    """The contents of classes.json (docs/classes.md)."""
+    """The contents of classes.json (docs/volcano.md)."""
 
     least_misfit: str
     preferred: str | None

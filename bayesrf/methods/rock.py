@@ -69,7 +69,7 @@ def rock_properties(
     Returns
     -------
     RockSummary
-        The contents of rock.json (docs/rock.md).
+        The contents of rock.json (docs/wedge.md).
     """
     seed = check_seed(seed)
     dry = _end_member("peridotite", peridotite, PERIDOTITES)

@@ -1,4 +1,4 @@
-"""Fetching the teleseisms of stations into a folder, resumably (docs/download.md)."""
+"""Fetching the teleseisms of stations into a folder, resumably (docs/making.md)."""
 
 import os
 import re

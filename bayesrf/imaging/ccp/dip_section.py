@@ -63,6 +63,8 @@ def dip_section(
 ) -> "xr.Dataset":
     """Stack Ps and its multiples under each station along dipping rays, and average sideways.
 
+    Arguments that are not listed, the files and the Dataset are those of a section of `ccp`.
+
     Parameters
     ----------
     results
@@ -73,12 +75,10 @@ def dip_section(
     averaging
         The distance along the line at which a station's weight has fallen to about half, km.
     split
-        The depth under each station at which the crust's stack gives offset to the slab's, km. By
+        The depth under each station at which the crust's stack gives way to the slab's, km. By
         default 15 km under the Moho, or halfway to the slab if that is nearer.
     weights
         Of Ps, PpPs and PpSs.
-
-    The other arguments, the files and the Dataset are those of a section of `ccp`.
     """
     common, notices = _common_earth(model, priors, results)
     shares = None if weights is None else Options(weights).phase_weights(flat=True)

@@ -91,6 +91,8 @@ def transition_zone(
 ) -> "xr.Dataset":
     """Stack the radials in circular bins of their piercing points, and pick each discontinuity.
 
+    Arguments that are not listed are those of `ccp`.
+
     Parameters
     ----------
     radius, spacing
@@ -103,8 +105,6 @@ def transition_zone(
         The thickness at which the temperature is normal, km.
     out
         A folder for bins.csv, transition-zone.nc and transition-zone.json.
-
-    The other arguments are those of `ccp`.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""One period's velocity map from the mean slownesses of great circles (docs/tomography.md).
+"""One period's velocity map from the mean slownesses of great circles (docs/model-3d.md).
 
 The unknown m is slowness over a reference, less 1. It minimises
 

@@ -1,4 +1,4 @@
-"""The tables of Pn arrivals and of the stations' crusts (docs/pn.md)."""
+"""The tables of Pn arrivals and of the stations' crusts (docs/wedge.md)."""
 
 import os
 import re

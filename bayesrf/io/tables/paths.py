@@ -1,4 +1,4 @@
-"""Tables of surface-wave measurements between pairs of stations (docs/tomography.md)."""
+"""Tables of surface-wave measurements between pairs of stations (docs/model-3d.md)."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Velocity maps as files: maps.nc of `tomography`, or a table of nodes (docs/tomography.md)."""
+"""Velocity maps as files: maps.nc of `tomography`, or a table of nodes (docs/model-3d.md)."""
 
 import os
 from pathlib import Path

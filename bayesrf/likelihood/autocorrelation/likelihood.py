@@ -28,8 +28,7 @@ class Autocorrelation(TraceLikelihood):
     """The deepest layer's thickness and Vp/Vs, from the autocorrelations (Audet et al. 2009).
 
     Binding it samples a `Stack` of the same traces, which places the layer. It has no evidence,
-    and cannot stand beside `Timing`. The arguments are those of every `TraceLikelihood`:
-    ``data``, ``baz``, ``gauss`` and ``pulse``.
+    and cannot stand beside `Timing`. The arguments are those of `Stack`.
     """
 
     name = "autocorrelation"

@@ -31,8 +31,18 @@ _UNFITTED = Notice(
 class Stack(TraceLikelihood):
     """Ps and the multiples of each interface, against noise measured from the same stacks.
 
-    It serves any layered model. Phases that a `Timing` beside it has picked are left out. The
-    arguments are those of every `TraceLikelihood`: ``data``, ``baz``, ``gauss`` and ``pulse``.
+    It serves any layered model. Phases that a `Timing` beside it has picked are left out.
+
+    Parameters
+    ----------
+    data
+        `ReceiverFunctions`, or anything that `read` takes.
+    baz
+        Use only back-azimuths clockwise from the first value to the second, degrees.
+    gauss
+        Use only the traces made with this Gaussian a.
+    pulse
+        The Gaussian a of the pulse, in place of measuring it from the traces.
     """
 
     name = "stack"

@@ -26,7 +26,7 @@ class Waveform(TraceLikelihood):
     """The mean radial and its trend with slowness, against synthetics with every reverberation.
 
     It serves flat layers, above all under a basin, and cannot stand beside `Timing`. The
-    arguments are those of every `TraceLikelihood`: ``data``, ``baz``, ``gauss`` and ``pulse``.
+    arguments are those of `Stack`.
     """
 
     name = "waveform"

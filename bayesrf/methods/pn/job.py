@@ -89,7 +89,7 @@ def pn_velocity(
     Returns
     -------
     PnSummary
-        The contents of pn.json (docs/pn.md).
+        The contents of pn.json (docs/wedge.md).
     """
     seed, ranges = check_seed(seed), choice.parse_sectors(sectors)
     check_output(out)
