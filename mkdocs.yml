@@ -4,6 +4,28 @@ use_directory_urls: false  # so that the site also works from a folder
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from the internet
+extra_css: [site.css]
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      custom_templates: docs/templates
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_missing_types: false  # they stand in the signatures
+            heading_level: 3
+            line_length: 100
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -12,36 +34,39 @@ nav:
   - index.md
   - tutorial.md
   - coming-from.md
-  - How to:
-      - download.md
-      - making.md
+  - The framework:
+      - framework.md
+      - extending.md
+  - Data:
       - input.md
-      - models.md
-      - constraints.md
+      - making.md
+      - tables.md
       - picks.md
-      - thin-layers.md
+      - constraints.md
+  - One station:
+      - models.md
       - comparison.md
-      - volcano.md
-      - classes.md
-      - pn.md
-      - rock.md
       - calibration.md
+      - thin-layers.md
+      - joint.md
       - figures.md
+  - Networks:
       - survey.md
       - ccp.md
-      - dip-section.md
       - transition-zone.md
-      - joint.md
-      - tomography.md
       - model-3d.md
+      - volcano.md
+      - wedge.md
   - Explanation:
       - method.md
       - validation.md
       - performance.md
-      - architecture.md
+      - contributing.md
   - Reference:
-      - papers.md
       - usage.md
       - api.md
+      - api-jobs.md
+      - api-plot.md
       - results.md
-      - tables.md
+      - glossary.md
+      - references.md

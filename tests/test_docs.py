@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import markdown
 import matplotlib
 import pytest
 
@@ -13,7 +14,8 @@ from bayesrf.cli import app, main
 from tests.helpers import ROOT
 from tests.processing import records
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = bayesrf, bayesrf.forward, bayesrf.likelihood, bayesrf.moves, bayesrf.plot
 SAVED_AS = {"toml": "mine.toml", "csv": "own.csv"}
 
 
@@ -21,11 +23,32 @@ def numbers(text):
     return [float(number) for number in re.findall(r"\d+\.\d+", text)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_resolve_and_blocks_run(page, tmp_path, monkeypatch, capsys):
+def anchors(page):
+    """Those of its headings, and of the objects whose reference is generated there."""
     text = page.read_text(encoding="utf-8")
-    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
-        assert (page.parent / link).exists(), link
+    html = markdown.markdown(text, extensions=["toc", "fenced_code"])
+    return re.findall(r'<h\d id="(.*?)"', html) + re.findall(r"^::: (.*)", text, re.MULTILINE)
+
+
+def broken_links(page):
+    links = re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8"))
+    targets = [(page.parent / (path or page.name), anchor) for path, anchor in links]
+    return [
+        (target.name, anchor)
+        for target, anchor in targets
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+
+
+def test_links_and_their_anchors_resolve(tmp_path):
+    assert {page.name: broken for page in PAGES if (broken := broken_links(page))} == {}
+    (page := tmp_path / "page.md").write_text("# A title\n[a](#a-title) [b](page.md#b) [c](c.md)")
+    assert broken_links(page) == [("page.md", "b"), ("c.md", "")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_blocks_run(page, tmp_path, monkeypatch, capsys):
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "manual"}
     monkeypatch.chdir(tmp_path)
     if page.name == "README.md":
         bayesrf.synthesize(out="my-station")
@@ -42,20 +65,24 @@ def test_links_resolve_and_blocks_run(page, tmp_path, monkeypatch, capsys):
             assert numbers(printed)[: len(shown)] == pytest.approx(shown, rel=0.01)
         elif language == "python":
             with matplotlib.rc_context():
-                exec(block, {})
+                exec(block, names)
         else:  # lines that install are run by .ci/run
             for line in re.findall(r"^bayesrf (.*)", block, re.MULTILINE):
                 assert main(shlex.split(line, comments=True)) == 0, line
 
 
-def test_the_site_builds_without_a_warning(tmp_path):
+def test_the_site_builds_without_a_warning_and_its_reference_has_every_public_name(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     subprocess.run(command, cwd=ROOT, check=True)
     assert "Invert it" in (tmp_path / "tutorial.html").read_text(encoding="utf-8")
+    reference = " ".join(page.read_text(encoding="utf-8") for page in tmp_path.glob("api*.html"))
+    names = [f"{module.__name__}.{name}" for module in PUBLIC for name in module.__all__]
+    missing = [name for name in names if not re.search(rf'id="{name}[".]', reference)]
+    assert missing == ["bayesrf.__version__"]
 
 
 def test_the_manual_names_every_command_flag_function_and_example():
-    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    manual = " ".join(p.read_text(encoding="utf-8") for p in PAGES if p.name != "CHANGELOG.md")
     commands = app.commands
     flags = {flag for command in commands.values() for p in command.params for flag in p.opts}
     names = [*commands, *bayesrf.__all__, *bayesrf.plot.__all__, *(f for f in flags if "--" in f)]
@@ -63,6 +90,7 @@ def test_the_manual_names_every_command_flag_function_and_example():
     missing = [name for name in names if not re.search(rf"[` ]{name}(?![\w-])", manual)]
     assert missing == ["__version__"]
     assert f"version: {bayesrf.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"## {bayesrf.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
 def study(script, *words):
