@@ -17,6 +17,7 @@ from bayesrf.earth.priors import unit_of
 from bayesrf.io.tables.positions import wrapped
 
 Where = Axes | Sequence[Axes] | np.ndarray | None
+Drawings = dict[str, Callable[[], Figure]]  #: by name, how to draw each figure
 Arguments = ParamSpec("Arguments")
 
 COLUMN, PAGE = 3.5, 7.2  #: inches: the usual widths in a journal

@@ -1,6 +1,5 @@
 """What `classes` shows: its tables, its figure and its page."""
 
-from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bayesrf._table import Table
+from bayesrf._types import Summary
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where
 from bayesrf.report.markup import embedded, rejected_table, render
 from bayesrf.results.table import interval_cell, label
-
-Summary = Mapping[str, Any]
 
 _LATEST = 25.0  # s
 

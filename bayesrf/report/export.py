@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
+from bayesrf._types import Summary
 from bayesrf.earth.priors import unit_of
 from bayesrf.io.store import csv_text, records_csv
 from bayesrf.report.canvas import title
 from bayesrf.results.profile_table import is_profile
-from bayesrf.results.table import Summary, label, main_table, subject
+from bayesrf.results.table import label, main_table, subject
 
 _POSTERIOR = "median", "mean", "sd", "interval_68", "interval_95", "r_hat", "ess_bulk", "ess_tail"
 _CLASSICAL = "best", "t_test", "curvature_sd", "bootstrap_sd"

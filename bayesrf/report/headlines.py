@@ -1,8 +1,5 @@
 """Each warning's code in plain words. Its message goes on to say what to do."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 _WARNINGS = {
     "not_converged": "The sampler has not converged",
     "uninformative": "The data say little",
@@ -47,7 +44,7 @@ _WARNINGS = {
     "unknown_scale": "The traces' scale is unknown",
 }
 #: These only say how the input was taken.
-_NOTES = {
+NOTES = {
     "mixed_filters": "Several filters",
     "mixed_sampling": "Several sampling rates",
     "switched_off": "Traces that were switched off",
@@ -63,17 +60,6 @@ _NOTES = {
 }
 
 
-class Headline(NamedTuple):
-    """A warning for the page."""
-
-    title: str
-    code: str
-    message: str
-    is_note: bool
-
-
-def headline(warning: Mapping[str, str]) -> Headline:
-    """From an entry of ``warnings``."""
-    code = warning["code"]
-    title = _WARNINGS.get(code) or _NOTES.get(code) or code.replace("_", " ").capitalize()
-    return Headline(title, code, warning["message"], code in _NOTES)
+def headline(code: str) -> str:
+    """The few words that stand for a warning."""
+    return _WARNINGS.get(code) or NOTES.get(code) or code.replace("_", " ").capitalize()

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesrf._types import Summary
 from bayesrf.classical.harmonics import SLOWNESS, TERMS
 from bayesrf.report.canvas import PALETTE
-
-Summary = Mapping[str, Any]
 
 _POSITIVE, _NEGATIVE = PALETTE[:2]
 _TERM_LABELS = ("constant", "cos θ", "sin θ", "cos 2θ", "sin 2θ")

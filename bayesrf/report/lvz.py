@@ -1,6 +1,5 @@
 """What `lvz` shows."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bayesrf._table import Table, plain_table
+from bayesrf._types import Summary
 from bayesrf.earth.sphere import unwrapped
 from bayesrf.imaging.lvz.job import VERDICTS
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
-
-Summary = Mapping[str, Any]
 
 _STYLES: dict[str, dict[str, Any]] = {
     "unclear": {"color": "0.6", "marker": "x", "ms": 2.5, "mew": 0.6},

@@ -1,28 +1,25 @@
 """A map of one quantity over the stations of a survey."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bayesrf._errors import InputError, suggest
-from bayesrf._types import Array
+from bayesrf._types import Array, Summary
 from bayesrf.earth.sphere import unwrapped
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where, title
 
-Survey = Mapping[str, Any]
 
-
-def placed(survey: Survey) -> tuple[list[Mapping[str, Any]], Array]:
+def placed(survey: Summary) -> tuple[list[Summary], Array]:
     """The stations that have a position, and their longitudes and latitudes, in one piece."""
     rows = [row for row in survey["stations"] if None not in (row["latitude"], row["longitude"])]
     east: Any = unwrapped([row["longitude"] for row in rows]) if rows else []
     return rows, np.column_stack([east, [row["latitude"] for row in rows]])
 
 
-def mapped(survey: Survey) -> list[str]:
+def mapped(survey: Summary) -> list[str]:
     """The depths and Vp/Vs that some station with a position has, the commonest first."""
     names = [name for row in placed(survey)[0] for name in row["parameters"]]
     wanted = dict.fromkeys(n for end in (".depth", ".vpvs") for n in names if n.endswith(end))
@@ -31,7 +28,7 @@ def mapped(survey: Survey) -> list[str]:
 
 @canvas.styled
 def station_map(
-    survey: Survey, ax: Where = None, *, parameter: str = "moho.depth", uncertainty: bool = False
+    survey: Summary, ax: Where = None, *, parameter: str = "moho.depth", uncertainty: bool = False
 ) -> Figure:
     """Each station's median of `parameter`, or its sd, from what `survey` returns.
 

@@ -1,4 +1,4 @@
-"""What the pages share: their templates, and figures within them."""
+"""What the pages share: filling a template, and the figures within it."""
 
 import base64
 import io
@@ -16,7 +16,9 @@ from PIL import Image
 from bayesrf._table import Table, plain_table
 from bayesrf._version import __version__
 from bayesrf.io.store import write
-from bayesrf.report.headlines import headline
+from bayesrf.report.canvas import words
+from bayesrf.report.headlines import NOTES, headline
+from bayesrf.results import table
 
 _DPI = 180
 _LISTED = 1000  # rejected inputs; the summary has them all
@@ -29,38 +31,29 @@ class Picture(NamedTuple):
     size: tuple[int, int]
 
 
-class Plate(NamedTuple):
-    """A figure for `write_atlas`."""
-
-    figure: Figure
-    caption: str
-    heading: str = ""
-
-
 def render(template: str, path: Path, **values: Any) -> None:
     """Write a page, with every value escaped."""
-    loader = jinja2.PackageLoader("bayesrf.report", "")
+    write(path, filled(template, **values))
+
+
+def filled(template: str, **values: Any) -> str:
+    """The text of one of the files in templates/."""
     environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader("bayesrf.report"),
+        autoescape=jinja2.select_autoescape(),
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["base64"] = lambda text: _base64(text.encode(errors="backslashreplace"))
-    environment.filters["code"] = _code
-    environment.globals |= {"headline": headline, "version": __version__}
-    write(path, environment.get_template(template).render(values))
+    environment.filters["each"] = lambda records, form: map(form.format_map, records)
+    environment.filters |= {"code": _code, "headline": headline, "listed": listed, "words": words}
+    environment.globals |= {"embedded": embedded, "NOTES": NOTES, "table": table}
+    return environment.get_template(template).render(values, version=__version__)
 
 
-def write_atlas(
-    path: Path,
-    summary: Mapping[str, Any],
-    title: str,
-    lines: Sequence[str],
-    tables: Mapping[str, Table],
-    plates: Iterable[Plate],
-) -> None:
-    """The page of a job whose `summary` has warnings and provenance."""
-    drawn = ((embedded(figure), *texts) for figure, *texts in plates)
-    parts = {"tables": tables, "figures": drawn}
-    render("atlas.html", path, summary=summary, title=title, lines=lines, **parts)
+def listed(items: Iterable[str]) -> str:
+    """As in "a, b and c"."""
+    texts = list(items)
+    return " and ".join(filter(None, (", ".join(texts[:-1]), *texts[-1:])))
 
 
 def rejected_table(entries: Sequence[Mapping[str, str]]) -> Table:

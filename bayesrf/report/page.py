@@ -1,33 +1,35 @@
 """report.html: one file that needs nothing else."""
 
 import os
-from collections import defaultdict
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from bayesrf._errors import InputError
-from bayesrf._table import Table, plain_table
 from bayesrf.io.store import output_folder
 from bayesrf.parallel import cores
 from bayesrf.parallel.forks import Forks
 from bayesrf.report import export
-from bayesrf.report.canvas import COLUMN
-from bayesrf.report.gallery import Entry, figures_of
-from bayesrf.report.headlines import headline
+from bayesrf.report.canvas import COLUMN, Drawings
+from bayesrf.report.gallery import figures_of
+from bayesrf.report.marginals import corner
 from bayesrf.report.markup import Picture, embedded, rejected_table, render
 from bayesrf.report.methods import methods
-from bayesrf.results import table
-from bayesrf.results.predictions import Predictions
+from bayesrf.results.predictions import Predictions, drawable
 from bayesrf.results.profile_table import evidence_table, is_profile
 from bayesrf.results.result import Result
+from bayesrf.results.table import free_parameters, left_out, mode_table
+
+_CORNER = 6  # parameters in a page's corner plot
+_BY_ARVIZ = "ranks", "trace"
 
 
 class _Shown(NamedTuple):
-    name: str
-    caption: str
-    picture: Picture | None = None  # if it could not be drawn
+    picture: Picture | None
     wide: bool = False
+    error: str = ""  # why there is no picture
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
@@ -40,38 +42,25 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     path
         The file to write. It needs no other file, and no network.
     """
-    of_profile = isinstance(result, Result) and is_profile(result._summary)
-    if not (of_profile or Predictions.of(result).is_posterior):
+    summary = drawable(result)._summary
+    if not (is_profile(summary) or Predictions.of(result).is_posterior):
         raise InputError("a grid search has no report; give the result of bayesrf.invert")
-    summary, pictures = result._summary, defaultdict(list)
     output_folder(Path(path).parent)
-    entries = figures_of(result, brief=True)
+    drawings = figures_of(result)
+    if crowded := "corner" in drawings and len(free_parameters(summary)) > _CORNER:
+        drawings["corner"] = partial(corner, result, parameters=_most_narrowed(result))
     # ArviZ's figures are one task and the first, so that one process imports it while others draw.
-    by_arviz = [name for name, entry in entries.items() if entry.part == "diagnostics"]
-    tasks = [by_arviz, *([name] for name in entries if name not in by_arviz)]
-    for drawn in Forks(min(cores(), 4)).map(partial(_pictures, entries), tasks):
-        for picture in drawn:
-            pictures[entries[picture.name].part].append(picture)
-    notices = [headline(warning) for warning in summary["warnings"]]
-    left_out = table.left_out(summary)
+    tasks = [[name for name in drawings if name in _BY_ARVIZ]]
+    tasks += [[name] for name in drawings if name not in _BY_ARVIZ]
+    drawn = Forks(min(cores(), 4)).map(partial(_pictures, drawings), tasks)
     render(
-        "profile.html" if of_profile else "page.html",
+        "profile.html" if is_profile(summary) else "page.html",
         Path(path),
         summary=summary,
-        subject=table.subject(summary),
-        answer=table.answer_line(summary),
-        status=table.status_lines(summary),
-        warnings=[notice for notice in notices if not notice.is_note],
-        notes=[notice for notice in notices if notice.is_note],
-        main=table.main_table(summary),
-        modes=evidence_table(summary) or table.mode_table(summary),
-        constraints=table.constraint_table(summary),
-        phases=_phase_table(summary),
-        picks=_pick_table(summary),
-        diagnostics=table.diagnostics_table(summary),
-        pictures=pictures,
-        left_out=len(left_out),
-        rejected=rejected_table(left_out),
+        pictures={name: shown for task in drawn for name, shown in task.items()},
+        crowded=crowded,
+        modes=evidence_table(summary) or mode_table(summary),
+        rejected=rejected_table(left_out(summary)),
         methods=methods(summary),
         csv=export.as_csv(summary),
         latex=export.as_latex(summary),
@@ -79,27 +68,18 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     )
 
 
-def _phase_table(summary: dict[str, Any]) -> Table:
-    rows = [
-        (p["interface"], p["phase"], f"{p['time']:.1f}", f"{p['signal_to_noise']:.1f}")
-        for p in summary.get("fit", {}).get("phases", ())
-    ]
-    return plain_table(("interface", "phase", "time (s)", "signal to noise"), rows)
+def _most_narrowed(result: Result) -> list[str]:
+    priors, entries = Predictions.of(result).priors, result._summary["parameters"]
+    best = sorted(priors, key=lambda name: entries[name]["sd"] / np.ptp(priors[name].extent()))
+    return [name for name in priors if name in best[:_CORNER]]
 
 
-def _pick_table(summary: dict[str, Any]) -> Table:
-    keys = "interface", "phase", "count", "wrong", "rms_residual"
-    rows = [[p[key] for key in keys] for p in summary.get("picks", {}).get("phases", ())]
-    return plain_table(("interface", "phase", "picks", "wrong", "rms residual (s)"), rows)
-
-
-def _pictures(entries: dict[str, Entry], names: list[str]) -> list[_Shown]:
-    return [_picture(name, entries[name]) for name in names]
-
-
-def _picture(name: str, entry: Entry) -> _Shown:
-    try:
-        figure = entry.draw()
-        return _Shown(name, entry.caption, embedded(figure), figure.get_figwidth() > COLUMN)
-    except Exception as error:  # one figure must not cost a finished run its page
-        return _Shown(name, f"could not be drawn: {error!r}")
+def _pictures(drawings: Drawings, names: list[str]) -> dict[str, _Shown]:
+    shown = {}
+    for name in names:
+        try:
+            figure = drawings[name]()
+            shown[name] = _Shown(embedded(figure), figure.get_figwidth() > COLUMN)
+        except Exception as error:  # one figure must not cost a finished run its page
+            shown[name] = _Shown(None, error=repr(error))
+    return shown

@@ -1,6 +1,5 @@
 """The figures and page of velocity maps."""
 
-from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,9 @@ from bayesrf.imaging.surface_waves.map_summary import mapped_name, maps_line, pe
 from bayesrf.imaging.surface_waves.tomography import Tomography, as_tomography
 from bayesrf.io.tables.phase_maps import QUANTITIES
 from bayesrf.report import canvas
-from bayesrf.report.canvas import Where
+from bayesrf.report.canvas import Drawings, Where
 from bayesrf.report.lattice_maps import ERROR, SPEED, draw_field, limits, map_panels
-from bayesrf.report.markup import Plate, rejected_table, write_atlas
+from bayesrf.report.markup import rejected_table, render
 
 _SHOWN = 12  # periods on the page
 _COLOURS = {"sigma": ERROR, "paths": "cividis", "resolution": ERROR}
@@ -44,7 +43,7 @@ def phase_map(
     return canvas.finish(axes)
 
 
-def map_figures(source: Any) -> dict[str, Callable[[], Figure]]:
+def map_figures(source: Any) -> Drawings:
     """By name, how to draw each quantity at each period."""
     maps = as_tomography(source)
     return {
@@ -56,28 +55,18 @@ def map_figures(source: Any) -> dict[str, Callable[[], Figure]]:
 
 def write_maps_page(maps: Tomography, path: Path) -> None:
     """Write report.html."""
-    summary, settings = maps._summary, maps._summary["settings"]
-    lines = [
-        maps_line(summary),
-        f"Dots are stations. Grey is over {settings['reach']:.3g} km from a path. The "
-        f"checkerboard has squares of {settings['checker']:g} km, the strength of the map's own "
-        "anomalies, and the noise of its paths.",
-    ]
-    if len(maps.period) > _SHOWN:
-        lines.append(f"{_SHOWN} of the periods are drawn; maps.nc has all.")
-    lost = summary["rejected"]
-    tables = {
-        "Periods": periods_table(summary),
-        f"Rows left out ({lost['count']:,}; rejected.csv has all)": rejected_table(lost["first"]),
-    }
-    write_atlas(path, summary, f"Maps of {mapped_name(summary)}", lines, tables, _plates(maps))
-
-
-def _plates(maps: Tomography) -> Iterator[Plate]:
-    for sheet in np.unique(np.linspace(0, len(maps.period) - 1, _SHOWN).round().astype(int)):
-        entry = maps._summary["periods"][sheet]
-        caption = f"From {entry['paths']:,} paths; {entry['outliers']:,} outliers were left out."
-        yield Plate(_overview(maps, sheet), caption, f"{entry['period']:g} s")
+    summary, lost = maps._summary, maps._summary["rejected"]
+    heading = f"Rows left out ({lost['count']:,}; rejected.csv has all)"
+    render(
+        "phase_maps.html",
+        path,
+        summary=summary,
+        mapped=mapped_name(summary),
+        opening=maps_line(summary),
+        sheets=np.unique(np.linspace(0, len(maps.period) - 1, _SHOWN).round().astype(int)),
+        overview=partial(_overview, maps),
+        tables={"Periods": periods_table(summary), heading: rejected_table(lost["first"])},
+    )
 
 
 @canvas.styled

@@ -14,13 +14,12 @@ from bayesrf.imaging.volume.model import MODEL
 from bayesrf.io.store import output_folder, read_summary, write
 from bayesrf.io.tables.phase_maps import GRIDS
 from bayesrf.report import ccp, classes, export, layer, lvz, maps, studies, transition_zone, wedge
+from bayesrf.report.canvas import Drawings
 from bayesrf.report.gallery import figures_of, write_figure
 from bayesrf.report.marginals import Names
 from bayesrf.report.phase_maps import map_figures
 from bayesrf.report.volume import volume_figures
 from bayesrf.results.result import load, result_files
-
-Drawings = dict[str, Callable[[], Figure]]
 
 FORMATS = ("pdf", "svg", "png")
 _TABLE = "table"
@@ -59,7 +58,7 @@ def write_figures(
     drawings = _other_figures(source)
     result = load(source) if result_files(source) or not drawings else None
     if result:
-        drawings |= {name: entry.draw for name, entry in figures_of(result, parameters).items()}
+        drawings |= figures_of(result, parameters)
     wanted = _wanted(names, [*drawings, *[_TABLE] * bool(result)])
     figures = {name: drawings[name]() for name in wanted if name != _TABLE}  # errors come first
     folder, written = output_folder(out), []

@@ -1,8 +1,5 @@
 """What `calibrate` and `compare` show."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
@@ -10,12 +7,11 @@ from matplotlib.patches import Patch
 from scipy.stats import binom
 
 from bayesrf._table import Table
+from bayesrf._types import Summary
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
 from bayesrf.report.marginals import small_panels
 from bayesrf.results.table import free_parameters, label
-
-Summary = Mapping[str, Any]
 
 METHODS = {
     "posterior_95": "posterior 95%",

@@ -1,6 +1,6 @@
 """The figures and page of a 3-D model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,10 @@ from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.mesh import DEGREE, frame_of
 from bayesrf.imaging.volume.model import FLAT, Volume, as_volume, model_line
 from bayesrf.report import canvas
-from bayesrf.report.canvas import Where
+from bayesrf.report.canvas import Drawings, Where
 from bayesrf.report.ccp import line_label
 from bayesrf.report.lattice_maps import DEPTH, ERROR, SPEED, draw_field, limits, map_panels, shade
-from bayesrf.report.markup import Plate, write_atlas
+from bayesrf.report.markup import render
 
 _SLICES = 2, 10, 20, 35, 45, 60, 100, 150  # km
 _BAND = "half the 95% band"
@@ -99,10 +99,10 @@ def section_line(start: Numbers | None, end: Numbers | None) -> Line | None:
     return None if start is None or end is None else Line(start, end)
 
 
-def volume_figures(source: Any) -> dict[str, Callable[[], Figure]]:
+def volume_figures(source: Any) -> Drawings:
     """By name, how to draw each single figure of a model."""
     model = as_volume(source)
-    figures: dict[str, Callable[[], Figure]] = {}
+    figures: Drawings = {}
     for suffix, band in (("", False), ("-band", True)):
         figures[f"moho{suffix}"] = partial(moho_map, model, uncertainty=band)
         for depth in _depths(model):
@@ -125,29 +125,20 @@ def write_volume_page(model: Volume, path: Path, line: Line | None = None) -> No
             ([own[name] for name in names] for own in summary["stations"]),
         ),
     }
-    texts = [model_line(summary), "Dots are stations, and grey has no data."]
-    write_atlas(
-        path, summary, "A 3-D model of shear velocity", texts, tables, _plates(model, lines)
+    render(
+        "volume.html",
+        path,
+        summary=summary,
+        opening=model_line(summary),
+        mohos=_mohos(model, lines),
+        proxy=np.isfinite(model.fields["moho_proxy"]).any() and moho_map(model, proxy=True),
+        sections=[vs_section(model, start=own.start, end=own.end) for own in lines],
+        slices=_slices(model, uncertainty=False),
+        bands=_slices(model, uncertainty=True),
+        misfits=summary["nodes"]["fitted"] and _misfits(model),
+        moho_vs=MOHO_VS,
+        tables=tables,
     )
-
-
-def _plates(model: Volume, lines: Sequence[Line]) -> Iterator[Plate]:
-    caption = "Circles are the stations' own values. Each section starts at its letter."
-    yield Plate(_mohos(model, lines), caption, "Moho")
-    caption = (
-        f"Where the final model reaches {MOHO_VS:g} km/s. A slow mantle puts it beneath the Moho."
-    )
-    if np.isfinite(model.fields["moho_proxy"]).any():
-        yield Plate(moho_map(model, proxy=True), caption)
-    for name, line in zip("AB", lines, strict=False):
-        caption = "The dashed Moho joins the stations' own; the thin line is the model's contour."
-        yield Plate(vs_section(model, start=line.start, end=line.end), caption, f"Section {name}")
-    yield Plate(_slices(model, False), "Each slice has colours of its own.", "Depth slices")
-    caption = "The stations' bands, and what the Earth may do between the stations."
-    yield Plate(_slices(model, True), caption)
-    if model._summary["nodes"]["fitted"]:
-        caption = "The rms of each node's dispersion residuals, over the maps' sigma."
-        yield Plate(_misfits(model), caption, "Fit to the dispersion")
 
 
 @canvas.styled

@@ -1,6 +1,5 @@
 """What `pn` and `rock` show."""
 
-from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
@@ -10,11 +9,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayesrf._table import Cell, Table, range_cell
+from bayesrf._types import Summary
 from bayesrf.methods.rock import name_of
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, PALETTE, POSTERIOR, Where
-
-Summary = Mapping[str, Any]
 
 _REDUCING = 8.0  # km/s
 _SHOWN = 6  # entries that colours can tell apart

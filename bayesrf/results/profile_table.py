@@ -1,15 +1,11 @@
 """The tables and lines that describe a result of `joint`, and its profile.csv."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from bayesrf._table import Table, plain_table, range_cell
+from bayesrf._types import Summary
 from bayesrf.io.store import csv_text
 from bayesrf.io.store.netcdf import Group
-
-Summary = Mapping[str, Any]
 
 _DEPTHS = 1, 5, 10, 15, 20, 30, 40, 50, 60  # km
 

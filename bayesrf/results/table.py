@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from bayesrf._table import Cell, Table, plain_table, range_cell
+from bayesrf._types import Summary
 from bayesrf.earth.priors import unit_of
 from bayesrf.results.profile_table import (
     dispersion_lines,
@@ -16,7 +17,6 @@ from bayesrf.results.profile_table import (
 )
 from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS
 
-Summary = Mapping[str, Any]
 Column = Callable[[str, float], Cell]  #: from a name, and the depth (km) that it counts from
 
 _DIAGNOSTICS = {
@@ -152,6 +152,22 @@ def diagnostics_table(summary: Summary) -> Table:
         for name, entry in entries.items()
     ]
     return plain_table(("parameter", *(heading for heading, _ in shown.values())), rows)
+
+
+def phase_table(summary: Summary) -> Table:
+    """When each phase comes, and how clearly."""
+    rows = [
+        (p["interface"], p["phase"], f"{p['time']:.1f}", f"{p['signal_to_noise']:.1f}")
+        for p in summary.get("fit", {}).get("phases", ())
+    ]
+    return plain_table(("interface", "phase", "time (s)", "signal to noise"), rows)
+
+
+def pick_table(summary: Summary) -> Table:
+    """How many picks each phase has, and how well they are fitted."""
+    keys = "interface", "phase", "count", "wrong", "rms_residual"
+    rows = [[p[key] for key in keys] for p in summary.get("picks", {}).get("phases", ())]
+    return plain_table(("interface", "phase", "picks", "wrong", "rms residual (s)"), rows)
 
 
 def highest_r_hat(entry: Summary) -> float:

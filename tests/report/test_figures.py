@@ -73,7 +73,7 @@ def test_every_figure_is_legible_at_one_column(case):
     entries = figures_of(make())
     assert len(entries) == count
     for name in some or entries:
-        figure = entries[name].draw()
+        figure = entries[name]()
         assert (name, figure.get_figwidth(), faults(figure)) == (name, 3.5, [])
 
 

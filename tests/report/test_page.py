@@ -15,7 +15,6 @@ import pytest
 import bayesrf
 from bayesrf.cli import main
 from bayesrf.report.export import as_latex
-from bayesrf.report.gallery import Entry
 from bayesrf.report.methods import methods
 from bayesrf.results.table import mode_table
 from tests.helpers import pulse_station
@@ -109,8 +108,7 @@ def test_many_modes_do_not_widen_their_table():
 
 
 def test_a_figure_that_fails_leaves_the_page_with_its_error(tmp_path, monkeypatch):
-    entries = {"fit": Entry("fit", "", lambda: 1 / 0)}
-    monkeypatch.setattr("bayesrf.report.page.figures_of", lambda result, brief: entries)
+    monkeypatch.setattr("bayesrf.report.page.figures_of", lambda result: {"fit": lambda: 1 / 0})
     bayesrf.write_report(results.crust(), path := tmp_path / "report.html")
     text = path.read_text(encoding="utf-8")
     assert "could not be drawn: ZeroDivisionError" in text and "<img" not in text
