@@ -40,14 +40,16 @@ def range_cell(digits: int, middle: float, ends: Iterable[float] = ()) -> Cell:
 
 
 def plain_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    """From values without ranges. None and NaN are empty cells."""
+    """From values, or cells where they have a range. None and NaN are empty cells."""
 
-    def text(value: object) -> str:
+    def cell(value: object) -> Cell:
+        if isinstance(value, tuple):
+            return value
         if value is None or value != value:
-            return ""
-        return f"{value:.4g}" if isinstance(value, float) else str(value)
+            return "", ""
+        return f"{value:.4g}" if isinstance(value, float) else str(value), ""
 
-    return Table(list(headings), [[(text(value), "") for value in row] for row in rows])
+    return Table(list(headings), [list(map(cell, row)) for row in rows])
 
 
 def notebook_html(title: str, tables: Iterable[Table | None], lines: Iterable[str] = ()) -> str:

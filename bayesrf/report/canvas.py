@@ -6,7 +6,6 @@ from typing import Any, ParamSpec
 
 import matplotlib
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
@@ -158,6 +157,12 @@ def longitude_ticks(axes: Axes, count: int) -> None:
     axes.xaxis.set_major_formatter(lambda x, _: f"{wrapped(x):g}".replace("-", "−"))
 
 
+def map_labels(axes: Axes, left: bool, foot: bool) -> None:
+    """Name a map's axes and ticks, if it is at the `left` or the `foot` of its figure."""
+    axes.set(xlabel="longitude (°)" * foot, ylabel="latitude (°)" * left)
+    axes.tick_params(labelleft=left, labelbottom=foot)
+
+
 def map_frame(latitude: Array, longitude: Array, margin: float) -> tuple[float, dict[str, Any]]:
     """Height over width, and the limits at true scale, with `margin` degrees of latitude."""
     stretch = np.array([1 / max(np.cos(np.radians(latitude.mean())), 0.05), 1])
@@ -183,7 +188,7 @@ def panel_note(axes: Axes, text: str) -> None:
     axes.text(0.98, 0.95, text, transform=axes.transAxes, ha="right", va="top", size=7)
 
 
-def finish(axes: Axes, keys: Sequence[Artist] = (), columns: int = 2, rise: float = 0) -> Figure:
+def finish(axes: Axes, keys: Sequence[Any] = (), columns: int = 2, rise: float = 0) -> Figure:
     """Put a legend of `keys` above `axes`, `rise` points clear of it, and return the figure."""
     figure: Any = axes.figure.figure  # the whole one, from within a subfigure too
     if keys:

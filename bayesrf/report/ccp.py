@@ -56,8 +56,7 @@ def map_axes(axes: Axes, image: Any, middle: float, left: bool, foot: bool) -> l
     size = float(np.clip(25 / np.sqrt(len(east)), 0.8, 4))
     style: dict[str, Any] = {"ms": size, "mew": size / 12, "mec": "w", "color": "k"}
     keys = axes.plot(east, image["station_latitude"], "^", label="station", **style)
-    axes.set(xlabel="longitude (°)" * foot, ylabel="latitude (°)" * left)
-    axes.tick_params(labelleft=left, labelbottom=foot)
+    canvas.map_labels(axes, left, foot)
     canvas.longitude_ticks(axes, 3 if axes.bbox.width < 2 * axes.figure.dpi else 4)
     return list(keys)
 

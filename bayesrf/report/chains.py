@@ -1,11 +1,14 @@
 """Figures of the sampler's mixing, drawn by ArviZ."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bayesrf._types import Array
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where, title, words
 from bayesrf.report.marginals import Names, chosen
@@ -23,14 +26,10 @@ def ranks(result: Result, ax: Where = None, *, parameters: Names = None) -> Figu
     """How each ensemble's draws rank among all. By default, for the three highest R-hats."""
     view, names, grid = _prepare(result, ax, parameters)
     # One draw of each walker at the start, the middle and the end: ArviZ takes them as independent.
-    steps = _by_walker(view, names)
-    draws = {
-        name: v[:, :, [0, v.shape[2] // 2, -1]].reshape(len(v), -1) for name, v in steps.items()
-    }
-    labels = draw_ranks(_dataset(draws), grid, _colours(view))
+    draws = _by_ensemble(view, names, lambda own: own[:, :, [0, own.shape[2] // 2, -1]])
+    labels = draw_ranks(draws, grid, _colours(view))
     for name, axes in zip(names, grid, strict=True):
-        axes.set_xlabel(f"{labels[0]} of {words(name)}")
-        axes.set_ylabel(labels[1])
+        axes.set(xlabel=f"{labels[0]} of {words(name)}", ylabel=labels[1])
     return _finish(view, grid)
 
 
@@ -38,8 +37,7 @@ def ranks(result: Result, ax: Where = None, *, parameters: Names = None) -> Figu
 def trace(result: Result, ax: Where = None, *, parameters: Names = None) -> Figure:
     """Four walkers of each ensemble, one after another. Parameters are chosen as for `ranks`."""
     view, names, grid = _prepare(result, ax, parameters)
-    draws = {n: v[:, :_WALKERS].reshape(len(v), -1) for n, v in _by_walker(view, names).items()}
-    draw_traces(_dataset(draws), grid, _colours(view))
+    draw_traces(_by_ensemble(view, names, lambda own: own[:, :_WALKERS]), grid, _colours(view))
     for name, axes in zip(names, grid, strict=True):
         axes.set_xlabel("stored draw" * (axes is grid[-1]))
         axes.set_ylabel(title(name).replace(" (", "\n(") if len(title(name)) > 16 else title(name))
@@ -61,13 +59,11 @@ def _prepare(
     return view, names, canvas.panels(ax, len(names), 1, height, margins=(0.7, 0.12), gap=(0, 0.38))
 
 
-def _by_walker(view: Predictions, names: list[str]) -> dict[str, np.ndarray]:
-    shape = view.summary["settings"]["chains"], view.summary["settings"]["walkers"], -1
-    return {name: view.draws(name).reshape(shape) for name in names}
-
-
-def _dataset(draws: dict[str, np.ndarray]) -> xr.Dataset:
-    dataset = xr.Dataset({name: (("chain", "draw"), values) for name, values in draws.items()})
+def _by_ensemble(view: Predictions, names: list[str], some: Callable[[Array], Array]) -> xr.Dataset:
+    """Each ensemble as a chain, of `some` of the draws by (ensemble, walker, step)."""
+    chains, walkers = view.summary["settings"]["chains"], view.summary["settings"]["walkers"]
+    draws = {name: some(view.draws(name).reshape(chains, walkers, -1)) for name in names}
+    dataset = xr.Dataset({n: (("chain", "draw"), v.reshape(chains, -1)) for n, v in draws.items()})
     return dataset.assign_coords({axis: np.arange(size) for axis, size in dataset.sizes.items()})
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayesrf._table import Table
+from bayesrf._table import Table, plain_table
 from bayesrf._types import Summary
 from bayesrf.report import canvas
 from bayesrf.report.canvas import PALETTE, Where
 from bayesrf.report.markup import embedded, rejected_table, render
+from bayesrf.report.studies import with_error
 from bayesrf.results.table import interval_cell, label
 
 _LATEST = 25.0  # s
@@ -22,25 +23,23 @@ def class_table(summary: Summary) -> Table:
     """Each class with its misfit and, if they were ranked, its evidence."""
     ranked, rows = summary["preferred"] is not None, []
     for own in summary["models"]:
-        row = [(own["model"], ""), (str(len(own["best"])), "")]
-        row += [(f"{own[key]:.3f}", "") for key in ("initial_misfit", "misfit")]
+        misfits = (f"{own[key]:.3f}" for key in ("initial_misfit", "misfit"))
+        row = [own["model"], len(own["best"]), *misfits]
         if ranked:
-            row.append((f"{own['log_bayes_factor']:.1f}", f"± {own['log_bayes_factor_error']:.1f}"))
-            row.append((f"{own['probability']:.1%}", ""))
+            row += [with_error(own, "log_bayes_factor"), f"{own['probability']:.1%}"]
         rows.append(row)
     headings = ["model", "free", "misfit at the start", "misfit"]
-    return Table(headings + ["log Bayes factor", "probability"] * ranked, rows)
+    return plain_table(headings + ["log Bayes factor", "probability"] * ranked, rows)
 
 
 def parameter_table(entry: Summary) -> Table:
     """One class's best fit, beside its posterior if there is one."""
     sampled = entry.get("parameters", {})
     rows = [
-        [(label(name), ""), (f"{best:.2f}", "")]
-        + [interval_cell(name, sampled.get(name))] * bool(sampled)
+        [label(name), f"{best:.2f}"] + [interval_cell(name, sampled.get(name))] * bool(sampled)
         for name, best in entry["best"].items()
     ]
-    return Table([entry["model"], "simplex"] + ["posterior [95%]"] * bool(sampled), rows)
+    return plain_table([entry["model"], "simplex"] + ["posterior [95%]"] * bool(sampled), rows)
 
 
 def noise_line(summary: Summary) -> str:

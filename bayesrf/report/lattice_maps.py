@@ -1,6 +1,5 @@
 """Fields on a lattice as maps."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
+from bayesrf.imaging.gridded import Gridded
 from bayesrf.report import canvas
 from bayesrf.report.canvas import Where
 
@@ -21,14 +21,13 @@ def map_panels(ax: Where, lattice: Lattice, rows: int = 1, columns: int = 1) -> 
     """Panels in the proportions of the lattice, with room for a colour bar beside each."""
     width = canvas.COLUMN if columns == 1 else canvas.PAGE
     each = (width - 1.29 - 0.72 * (columns - 1)) / columns
-    height = each * float(np.clip(_squeeze(lattice) * np.divide(*map(np.ptp, lattice)), 0.4, 1.4))
+    squeeze = 1 / max(np.cos(np.radians(lattice.latitude.mean())), 0.1)
+    height = each * float(np.clip(squeeze * np.divide(*map(np.ptp, lattice)), 0.4, 1.4))
     made = canvas.panels(
         ax, rows, columns, height, width=width, margins=(0.64, 0.65), gap=(0.72, 0.25)
     )
     for number, axes in enumerate(made):
-        left, lowest = number % columns == 0, number >= (rows - 1) * columns
-        axes.set(xlabel="longitude (°)" * lowest, ylabel="latitude (°)" * left)
-        axes.tick_params(labelleft=left, labelbottom=lowest)
+        canvas.map_labels(axes, left=number % columns == 0, foot=number >= (rows - 1) * columns)
     return made
 
 
@@ -57,15 +56,15 @@ def shade(
 
 def draw_field(
     axes: Axes,
-    lattice: Lattice,
+    source: Gridded[Any],
     values: Array,
     label: str,
     colours: str,
     span: tuple[float, float],
-    stations: Sequence[Mapping[str, Any]],
     own: Array | None = None,
 ) -> None:
-    """A map with its stations: dots, or circles in the colours of their `own` values."""
+    """A map with the stations of `source`: dots, or circles in the colours of their `own`."""
+    lattice, stations = source.lattice, source._summary["stations"]
     (south, north), (west, east) = (
         axis[[0, -1]] + np.array([-0.5, 0.5]) * step
         for axis, step in zip(lattice, lattice.steps, strict=True)
@@ -81,7 +80,3 @@ def draw_field(
     axes.set(xlim=(west, east), ylim=(south, north))
     canvas.longitude_ticks(axes, 4)
     canvas.few_ticks(axes.yaxis, 4)
-
-
-def _squeeze(lattice: Lattice) -> float:
-    return float(1 / max(np.cos(np.radians(lattice.latitude.mean())), 0.1))

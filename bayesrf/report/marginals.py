@@ -93,7 +93,8 @@ def corner(result: Result, ax: Where = None, *, parameters: Names = None) -> Fig
                 axis.set_label_text(labels[name], fontsize=7)
                 axis.set_tick_params(labelrotation=90 * (axis is axes.xaxis and side < 0.7))
     keys = [*_keys(), Patch(color=POSTERIOR, label="68%"), Patch(color=PALE, label="95%")]
-    return canvas.finish(grid[0], keys[: None if count > 1 else 2] + _truth_key(truth), 5)
+    line = [Line2D([], [], color=TRUTH, lw=0.5, label="truth")] * bool(truth)
+    return canvas.finish(grid[0], keys[: None if count > 1 else 2] + line, 5)
 
 
 @canvas.styled
@@ -181,10 +182,6 @@ def _label(axes: Axes, name: str, limits: Span) -> None:
 def _keys() -> list[Artist]:
     posterior = Patch(color=POSTERIOR, alpha=0.6, lw=0, label="posterior")
     return [posterior, Line2D([], [], color=PRIOR, ls="--", lw=0.9, label="prior")]
-
-
-def _truth_key(truth: dict[str, float]) -> list[Artist]:
-    return [Line2D([], [], color=TRUTH, lw=0.5, label="truth")] * bool(truth)
 
 
 def _wrapped(text: str, inches: float) -> str:

@@ -84,4 +84,4 @@ def _draw(axes: Axes, maps: Tomography, sheet: int, quantity: str) -> None:
         height = float(np.nanmax(abs(maps.fields["checkerboard"][sheet])))
         span = -height, height
     label, colours = QUANTITIES[quantity].title, _COLOURS.get(quantity, SPEED)
-    draw_field(axes, maps.lattice, values, label, colours, span, maps._summary["stations"])
+    draw_field(axes, maps, values, label, colours, span)

@@ -23,15 +23,14 @@ from bayesrf.results.result import load, result_files
 
 FORMATS = ("pdf", "svg", "png")
 _TABLE = "table"
-_OF_SUMMARIES: dict[str, Callable[[Any], Figure]] = {
-    "calibration": studies.calibration,
-    "classes": classes.classes,
-    "layer": layer.layer_figure,
-    "lvz": lvz.lvz,
-    "pn": wedge.pn,
-    "rock": wedge.rock,
-}
-_OF_STACKS: dict[str, tuple[str, Callable[[Any], Figure]]] = {
+#: The file that each figure is drawn from, and what draws it.
+_OF_FILES: dict[str, tuple[str, Callable[[Any], Figure]]] = {
+    "calibration": ("calibration.json", studies.calibration),
+    "classes": ("classes.json", classes.classes),
+    "layer": ("layer.json", layer.layer_figure),
+    "lvz": ("lvz.json", lvz.lvz),
+    "pn": ("pn.json", wedge.pn),
+    "rock": ("rock.json", wedge.rock),
     "section": ("section.nc", ccp.ccp_section),
     "volume": ("volume.nc", ccp.ccp_slices),
     "transition-maps": ("transition-zone.nc", transition_zone.transition_maps),
@@ -86,12 +85,10 @@ def _wanted(names: Sequence[str], known: list[str]) -> list[str]:
 def _other_figures(source: Path) -> Drawings:
     """By name, how to draw each figure in the folder or file `source` that is not a `Result`'s."""
     drawings = Drawings()
-    for name, draw in _OF_SUMMARIES.items():
-        if path := _file(source, f"{name}.json"):
-            drawings[name] = partial(_of_file, path, draw, read_summary(path, name))
-    for name, (file, draw) in _OF_STACKS.items():
+    for name, (file, draw) in _OF_FILES.items():
         if path := _file(source, file):
-            drawings[name] = partial(_of_file, path, draw, path)
+            content = read_summary(path, name) if path.suffix == ".json" else path
+            drawings[name] = partial(_of_file, path, draw, content)
     if path := _file(source, "survey.json"):
         survey = read_summary(path, "survey")
         if not (mapped := _of_file(path, maps.mapped, survey)):

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.stats import binom
 
-from bayesrf._table import Table
+from bayesrf._table import Cell, Table, plain_table
 from bayesrf._types import Summary
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where
@@ -20,23 +20,22 @@ METHODS = {
     "curvature": "curvature",
     "bootstrap": "bootstrap",
 }
+_EVIDENCE = "log_evidence", "log_bayes_factor"
 _MAX_ROWS = 12
 
 
 def comparison_table(summary: Summary) -> Table:
     """The models, best first."""
     rows = [
-        [
-            (model["model"], ""),
-            *(
-                (f"{model[key]:.1f}", f"± {model[f'{key}_error']:.1f}")
-                for key in ("log_evidence", "log_bayes_factor")
-            ),
-            (f"{model['probability']:.1%}", ""),
-        ]
-        for model in summary["models"]
+        (own["model"], *(with_error(own, key) for key in _EVIDENCE), f"{own['probability']:.1%}")
+        for own in summary["models"]
     ]
-    return Table(["model", "log evidence", "against the best", "probability"], rows)
+    return plain_table(["model", "log evidence", "against the best", "probability"], rows)
+
+
+def with_error(model: Summary, key: str) -> Cell:
+    """A log evidence or log Bayes factor, ± its Monte Carlo error."""
+    return f"{model[key]:.1f}", f"± {model[f'{key}_error']:.1f}"
 
 
 def calibration_table(summary: Summary) -> Table:
@@ -46,15 +45,13 @@ def calibration_table(summary: Summary) -> Table:
         title = label(name) + " *" * (not entry["constrained"])
         for key, found in entry["methods"].items():
             some = f" (of {found['count']})" * (found["count"] < summary["count"])
-            width, score = (f"{found[key]:.3g}" for key in ("median_width", "score"))
-            cells = _share(found), (width, ""), (score, f"± {found['score_error']:.2g}")
-            rows.append([(title, ""), ("", METHODS[key] + some), *cells])
+            score = f"{found['score']:.3g}", f"± {found['score_error']:.2g}"
+            width = f"{found['median_width']:.3g}"
+            rows.append([title, ("", METHODS[key] + some), _share(found), width, score])
             title = ""
     for n, (key, found) in enumerate(summary["pooled"].items()):
-        rows.append(
-            [("" if n else "pooled", ""), ("", METHODS[key]), _share(found), *[("", "")] * 2]
-        )
-    return Table(["parameter", "interval", "holds the truth", "median width", "score"], rows)
+        rows.append(["" if n else "pooled", ("", METHODS[key]), _share(found), "", ""])
+    return plain_table(["parameter", "interval", "holds the truth", "median width", "score"], rows)
 
 
 def calibration_lines(summary: Summary) -> list[str]:
@@ -88,17 +85,13 @@ def sensitivity_table(summary: Summary) -> Table | None:
     """The change of the classical estimate when a held parameter rises by its bound."""
     if not (found := summary["sensitivity"]) or not found["rows"]:
         return None
-    rows = [
-        [
-            (label(row["parameter"]), ""),
-            (f"{row['value']:.4g}", f"± {row['bound']:.2g}"),
-            *((f"{x:+.{3 if n.endswith('vpvs') else 1}f}", "") for n, x in row["change"].items()),
-        ]
-        for row in found["rows"]
-    ]
-    return Table(
-        ["held in the stack", "at", *(f"moves {label(n)}" for n in found["estimate"])], rows
-    )
+    rows = []
+    for row in found["rows"]:
+        at = f"{row['value']:.4g}", f"± {row['bound']:.2g}"
+        moves = (f"{x:+.{3 if n.endswith('vpvs') else 1}f}" for n, x in row["change"].items())
+        rows.append([label(row["parameter"]), at, *moves])
+    moved = (f"moves {label(name)}" for name in found["estimate"])
+    return plain_table(["held in the stack", "at", *moved], rows)
 
 
 def rank_figure(summary: Summary) -> Figure:
@@ -156,5 +149,5 @@ def calibration(study: Summary, ax: Where = None) -> Figure:
     return canvas.finish(grid[0], [*keys.values(), Patch(color="0.88", label="chance, 95%")], 3)
 
 
-def _share(found: Summary) -> tuple[str, str]:
+def _share(found: Summary) -> Cell:
     return f"{found['coverage']:.1%}", f"± {100 * found['error']:.1f}"

@@ -52,9 +52,8 @@ def moho_map(
     found = as_volume(model)
     (axes,) = map_panels(ax, found.lattice)
     if proxy:
-        values, label = found.fields["moho_proxy"], FLAT["moho_proxy"].title
-        stations = found._summary["stations"]
-        draw_field(axes, found.lattice, values, label, DEPTH, limits(values), stations)
+        values = found.fields["moho_proxy"]
+        draw_field(axes, found, values, FLAT["moho_proxy"].title, DEPTH, limits(values))
     else:
         _moho(axes, found, uncertainty)
     return canvas.finish(axes)
@@ -117,13 +116,12 @@ def volume_figures(source: Any) -> Drawings:
 def write_volume_page(model: Volume, path: Path, line: Line | None = None) -> None:
     """Write report.html, with a section along `line`, or else along and across the network."""
     summary, lines = model._summary, [line] if line else _axes_of(model)
-    names = ["station", "latitude", "longitude", "moho", "moho_low", "moho_high"]
+    columns = {name: name for name in ("station", "latitude", "longitude")}
+    columns |= {"moho": "Moho (km)", "moho_low": "from", "moho_high": "to"}
+    stations = ([own[name] for name in columns] for own in summary["stations"])
     tables = {
         "Stations left out": plain_table(["station", "reason"], summary["left_out"].items()),
-        "Stations": plain_table(
-            [*names[:3], "Moho (km)", "from", "to"],
-            ([own[name] for name in names] for own in summary["stations"]),
-        ),
+        "Stations": plain_table(list(columns.values()), stations),
     }
     render(
         "volume.html",
@@ -167,10 +165,10 @@ def _slices(model: Volume, uncertainty: bool) -> Figure:
 
 @canvas.styled
 def _misfits(model: Volume) -> Figure:
-    panels, stations = map_panels(None, model.lattice, 1, 2), model._summary["stations"]
+    panels = map_panels(None, model.lattice, 1, 2)
     span = limits(model.fields["misfit_start"], from_zero=True)
     for axes, name in zip(panels, ("misfit_start", "misfit"), strict=True):
-        draw_field(axes, model.lattice, model.fields[name], FLAT[name].title, ERROR, span, stations)
+        draw_field(axes, model, model.fields[name], FLAT[name].title, ERROR, span)
     return canvas.finish(panels[0])
 
 
@@ -189,8 +187,7 @@ def _slice(axes: Axes, model: Volume, depth: float, uncertainty: bool) -> None:
     # A slice that is the same everywhere must not show its noise in full colour.
     spare = 0 if uncertainty else max(0.1 * high - (high - low), 0) / 2
     label, colours = ("± 95% (km/s)", ERROR) if uncertainty else ("Vs (km/s)", SPEED)
-    span = low - spare, high + spare
-    draw_field(axes, model.lattice, values, label, colours, span, model._summary["stations"])
+    draw_field(axes, model, values, label, colours, (low - spare, high + spare))
     axes.set_title(f"{depth:g} km")
 
 
@@ -201,8 +198,7 @@ def _moho(axes: Axes, model: Volume, uncertainty: bool) -> None:
         _half_band(f, "moho") if uncertainty else f["moho"] for f in (model.fields, own)
     )
     label, colours = (f"{_BAND} (km)", ERROR) if uncertainty else (FLAT["moho"].title, DEPTH)
-    span = limits(values, from_zero=uncertainty)
-    draw_field(axes, model.lattice, values, label, colours, span, stations, dots)
+    draw_field(axes, model, values, label, colours, limits(values, from_zero=uncertainty), dots)
 
 
 def _stations(model: Volume) -> Array:

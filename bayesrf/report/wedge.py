@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bayesrf._table import Cell, Table, range_cell
+from bayesrf._table import Cell, Table, plain_table, range_cell
 from bayesrf._types import Summary
 from bayesrf.methods.rock import name_of
 from bayesrf.report import canvas
@@ -20,20 +20,15 @@ _SHOWN = 6  # entries that colours can tell apart
 
 def pn_table(summary: Summary) -> Table:
     """Each sector's velocity beside the plain least squares, and their mean."""
-    sectors = summary["sectors"].values()
-    rows = [
-        [
-            (name, ""),
-            *((str(own[key]), "") for key in ("events", "arrivals")),
-            _cell(own["velocity"]),
-            (f"{own['least_squares']['best']:.3f}", f"± {2 * own['least_squares']['sd']:.3f}"),
-        ]
-        for name, own in summary["sectors"].items()
-    ]
-    totals = ((str(sum(own[key] for own in sectors)), "") for key in ("events", "arrivals"))
-    plain = np.mean([own["least_squares"]["best"] for own in sectors])
-    rows.append([("mean", ""), *totals, _cell(summary["velocity"]), (f"{plain:.3f}", "")])
-    return Table(["from", "events", "arrivals", "Pn (km/s) [95%]", "least squares ± 2 sd"], rows)
+    sectors, rows = summary["sectors"].values(), []
+    for name, own in summary["sectors"].items():
+        plain = f"{own['least_squares']['best']:.3f}", f"± {2 * own['least_squares']['sd']:.3f}"
+        rows.append([name, own["events"], own["arrivals"], _cell(own["velocity"]), plain])
+    totals = (sum(own[key] for own in sectors) for key in ("events", "arrivals"))
+    mean = np.mean([own["least_squares"]["best"] for own in sectors])
+    rows.append(["mean", *totals, _cell(summary["velocity"]), f"{mean:.3f}"])
+    headings = ["from", "events", "arrivals", "Pn (km/s) [95%]", "least squares ± 2 sd"]
+    return plain_table(headings, rows)
 
 
 def pn_lines(summary: Summary) -> list[str]:
@@ -67,21 +62,19 @@ def pn(summary: Summary, ax: Where = None) -> Figure:
         keys.append(Line2D([], [], color=colour, marker=marker, ms=3, label=name))
         first, last = own["back_azimuth"]
         middle = (first + ((last - first) % 360 or 360) / 2) % 360
-        found = speeds.errorbar(
-            middle - 5, median, _arms(own["velocity"]), fmt="o", c=POSTERIOR, ms=4
-        )
+        arms = [[abs(end - median)] for end in own["velocity"]["interval_95"]]
         best, sd = own["least_squares"].values()
-        plain = speeds.errorbar(middle + 5, best, 2 * sd, fmt="s", color=CLASSICAL, ms=4)
+        found = speeds.errorbar(middle - 5, median, arms, fmt="o", c=POSTERIOR, ms=4)
+        plain = speeds.errorbar(middle + 5, best, 2 * sd, fmt="s", c=CLASSICAL, ms=4)
     times.set(xlabel="distance less the event's mean (km)")
     times.set(ylabel=f"corrected time − distance / {_REDUCING:g} km/s (s)")
     band = speeds.axhspan(*summary["velocity"]["interval_95"], color=PALE, lw=0, zorder=0)
     speeds.set(xlabel="back-azimuth (°)", ylabel="Pn velocity (km/s)", xlim=(-15, 375))
     speeds.set_xticks([0, 90, 180, 270, 360])
-    labels = "sector, 95%", "least squares, 2 sd", "mean, 95%"
-    marks: list[Any] = [found, plain, band]
-    for mark, label in zip(marks, labels, strict=True):
-        mark.set_label(label)
-    canvas.finish(speeds, marks, 3)
+    found.set_label("sector, 95%")
+    plain.set_label("least squares, 2 sd")
+    band.set_label("mean, 95%")
+    canvas.finish(speeds, [found, plain, band], 3)
     return canvas.finish(times, keys[:8], 4)
 
 
@@ -140,7 +133,3 @@ def rock(summary: Summary, ax: Where = None) -> Figure:
 
 def _cell(entry: Summary | None) -> Cell:
     return range_cell(3, entry["median"], entry["interval_95"]) if entry else ("", "")
-
-
-def _arms(entry: Summary) -> list[list[float]]:
-    return [[abs(end - entry["median"])] for end in entry["interval_95"]]

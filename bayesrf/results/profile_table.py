@@ -7,6 +7,7 @@ from bayesrf._types import Summary
 from bayesrf.io.store import csv_text
 from bayesrf.io.store.netcdf import Group
 
+_COLUMNS = "depth", "vs", "vs_low", "vs_high"
 _DEPTHS = 1, 5, 10, 15, 20, 30, 40, 50, 60  # km
 
 
@@ -17,20 +18,15 @@ def is_profile(summary: Summary) -> bool:
 
 def depth_rows(group: Group) -> list[dict[str, float]]:
     """Vs and its band at a few round depths: the ``profile`` entry of summary.json."""
-    columns = {name: group.variables[name].values for name in ("depth", "vs", "vs_low", "vs_high")}
-    return [
-        {
-            name: round(float(np.interp(z, columns["depth"], own)), 4)
-            for name, own in columns.items()
-        }
-        for z in _DEPTHS
-    ]
+    columns = {name: group.variables[name].values for name in _COLUMNS}
+    at = {name: np.interp(_DEPTHS, columns["depth"], own).tolist() for name, own in columns.items()}
+    return [{name: round(at[name][row], 4) for name in at} for row in range(len(_DEPTHS))]
 
 
 def profile_csv(group: Group) -> str:
     """Every column that runs along depth, with depth, vs, vs_low and vs_high first."""
     along = [name for name, own in group.variables.items() if own.axes == ("depth",)]
-    names = list(dict.fromkeys(["depth", "vs", "vs_low", "vs_high", *sorted(along)]))
+    names = list(dict.fromkeys([*_COLUMNS, *sorted(along)]))
     rows = np.column_stack([group.variables[name].values for name in names]).astype(float)
     return csv_text(names, rows.round(4).tolist())
 
@@ -52,7 +48,7 @@ def profile_table(summary: Summary) -> Table:
         band = row["vs_low"], row["vs_high"]
         rows[f"Vs at {row['depth']:g} km (km/s)"] = range_cell(2, row["vs"], band)
     heading = "posterior [95%]" if is_posterior else "best fit [95% of single traces]"
-    return Table(["quantity", heading], [[(name, ""), own] for name, own in rows.items()])
+    return plain_table(["quantity", heading], rows.items())
 
 
 def evidence_table(summary: Summary) -> Table | None:

@@ -81,19 +81,19 @@ def main_table(summary: Summary) -> Table:
         return profile_table(summary)
     classical = summary["classical"]
     if "parameters" not in summary:
-        columns = {"classical [t-test]": _classical_column(classical, {})}
+        columns: dict[str, Column] = {"classical [t-test]": partial(_classical_cell, classical, {})}
         for key in ("curvature_sd", "bootstrap_sd"):
             columns[key.replace("_", " ")] = partial(_sd_cell, classical, key)
         return _tabulate(summary, classical, columns)
     columns = {}
     if truth := summary.get("truth"):
         columns["truth"] = lambda name, datum: _cell(name, truth.get(name), datum=datum)
-    columns["posterior [95%]"] = _posterior_column(summary["parameters"], {})
+    columns["posterior [95%]"] = partial(_posterior_cell, summary["parameters"], {})
     if fixed := summary.get("fixed_vp"):
-        columns["at fixed Vp [95%]"] = _posterior_column(fixed["parameters"], fixed["vp"])
+        columns["at fixed Vp [95%]"] = partial(_posterior_cell, fixed["parameters"], fixed["vp"])
     if classical:
         held = summary["classical_settings"]["held"]
-        columns["classical [t-test]"] = _classical_column(classical, held)
+        columns["classical [t-test]"] = partial(_classical_cell, classical, held)
     if layer := summary.get("classical_layer"):
         columns["autocorrelation [2 sd]"] = partial(_bootstrap_cell, layer["estimates"])
     return _tabulate(summary, free_parameters(summary), columns)
@@ -106,14 +106,14 @@ def constraint_table(summary: Summary) -> Table | None:
     names, columns = list(summary["classical"]), {}
     if without := summary.get("without_constraints"):
         names = constrained_parameters(summary)
-        before = _posterior_column(without["parameters"], stated(without))
+        before = partial(_posterior_cell, without["parameters"], stated(without))
         columns["without constraints [95%]"] = before
-        columns["with constraints [95%]"] = _posterior_column(summary["parameters"], {})
+        columns["with constraints [95%]"] = partial(_posterior_cell, summary["parameters"], {})
     if summary["constraints"]["windows"]:
         held = summary["classical_settings"]["held"]
         if not without:  # otherwise the main table has it, and five columns would not fit
-            columns["classical [t-test]"] = _classical_column(summary["classical"], held)
-        limited = _classical_column(summary["classical_constrained"], held)
+            columns["classical [t-test]"] = partial(_classical_cell, summary["classical"], held)
+        limited = partial(_classical_cell, summary["classical_constrained"], held)
         columns["classical constrained [t-test]"] = limited
     return _tabulate(summary, names, columns) if columns else None
 
@@ -138,8 +138,9 @@ def mode_table(summary: Summary) -> Table | None:
     modes, count = summary["modes"][:_MODES], len(summary["modes"])
     first = f"{_MODES} of {count} modes" if count > _MODES else "parameter"
     headings = [first, *(f"mode {n + 1}: {m['weight']:.0%}" for n, m in enumerate(modes))]
-    columns = [_posterior_column(mode["parameters"], {}) for mode in modes]
-    return Table(headings, [[(label(n), ""), *(cell(n, 0.0) for cell in columns)] for n in names])
+    columns = [partial(_posterior_cell, mode["parameters"], {}) for mode in modes]
+    rows = [[label(n), *(cell(n) for cell in columns)] for n in names]
+    return plain_table(headings, rows)
 
 
 def diagnostics_table(summary: Summary) -> Table:
@@ -198,7 +199,7 @@ def answer_line(summary: Summary) -> str:
     names = [n for end in (".depth", ".dip", ".vpvs") for n in free if n.endswith(end)] or free
     parts = []
     for name in names[: 2 if len(summary["model_definition"].get("interfaces", ())) == 1 else 3]:
-        value, span = _posterior_column(summary["parameters"], {})(name, 0.0)
+        value, span = interval_cell(name, summary["parameters"][name])
         parts.append(f"{name} = {value} {span} {unit_of(name)}".strip())
     return f"{'; '.join(parts)} (median and 95% interval)."
 
@@ -276,8 +277,8 @@ def _tabulate(summary: Summary, names: Iterable[str], columns: Mapping[str, Colu
         if name.endswith(".depth") and elevation is not None:
             datums["  below sea level"] = elevation
         for title, datum in datums.items():
-            rows.append([(title, ""), *(cell(name, datum) for cell in columns.values())])
-    return Table(["parameter", *columns], rows)
+            rows.append([title, *(cell(name, datum) for cell in columns.values())])
+    return plain_table(["parameter", *columns], rows)
 
 
 def interval_cell(name: str, entry: Summary | None) -> Cell:
@@ -285,22 +286,16 @@ def interval_cell(name: str, entry: Summary | None) -> Cell:
     return _cell(name, entry["median"], entry["interval_95"]) if entry else ("", "")
 
 
-def _posterior_column(entries: Summary, fixed: Summary) -> Column:
-    def cell(name: str, datum: float) -> Cell:
-        if name not in entries:
-            return _cell(name, fixed.get(name), datum=datum)
-        return _cell(name, entries[name]["median"], entries[name]["interval_95"], datum=datum)
-
-    return cell
+def _posterior_cell(entries: Summary, fixed: Summary, name: str, datum: float = 0.0) -> Cell:
+    if name not in entries:
+        return _cell(name, fixed.get(name), datum=datum)
+    return _cell(name, entries[name]["median"], entries[name]["interval_95"], datum=datum)
 
 
-def _classical_column(entries: Summary, held: Summary) -> Column:
-    def cell(name: str, datum: float) -> Cell:
-        if name not in entries:
-            return _cell(name, held.get(name), datum=datum)[0], "held" * (name in held)
-        return _cell(name, entries[name]["best"], entries[name]["t_test"], datum=datum)
-
-    return cell
+def _classical_cell(entries: Summary, held: Summary, name: str, datum: float) -> Cell:
+    if name not in entries:
+        return _cell(name, held.get(name), datum=datum)[0], "held" * (name in held)
+    return _cell(name, entries[name]["best"], entries[name]["t_test"], datum=datum)
 
 
 def _bootstrap_cell(entries: Summary, name: str, datum: float) -> Cell:
