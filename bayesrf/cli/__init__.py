@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import click
 
-from bayesrf._command import COMMAND
+from bayesrf._command import COMMAND, WORDING
 from bayesrf._errors import InputError
 from bayesrf._version import __version__
 from bayesrf.cli import imaging, network, prepare, publish, start, station, studies, volume, wedge
@@ -56,6 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     words = list(map(str, sys.argv[1:] if arguments is None else arguments))
     typed = COMMAND.set(shlex.join(["bayesrf", *words]))
+    worded = WORDING.set(as_flags)
     try:
         return app.main(words or ["--help"], "bayesrf", standalone_mode=False) or 0
     except click.UsageError as error:
@@ -64,6 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("interrupted", 1)
     finally:
         COMMAND.reset(typed)
+        WORDING.reset(worded)
 
 
 def _fail(message: str, status: int) -> int:

@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from bayesrf._command import WORDING
 from bayesrf._table import Table, plain_table
 from bayesrf._version import __version__
 from bayesrf.io.store import write
@@ -58,7 +59,8 @@ def listed(items: Iterable[str]) -> str:
 
 def rejected_table(entries: Sequence[Mapping[str, str]]) -> Table:
     """The first inputs that were left out, each with its reason."""
-    return plain_table(("file", "reason"), [(e["file"], e["reason"]) for e in entries[:_LISTED]])
+    rows = [(entry["file"], WORDING.get()(entry["reason"])) for entry in entries[:_LISTED]]
+    return plain_table(("file", "reason"), rows)
 
 
 def embedded(figure: Figure) -> Picture:
@@ -75,8 +77,8 @@ def embedded(figure: Figure) -> Picture:
 
 
 def _code(message: str) -> Markup:
-    """With the arguments that it names in backticks set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+    """With the arguments that it names as flags in a run from the shell, and otherwise as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(WORDING.get()(message)))))
 
 
 def _base64(content: bytes) -> str:

@@ -45,6 +45,8 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     summary = drawable(result)._summary
     if not (is_profile(summary) or Predictions.of(result).is_posterior):
         raise InputError("a grid search has no report; give the result of bayesrf.invert")
+    if os.path.isdir(path):
+        raise InputError(f"{path}: is a folder; give a file, such as {Path(path, 'report.html')}")
     output_folder(Path(path).parent)
     drawings = figures_of(result)
     if crowded := "corner" in drawings and len(free_parameters(summary)) > _CORNER:

@@ -114,6 +114,23 @@ def test_a_figure_that_fails_leaves_the_page_with_its_error(tmp_path, monkeypatc
     assert "could not be drawn: ZeroDivisionError" in text and "<img" not in text
 
 
+def test_a_folder_is_refused_as_the_page(tmp_path):
+    with pytest.raises(bayesrf.InputError, match=r"is a folder; give a file, .*report\.html"):
+        bayesrf.write_report(results.crust(), tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_page_from_the_shell_names_flags_and_one_from_python_arguments(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("bayesrf.report.page.figures_of", lambda result: {})
+    bayesrf.synthesize(events=6, out="data")
+    main(["invert", "data", "--steps", "4", "--walkers", "8", "--seed", "1", "--out", "a"])
+    text = (tmp_path / "a/report.html").read_text("utf-8")
+    assert re.search(r"Try --steps \d", text) and "steps=" not in text
+    bayesrf.write_report(bayesrf.load("a"), "again.html")
+    assert "Try <code>steps=" in (tmp_path / "again.html").read_text("utf-8")
+
+
 def test_the_stated_command_and_call_reproduce_the_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bayesrf.synthesize(events=6, out=(folder := "it's $(here)"))
