@@ -10,7 +10,8 @@ from bayesrf._errors import InputError
 from bayesrf.earth.profiles import DEPTHS, USUAL_VPVS
 from bayesrf.imaging.volume.columns import StationProfile
 from bayesrf.io.store import read_summary
-from bayesrf.io.tables.table import Column, read_table
+from bayesrf.io.tables.cells import Column
+from bayesrf.io.tables.table import read_table
 from bayesrf.network.station import survey_results
 from bayesrf.network.tables import SUMMARY
 

@@ -13,16 +13,15 @@ from bayesrf.earth.column import column_of
 from bayesrf.io.models.model96 import is_model96
 from bayesrf.io.models.model_file import load_model, model_path
 from bayesrf.io.tables import profile
-from bayesrf.io.tables.cells import Column
+from bayesrf.io.tables.cells import SPEED, Column
 from bayesrf.io.tables.layout import read_lines
 from bayesrf.io.tables.table import Table, read_table
 
 _LIMIT = 2_000_000  # bytes
 _DEEPEST = 1000.0  # km: rows beneath, such as those of the core, are not looked at
-_SPEED = {"km/s": 1.0, "m/s": 1e-3}
 _COLUMNS = (
-    *profile._COLUMNS[:3],
-    Column("vs", ("s velocity", "s wave velocity", "beta"), _SPEED, (0, 8), False),
+    *profile.COLUMNS[:3],
+    Column("vs", ("s velocity", "s wave velocity", "beta"), SPEED, (0, 8), False),
     Column("vpvs", ("vp/vs", "kappa", "vp/vs ratio"), {"1": 1.0}, (1.2, 8), False),
     Column("density", ("rho",), required=False),
 )
@@ -34,39 +33,30 @@ def read_column(source: str | os.PathLike[str]) -> Velocities:
     iasp91 continues it downward.
     """
     path = model_path(source)
-    if _is_model(path):
+    lines = read_lines(path, _LIMIT)
+    try:  # Raysum's rows are plain numbers too, but in SI units, which its reader insists on
         model = load_model(path)
-        return column_of(model.earth(model.centre()))
+    except InputError:
+        if is_model96(lines) or any(re.match(r"\s*layers\s*=", line) for line in lines):
+            raise
+        return _from_table(path)
+    return column_of(model.earth(model.centre()))
+
+
+def _from_table(path: Path) -> Velocities:
     table = read_table(path, _COLUMNS, _headings, limit=_LIMIT, example="depth, vp, vs")
     if lost := [row for row in table.rejected if row.reason.endswith("no vp")]:
         raise InputError(f"{table.file}, {lost[0].reason}; fill it in or remove the row")
     depth, rows = _depths(table)
     used = slice(int(np.searchsorted(depth, _DEEPEST)) + 1)
     depth, rows = depth[used], rows[used]
-    name = next((name for name in ("vs", "vpvs") if name in table.values), None)
-    if name is None:
-        raise InputError(f"{table.file}: no column 'vs' or 'vpvs'; add or name one")
-    vp, given = table.values["vp"][rows], profile._filled(table, name)[rows]
+    name = table.either("vs", "vpvs")
+    vp, given = table.values["vp"][rows], table.filled(name)[rows]
     vs = given if name == "vs" else vp / given
     if (wrong := (vs < 0.1) | (vs > vp / 1.2)).any():
         fault = "is not that of a solid with this vp; check the columns, and remove any water"
         raise table.error(int(rows[wrong.argmax()]), name, fault)
     return Velocities(depth, vp, vs).over_iasp91()
-
-
-def _is_model(path: Path) -> bool:
-    lines = read_lines(path, _LIMIT)
-    is_toml = any(re.match(r"\s*layers\s*=", line) for line in lines)
-    return is_toml or is_model96(lines) or _is_raysum(path)
-
-
-def _is_raysum(path: Path) -> bool:
-    """Its rows are plain numbers too, but in SI units, which its reader insists on."""
-    try:
-        load_model(path)
-    except InputError:
-        return False
-    return True
 
 
 def _headings(rows: list[list[str]]) -> list[str]:
@@ -75,14 +65,13 @@ def _headings(rows: list[list[str]]) -> list[str]:
 
 
 def _depths(table: Table) -> tuple[Array, Array]:
+    table.either("depth", "thickness")
     if "thickness" in table.values:
-        return profile._from_layers(table, "thickness")
-    if "depth" not in table.values:
-        raise InputError(f"{table.file}: no column 'depth' or 'thickness'; add or name one")
+        return profile.from_layers(table, "thickness")
     if not table.has_header and table.values["depth"][0] > 0:
         fault = "may be a thickness; add the header 'depth vp vs' or 'thickness vp vs'"
         raise table.error(0, "depth", fault)
     far = (table.values["depth"] > 200) & (table.values["vp"] < 7)
-    if far.any() and "depth" not in table.stated:
-        raise table.error(int(far.argmax()), "depth", "seems to be in m; head it 'depth (m)'")
-    return profile._from_depths(table)
+    if "depth" not in table.stated:
+        table.refuse(far, "depth", "seems to be in m; head it 'depth (m)'")
+    return profile.from_depths(table)

@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.data.catalogue import Channel, Inventory
-from bayesrf.data.traces import Rejection
 from bayesrf.io.tables.cells import EMPTY, Column, is_number
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE, unset, wrapped
 from bayesrf.io.tables.table import Table, read_table
@@ -63,7 +62,6 @@ def read_station_list(path: Path) -> Inventory:
     """One `Channel` for each row of a table. Elevations are in metres unless it says otherwise."""
     example = "station, latitude, longitude, elevation"
     table = read_table(path, COLUMNS, _headings, limit=_MAX_BYTES, example=example)
-    unknown = np.full(len(table), np.nan)
     columns: dict[str, Any] = {
         **codes_of(table),
         "latitude": table.values["latitude"].tolist(),
@@ -71,21 +69,21 @@ def read_station_list(path: Path) -> Inventory:
         "elevation": (elevations_of(table) / 1000).tolist(),
         "start": _epochs(table, "start", -math.inf),
         "end": _epochs(table, "end", math.inf),
-        "azimuth": (table.values.get("azimuth", unknown) % 360).tolist(),
-        "dip": table.values.get("dip", unknown).tolist(),
-        "gain": [gain or math.nan for gain in table.values.get("scale", unknown).tolist()],
+        "azimuth": (table.get("azimuth") % 360).tolist(),
+        "dip": table.get("dip").tolist(),
+        "gain": [gain or math.nan for gain in table.get("scale").tolist()],
         "unit": _texts(table, "scale units"),
     }
-    channels, rejected = [], list(table.rejected)
+    channels = []
     rows = zip(*(columns[name] for name in Channel._fields), strict=True)
     for (line, _), channel in zip(table.rows, map(Channel._make, rows), strict=True):
         if math.isnan(channel.latitude + channel.longitude) or not channel.station:
-            rejected.append(Rejection(table.file, f"row {line}: no station code or no position"))
+            table.reject(line, "no station code or no position")
         elif channel.end < channel.start:
-            rejected.append(Rejection(table.file, f"row {line}: it ends before it starts"))
+            table.reject(line, "it ends before it starts")
         else:
             channels.append(channel)
-    return Inventory(tuple(channels), tuple(rejected))
+    return Inventory(tuple(channels), tuple(table.rejected))
 
 
 def _texts(table: Table, name: str) -> list[str]:
@@ -120,15 +118,11 @@ def codes_of(table: Table) -> dict[str, list[str]]:
 
 def elevations_of(table: Table) -> Array:
     """In metres."""
-    values = table.values.get("elevation", np.full(len(table), np.nan))
+    values = table.get("elevation")
     fdsn = table.has_header and re.match(r"(?i)#? *network *\| *station", table.preamble[-1])
-    fractions = values % 1 > 0
-    if (
-        not (fdsn or "elevation" in table.stated or (abs(values) > _HIGHEST).any())
-        and fractions.any()
-    ):
+    if not (fdsn or "elevation" in table.stated or (abs(values) > _HIGHEST).any()):
         fault = "may be in km; head the column 'elevation (km)', or 'elevation (m)' if it is not"
-        raise table.error(int(fractions.argmax()), "elevation", fault)
+        table.refuse(values % 1 > 0, "elevation", fault)
     return values
 
 

@@ -10,7 +10,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.checks import first_uneven
 from bayesrf.io.rf.records import Header, Record
-from bayesrf.io.tables.cells import SECONDS, Column, match_heading
+from bayesrf.io.tables.cells import SECONDS, Column
 from bayesrf.io.tables.layout import find_header, read_lines
 from bayesrf.io.tables.table import Table, read_table
 
@@ -56,7 +56,7 @@ def column_records(path: str, head: bytes, named: bool) -> list[Record]:
         return []
     rows = [line for line in lines[:400] if len(line) < 100_000 and _ROW.fullmatch(line)]
     header = find_header(lines, (_TIME, *_AMPLITUDES)) if named or rows or _hinted(lines) else None
-    headed = bool(header and any(match_heading(cell, _TIME) for cell in header.cells))
+    headed = bool(header and any(_TIME.match(cell) for cell in header.cells))
     if len(rows) < _LEAST_ROWS and not headed:
         return []
     try:

@@ -12,8 +12,9 @@ from bayesrf._errors import InputError
 from bayesrf.data.checks import SLOWNESS
 from bayesrf.io.rf.records import Record
 from bayesrf.io.rf.streams import RF_TO_A
+from bayesrf.io.tables.cells import Column
 from bayesrf.io.tables.positions import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
-from bayesrf.io.tables.table import Column, Table, read_table
+from bayesrf.io.tables.table import Table, read_table
 from bayesrf.io.text import read_text
 
 _COLUMNS = (

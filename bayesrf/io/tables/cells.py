@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrf._errors import InputError
 from bayesrf._types import Array
 
 EMPTY = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null"}
 SECONDS, KM, SPEED = {"s": 1.0, "ms": 1e-3}, {"km": 1.0, "m": 1e-3}, {"km/s": 1.0, "m/s": 1e-3}
 SIGMA = "sd", "std", "error", "uncertainty"  #: what any table may call its column sigma
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _NUMBER = re.compile(r"([+-]?[.,]?\d(?:[.,' ]?\d)*[.,]?)(?:[ed]([+-]?\d+))?\s*(\D*)", re.ASCII)
 _BRACKET = re.compile(r"[(\[{]")
 
@@ -28,7 +29,7 @@ class Column(NamedTuple):
     name, aliases
         What a header may call it. Case, spaces and punctuation do not count.
     units
-        For numbers, each unit with its size in the first, which is the default. None for text.
+        For numbers, each unit with its size in the first, which is the default. Text has none.
     limits
         The values that make sense, in the first unit.
     required
@@ -44,16 +45,60 @@ class Column(NamedTuple):
 
     name: str
     aliases: tuple[str, ...] = ()
-    units: Mapping[str, float] | None = None
+    units: Mapping[str, float] = {}
     limits: tuple[float, float] = (-math.inf, math.inf)
     required: bool = True
-    respell: Callable[[str], str] | None = None
+    respell: Callable[[str], str] = str
     verbatim: bool = False
     several: bool = False
 
     def lacks(self, cell: str) -> bool:
         """Whether `cell` holds no value."""
         return not cell if self.verbatim else cell.lower() in EMPTY
+
+    def match(self, cell: str) -> tuple[int, str] | None:
+        """If `cell` is its heading: a rank, which is 0 for its name, and the unit as written."""
+        name, *bracket = _BRACKET.split(cell, maxsplit=1)
+        found = _headings((self.name, *self.aliases), tuple(self.units)).get(key_of(name))
+        if found is None:
+            return None
+        rank = found[0] if self.several else min(found[0], 1)
+        return rank, found[1] or "".join(bracket).strip(")]} ")
+
+    def unit_of(self, text: str) -> str | None:
+        """The one of its units that `text` names; words may follow it, as in 's after P'."""
+        known = {key_of(unit): unit for unit in self.units}
+        return known.get(key_of(text)) or known.get(key_of("".join(text.split()[:1])))
+
+    def number(self, cell: str, unit: str, marks: set[str]) -> tuple[float, str]:
+        """The value of `cell` in the first unit, or NaN, and the unit that was stated for it.
+
+        `unit` is the header's, and `marks` are the decimal marks that the file uses.
+        """
+        if self.lacks(cell := self.respell(cell)):
+            return math.nan, ""
+        number, first = digits_of(cell), next(iter(self.units))
+        own = self.unit_of(number[3]) if number and number[3] else unit
+        if not number or own is None or (unit and abs(self.units[own]) != abs(self.units[unit])):
+            raise InputError(f"is not a number in {unit or first}; correct it")
+        digits, size = number[1], self.units[own or first]
+        if not number[2] and (grouped := _GROUPED.fullmatch(digits)):
+            mark = grouped[1]
+            if mark in "' " or grouped[2] or digits.count(mark) > 1:
+                digits = digits.replace(mark, "")
+            elif {mark} != marks:
+                # Both readings are tried, since a table may mix the habits of two people.
+                readings = float(digits.replace(mark, "")), float(digits.replace(mark, "."))
+                fits = [x for x in readings if self.limits[0] <= x * size <= self.limits[1]]
+                if len(fits) == 2:
+                    fault = f"could be {fits[0]:g} or {fits[1]:g}; write it with a decimal point"
+                    raise InputError(f"{fault} and no thousands mark, throughout")
+                digits = repr((fits or readings)[-1])
+        try:
+            value = float(f"{digits.replace(',', '.')}e{number[2] or 0}")
+        except ValueError:
+            raise InputError("is not a number; correct it") from None
+        return value / (1 / size), own  # so that 7100 m is exactly 7.1 km
 
 
 @lru_cache(maxsize=4096)
@@ -65,22 +110,6 @@ def key_of(text: str) -> str:
     same |= {"kilometre": "km", "kilometer": "km"}
     words = re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])\^?-1\b", "", text))
     return "".join(same.get(word.removesuffix("s"), word) for word in words)
-
-
-def unit_of(text: str, column: Column) -> str | None:
-    """The unit of `column` that `text` names; words may follow it, as in 's after P'."""
-    known = {key_of(unit): unit for unit in column.units or ()}
-    return known.get(key_of(text)) or known.get(key_of("".join(text.split()[:1])))
-
-
-def match_heading(cell: str, column: Column) -> tuple[int, str] | None:
-    """If `cell` heads `column`: a rank, which is 0 for its own name, and the unit as written."""
-    name, *bracket = _BRACKET.split(cell, maxsplit=1)
-    found = _headings((column.name, *column.aliases), tuple(column.units or ())).get(key_of(name))
-    if found is None:
-        return None
-    rank = found[0] if column.several else min(found[0], 1)
-    return rank, found[1] or "".join(bracket).strip(")]} ")
 
 
 @lru_cache(maxsize=256)
@@ -113,13 +142,13 @@ def plain_numbers(cells: Sequence[str]) -> Array | None:
         return None
 
 
-def decimal_mark(cell: str) -> str:
-    """The decimal mark that `cell` proves; '1,234' proves none."""
-    if not (number := digits_of(cell)):
-        return ""
-    if not number[2] and (grouped := GROUPED.fullmatch(number[1])):
-        return grouped[2] or ""
-    return next((mark for mark in ".," if mark in number[1]), "")
+def decimal_marks(cells: Sequence[str]) -> set[str]:
+    """The decimal marks that `cells` prove, and else the point. '1,234' proves none."""
+    marks = set()
+    for number in filter(None, map(digits_of, set(cells) if "," in "".join(cells) else ())):
+        grouped = not number[2] and _GROUPED.fullmatch(number[1])
+        marks.add(grouped[2] if grouped else next((m for m in ".," if m in number[1]), None))
+    return set(filter(None, marks)) or {"."}
 
 
 def shown(text: str) -> str:

@@ -11,7 +11,6 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.dispersion import KINDS, WAVES, Dispersion
-from bayesrf.data.traces import Rejection
 from bayesrf.io.tables.cells import SECONDS, SPEED, Column, shown
 from bayesrf.io.tables.layout import is_comment, read_lines
 from bayesrf.io.tables.table import Table, fill_values, read_table
@@ -88,7 +87,7 @@ def read_dispersion(path: str | os.PathLike[str]) -> Dispersion:
         raise InputError(f"{table.file}: no row has both a period and a velocity; fill them in")
     for index in np.flatnonzero(~used):
         lacking = "period" if np.isnan(period[index]) else "velocity"
-        table.rejected.append(Rejection(table.file, f"row {table.rows[index][0]}: no {lacking}"))
+        table.reject(table.rows[index][0], f"no {lacking}")
     rows.sort(key=lambda row: (WAVES.index(row[0]), KINDS.index(row[1]), *row[2:5]))
     names = "wave", "kind", "mode", "period", "velocity", "sigma"
     columns = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
@@ -105,20 +104,17 @@ def velocities_of(table: Table) -> dict[tuple[str, str], str]:
 def _surf96(file: str, lines: list[str]) -> Table:
     table = Table(file, [], True, [], places=dict(_SURF96), stated={"period"})
     for number, line in enumerate(lines, start=1):
-        cells, reason = line.split(), ""
-        if not cells or (is_comment(line) and "SURF96" not in line):
+        if not (cells := line.split()) or (is_comment(line) and "SURF96" not in line):
             continue
         if cells[0].upper() != "SURF96":
-            reason = f"{shown(line.strip())} is not a SURF96 line"
+            table.reject(number, f"{shown(line.strip())} is not a SURF96 line")
         elif len(cells) <= _SURF96["sigma"]:
             raise InputError(
                 f"{file}, row {number}: {shown(line.strip())} is cut short; a line has SURF96, "
                 "wave, kind, flag, mode, period, velocity and error"
             )
         elif cells[2].upper() == "G":
-            reason = "an attenuation (G), not a velocity"
-        if reason:
-            table.rejected.append(Rejection(file, f"row {number}: {reason}"))
+            table.reject(number, "an attenuation (G), not a velocity")
         else:
             table.rows.append((number, cells))
     if not table.rows:
@@ -135,9 +131,7 @@ def _headings(rows: list[list[str]]) -> Sequence[str]:
 
 def periods_of(table: Table) -> Array:
     """In s. Without a header, the first column must not look like frequencies."""
-    if "period" not in table.values:
-        if "frequency" not in table.values:
-            raise InputError(f"{table.file}: no column 'period' or 'frequency'; add or name one")
+    if table.either("period", "frequency") == "frequency":
         return 1 / table.values["frequency"]
     period = table.values["period"]
     if not table.has_header:
@@ -164,12 +158,12 @@ def sigmas_of(table: Table, label: tuple[str, str], alone: bool) -> Array:
             raise table.error(0, spare[0], fault)
         own = spare[0]
     sigma = table.values[own]
-    if table.units.get(speed) == "m/s" and own not in table.stated and (sigma > 0).any():
+    if table.units.get(speed) == "m/s" and own not in table.stated:
         fault = f"has no unit, beside velocities in m/s; head the column '{own} (m/s)' or '(km/s)'"
-        raise table.error(int((sigma > 0).argmax()), own, fault)
+        table.refuse(sigma > 0, own, fault)
     if 2 * (large := sigma > table.values[speed] / 3).sum() > (sigma > 0).sum():
         fault = "is too large for an error; head the column with what it holds, and its unit"
-        raise table.error(int(large.argmax()), own, fault)
+        table.refuse(large, own, fault)
     return np.where(sigma > 0, sigma, np.nan)
 
 

@@ -13,9 +13,9 @@ from bayesrf._types import Array
 from bayesrf.data.head_waves import Crust, HeadWaves
 from bayesrf.data.traces import Rejection
 from bayesrf.earth.sphere import RADIUS, north_and_east, to_vectors
-from bayesrf.io.tables.cells import KM, SECONDS, SIGMA, SPEED
+from bayesrf.io.tables.cells import KM, SECONDS, SIGMA, SPEED, Column
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE, unset
-from bayesrf.io.tables.table import Column, Table, read_table
+from bayesrf.io.tables.table import Table, read_table
 from bayesrf.io.tables.times import read_times
 
 MAX_ARRIVALS = 200_000
@@ -24,6 +24,7 @@ _MAX_BYTES = 50_000_000
 _DRAWS = 200
 _WGS84 = 6378.137, 0.00669437999  # equatorial radius, km, and squared eccentricity
 _TIMES = "traveltime", "tt", "ttime", "pn time", "arrival time", "pick time", "arrival", "time", "t"
+_DISTANCES = "dist", "epicentral distance", "offset", "range"
 _DEGREES = {"deg": 1.0}
 
 T = TypeVar("T")
@@ -33,11 +34,9 @@ def _place(owner: str, short: str, *others: str) -> list[Column]:
     columns = []
     for column, letters in ((LATITUDE, "la"), (LONGITUDE, "lo")):
         words = column.name, column.name[:3], column.name[:4]
-        aliases = [f"{o} {word}" for o in (owner, short, *others) for word in words]
-        name = f"{owner} {column.name}"
-        columns.append(
-            column._replace(name=name, aliases=(short + letters, *aliases), required=False)
-        )
+        name, *aliases = (f"{o} {word}" for o in (owner, short, *others) for word in words)
+        aliases.insert(0, short + letters)
+        columns.append(column._replace(name=name, aliases=tuple(aliases), required=False))
     return columns
 
 
@@ -50,14 +49,7 @@ _ARRIVAL = (
     *_CODES,
     Column("phase", ("phase name", "iphase"), required=False),
     Column("sigma", SIGMA, SECONDS, (1e-4, 20), False),
-    Column(
-        "distance",
-        ("dist", "epicentral distance", "offset", "range"),
-        KM | {"deg": np.radians(RADIUS)},
-        (0, 20_050),
-        False,
-        unset,
-    ),
+    Column("distance", _DISTANCES, KM | {"deg": np.radians(RADIUS)}, (0, 20_050), False, unset),
     Column("back_azimuth", ("baz", "back az", "seaz"), _DEGREES, (-360, 360), False, unset),
     Column("depth", ("event depth", "evdp", "source depth"), KM, (-10, 800), False, unset),
     *_place("event", "ev", "source", "eq", "origin"),
@@ -145,7 +137,7 @@ def _timed(path: str | os.PathLike[str]) -> tuple[Table, Array]:
         table = read_table(path, (*_ARRIVAL, column), limit=_MAX_BYTES, example=example)
         return table, table.values[column.name]
     except InputError as refusal:
-        dated = (*_ARRIVAL, column._replace(units=None))
+        dated = (*_ARRIVAL, column._replace(units={}))
         try:
             table = read_table(path, dated, limit=_MAX_BYTES, example=example)
         except InputError:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.io.tables.cells import Column, digits_of, is_number, match_heading, plain_numbers
+from bayesrf.io.tables.cells import Column, digits_of, is_number, plain_numbers
 from bayesrf.io.text import read_text
 
 LIMIT = 10_000_000  #: bytes in a table, unless its reader allows more
@@ -37,6 +37,7 @@ class Header(NamedTuple):
     end: int  # how many lines come before the data
     separator: str
     cells: list[str]
+    in_file: bool = True
 
 
 def read_lines(path: Path, limit: int = LIMIT) -> list[str]:
@@ -72,8 +73,8 @@ def _join_words(words: list[str], columns: Sequence[Column]) -> list[str]:
     cells: list[str] = []
 
     def heads_another(text: str) -> bool:
-        named = [column for column in columns if match_heading(text, column)]
-        return bool(named) and not any(match_heading(cell, named[0]) for cell in cells[:-1])
+        named = [column for column in columns if column.match(text)]
+        return bool(named) and not any(named[0].match(cell) for cell in cells[:-1])
 
     for word in words:
         last = cells[-1] if cells else ""
@@ -83,7 +84,7 @@ def _join_words(words: list[str], columns: Sequence[Column]) -> list[str]:
         if last and (
             unclosed
             or word.startswith(("(", "["))
-            or (whole and any(match_heading(f"{last} {word}", column) for column in columns))
+            or (whole and any(column.match(f"{last} {word}") for column in columns))
         ):
             cells[-1] += f" {word}"
         else:
@@ -117,7 +118,7 @@ def find_header(lines: list[str], columns: Sequence[Column]) -> Header | None:
             cells = _cells(text, separator)
             if separator == " ":
                 cells = _join_words(cells[:100], columns)
-            found = sum(any(match_heading(cell, column) for cell in cells) for column in columns)
+            found = sum(any(column.match(cell) for cell in cells) for column in columns)
             # A title that mentions the columns has other words too.
             score = found, not comment, -len(cells) if separator == " " else 0
             if score > best:
@@ -125,7 +126,18 @@ def find_header(lines: list[str], columns: Sequence[Column]) -> Header | None:
     return header
 
 
-def first_numbers(lines: list[str], names: Sequence[str]) -> Header | None:
+def header_of(
+    file: str, lines: list[str], columns: Sequence[Column], headerless: Sequence[str] | Namer
+) -> Header | None:
+    """The file's own header, or else the one that `headerless` supplies."""
+    header = find_header(lines, columns)
+    if not callable(headerless):
+        return header or _first_numbers(lines, headerless)
+    named = _named_by_values(file, lines, headerless)
+    return named if named and (not header or _is_title(header, named, lines, columns)) else header
+
+
+def _first_numbers(lines: list[str], names: Sequence[str]) -> Header | None:
     """Where a table of the columns `names` starts if it has no header, and its separator."""
     for number, line in enumerate(lines[:_PREAMBLE] if names else ()):
         for separator in _BY_CERTAINTY if len(line) < _LONGEST else ():
@@ -133,7 +145,7 @@ def first_numbers(lines: list[str], names: Sequence[str]) -> Header | None:
             first = digits_of(cells[0]) if len(cells) > 1 else None
             if first and not first[3] and not first[1].endswith(","):
                 if len(cells) == len(names):
-                    return Header(number, separator, list(names))
+                    return Header(number, separator, list(names), in_file=False)
                 if digits_of(cells[1]):
                     return None
         # These may be headings that give the columns another meaning or unit.
@@ -142,7 +154,7 @@ def first_numbers(lines: list[str], names: Sequence[str]) -> Header | None:
     return None
 
 
-def named_by_values(file: str, lines: list[str], namer: Namer) -> Header | None:
+def _named_by_values(file: str, lines: list[str], namer: Namer) -> Header | None:
     """Where a table without a header starts, with the headings that `namer` gives its rows."""
     for number, line in enumerate(lines[:_PREAMBLE]):
         if len(line) > _LONGEST or is_comment(line):
@@ -158,21 +170,21 @@ def named_by_values(file: str, lines: list[str], namer: Namer) -> Header | None:
             above = next((text for text in reversed(lines[:number]) if text.strip()), "#")
             if not is_comment(above) and len(_cells(above, separator)) == len(cells):
                 return None
-            header = Header(number, separator, cells)
+            header = Header(number, separator, cells, in_file=False)
             rows = (row[: len(cells)] for _, row in split_rows(file, lines, header))
             names = namer([row for row in rows if len(row) == len(cells) and any(row)])
             return header._replace(cells=list(names)) if names else None
     return None
 
 
-def is_title(header: Header, named: Header, lines: list[str], columns: Sequence[Column]) -> bool:
+def _is_title(header: Header, named: Header, lines: list[str], columns: Sequence[Column]) -> bool:
     """Whether `header` is only a sentence that mentions columns, above the rows `named`."""
     between = lines[header.end : named.end]
     return (
         (header.separator, len(header.cells)) != (named.separator, len(named.cells))
         and header.end <= named.end
         and all(is_comment(line) or not line.strip() for line in between)
-        and not all(any(match_heading(c, column) for column in columns) for c in header.cells if c)
+        and not all(any(column.match(c) for column in columns) for c in header.cells if c)
     )
 
 
@@ -207,16 +219,10 @@ def split_rows(file: str, lines: list[str], header: Header) -> Iterator[Row]:
                 raise InputError(f'{file}, row {first}: a quote (") is never closed; remove it')
             line, number = f"{line} {lines[number]}", number + 1
         if "#" in line and '"' not in line:
-            line = re.sub(r"\s#\s.*", "", line) if _ends_in_comment(line, header) else line
+            before = re.split(r"\s#\s", line, maxsplit=1)[0]
+            if len(_cells(before[:_LONGEST] or " ", header.separator)) >= len(header.cells):
+                line = before  # a comment can only come after the last column has begun
         try:
             yield first, _cells(line or " ", header.separator) or [""]
         except csv.Error:
             raise InputError(f"{file}, row {first}: a cell is too long; shorten it") from None
-
-
-def _ends_in_comment(line: str, header: Header) -> bool:
-    """Whether a ' # ' comes after the last column has begun."""
-    before, *after = re.split(r"\s#\s", line, maxsplit=1)
-    return bool(after) and len(_cells(before[:_LONGEST] or " ", header.separator)) >= len(
-        header.cells
-    )

@@ -41,11 +41,8 @@ def _of_end(end: int, words: Sequence[str], *more: str) -> tuple[str, tuple[str,
 
 def _end_columns(end: int) -> list[Column]:
     own, sac = ("source", "ev") if end == 1 else ("receiver", "st")
-    columns = [
-        Column(*_of_end(end, ("station", "sta", "stn", "name"), own), None, required=False),
-        Column(*_of_end(end, ("network", "net")), required=False),
-    ]
-    columns = [column._replace(verbatim=True) for column in columns]
+    codes = _of_end(end, ("station", "sta", "stn", "name"), own), _of_end(end, ("network", "net"))
+    columns = [Column(name, aliases, required=False, verbatim=True) for name, aliases in codes]
     for column, words in ((LATITUDE, ("lat", "stla")), (LONGITUDE, ("lon", "stlo", "long"))):
         more = f"{sac}{words[0][:2]}", f"sta{end} {words[0]}", f"station{end} {column.name}"
         name, aliases = _of_end(end, (*words, column.name), *more)
@@ -56,8 +53,8 @@ def _end_columns(end: int) -> list[Column]:
 def lenient(column: Column) -> Column:
     """A column of a dispersion curve, for a table in which a failed measurement is 0 or -1."""
     if column.name == "sigma":  # it may be that of a time
-        column = column._replace(units={**(column.units or {}), "s": 1.0}, limits=(0, 1e5))
-    if "km/s" in (column.units or ()):
+        column = column._replace(units={**column.units, "s": 1.0}, limits=(0, 1e5))
+    if "km/s" in column.units:
         return column._replace(limits=(-1, column.limits[1]), respell=unset)
     return column
 
@@ -176,12 +173,11 @@ def _measurements(table: Table, places: dict[str, Any] | None) -> list[dict[str,
     shared["file"] = np.full(len(table), table.file, dtype=object)
     shared["line"] = np.array([line for line, _ in table.rows])
     headed = dispersion.velocities_of(table)
-    for name in ("time", *headed.values()):
-        if name in table.values:
-            table.values[name][table.values[name] <= 0] = np.nan
-    if _sigma_in_seconds(table) or not (headed or "sigma" in table.stated):
-        errors = {"time sigma": table.values.pop("sigma")} if "sigma" in table.values else {}
-        table.values.update(errors | table.values)
+    for values in map(table.get, ("time", *headed.values())):
+        values[values <= 0] = np.nan
+    of_times = _sigma_in_seconds(table) or not (headed or "sigma" in table.stated)
+    if of_times and "sigma" in table.values:
+        table.values.setdefault("time sigma", table.values.pop("sigma"))
     parts = []
     for label in headed or [("", "")]:
         if headed:
@@ -197,8 +193,8 @@ def _measurements(table: Table, places: dict[str, Any] | None) -> list[dict[str,
         own[(own == "") & ~(velocity > 0)] = f"no {'velocity' if headed else 'time'} above 0"
         waves, kinds = dispersion.labels_of(table, label)
         curves = [f"{wave.lower()}-{kind}" for wave, kind in zip(waves, kinds, strict=True)]
-        values = {"velocity": velocity, "sigma": sigma, "curve": np.array(curves, dtype=object)}
-        parts.append(shared | values | {"fault": own})
+        part = {"velocity": velocity, "sigma": sigma, "curve": np.array(curves, dtype=object)}
+        parts.append(shared | part | {"fault": own})
     return parts
 
 
@@ -210,13 +206,10 @@ def _sigma_in_seconds(table: Table) -> bool:
 
 
 def _from_times(table: Table, length: Array) -> Array:
-    if "time" not in table.values:
-        raise InputError(f"{table.file}: no column 'velocity' or 'time'; add or name one")
-    velocity = length / table.values["time"]
-    known = np.flatnonzero(velocity > 0)
-    if len(known) and not 0.03 <= (typical := np.median(velocity[known])) <= 12:
+    velocity = length / table.values[table.either("velocity", "time")]
+    if (known := velocity > 0).any() and not 0.03 <= (typical := np.median(velocity[known])) <= 12:
         fault = f"and the others give about {typical:.3g} km/s; give travel times, with their unit"
-        raise table.error(int(known[0]), "time", fault)
+        table.refuse(known, "time", fault)
     return velocity
 
 
@@ -278,13 +271,11 @@ def _lengths(table: Table, ends: Array, fault: Array) -> Array:
     if (stated := table.values.get("distance")) is not None:
         wrong = abs(stated - length) > 0.02 * length + 0.5
         if 2 * wrong.sum() > np.isfinite(stated + length).sum():
-            row = int(wrong.argmax())
-            raise table.error(
-                row,
-                "distance",
-                f"is not the {length[row]:.4g} km between the stations; head the column with its "
-                "unit, and check that latitudes and longitudes are not swapped",
+            why = (
+                f"is not the {length[wrong][0]:.4g} km between the stations; head the column with "
+                "its unit, and check that latitudes and longitudes are not swapped"
             )
+            table.refuse(wrong, "distance", why)
         fault[wrong] = [f"its distance is not the {km:.4g} km between them" for km in length[wrong]]
         # One that was rounded to whole km or so is worse than the positions.
         if (stated[np.isfinite(stated)] % 1).any() and table.units["distance"] != "deg":

@@ -20,6 +20,7 @@ from bayesrf.io.tables.positions import LATITUDE, LONGITUDE
 from bayesrf.io.tables.table import read_table
 
 GRIDS, TABLE = "maps.nc", "maps.csv"
+_PATH = str, os.PathLike
 MAX_VALUES = 10_000_000  #: nodes times periods
 QUANTITIES = {
     "velocity": Quantity("velocity", "km/s", "velocity of the fundamental mode"),
@@ -35,10 +36,8 @@ QUANTITIES = {
 
 def rayleigh_maps(sources: Any) -> list[PhaseMaps]:
     """`read_maps` of one source or of several, for an inversion: phase, group or one of each."""
-    given = [sources] if isinstance(sources, str | os.PathLike) else sources or []
-    if not (
-        isinstance(given, list | tuple) and all(isinstance(s, str | os.PathLike) for s in given)
-    ):
+    given = [sources] if isinstance(sources, _PATH) else sources or []
+    if not (isinstance(given, list | tuple) and all(isinstance(own, _PATH) for own in given)):
         raise InputError("`maps`: give the folder of the maps, which their save() writes")
     found = [read_maps(source) for source in given]
     for number, own in enumerate(found):
@@ -88,11 +87,11 @@ def _from_table(path: Path) -> PhaseMaps:
     if np.prod(shape := (len(periods), len(north), len(east))) > MAX_VALUES:
         raise InputError(f"{path}: spans over {MAX_VALUES:,} nodes times periods; thin it out")
     grids = np.full((2, *shape), np.nan)
-    grids[:, sheet, row, column] = velocity[rows], np.where(sigma > 0, sigma, np.nan)[rows]
+    grids[:, sheet, row, column] = velocity[rows], sigma[rows]
     if (differs := grids[0, sheet, row, column] != velocity[rows]).any():
         fault = "is not the only one at its node and period; remove one"
         raise table.error(int(rows[differs.argmax()]), headed[label], fault)
-    lost = [*(own.reason for own in table.rejected)]
+    lost = [own.reason for own in table.rejected]
     lost += [f"row {table.rows[row][0]}: no period" for row in np.flatnonzero(np.isnan(period))]
     message = f"{path}: {len(lost):,} row(s) are left out ({'; '.join(lost[:5])})."
     notices = (Notice("maps_rows", message),) * bool(lost)

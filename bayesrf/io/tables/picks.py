@@ -8,11 +8,11 @@ from typing import Any
 
 from bayesrf._errors import InputError
 from bayesrf.data.picks import MAX_PICKS, PHASES, Pick, Picks
-from bayesrf.data.traces import Notice, Rejection
+from bayesrf.data.traces import Notice
 from bayesrf.io.store import csv_text, write
-from bayesrf.io.tables.cells import SECONDS, SIGMA
+from bayesrf.io.tables.cells import SECONDS, SIGMA, Column
 from bayesrf.io.tables.positions import BACK_AZIMUTH_COLUMN, SLOWNESS_COLUMN
-from bayesrf.io.tables.table import Column, Table, read_table
+from bayesrf.io.tables.table import Table, read_table
 
 _COLUMNS = (
     Column("interface", ("boundary", "discontinuity")),
@@ -45,17 +45,17 @@ def read_picks(path: str | os.PathLike[str]) -> Picks:
     picks = [_pick(table, index) for index in range(len(table))]
     # Without back-azimuths, two events can agree in every cell by rounding alone.
     rays_differ = len({p.back_azimuth for p in picks if not math.isnan(p.back_azimuth)}) > 1
-    kept, rejected, seen = [], list(table.rejected), dict[tuple[str, ...], int]()
+    kept, seen = [], dict[tuple[str, ...], int]()
     for pick, (line, cells) in zip(picks, table.rows, strict=True):
         first = seen.setdefault(tuple(cells), line)
         if rays_differ and first != line:
-            rejected.append(Rejection(table.file, f"row {line}: a copy of row {first}"))
+            table.reject(line, f"a copy of row {first}")
         else:
             kept.append(pick)
     # What the picker said of its own table must reach whoever inverts it.
     warnings = (re.match(r"# Warning \((\w+)\): (.*)", line) for line in table.preamble)
     notices = tuple(Notice(*warning.groups()) for warning in warnings if warning)
-    return Picks(table.file, tuple(kept), _station(table), tuple(rejected), notices)
+    return Picks(table.file, tuple(kept), _station(table), tuple(table.rejected), notices)
 
 
 def write_picks(picks: Picks, path: str | os.PathLike[str]) -> None:
@@ -65,14 +65,9 @@ def write_picks(picks: Picks, path: str | os.PathLike[str]) -> None:
     names += ["shared_sigma"] * any(not math.isnan(pick.shared_sigma) for pick in picks)
     names += ["event"] * any(pick.event for pick in picks)
     station = [picks.station] if picks.station else []
-    write(
-        Path(path),
-        csv_text(
-            names + ["station"] * len(station),
-            ([*(getattr(pick, name) for name in names), *station] for pick in picks),
-            (f"Warning ({notice.code}): {notice.message}" for notice in picks.notices),
-        ),
-    )
+    rows = ([*(getattr(pick, name) for name in names), *station] for pick in picks)
+    comments = (f"Warning ({notice.code}): {notice.message}" for notice in picks.notices)
+    write(Path(path), csv_text(names + ["station"] * len(station), rows, comments))
 
 
 def _pick(table: Table, index: int) -> Pick:

@@ -1,5 +1,6 @@
 """A table of what holds for single stations of a survey (docs/survey.md)."""
 
+import math
 import os
 import re
 from collections.abc import Iterable
@@ -15,9 +16,9 @@ from bayesrf.io.models.model_file import shipped_models
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.raw.station_list import COLUMNS, codes_of, elevations_of
 from bayesrf.io.rf.sources import first_bytes
-from bayesrf.io.tables.cells import is_number, key_of, match_heading, shown
+from bayesrf.io.tables.cells import Column, is_number, key_of, shown
 from bayesrf.io.tables.layout import find_header, read_lines
-from bayesrf.io.tables.table import Column, Table, read_table
+from bayesrf.io.tables.table import Table, read_table
 
 _PLACES = ("network", "station", "short name", "latitude", "longitude", "elevation")
 _TEXTS = {
@@ -67,8 +68,7 @@ def read_settings(
     columns = [c._replace(required=c.name == "station") for c in COLUMNS if c.name in _PLACES]
     columns += [Column(name, aliases, required=False) for name, aliases in _TEXTS.items()]
     for name in sorted(names):
-        spelt = tuple(f"{name} {unit_of(name)}".strip() for _ in range(bool(unit_of(name))))
-        columns.append(Column(name, spelt, required=False))
+        columns.append(Column(name, (f"{name} {unit_of(name)}",), required=False))
         errors = tuple(f"{name} {word} {unit}" for word in _ERRORS for unit in ("", unit_of(name)))
         columns.append(Column(f"{name} error", errors, required=False))
     if (header := find_header(lines, columns)) is None:
@@ -79,7 +79,7 @@ def read_settings(
                 f"{path}: no header row has 'station' and a setting, such as 'station, model, "
                 "crust.vp'; name the columns so above the data"
             ) from None
-    unknown = [c for c in header.cells if c and not any(match_heading(c, own) for own in columns)]
+    unknown = [c for c in header.cells if c and not any(own.match(c) for own in columns)]
     for cell in (cell for cell in unknown if re.match(r"[A-Za-z][\w-]*\.[A-Za-z]{2}", cell)):
         raise InputError(
             f"{path}: column {shown(cell)} is no parameter; {suggest(cell, parameters)}"
@@ -104,9 +104,7 @@ def _positions(path: Path) -> dict[str, Settings]:
     settings = {}
     for channel in read_inventory(path).channels:
         own = Settings(channel.latitude, channel.longitude)
-        own.options = (
-            {"elevation": channel.elevation} if channel.elevation == channel.elevation else {}
-        )
+        own.options = {} if math.isnan(channel.elevation) else {"elevation": channel.elevation}
         settings[f"{channel.network}.{channel.station}".lstrip(".")] = own
     return settings
 
@@ -119,14 +117,9 @@ def _rows(table: Table, names: list[str], folder: Path) -> dict[str, Settings]:
             raise InputError(f"{table.file}: {name} has the unit {shown(unit)}; {remedy}")
     halves = [("latitude", "longitude"), ("longitude", "latitude")]
     halves += [(f"{name} error", name) for name in names if name not in table.values]
-    codes, elevations, settings = (
-        codes_of(table),
-        elevations_of(table) / 1000,
-        dict[str, Settings](),
-    )
-    for index, (network, station) in enumerate(
-        zip(codes["network"], codes["station"], strict=True)
-    ):
+    codes, elevations = codes_of(table), elevations_of(table) / 1000
+    settings: dict[str, Settings] = {}
+    for index, code in enumerate(map("{}.{}".format, codes["network"], codes["station"])):
         cells = {name: column.item(index) for name, column in table.values.items()}
         cells = {name: cell for name, cell in cells.items() if cell == cell and cell != ""}
         for half, other in halves:
@@ -151,7 +144,7 @@ def _rows(table: Table, names: list[str], folder: Path) -> dict[str, Settings]:
                 own.constraints.append(f"{name} = {text}")
             else:
                 own.priors[name] = text
-        if settings.setdefault(f"{network}.{station}".lstrip("."), own) != own:
+        if settings.setdefault(code.lstrip("."), own) != own:
             raise table.error(index, "station", "is listed twice, with other values; remove one")
     return settings
 

@@ -12,33 +12,9 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.traces import Rejection
 from bayesrf.io.store.tables import ESCAPED
-from bayesrf.io.tables.cells import (
-    EMPTY,
-    GROUPED,
-    Column,
-    decimal_mark,
-    digits_of,
-    key_of,
-    match_heading,
-    plain_numbers,
-    shown,
-    unit_of,
-)
-from bayesrf.io.tables.layout import (
-    LIMIT,
-    Header,
-    Namer,
-    Row,
-    find_header,
-    first_numbers,
-    is_title,
-    named_by_values,
-    numeric_rows,
-    read_lines,
-    split_rows,
-)
-
-__all__ = ["Column", "Table", "fill_values", "read_table"]
+from bayesrf.io.tables import layout
+from bayesrf.io.tables.cells import Column, decimal_marks, digits_of, key_of, plain_numbers, shown
+from bayesrf.io.tables.layout import LIMIT, Header, Namer, Row, read_lines
 
 _SUMS = ("total", "totals", "subtotal", "grand total")
 _DATE_THEN_CLOCK = re.compile(r"(?<![^\n])(\d+[-/.]\w+[-/.]\d+)\n(?=\d\d?:\d\d)")
@@ -84,9 +60,28 @@ class Table:
     def error(self, index: int, name: str, fault: str) -> InputError:
         """One line on the cell of column `name` in usable row `index`; `fault` has the remedy."""
         line, cells = self.rows[index]
-        return InputError(
-            f"{self.file}, row {line}: {name} {shown(cells[self.places[name]])} {fault}"
-        )
+        cell = shown(cells[self.places[name]])
+        return InputError(f"{self.file}, row {line}: {name} {cell} {fault}")
+
+    def refuse(self, wrong: Array, name: str, fault: str) -> None:
+        """Raise the `error` of the first row that the mask `wrong` marks, if there is one."""
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), name, fault)
+
+    def reject(self, line: int, reason: str) -> None:
+        """List that line of the file as left out."""
+        self.rejected.append(Rejection(self.file, f"row {line}: {reason}"))
+
+    def either(self, one: str, other: str) -> str:
+        """The first of two columns that the file has. It must have one."""
+        if one not in self.values and other not in self.values:
+            raise InputError(f"{self.file}: no column '{one}' or '{other}'; add or name one")
+        return one if one in self.values else other
+
+    def filled(self, name: str, count: int | None = None) -> Array:
+        """The numeric column `name`, whose first `count` cells must not be empty."""
+        self.refuse(np.isnan(self.values[name][:count]), name, "is empty; fill it in")
+        return self.values[name]
 
 
 def read_table(
@@ -105,25 +100,19 @@ def read_table(
     that has the heading `ragged`, rows may run on past the last heading.
     """
     file, lines = str(path), read_lines(Path(path), limit)
-    header = find_header(lines, columns)
-    has_header = header is not None
-    if callable(headerless):
-        named, headerless = named_by_values(file, lines, headerless), ()
-        if named and (not header or is_title(header, named, lines, columns)):
-            header, has_header = named, False
-    header = header or first_numbers(lines, headerless)
-    if header is None:
-        names = example or ", ".join(headerless or [c.name for c in columns if c.required])
+    if (header := layout.header_of(file, lines, columns, headerless)) is None:
+        given = () if callable(headerless) else headerless
+        names = example or ", ".join(given or [c.name for c in columns if c.required])
         raise InputError(
             f"{file}: no header row has the columns '{names}'; name them so above the data"
         )
-    table = Table(file, [], has_header, lines[: header.end])
+    table = Table(file, [], header.in_file, lines[: header.end])
     _place_columns(table, header, columns)
     present = [column for column in columns if column.name in table.places]
-    rows, plain = numeric_rows(lines, header) or ([], None)
+    rows, plain = layout.numeric_rows(lines, header) or ([], None)
     table.rows.extend(rows)
     if not rows:
-        split = split_rows(file, lines, header)
+        split = layout.split_rows(file, lines, header)
         if ragged and ragged in map(key_of, header.cells):
             split = ((line, cells[: len(header.cells)]) for line, cells in split)
         _collect_rows(table, split, header, present)
@@ -136,16 +125,12 @@ def read_table(
 
 def fill_values(table: Table, columns: Sequence[Column], plain: Array | None = None) -> None:
     """Make `table.values` from its rows, places and units; `plain` is the rows, if all numbers."""
-    marks = set()
-    if plain is None:
-        numeric = (_cells(table, column) for column in columns if column.units)
-        texts = ["\n".join(cells) for cells in numeric]
-        if any("," in text for text in texts):
-            marks = set(map(decimal_mark, set("\n".join(texts).split("\n")))) - {""}
+    numeric = (_cells(table, column) for column in columns if column.units and plain is None)
+    marks = decimal_marks([cell for cells in numeric for cell in cells])
     for column in columns:
         if column.units:
             known = None if plain is None else plain[:, table.places[column.name]].copy()
-            table.values[column.name] = _numbers(table, column, known, marks or {"."})
+            table.values[column.name] = _numbers(table, column, known, marks)
         else:
             words = [_text(cell, column) for cell in _cells(table, column)]
             table.values[column.name] = np.array(words, dtype=object)
@@ -155,7 +140,7 @@ def _place_columns(table: Table, header: Header, columns: Sequence[Column]) -> N
     """Fill `table.places` and `table.units`."""
     where = f"{table.file}, row {header.end}"
     for column in columns:
-        matches = ((match_heading(cell, column), place) for place, cell in enumerate(header.cells))
+        matches = ((column.match(cell), place) for place, cell in enumerate(header.cells))
         taken = table.places.values() if column.several else ()
         found = sorted((m[0], place, m[1]) for m, place in matches if m and place not in taken)
         if not found:
@@ -167,13 +152,13 @@ def _place_columns(table: Table, header: Header, columns: Sequence[Column]) -> N
         if len(found) > 1 and found[1][0] == rank and not column.several:
             both = " and ".join(shown(header.cells[match[1]]) for match in found[:2])
             raise InputError(f"{where}: {both} could both be {column.name}; rename or remove one")
-        if unit and column.units and not unit_of(unit, column):
+        if unit and column.units and not column.unit_of(unit):
             raise InputError(
                 f"{where}: {column.name} has the unit {shown(unit)}; "
                 f"give it in {' or '.join(column.units)}"
             )
         table.places[column.name] = place
-        table.units[column.name] = (unit_of(unit, column) or "") if column.units else unit
+        table.units[column.name] = (column.unit_of(unit) or "") if column.units else unit
 
 
 def _collect_rows(
@@ -181,27 +166,25 @@ def _collect_rows(
 ) -> None:
     """Sort `rows` into `table.rows` and `table.rejected`. A row of units goes into its `units`."""
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
-    numeric = [column for column in columns if column.units]
+    numeric, spaced = [column for column in columns if column.units], header.separator == " "
     for line, cells in rows:
         if not cells:
-            table.rejected.append(Rejection(table.file, f"row {line}: marked as a comment"))
+            table.reject(line, "marked as a comment")
         if all(not cell.strip("-=+:_ ") for cell in cells):  # empty, or a rule
             continue
-        if header.separator == " " and len(cells) > width:
-            cells = _join_times(cells)
+        if spaced and len(cells) > width:  # a date and the time after it are one cell
+            cells = _DATE_THEN_CLOCK.sub(r"\1 ", "\n".join(cells)).split("\n")
         count, cells = len(cells), cells + [""] * (width - len(cells))
         own = {column.name: cells[table.places[column.name]] for column in columns}
         reason = None
-        if not any(digits_of(_respelt(own[column.name], column)) for column in numeric):
+        if not any(digits_of(column.respell(own[column.name])) for column in numeric):
             if _is_heading(table, line, cells, header, numeric):
                 continue
-            if sum(map(bool, cells)) == 1 or (
-                header.separator == " " and (numeric or count != width)
-            ):
+            if sum(map(bool, cells)) == 1 or (spaced and (numeric or count != width)):
                 reason = f"{shown(' '.join(cells).strip())} is not a row of the table"
         if cells[0].lower().rstrip(":") in _SUMS:
             reason = f"{shown(cells[0])} sums up the other rows"
-        if not reason and (any(cells[width:]) or (header.separator == " " and count < width)):
+        if not reason and (any(cells[width:]) or (spaced and count < width)):
             remedy = {
                 ",": "if the commas are decimal marks, part the columns with semicolons",
                 " ": "write NA in empty cells, and quote text that has spaces",
@@ -212,15 +195,9 @@ def _collect_rows(
             )
         empty = [c.name for c in columns if c.required and c.lacks(own[c.name])]
         if reason or empty:
-            reason = reason or f"no {' or '.join(empty)}"
-            table.rejected.append(Rejection(table.file, f"row {line}: {reason}"))
+            table.reject(line, reason or f"no {' or '.join(empty)}")
         else:
             table.rows.append((line, cells))
-
-
-def _join_times(cells: list[str]) -> list[str]:
-    """The cells of a row parted by spaces, with a date and the time after it as one."""
-    return _DATE_THEN_CLOCK.sub(r"\1 ", "\n".join(cells)).split("\n")
 
 
 def _is_heading(
@@ -230,14 +207,12 @@ def _is_heading(
     if key_of("".join(cells)) == key_of("".join(header.cells)):
         return True
     own = [(column, cells[table.places[column.name]]) for column in numeric]
-    if sum(any(match_heading(cell, column) for cell in cells) for column in numeric) >= 2:
+    if sum(any(column.match(cell) for cell in cells) for column in numeric) >= 2:
         raise InputError(
             f"{table.file}, row {line}: a second header, {shown(', '.join(cells))}, differs from "
             "the first; give one table a file"
         )
-    named = {
-        column.name: unit_of(cell, column) for column, cell in own if cell.lower() not in EMPTY
-    }
+    named = {column.name: column.unit_of(cell) for column, cell in own if not column.lacks(cell)}
     if table.rows or not any(named.values()):
         return False
     for name, unit in named.items():
@@ -250,10 +225,6 @@ def _is_heading(
     return True
 
 
-def _respelt(cell: str, column: Column) -> str:
-    return column.respell(cell) if column.respell else cell
-
-
 def _cells(table: Table, column: Column) -> list[str]:
     place = table.places[column.name]
     return [cells[place] for _, cells in table.rows]
@@ -261,68 +232,39 @@ def _cells(table: Table, column: Column) -> list[str]:
 
 def _numbers(table: Table, column: Column, values: Array | None, marks: set[str]) -> Array:
     """A numeric column in its first unit. `marks` are the decimal marks that the file uses."""
-    sizes, unit = dict(column.units or {}), table.units.get(column.name, "")
+    unit = table.units.get(column.name, "")
     if values is None and marks == {"."}:
         values = plain_numbers(_cells(table, column))
     if values is not None and unit:
-        values /= 1 / sizes[unit]
+        values /= 1 / column.units[unit]
         table.stated.add(column.name)
     # A number out of bounds may be one that `respell` knows to stand for no value.
     if values is None or values.min() < column.limits[0] or values.max() > column.limits[1]:
-        values = _spelt_numbers(table, column, marks)
-    _check_limits(table, column, values, unit or next(iter(sizes)))
-    return values
-
-
-def _spelt_numbers(table: Table, column: Column, marks: set[str]) -> Array:
-    """The same cell by cell, with gaps, units, decimal commas and thousands marks."""
-    sizes, name, unit = dict(column.units or {}), column.name, table.units.get(column.name, "")
-    first, (low, high) = next(iter(sizes)), column.limits
-    values = np.full(len(table), np.nan)
-    for index, written in enumerate(_cells(table, column)):
-        if column.lacks(cell := _respelt(written, column)):
-            continue
-        number = digits_of(cell)
-        own = unit_of(number[3], column) if number and number[3] else unit
-        if not number or own is None or (unit and abs(sizes[own]) != abs(sizes[unit])):
-            raise table.error(index, name, f"is not a number in {unit or first}; correct it")
-        digits = number[1]
-        if not number[2] and (grouped := GROUPED.fullmatch(digits)):
-            mark = grouped[1]
-            if mark in "' " or grouped[2] or digits.count(mark) > 1:
-                digits = digits.replace(mark, "")
-            elif {mark} != marks:
-                # Both readings are tried, since a table may mix the habits of two people.
-                readings = float(digits.replace(mark, "")), float(digits.replace(mark, "."))
-                fits = [x for x in readings if low <= x * sizes[own or first] <= high]
-                if len(fits) == 2:
-                    fault = f"could be {fits[0]:g} or {fits[1]:g}; write it with a decimal point"
-                    raise table.error(index, name, f"{fault} and no thousands mark, throughout")
-                digits = repr((fits or readings)[-1])
-        try:
-            values[index] = float(f"{digits.replace(',', '.')}e{number[2] or 0}")
-        except ValueError:
-            raise table.error(index, name, "is not a number; correct it") from None
-        if own:
-            values[index] /= 1 / sizes[own]  # so that 7100 m is exactly 7.1 km
-            table.stated.add(name)
+        values = np.empty(len(table))
+        for index, cell in enumerate(_cells(table, column)):
+            try:
+                values[index], own = column.number(cell, unit, marks)
+            except InputError as fault:
+                raise table.error(index, column.name, str(fault)) from None
+            if own:
+                table.stated.add(column.name)
+    _check_limits(table, column, values, unit or next(iter(column.units)))
     return values
 
 
 def _check_limits(table: Table, column: Column, values: Array, unit: str) -> None:
     """Refuse values that make no sense, and name the unit in which they all would."""
-    sizes, (low, high) = dict(column.units or {}), column.limits
-    outside = np.flatnonzero((values < low) | (values > high) | np.isinf(values))
-    if not len(outside):
+    sizes, (low, high) = column.units, column.limits
+    if not (outside := (values < low) | (values > high) | np.isinf(values)).any():
         return
     remedy, known = "correct it or remove the row", values[~np.isnan(values)] / sizes[unit]
     for other, size in sizes.items():
         scaled = known * size
-        if ((scaled >= low) & (scaled <= high)).all() and 4 * len(outside) >= len(known):
+        if ((scaled >= low) & (scaled <= high)).all() and 4 * outside.sum() >= len(known):
             remedy = f"if it is in {other}, head the column '{column.name} ({other})'"
             break
     span = f"{low / sizes[unit]:.4g} to {high / sizes[unit]:.6g} {unit}"
-    raise table.error(int(outside[0]), column.name, f"is outside {span}; {remedy}")
+    table.refuse(outside, column.name, f"is outside {span}; {remedy}")
 
 
 def _text(cell: str, column: Column) -> str:

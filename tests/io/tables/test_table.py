@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from bayesrf._errors import InputError
 from bayesrf.io.store import csv_lines, write
-from bayesrf.io.tables.table import Column, read_table
+from bayesrf.io.tables.cells import Column
+from bayesrf.io.tables.table import read_table
 
 COLUMNS = (
     Column("name"),
