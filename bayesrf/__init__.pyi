@@ -17,7 +17,7 @@ from .imaging.lvz.job import detect_lvz as detect_lvz
 from .imaging.surface_waves.tomography import tomography as tomography
 from .imaging.volume.synthetic import synthesize_network as synthesize_network
 from .io.models.model_file import load_model as load_model
-from .io.rf.inspection import inspect as inspect
+from .io.rf.reader import inspect as inspect
 from .io.rf.reader import read as read
 from .methods.calibrate.study import calibrate as calibrate
 from .methods.classes import fit_classes as fit_classes

@@ -33,7 +33,7 @@ from bayesrf.forward.phases import DIRECT, all_phases, paths
 from bayesrf.forward.propagator import surface_response
 from bayesrf.forward.rays import arrivals
 from bayesrf.forward.synthetic import roughen
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from bayesrf.methods.simulate import MCK
 
 CRUST = {"moho.depth": 35, "crust.vp": 6.4, "crust.vpvs": 1.78}

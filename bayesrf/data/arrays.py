@@ -8,7 +8,7 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.checks import INTERVALS, first_uneven, stated_slowness, usable_part
-from bayesrf.data.traces import Rejection, Trace
+from bayesrf.data.traces import Rejection, Trace, rejecting
 
 FRAMES = {"zrt": ("R", "T"), "lqt": ("Q", "T"), "p-sv-sh": ("SV", "SH")}
 # What is known of each event: the values that make sense, beside NaN, and their unit.
@@ -40,18 +40,14 @@ def traces_of(
                 f"for each of the {len(lags)} times"
             )
     columns = [_of_events(name, given, count) for name, given in zip(_LIMITS, rays, strict=True)]
-    traces, rejected = [], []
+    traces, rejected = [], list[Rejection]()
     for event, (slowness, back_azimuth, *others) in enumerate(zip(*columns, strict=True)):
         gauss, distance = (None if math.isnan(value) else value for value in others)
         own: dict[str, Any] = shared | {"gauss": gauss, "distance": distance, "event": str(event)}
         for component, table in tables.items():
-            name = f"event {event} {component}"
-            try:
+            with rejecting(name := f"event {event} {component}", rejected):
                 ray = stated_slowness(slowness, unit), back_azimuth % 360
                 samples, first = usable_part(table[event], start, delta)
-            except InputError as error:
-                rejected.append(Rejection(name, str(error)))
-            else:
                 traces.append(Trace(name, station, component, *ray, first, delta, samples, **own))
     return traces, rejected
 

@@ -1,11 +1,13 @@
 """Receiver functions as they were read, with what was left out and why."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesrf._errors import InputError
 from bayesrf._table import Table, plain_table
 from bayesrf._types import Array
 from bayesrf.signal.spline import interpolate
@@ -133,6 +135,15 @@ def common_lags(traces: Sequence[Trace]) -> Array:
     """Times after direct P (s) that span all `traces`, at the finest of their intervals."""
     start, delta = min(t.start for t in traces), min(t.delta for t in traces)
     return start + delta * np.arange(round((max(t.end for t in traces) - start) / delta) + 1)
+
+
+@contextmanager
+def rejecting(file: str, rejected: list[Rejection]) -> Iterator[None]:
+    """If the block raises InputError, add `file` to `rejected` with that reason, and go on."""
+    try:
+        yield
+    except InputError as error:
+        rejected.append(Rejection(file, str(error)))
 
 
 def left_out(rejected: tuple[Rejection, ...]) -> Table:

@@ -17,7 +17,7 @@ from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.diagnostics.site import locate
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.rf import census
-from bayesrf.io.rf.hints import parse_hints
+from bayesrf.io.rf.hints import Hints
 from bayesrf.io.rf.holdings import Holdings, take_stock
 from bayesrf.io.rf.sources import split_source
 from bayesrf.io.rf.station_choice import choose_stations
@@ -92,7 +92,7 @@ class Stations:
         if gauss is not None and not 0 < gauss < 100:
             raise InputError(f"`gauss={gauss:g}`: give the Gaussian a of the traces to use")
         self._data, self._wanted, self._all = data, station, all_traces
-        self._gauss, self._sector, self._hints = gauss, parse_sector(baz), parse_hints(**reading)
+        self._gauss, self._sector, self._hints = gauss, parse_sector(baz), Hints(**reading)
         self._skip = os.devnull if skip is None else os.fspath(skip)
         self._tell = progress or (lambda stage, done: None)
         self.rejected: list[Rejection] = []

@@ -12,7 +12,7 @@ from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.model import Model
 from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.io.models.model_file import ModelSource, load_model, model_text
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from bayesrf.io.store import output_folder, write
 from bayesrf.methods.invert.job import invert
 from bayesrf.posterior.inputs import Priors, check_seed

@@ -10,7 +10,7 @@ from bayesrf.classical.linearised import Settings as Tuning
 from bayesrf.classical.options import Options
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice
-from bayesrf.io.rf.hints import parse_hints
+from bayesrf.io.rf.hints import Hints
 from bayesrf.io.rf.reader import read
 from bayesrf.io.tables.cells import is_number
 from bayesrf.io.tables.station_settings import Settings
@@ -59,7 +59,7 @@ def sort_options(options: Mapping[str, Any], method: str) -> tuple[dict[str, Any
     if method:
         check_method(method, those_of(Tuning), inverting.get("steps"))
     parse_sector(inverting.get("baz"))
-    parse_hints(**{name: value for name, value in reading.items() if name != "all_traces"})
+    Hints(**{name: value for name, value in reading.items() if name != "all_traces"})
     return inverting, reading
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.io.names import file_stem, iso_time
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from bayesrf.io.store import csv_lines, write
 from bayesrf.io.store.ledger import Facts, Ledger, Outcome
 from bayesrf.processing.orientation import orientation_notice, orientations

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import Trace
 from bayesrf.forward.synthetic import synthetic_station
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from tests.helpers import earth_of, flat_times
 
 KM = 1 / 111.195  # degrees

@@ -5,7 +5,7 @@ import pytest
 
 from bayesrf import InputError
 from bayesrf.imaging.stations import Stations
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from tests.helpers import pulse_station
 
 

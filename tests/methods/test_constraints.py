@@ -8,7 +8,7 @@ import pytest
 
 import bayesrf
 from bayesrf.cli import main
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from bayesrf.methods.invert.conflicts import _surprise
 from tests.helpers import SHARED, codes, needs_shared, pulse_station
 

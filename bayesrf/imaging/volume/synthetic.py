@@ -17,7 +17,7 @@ from bayesrf.forward.dispersion import velocities
 from bayesrf.forward.synthetic import synthetic_station
 from bayesrf.imaging.mesh import DEGREE, along_paths
 from bayesrf.imaging.volume.model import SOLID
-from bayesrf.io.rf.sac import write_sac
+from bayesrf.io.rf.export import write_sac
 from bayesrf.io.store import check_output, csv_text, output_folder, save
 from bayesrf.io.store.emc import emc_bytes, gridded
 from bayesrf.io.tables.paths import geodesic

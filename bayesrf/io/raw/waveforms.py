@@ -26,9 +26,9 @@ from bayesrf.io.rf.records import (
     Record,
     interval_of,
     is_time,
+    reading,
     samples_of,
     station_of,
-    unreadable,
 )
 from bayesrf.io.rf.sources import first_bytes, native_records, split_source
 from bayesrf.io.rf.streams import as_floats, header_of
@@ -229,11 +229,9 @@ def _read(path: str, **options: Any) -> Iterable[Any]:
                 raise
             return obspy.Stream()  # so that a note in an archive does not spoil the rest
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            stream = unpacked(os.path.abspath(path))
-    except Exception as error:  # ObsPy raises whatever the damage leads to
-        raise unreadable(error) from None
+    # ObsPy raises whatever the damage leads to.
+    with reading(Exception), warnings.catch_warnings(action="ignore"):
+        stream = unpacked(os.path.abspath(path))
     return [
         trace
         for trace in stream

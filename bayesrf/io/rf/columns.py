@@ -46,9 +46,8 @@ def column_records(path: str, head: bytes, named: bool) -> list[Record]:
 
     What is wrong with it is told only if the user has `named` it, or it starts before time 0.
     """
-    if (b"\0" in head and head[:2] not in (b"\xff\xfe", b"\xfe\xff")) or os.path.getsize(
-        path
-    ) > _LIMIT:
+    is_binary = b"\0" in head and head[:2] not in (b"\xff\xfe", b"\xfe\xff")
+    if is_binary or os.path.getsize(path) > _LIMIT:
         return []
     try:
         lines = read_lines(Path(path), _LIMIT)
@@ -93,9 +92,9 @@ def _records(path: str, table: Table) -> list[Record]:
     records, titles = [], _titles(table, len(values))
     for column, (name, samples) in enumerate(values.items(), start=1):
         header: Header = {"tool": "text", "b": start, "delta": delta, "npts": len(times)}
-        header |= {"path": path, "column": column} | (
-            {"title": titles[column - 1]} if titles else {}
-        )
+        header |= {"path": path, "column": column}
+        if titles:
+            header["title"] = titles[column - 1]
         if table.has_header and name != "amplitude":
             header |= {"kcmpnm": name, "named": True}
         elif len(values) == 2:

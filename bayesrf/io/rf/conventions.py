@@ -2,14 +2,15 @@
 
 import os
 import re
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 from bayesrf._errors import InputError
 from bayesrf.io.rf.records import Header, Record, label, number
 
 
-class Convention(NamedTuple):
+@dataclass(frozen=True)
+class Convention:
     """The headers of one tool. None stands for not stored, and for direct P at time 0."""
 
     name: str
@@ -20,11 +21,15 @@ class Convention(NamedTuple):
     back_azimuth: str = "baz"
     elevation_unit: str = "m"
     labelled: bool = True  #: whether the files say so themselves
+    #: What was inferred from the evidence, and what to ask if that leaves slowness or onset open.
+    inferred: tuple[str, ...] = field(default=(), compare=False)
+    no_slowness: str = field(default="", compare=False)
+    no_onset: str = field(default="", compare=False)
 
 
 OWN = Convention("bayesrf/hk", "user0", "s/km", "user1", labelled=False)
-EXPORTED = OWN._replace(labelled=True)  #: with "bayesrf" in kuser0
-HK = OWN._replace(name="hk")
+EXPORTED = replace(OWN, labelled=True)  #: with "bayesrf" in kuser0
+HK = replace(OWN, name="hk")
 SEISPY = Convention("seispy", "user0", "s/km", "user1")
 CPS = Convention("CPS", "user4", "s/km", "user0")
 AMMON = Convention("Ammon", None, None, "user0", labelled=False)
@@ -68,7 +73,7 @@ def recognise(record: Record, stated: Convention | None = None) -> Convention:
     if header.get("tool") in _BY_FORMAT:
         return _BY_FORMAT[header["tool"]]
     if stated:
-        return stated._replace(labelled=True)
+        return replace(stated, labelled=True)
     first, second = label(header, "kuser0"), label(header, "kuser1")
     user0, user1 = number(header, "user0"), number(header, "user1")
     ending = _ending(record.name)

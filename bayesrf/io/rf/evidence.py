@@ -7,7 +7,7 @@ and direct P is where the radials peak. What that leaves open is asked for.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,69 +29,46 @@ _LATE_LAGS = np.arange(10_001) / 20  # P may lie in the middle of a long trace
 _BASIN_DELAY = 0.9  # s; a later first peak is as likely to be a lead time
 
 
-class Verdict(NamedTuple):
-    """How to read some files, what was inferred for it, and what to ask if it cannot be told."""
-
-    convention: Convention
-    inferred: tuple[str, ...] = ()
-    doubt: str | None = None  #: about the slowness; it does not touch a file that a table names
-    no_onset: str | None = None
-
-
 def layout(header: Header) -> tuple[bool, ...]:
     """What files have in common if one program wrote them."""
     covered = _holds(header, 0.0), *(_holds(header, key) for key in _MARKS)
     return *(key in header for key in USER_HEADERS), *covered
 
 
-def settle(records: Sequence[Record], convention: Convention, hints: Hints) -> Verdict:
-    """The verdict on `records`, which share a layout and were recognised as `convention`."""
-    verdict = Verdict(convention)
-    if hints.slowness.header == IASP91:
-        verdict = Verdict(convention._replace(slowness=None))
-    elif header := hints.slowness.header:
-        verdict = _with_slowness(verdict, header, hints.slowness.unit)
-    elif hints.slowness.unit and convention.slowness:
-        verdict = _with_slowness(verdict, convention.slowness, hints.slowness.unit)
+def settle(records: Sequence[Record], convention: Convention, hints: Hints) -> Convention:
+    """How to read `records`, which share a layout and were recognised as `convention`."""
+    said = hints.slowness
+    if said.header == IASP91:
+        convention = replace(convention, slowness=None)
+    elif header := said.header or (said.unit and convention.slowness):
+        convention = _with_slowness(convention, header, said.unit)
     elif hints.convention is None:
-        verdict = _find_slowness(records, verdict)
+        convention = _find_slowness(records, convention)
     if hints.onset.header:
-        verdict = _with_onset(verdict, hints.onset.header)
+        convention = _with_onset(convention, hints.onset.header)
     elif math.isnan(hints.onset.value) and convention.onset is None:
-        verdict = _find_onset(records, verdict, hints)
-    return verdict._replace(
-        convention=verdict.convention._replace(
-            back_azimuth=hints.back_azimuth.header or convention.back_azimuth,
-            gauss=hints.gauss.header or verdict.convention.gauss,
-        )
-    )
+        convention = _find_onset(records, convention, hints)
+    direction = hints.back_azimuth.header or convention.back_azimuth
+    return replace(convention, back_azimuth=direction, gauss=hints.gauss.header or convention.gauss)
 
 
-def _with_slowness(verdict: Verdict, header: str, unit: str | None) -> Verdict:
-    old = verdict.convention
+def _with_slowness(old: Convention, header: str, unit: str | None) -> Convention:
     if header == old.slowness and unit == old.unit:
-        return verdict
-    name = f"{old.name if old.labelled else 'SAC'}, slowness in {header}" + f" ({unit})" * bool(
-        unit
-    )
+        return old
+    name = f"{old.name if old.labelled else 'SAC'}, slowness in {header}"
+    name += f" ({unit})" if unit else ""
     gauss = old.gauss if old.labelled or header == old.slowness else None
-    return Verdict(old._replace(name=name, slowness=header, unit=unit, gauss=gauss))
+    return replace(old, name=name, slowness=header, unit=unit, gauss=gauss)
 
 
-def _with_onset(verdict: Verdict, header: str) -> Verdict:
-    old = verdict.convention
-    if header == old.onset:
-        return verdict
-    return verdict._replace(
-        convention=old._replace(name=f"{old.name}, P at {header}", onset=header)
-    )
+def _with_onset(old: Convention, key: str) -> Convention:
+    return old if key == old.onset else replace(old, name=f"{old.name}, P at {key}", onset=key)
 
 
-def _find_slowness(records: Sequence[Record], verdict: Verdict) -> Verdict:
-    usual = verdict.convention
+def _find_slowness(records: Sequence[Record], usual: Convention) -> Convention:
     headers = [r.header for r in records if 30 <= number(r.header, "gcarc") <= 100][:500]
     if not headers or (usual.slowness and not usual.unit):
-        return verdict
+        return usual
     distance = np.array([header["gcarc"] for header in headers])
     fitting: dict[tuple[str, str], Array] = {}
     for key in (usual.slowness,) if usual.labelled else (usual.slowness, *USER_HEADERS):
@@ -99,11 +76,11 @@ def _find_slowness(records: Sequence[Record], verdict: Verdict) -> Verdict:
         unit = unit_of(float(np.median(values)))
         if key and unit and fits_distance(values / UNITS[unit], distance).mean() >= _AGREEING:
             if (key, unit) == (usual.slowness, usual.unit):
-                return verdict
+                return usual
             if not _is_setting(values):
                 fitting[key, unit] = values / UNITS[unit]
     if not fitting:
-        return verdict
+        return usual
     (key, unit), first = next(iter(fitting.items()))
     rivals = [f"{k} ({u})" for (k, u), v in fitting.items() if np.nanmax(abs(v / first - 1)) > 0.01]
     own = np.array([number(header, usual.slowness) for header in headers])
@@ -111,9 +88,9 @@ def _find_slowness(records: Sequence[Record], verdict: Verdict) -> Verdict:
         rivals.append(f"{usual.slowness} ({usual.unit})")
     if rivals:
         doubt = f"header {key} ({unit}) or {rivals[0]} could be the slowness"
-        return verdict._replace(doubt=f'{doubt}; name it: `slowness="{key}"`')
+        return replace(usual, no_slowness=f'{doubt}; name it: `slowness="{key}"`')
     found = f"The slowness is taken from header {key}, in {unit}, which agrees with the distances."
-    return _with_slowness(verdict, key, unit)._replace(inferred=(found,))
+    return replace(_with_slowness(usual, key, unit), inferred=(found,))
 
 
 def _is_setting(values: Array) -> bool:
@@ -131,13 +108,13 @@ def _holds(header: Header, time: float | str) -> bool:
     return start - delta / 2 <= moment < start + delta * number(header, "npts")
 
 
-def _find_onset(records: Sequence[Record], verdict: Verdict, hints: Hints) -> Verdict:
+def _find_onset(records: Sequence[Record], usual: Convention, hints: Hints) -> Convention:
     header = records[0].header
     at_zero = _holds(header, 0.0)
     has_lead = at_zero and header["b"] < -0.5
     marks = [key for key in _MARKS if _holds(header, key) and abs(header[key]) > 0.3]
     if has_lead and not marks:
-        return verdict
+        return usual
     radials: list[tuple[Header, Array, Array]] = []
     for record in records[:: len(records) // (3 * _LOOKED_AT) | 1]:
         with suppress(InputError):
@@ -147,21 +124,21 @@ def _find_onset(records: Sequence[Record], verdict: Verdict, hints: Hints) -> Ve
                 radials.append((record.header, times, samples))
     peak = _pulse(radials, None) if at_zero else math.nan
     if abs(peak) <= 0.3:
-        return verdict
+        return usual
     for key in marks:
         if abs(_pulse(radials, key)) <= 0.3:
             found = f"Direct P is taken to be at {_MARKS[key]}, where the radials peak."
-            return _with_onset(verdict, key)._replace(inferred=(*verdict.inferred, found))
+            return replace(_with_onset(usual, key), inferred=(*usual.inferred, found))
     # Q and SV have no direct P that would tell a stale header a from a true one.
-    blind = "a" in marks and not radials and not verdict.convention.labelled
+    blind = "a" in marks and not radials and not usual.labelled
     if (has_lead and not blind) or not at_zero:
-        return verdict
-    peak, convention = _pulse(radials, None, _LATE_LAGS), verdict.convention
-    is_known = convention.labelled and not convention.name.startswith(TEXT.name)
+        return usual
+    peak = _pulse(radials, None, _LATE_LAGS)
+    is_known = usual.labelled and not usual.name.startswith(TEXT.name)
     if "a" in marks:
         doubt = f"direct P may be at 0 s or at header a = {header['a']:g}; give `onset=0` or a"
     elif peak < _BASIN_DELAY or (is_known and not peak > 3):
-        return verdict
+        return usual
     elif math.isnan(peak):  # Q and SV have no direct P to find
         doubt = (
             "the traces start at time 0, and nothing shows where direct P is; if they are "
@@ -172,7 +149,7 @@ def _find_onset(records: Sequence[Record], verdict: Verdict, hints: Hints) -> Ve
             f"the radials start at time 0 and peak at {peak:.2f} s; if that is direct P give "
             f"`onset={peak:.2f}`, and otherwise `onset=0`"
         )
-    return verdict._replace(no_onset=doubt)
+    return replace(usual, no_onset=doubt)
 
 
 def _pulse(

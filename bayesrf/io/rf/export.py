@@ -1,9 +1,10 @@
-"""A station's receiver functions for other programs: SAC files, ObsPy and xarray."""
+"""Receiver functions for other programs: SAC files, ObsPy and xarray."""
 
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,15 @@ from bayesrf.data.events import by_event
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import Trace, common_lags
 from bayesrf.io.names import file_stem
-from bayesrf.io.rf.sac import sac_bytes, sac_trace
-from bayesrf.io.store import save
+from bayesrf.io.rf.sac import SURFACE_LABEL
+from bayesrf.io.store import save, write
 
 _UNITS = {"slowness": "s/km", "back_azimuth": "degrees", "gauss": "1/s", "distance": "degrees"}
 
 
 def write_folder(data: ReceiverFunctions, folder: str | os.PathLike[str]) -> list[Path]:
     """See `ReceiverFunctions.write`."""
-    files = {name: sac_bytes(trace, more) for name, trace, more in _labelled(data)}
+    files = {name: _sac_bytes(trace, more) for name, trace, more in _labelled(data)}
     paths = [Path(folder, name) for name in files]
     if taken := next(filter(os.path.lexists, paths), None):
         raise InputError(f"{taken}: exists, and is never replaced; choose another `folder`")
@@ -36,7 +37,7 @@ def as_stream(data: ReceiverFunctions) -> Any:
 
     stream = obspy.Stream()
     for _, trace, more in _labelled(data):
-        own = sac_trace(trace, more).to_obspy_trace(round_sampling_interval=False)
+        own = _sac_trace(trace, more).to_obspy_trace(round_sampling_interval=False)
         # What SAC has rounded, cut short or not yet counted.
         own.stats.network, _, own.stats.station = trace.station.rpartition(".")
         own.stats.delta, own.stats.npts = trace.delta, len(trace.samples)
@@ -66,6 +67,38 @@ def as_dataset(data: ReceiverFunctions) -> Any:
     site = {key: getattr(radials[0], key) for key in ("latitude", "longitude", "elevation")}
     attrs = {"station": data.station} | {k: v for k, v in site.items() if v is not None}
     return xarray.Dataset(variables, coords, attrs)
+
+
+def write_sac(trace: Trace, path: Path, more: Mapping[str, Any] | None = None) -> None:
+    """Write one trace atomically, in the own convention and with `more` headers."""
+    write(path, _sac_bytes(trace, more or {}))
+
+
+def _sac_bytes(trace: Trace, more: Mapping[str, Any]) -> bytes:
+    _sac_trace(trace, more).write(file := BytesIO())
+    return file.getvalue()
+
+
+def _sac_trace(trace: Trace, more: Mapping[str, Any]) -> Any:
+    """A receiver function as ObsPy's SACTrace in the own convention, with `more` headers."""
+    from obspy import UTCDateTime
+    from obspy.io.sac import SACTrace
+
+    network, _, station = trace.station.encode("ascii", "replace").decode().rpartition(".")
+    sac = SACTrace(data=trace.samples.copy(), delta=trace.delta, lcalda=False)
+    sac.reftime = UTCDateTime(trace.time or 0)
+    sac.b, sac.baz, sac.gcarc = trace.start, trace.back_azimuth, trace.distance
+    # Not RFH, which is RfPy's name for minus SH.
+    sac.kcmpnm = trace.component if trace.component in ("SV", "SH") else f"RF{trace.component}"
+    sac.user0, sac.user1 = trace.slowness, trace.gauss
+    if trace.component in ("Q", "SV"):
+        sac.kuser2, (sac.user2, sac.user3) = SURFACE_LABEL, trace.surface
+    sac.knetwk, sac.kstnm = network[:8] or None, station[:8]
+    sac.stla, sac.stlo = trace.latitude, trace.longitude
+    sac.stel = None if trace.elevation is None else 1000 * trace.elevation
+    for key, value in more.items():
+        setattr(sac, key, value)
+    return sac
 
 
 def _labelled(data: ReceiverFunctions) -> Iterator[tuple[str, Trace, dict[str, Any]]]:

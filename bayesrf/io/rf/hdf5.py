@@ -4,12 +4,12 @@ import json
 from functools import partial
 from typing import Any
 
-from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.io.rf.records import MAX_RECORDS, Record, unreadable
+from bayesrf.io.rf.records import MAX_RECORDS, Record, reading
 from bayesrf.io.rf.streams import header_of
 
 _DAMAGE = OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError  # all from h5py
+_REMEDY = "an HDF5 file that {}; copy it again"
 
 
 def is_hdf5(head: bytes) -> bool:
@@ -31,11 +31,8 @@ def hdf5_records(path: str, head: bytes) -> list[Record]:
             records.append(Record(f"{path}:{name}", header, partial(_samples, path, name)))
         return len(records) > MAX_RECORDS or None
 
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            file.visititems(visit)
-    except _DAMAGE as error:
-        raise InputError(f"an HDF5 file that {unreadable(error)}; copy it again") from None
+    with reading(_DAMAGE, _REMEDY), h5py.File(path, "r", locking=False) as file:
+        file.visititems(visit)
     return records
 
 
@@ -50,8 +47,5 @@ def _stats(attributes: Any) -> dict[str, Any]:
 def _samples(path: str, name: str) -> Array:
     import h5py
 
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return file[name][...]
-    except _DAMAGE as error:
-        raise unreadable(error) from None
+    with reading(_DAMAGE), h5py.File(path, "r", locking=False) as file:
+        return file[name][...]

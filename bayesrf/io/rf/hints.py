@@ -3,12 +3,11 @@
 import math
 import os
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayesrf._errors import InputError, suggest
 from bayesrf.data.checks import slowness_unit_of, stated_slowness
-from bayesrf.io.rf.conventions import BY_NAME, Convention
+from bayesrf.io.rf.conventions import BY_NAME
 from bayesrf.io.rf.streams import RF_TO_A
 
 Field = str | float | None  #: the name of a header or a value, as text or a number
@@ -23,52 +22,41 @@ class Said(NamedTuple):
     unit: str | None = None
 
 
-@dataclass(frozen=True)
 class Hints:
     """The options of `read` that say how to understand a file, checked and in the inner units."""
 
-    convention: Convention | None
-    slowness: Said
-    back_azimuth: Said
-    onset: Said
-    gauss: Said
-    component: str | None
-    table: str | os.PathLike[str] | None
+    def __init__(
+        self,
+        convention: str | None = None,
+        slowness: Field = None,
+        slowness_unit: str | None = None,
+        back_azimuth: Field = None,
+        onset: Field = None,
+        gauss_from: Field = None,
+        component: str | None = None,
+        table: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.convention = BY_NAME.get((convention or "").strip().lower())
+        if convention is not None and self.convention is None:
+            remedy = suggest(convention, BY_NAME)
+            raise InputError(f"`convention` {convention!r} is unknown; {remedy}")
+        self.component = component and component.strip().upper()
+        if self.component not in (None, "R", "Q", "SV"):
+            raise InputError(f"`component` {component!r}: say what the radials are: R, Q or SV")
+        self.back_azimuth = _said("back_azimuth", back_azimuth)
+        if abs(self.back_azimuth.value) > 720:
+            raise InputError(f"`back_azimuth={back_azimuth}`: give degrees clockwise from north")
+        self.gauss, self.slowness = _gauss(gauss_from), _slowness(slowness, slowness_unit)
+        self.onset, self.table = _said("onset", onset), table
 
 
-def parse_hints(
-    convention: str | None = None,
-    slowness: Field = None,
-    slowness_unit: str | None = None,
-    back_azimuth: Field = None,
-    onset: Field = None,
-    gauss_from: Field = None,
-    component: str | None = None,
-    table: str | os.PathLike[str] | None = None,
-) -> Hints:
-    """The arguments are those of `read`."""
-    if convention is not None and convention.strip().lower() not in BY_NAME:
-        raise InputError(f"`convention` {convention!r} is unknown; {suggest(convention, BY_NAME)}")
-    kind = component and component.strip().upper()
-    if kind not in (None, "R", "Q", "SV"):
-        raise InputError(f"`component` {component!r}: say what the radials are: R, Q or SV")
-    direction = _said("back_azimuth", back_azimuth)
-    if abs(direction.value) > 720:
-        raise InputError(f"`back_azimuth={back_azimuth}`: give degrees clockwise from north")
-    plain, in_hertz = re.subn(r"(?i)[\s:]+hz$|(?<=\d)hz$", "", str(gauss_from).strip())
-    gauss = _said("gauss_from", plain if in_hertz else gauss_from)
-    gauss = Said(gauss.header, gauss.value * RF_TO_A, "Hz") if in_hertz else gauss
-    if gauss.value <= 0 or gauss.value >= 100:
-        raise InputError(f"`gauss_from={gauss_from}`: give the Gaussian a, or rf's as in 0.5:Hz")
-    return Hints(
-        BY_NAME[convention.strip().lower()] if convention else None,
-        _slowness(slowness, slowness_unit),
-        direction,
-        _said("onset", onset),
-        gauss,
-        kind,
-        table,
-    )
+def _gauss(given: Field) -> Said:
+    plain, in_hertz = re.subn(r"(?i)[\s:]+hz$|(?<=\d)hz$", "", str(given).strip())
+    said = _said("gauss_from", plain if in_hertz else given)
+    said = Said(said.header, said.value * RF_TO_A, "Hz") if in_hertz else said
+    if said.value <= 0 or said.value >= 100:
+        raise InputError(f"`gauss_from={given}`: give the Gaussian a, or rf's as in 0.5:Hz")
+    return said
 
 
 def _slowness(given: Field, stated: str | None) -> Said:

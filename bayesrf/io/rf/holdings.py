@@ -4,22 +4,22 @@ import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from bayesrf._errors import InputError
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.data.traces import Notice, Rejection, Trace, why_none
+from bayesrf.data.traces import Notice, Rejection, Trace, rejecting, why_none
 from bayesrf.io.rf import ray_table
 from bayesrf.io.rf.conventions import FUNCLAB, RF_ATTRIBUTES, Convention, is_source, recognise
-from bayesrf.io.rf.evidence import Verdict, layout, settle
+from bayesrf.io.rf.evidence import layout, settle
 from bayesrf.io.rf.hints import Hints
 from bayesrf.io.rf.interpret import interpret
 from bayesrf.io.rf.ray_checks import check_rays
 from bayesrf.io.rf.ray_table import Ray
 from bayesrf.io.rf.records import Record, number, station_of
 from bayesrf.io.rf.sources import Found, find_records
-from bayesrf.io.rf.station_choice import choose_stations, full_names, is_named, merged, scattered
+from bayesrf.io.rf.station_choice import as_one, choose_stations, full_names, is_named
 
 _FUNCLAB_OFF = "switched off in FuncLab (user8 = 0)"
 OTHER_STATION = "from another station"
@@ -54,25 +54,16 @@ class Holdings:
         where = f" in {source}" if isinstance(source, str | os.PathLike) else ""
         if own := [r for r in self.rejected if not r.reason.startswith(OTHER_STATION)]:
             return InputError(f"no usable receiver function{where}. {why_none(own)}")
-        count = len(self.ignored)
-        found = (
-            f"none of its {count} files is SAC, Q, HDF5 or text columns" if count else "it is empty"
-        )
+        found = f"none of its {len(self.ignored)} files is SAC, Q, HDF5 or text columns"
+        found = found if self.ignored else "it is empty"
         return InputError(f"no receiver functions{where}: {found}; give their files or folder")
 
     def of(self, names: Sequence[str], all_traces: bool) -> ReceiverFunctions:
         """Those stations as one. Its `rejected` holds only what is left out of their own traces."""
-        traces, rejected, notices = self.stations[names[0]], list[Rejection](), []
-        if len(names) > 1:
-            traces, rejected, notice = merged({name: self.stations[name] for name in names})
-            notices.append(notice)
-        else:
-            notices += scattered(traces)
+        traces, rejected, notices = as_one({name: self.stations[name] for name in names})
         remarks = Counter(remark for t in traces for remark in self.remarks.get(t.file, ()))
-        notices += [
-            replace(r, message=f"{r.message} ({n} of {len(traces)} traces)")
-            for r, n in remarks.items()
-        ]
+        for remark, n in remarks.items():
+            notices.append(Notice(remark.code, f"{remark.message} ({n} of {len(traces)} traces)"))
         said = self.hints.slowness
         refused, doubts = check_rays(traces, bool(said.header) or not math.isnan(said.value))
         if not all_traces:
@@ -106,34 +97,27 @@ def take_stock(source: Any, hints: Hints, station: str | None = None) -> Holding
     """Read and interpret `source`. With `station`, the samples of others are not even loaded."""
     found = find_records(source)
     held = Holdings(hints, rejected=found.rejected, ignored=found.ignored)
-    verdicts = _verdicts(found.records, hints)
-    rays = _rays(found, verdicts, held)
+    conventions = _conventions(found.records, hints)
+    rays = _rays(found, conventions, held)
     codes = [rays.get(r.name, Ray()).station or station_of(r.header) for r in found.records]
     full, traces = full_names(codes), []
-    sources = _sources(found.records, verdicts)
-    for record, verdict, code in zip(found.records, verdicts, codes, strict=True):
-        if station is not None:
-            held.stations.setdefault(full[code], [])
-            if not is_named(full[code], station):
-                held.rejected.append(
-                    Rejection(record.name, f"{OTHER_STATION}, {code or 'unnamed'}")
-                )
-                continue
-        try:
-            ray = rays.get(record.name, Ray())
-            trace, filled = interpret(record, verdict, hints, ray, sources.get(record.name))
-        except InputError as error:
-            held.rejected.append(Rejection(record.name, str(error)))
-            continue
-        traces.append(trace)
-        remarks = [Notice("convention_inferred", text) for text in verdict.inferred]
-        remarks += [
-            Notice("value_stated", f"`{name}` stands in for a missing header.") for name in filled
-        ]
-        if remarks:
-            held.remarks[record.name] += remarks
-        if verdict.convention.name == FUNCLAB.name and record.header.get("user8") == 0:
-            held.off[record.name] = _FUNCLAB_OFF
+    sources = _sources(found.records, conventions)
+    for record, convention, code in zip(found.records, conventions, codes, strict=True):
+        name, ray = record.name, rays.get(record.name, Ray())
+        with rejecting(name, held.rejected):
+            if station is not None:
+                held.stations.setdefault(full[code], [])
+                if not is_named(full[code], station):
+                    raise InputError(f"{OTHER_STATION}, {code or 'unnamed'}")
+            trace, filled = interpret(record, convention, hints, ray, sources.get(name))
+            traces.append(trace)
+            for text in convention.inferred:
+                held.remarks[name].append(Notice("convention_inferred", text))
+            for option in filled:
+                text = f"`{option}` stands in for a missing header."
+                held.remarks[name].append(Notice("value_stated", text))
+            if convention.name == FUNCLAB.name and record.header.get("user8") == 0:
+                held.off[name] = _FUNCLAB_OFF
     if station is None:  # a station with no usable trace is no rival for a name
         full = full_names(trace.station for trace in traces)
     for trace in traces:
@@ -141,20 +125,20 @@ def take_stock(source: Any, hints: Hints, station: str | None = None) -> Holding
     return held
 
 
-def _verdicts(records: Sequence[Record], hints: Hints) -> list[Verdict]:
+def _conventions(records: Sequence[Record], hints: Hints) -> list[Convention]:
     keys = [(recognise(r, hints.convention), layout(r.header)) for r in records]
     groups: dict[tuple[Convention, tuple[bool, ...]], list[Record]] = defaultdict(list)
     for key, record in zip(keys, records, strict=True):
         groups[key].append(record)
-    verdicts = {key: settle(group, key[0], hints) for key, group in groups.items()}
-    return [verdicts[key] for key in keys]
+    settled = {key: settle(group, key[0], hints) for key, group in groups.items()}
+    return [settled[key] for key in keys]
 
 
-def _sources(records: Sequence[Record], verdicts: Sequence[Verdict]) -> dict[str, Record]:
+def _sources(records: Sequence[Record], conventions: Sequence[Convention]) -> dict[str, Record]:
     """By name, for the traces that bear no mark of a deconvolution, the Z or L saved with them."""
     recordings: dict[tuple[Any, ...], list[Record]] = defaultdict(list)
-    for record, verdict in zip(records, verdicts, strict=True):
-        header, convention = record.header, verdict.convention
+    for record, convention in zip(records, conventions, strict=True):
+        header = record.header
         labelled = convention.labelled and convention.onset != RF_ATTRIBUTES.onset
         if not (labelled or header.keys() & {convention.gauss, "type", "is_rf"}):
             # The channels of one recording may start microseconds apart.
@@ -168,18 +152,15 @@ def _sources(records: Sequence[Record], verdicts: Sequence[Verdict]) -> dict[str
     return sources
 
 
-def _rays(found: Found, verdicts: Sequence[Verdict], held: Holdings) -> dict[str, Ray]:
+def _rays(found: Found, conventions: Sequence[Convention], held: Holdings) -> dict[str, Ray]:
     """What the table that was given, and those that lie among the files, say of each record."""
     rays: dict[str, Ray] = {}
     for path in filter(ray_table.is_seispy_list, list(found.ignored)):
         held.ignored.remove(path)
-        try:
+        with rejecting(path, held.rejected):
             listed = ray_table.match_seispy_list(path, found.records)
-        except InputError as error:
-            held.rejected.append(Rejection(path, str(error)))
-            continue
-        rays |= {name: ray for name, ray in listed.items() if ray}
-        held.off |= {name: _SEISPY_OFF for name, ray in listed.items() if not ray}
+            rays |= {name: ray for name, ray in listed.items() if ray}
+            held.off |= {name: _SEISPY_OFF for name, ray in listed.items() if not ray}
     if (table := held.hints.table) is not None:
         if not (matched := ray_table.match_table(table, found.records)) and found.records:
             raise InputError(
@@ -187,12 +168,9 @@ def _rays(found: Found, verdicts: Sequence[Verdict], held: Holdings) -> dict[str
                 "put their file names in the column 'file'"
             )
         return rays | matched
-    said = held.hints.slowness
-    pairs = zip(found.records, verdicts, strict=True)
-    lacking = [
-        record for record, verdict in pairs if verdict.convention.slowness not in record.header
-    ]
-    searched = found.ignored if lacking and not said.header else []
+    pairs = zip(found.records, conventions, strict=True)
+    lacking = [record for record, convention in pairs if convention.slowness not in record.header]
+    searched = found.ignored if lacking and not held.hints.slowness.header else []
     for path in filter(ray_table.looks_like_table, list(searched)):
         try:
             matched = ray_table.match_table(path, lacking)

@@ -1,7 +1,6 @@
-"""From a record, and the verdict on its convention, to a receiver function."""
+"""From a record and its convention to a receiver function."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,48 +9,31 @@ from bayesrf._types import Array
 from bayesrf.data.checks import UNITS, unit_of, usable_part
 from bayesrf.data.traces import IASP91_SURFACE, Trace
 from bayesrf.forward.teleseism import first_p
-from bayesrf.io.rf import conventions
+from bayesrf.io.rf import conventions, records
 from bayesrf.io.rf.conventions import Convention
-from bayesrf.io.rf.evidence import MAX_SAMPLES, USER_HEADERS, Verdict
+from bayesrf.io.rf.evidence import MAX_SAMPLES, USER_HEADERS
 from bayesrf.io.rf.hints import IASP91, Hints
 from bayesrf.io.rf.ray_table import Ray
-from bayesrf.io.rf.records import (
-    Header,
-    Record,
-    depth_of,
-    interval_of,
-    label,
-    number,
-    position_of,
-    sac_reference,
-    samples_of,
-    station_of,
-)
+from bayesrf.io.rf.records import Header, Record, label, number
 from bayesrf.io.rf.sac import SURFACE_LABEL
 from bayesrf.io.rf.streams import RF_TO_A
 
 _LEAST_DIRECT = 0.035  # s/km; only core phases are steeper
 
 
-class Reading(NamedTuple):
-    """A trace, and the arguments whose values stand in for headers that it lacks."""
-
-    trace: Trace
-    filled: tuple[str, ...]
-
-
 def interpret(
-    record: Record, verdict: Verdict, hints: Hints, ray: Ray, source: Record | None = None
-) -> Reading:
-    """`ray` outranks the headers. Raises InputError with the reason if it cannot be used.
+    record: Record, convention: Convention, hints: Hints, ray: Ray, source: Record | None = None
+) -> tuple[Trace, list[str]]:
+    """The trace, and the arguments whose values stand in for headers that it lacks.
 
-    `source` is the Z or L of the same recording, if nothing says that they were deconvolved.
+    `ray` outranks the headers. `source` is the Z or L of the same recording, if nothing says that
+    they were deconvolved. Raises InputError with the reason if the trace cannot be used.
     """
-    header, convention = record.header, verdict.convention
+    header = record.header
     conventions.check_usable(record, convention)
     component = ray.component or conventions.component_of(record, hints.component)
-    samples, delta = samples_of(record, MAX_SAMPLES), interval_of(header)
-    zero = _zero_lag(header, verdict, hints)
+    samples, delta = records.samples_of(record, MAX_SAMPLES), records.interval_of(header)
+    zero = _zero_lag(header, convention, hints)
     start = round(header["b"] - zero, 4)
     end = start + delta * (len(samples) - 1)
     if start > delta / 2 or end <= 0:
@@ -64,26 +46,25 @@ def interpret(
     slowness, filled = ray.slowness, []
     if math.isnan(slowness):
         try:
-            slowness = _slowness(header, verdict, hints)
+            slowness = _slowness(header, convention, hints)
         except InputError:
             if math.isnan(slowness := hints.slowness.value):
                 raise
             filled.append("slowness")
-    back_azimuth = _first(ray.back_azimuth, number(header, convention.back_azimuth))
-    if not hints.back_azimuth.header:
-        back_azimuth = _first(back_azimuth, number(header, "back_azimuth"))  # ObsPy's name
+    keys = convention.back_azimuth, hints.back_azimuth.header or "back_azimuth"  # ObsPy's name
+    back_azimuth = _first(ray.back_azimuth, *(number(header, key) for key in keys))
     if math.isnan(back_azimuth) and not math.isnan(back_azimuth := hints.back_azimuth.value):
         filled.append("back_azimuth")
     if abs(back_azimuth) > 720:
-        key = convention.back_azimuth
-        raise InputError(f"header {key} = {back_azimuth:g} is not a back-azimuth in degrees")
+        raise InputError(f"header {keys[0]} = {back_azimuth:g} is not a back-azimuth in degrees")
     samples, start = usable_part(samples, start, delta)
-    reference = header["reference"] if "reference" in header else sac_reference(header, True)
+    if (reference := header.get("reference")) is None:
+        reference = records.sac_reference(header, lenient=True)
     distance = number(header, "gcarc")
-    latitude, longitude, elevation = position_of(header, convention.elevation_unit)
+    latitude, longitude, elevation = records.position_of(header, convention.elevation_unit)
     trace = Trace(
         file=record.name,
-        station=ray.station or station_of(header),
+        station=ray.station or records.station_of(header),
         component=component,
         slowness=slowness,
         back_azimuth=back_azimuth % 360,
@@ -101,18 +82,18 @@ def interpret(
         surface=_surface(header) if component in ("Q", "SV") else IASP91_SURFACE,
         event=label(header, "kevnm") if label(header, "kuser0") == "bayesrf" else "",
     )
-    return Reading(trace, tuple(filled))
+    return trace, filled
 
 
 def _first(*values: float) -> float:
     return next((value for value in values if not math.isnan(value)), math.nan)
 
 
-def _zero_lag(header: Header, verdict: Verdict, hints: Hints) -> float:
+def _zero_lag(header: Header, convention: Convention, hints: Hints) -> float:
     """The time of direct P on the axis of header b, s."""
-    key, stated = verdict.convention.onset, hints.onset.value
-    if verdict.no_onset:
-        raise InputError(verdict.no_onset)
+    key, stated = convention.onset, hints.onset.value
+    if convention.no_onset:
+        raise InputError(convention.no_onset)
     if not math.isnan(stated):  # these formats have no time axis but the clock
         return stated + (header["b"] if header.get("tool") in ("rf", "rfpy") else 0.0)
     if key and math.isnan(number(header, key)):
@@ -125,12 +106,12 @@ def _zero_lag(header: Header, verdict: Verdict, hints: Hints) -> float:
     return header[key] if key else 0.0
 
 
-def _slowness(header: Header, verdict: Verdict, hints: Hints) -> float:
-    key, unit = verdict.convention.slowness, verdict.convention.unit
-    if verdict.doubt:
-        raise InputError(verdict.doubt)
+def _slowness(header: Header, convention: Convention, hints: Hints) -> float:
+    key, unit = convention.slowness, convention.unit
+    if convention.no_slowness:
+        raise InputError(convention.no_slowness)
     if hints.slowness.header == IASP91:
-        distance, depth = number(header, "gcarc"), depth_of(header)
+        distance, depth = number(header, "gcarc"), records.depth_of(header)
         if math.isnan(distance + depth):
             raise InputError('`slowness="iasp91"` needs headers gcarc and evdp; give a `table`')
         return first_p(distance, depth).slowness
@@ -147,11 +128,11 @@ def _slowness(header: Header, verdict: Verdict, hints: Hints) -> float:
     if not math.isnan(value):
         fault = f"header {key} = {value:g} is not a P slowness in any unit"
     elif key:
-        stacked = ", as after rf's stack()" * verdict.convention.name.startswith("rf")
+        stacked = ", as after rf's stack()" * convention.name.startswith("rf")
         fault = f"slowness is missing: header {key} is unset{stacked}"
     else:
-        fault = f"slowness is missing: {verdict.convention.name} files hold none"
-    raise InputError(f"{fault}; {_remedy(header, verdict.convention)}")
+        fault = f"slowness is missing: {convention.name} files hold none"
+    raise InputError(f"{fault}; {_remedy(header, convention)}")
 
 
 def _remedy(header: Header, convention: Convention) -> str:
@@ -180,7 +161,7 @@ def _other_header(header: Header, but: str | None) -> list[str]:
 def _check_deconvolved(samples: Array, source: Record, start: float, delta: float) -> None:
     """Z divided by itself is a pulse at time 0; a seismogram only starts there."""
     try:
-        vertical = samples_of(source, MAX_SAMPLES)
+        vertical = records.samples_of(source, MAX_SAMPLES)
     except InputError:
         return
     if not (np.isfinite(vertical).all() and vertical.any()):

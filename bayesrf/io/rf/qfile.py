@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.io.rf.records import Record, unreadable
+from bayesrf.io.rf.records import Record, reading
 from bayesrf.io.rf.streams import header_of
 
 _MAX_BYTES = 100_000_000
@@ -38,11 +38,10 @@ def q_records(path: str, head: bytes) -> list[Record]:
         raise InputError("a Q header without its samples; put the .QBN file beside it")
     if os.path.getsize(path) > _MAX_BYTES:
         raise InputError(f"a Q header of over {_MAX_BYTES // 10**6} MB; split it by station")
-    try:
+    # ObsPy raises whatever the damage leads to.
+    with reading(Exception, "a Q header that {}; copy it again"):
         pattern = glob.escape(os.path.abspath(path))
         stream = obspy.read(pattern, "Q", headonly=True, check_compression=False)
-    except Exception as error:  # ObsPy raises whatever the damage leads to
-        raise InputError(f"a Q header that {unreadable(error)}; copy it again") from None
     records, offset, order = [], 0, ""
     for place, trace in enumerate(stream):
         count, order = trace.stats.npts, trace.stats.sh.get("BYTEORDER", order)

@@ -2,7 +2,8 @@
 
 import calendar
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,19 +87,22 @@ def samples_of(record: Record, limit: int) -> Array:
         raise InputError(f"header npts = {count:.0f}; a trace has 1 to {limit:,} samples")
     if record.header.get("leven", 1) == 0:
         raise InputError("unevenly sampled (leven is false); interpolate it first")
-    try:
+    with reading():
         samples = record.load()
-    except OSError as error:
-        raise unreadable(error) from None
     if len(samples) < count:
         raise InputError(f"cut short: npts = {count:.0f} but {len(samples)} samples; copy it again")
     return samples
 
 
-def unreadable(error: Exception) -> InputError:
-    """What the system or a library raised, as one line."""
-    cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return InputError(f"cannot be read ({' '.join(str(cause).split())[:120]})")
+@contextmanager
+def reading(damage: Any = OSError, message: str = "{}") -> Iterator[None]:
+    """Turn the `damage` that the system or a library raises into one line, within `message`."""
+    try:
+        yield
+    except damage as error:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        fault = f"cannot be read ({' '.join(str(cause).split())[:120]})"
+        raise InputError(message.format(fault)) from None
 
 
 def is_time(seconds: float) -> bool:

@@ -5,17 +5,13 @@ import re
 import struct
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
-from io import BytesIO
-from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.traces import Trace
 from bayesrf.io.rf.records import Header, Record, sac_reference, set_only, station_of
-from bayesrf.io.store import write
 
 HEADER_BYTES = 632
 SURFACE_LABEL = "Vp, Vs"  #: in kuser2: user2 and user3 hold those of the rotation
@@ -102,39 +98,6 @@ def text_records(path: str, head: bytes) -> list[Record]:
             raise InputError("alphanumeric SAC with a sample that is no number") from None
 
     return [Record(path, header, load)]
-
-
-def write_sac(trace: Trace, path: Path, more: Mapping[str, Any] | None = None) -> None:
-    """Write `sac_bytes` atomically."""
-    write(path, sac_bytes(trace, more or {}))
-
-
-def sac_bytes(trace: Trace, more: Mapping[str, Any]) -> bytes:
-    """The binary file of `sac_trace`."""
-    sac_trace(trace, more).write(file := BytesIO())
-    return file.getvalue()
-
-
-def sac_trace(trace: Trace, more: Mapping[str, Any]) -> Any:
-    """A receiver function as ObsPy's SACTrace in the own convention, with `more` headers."""
-    from obspy import UTCDateTime
-    from obspy.io.sac import SACTrace
-
-    network, _, station = trace.station.encode("ascii", "replace").decode().rpartition(".")
-    sac = SACTrace(data=trace.samples.copy(), delta=trace.delta, lcalda=False)
-    sac.reftime = UTCDateTime(trace.time or 0)
-    sac.b, sac.baz, sac.gcarc = trace.start, trace.back_azimuth, trace.distance
-    # Not RFH, which is RfPy's name for minus SH.
-    sac.kcmpnm = trace.component if trace.component in ("SV", "SH") else f"RF{trace.component}"
-    sac.user0, sac.user1 = trace.slowness, trace.gauss
-    if trace.component in ("Q", "SV"):
-        sac.kuser2, (sac.user2, sac.user3) = SURFACE_LABEL, trace.surface
-    sac.knetwk, sac.kstnm = network[:8] or None, station[:8]
-    sac.stla, sac.stlo = trace.latitude, trace.longitude
-    sac.stel = None if trace.elevation is None else 1000 * trace.elevation
-    for key, value in more.items():
-        setattr(sac, key, value)
-    return sac
 
 
 @lru_cache(16)  # a station's files mostly share them

@@ -14,11 +14,11 @@ from typing import IO, Any
 
 from bayesrf._errors import InputError
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.data.traces import Rejection
+from bayesrf.data.traces import Rejection, rejecting
 from bayesrf.io.files import find_files
 from bayesrf.io.rf import hdf5, qfile, sac
 from bayesrf.io.rf.columns import column_records
-from bayesrf.io.rf.records import MAX_RECORDS, Record, unreadable
+from bayesrf.io.rf.records import MAX_RECORDS, Record, reading
 from bayesrf.io.rf.streams import stream_records
 
 MAX_FILES = 50_000
@@ -88,7 +88,7 @@ def find_records(source: Any) -> Found:
 
 def add_file(found: Found, path: str, named: bool, others: Container[str] = ()) -> None:
     """Put what one file holds into `found`. `others` are read too, so need not be read with it."""
-    try:
+    with rejecting(path, found.rejected):
         head = first_bytes(path)
         if path.lower().endswith(".qbn") and (header := qfile.companion(path, ".qhd")):
             found.records += [] if str(header) in others else qfile.q_records(str(header), head)
@@ -98,30 +98,24 @@ def add_file(found: Found, path: str, named: bool, others: Container[str] = ()) 
             found.records += records
         else:
             found.ignored.append(path)
-    except InputError as error:
-        found.rejected.append(Rejection(path, str(error)))
 
 
 def first_bytes(path: str) -> bytes:
     """Enough of a file to tell its format."""
-    try:
+    with reading():
         mode = os.stat(path).st_mode
         if not stat.S_ISREG(mode) and not stat.S_ISDIR(mode):  # a pipe would never answer
             return b""
         with open(path, "rb", buffering=0) as file:
             return file.read(sac.HEADER_BYTES)
-    except OSError as error:
-        raise unreadable(error) from None
 
 
 def native_records(path: str, head: bytes) -> list[Record]:
     """The traces of a file in one of `FORMATS`; none if it is something else."""
-    try:
+    with reading():
         for recognises, records in FORMATS:
             if recognises(head):
                 return records(path, head)
-    except OSError as error:
-        raise unreadable(error) from None
     if re.match(rb"\x80[\2-\5]", head) or path.lower().endswith((".pkl", ".pickle")):
         raise InputError(PICKLE)
     return []
@@ -153,8 +147,7 @@ def _add_archive(path: str, found: Found) -> None:
     if len(names) > MAX_FILES:
         raise InputError(f"an archive of over {MAX_FILES:,} files; unpack the station you want")
     for member in (name for name in names if not re.search(r"(^|/)\.", name)):
-        name = f"{path}:{member}"
-        try:
+        with rejecting(name := f"{path}:{member}", found.rejected):
             head = _member(path, member, sac.HEADER_BYTES).read()
             if sac.byte_order(head) or member.lower().endswith(_SAC_ENDINGS):
                 found.records.append(sac.binary_record(name, head, partial(_member, path, member)))
@@ -162,8 +155,6 @@ def _add_archive(path: str, found: Found) -> None:
                 raise InputError("EARS had no receiver functions for that request")
             else:
                 found.ignored.append(name)
-        except InputError as error:
-            found.rejected.append(Rejection(name, str(error)))
     if before == len(found.records) + len(found.rejected):  # such as a spreadsheet
         found.ignored = [*(n for n in found.ignored if not n.startswith(f"{path}:")), path]
 
@@ -172,11 +163,9 @@ _DAMAGE = zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, Value
 
 
 def _archive(path: str) -> zipfile.ZipFile:
-    try:
+    with reading(_DAMAGE, "a zip archive that {}; fetch it again"):
         status = os.stat(path)
         return _opened(os.path.abspath(path), status.st_mtime_ns, status.st_size)
-    except _DAMAGE as error:
-        raise InputError(f"a zip archive that {unreadable(error)}; fetch it again") from None
 
 
 @lru_cache(1)  # or its directory would be read again for every member
@@ -186,8 +175,5 @@ def _opened(path: str, *version: int) -> zipfile.ZipFile:
 
 def _member(path: str, member: str, size: int = _MAX_MEMBER) -> IO[bytes]:
     archive = _archive(path)
-    try:
-        with archive.open(member) as file:
-            return BytesIO(file.read(size))
-    except _DAMAGE as error:
-        raise unreadable(error) from None
+    with reading(_DAMAGE), archive.open(member) as file:
+        return BytesIO(file.read(size))

@@ -5,6 +5,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations
+from typing import Any
 
 from bayesrf._errors import InputError
 from bayesrf.data.traces import Notice, Rejection, Trace
@@ -53,8 +54,11 @@ def choose_stations(names: Iterable[str], wanted: str | None, merge: bool) -> li
     return chosen
 
 
-def merged(stations: dict[str, list[Trace]]) -> tuple[list[Trace], list[Rejection], Notice]:
-    """The traces of co-located stations, each event from the station that has the most."""
+def as_one(stations: dict[str, list[Trace]]) -> tuple[list[Trace], list[Rejection], list[Notice]]:
+    """The traces of one station or co-located ones, each event from the one that has the most."""
+    if len(stations) == 1:
+        [traces] = stations.values()
+        return traces, [], _scattered(traces)
     places = {name: place for name, traces in stations.items() if (place := _place(traces))}
     apart = 0.0
     for one, other in combinations(places, 2):
@@ -73,14 +77,12 @@ def merged(stations: dict[str, list[Trace]]) -> tuple[list[Trace], list[Rejectio
                 rejected.append(Rejection(trace.file, f"duplicate: the same event as {twin.file}"))
             else:
                 kept.append(trace)
-    where = (
-        f"within {apart:.2f} km" if len(places) == len(stations) else "whose distance is unknown"
-    )
+    where = "whose distance is unknown" if stations.keys() - places else f"within {apart:.2f} km"
     names = " and ".join(name or "(unnamed)" for name in stations)
-    return kept, rejected, Notice("merged", f"{names}, {where}, are taken as one station.")
+    return kept, rejected, [Notice("merged", f"{names}, {where}, are taken as one station.")]
 
 
-def scattered(traces: Sequence[Trace]) -> list[Notice]:
+def _scattered(traces: Sequence[Trace]) -> list[Notice]:
     """A warning if traces under one name, or none, were recorded far apart."""
     usual = _place(traces)
     for trace in {(t.latitude, t.longitude): t for t in traces}.values():
@@ -99,12 +101,8 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _place(traces: Sequence[Trace]) -> tuple[float, float] | None:
-    known = Counter(
-        (t.latitude, t.longitude)
-        for t in traces
-        if t.latitude is not None and t.longitude is not None
-    )
-    return known.most_common(1)[0][0] if known else None
+    places: Iterable[Any] = ((trace.latitude, trace.longitude) for trace in traces)
+    return next((place for place, _ in Counter(places).most_common() if None not in place), None)
 
 
 def _twin(trace: Trace, earlier: list[Trace]) -> Trace | None:
