@@ -1,11 +1,16 @@
-"""Which traces are of one earthquake, and which of them stand for it."""
+"""Events: the traces that stand for one earthquake, or for the mean of several."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesrf.data.traces import Rejection, Trace
+from bayesrf.data.traces import Rejection, Trace, common_lags
+from bayesrf.signal.moveout import Layers, source_lags
+
+_ONE_DIRECTION = 90.0  # degrees from their mean, within which back-azimuths have one
 
 
 class Event(NamedTuple):
@@ -74,3 +79,35 @@ def _choose(group: list[Trace], rejected: list[Rejection]) -> Event | None:
                 kind = "another component"
             rejected.append(Rejection(trace.file, f"{kind}: the same event as {used.file}"))
     return event
+
+
+def stacked(
+    events: Sequence[Event], name: str, phase: str, reference: float | None, layers: Layers
+) -> list[Trace]:
+    """The radial and any transverse of the event `name` that stands for `events`."""
+    radials = [event.radial for event in events]
+    slowness = reference or float(np.mean([trace.slowness for trace in radials]))
+    directions = np.exp(1j * np.radians([trace.back_azimuth for trace in radials]))
+    mean = np.angle(directions.sum())
+    spread = abs(np.angle(directions * np.exp(-1j * mean), deg=True)).max()
+    stacks = []
+    for traces in filter(None, (radials, [e.transverse for e in events if e.transverse])):
+        first, lags = traces[0], common_lags(traces)
+        times = source_lags(lags, np.array([t.slowness for t in traces]), slowness, layers, phase)
+        moved = np.array([trace.covering(own) for trace, own in zip(traces, times, strict=True)])
+        covered = np.isfinite(moved).any(axis=0)
+        stack = replace(
+            first,
+            file=f"{name} {first.component}",
+            slowness=slowness,
+            back_azimuth=math.degrees(mean) % 360 if spread < _ONE_DIRECTION else math.nan,
+            start=float(lags[covered][0]),
+            delta=min(trace.delta for trace in traces),
+            samples=np.nanmean(moved[:, covered], axis=0),
+            gauss=first.gauss if len({trace.gauss for trace in radials}) == 1 else None,
+            time=None,
+            distance=None,
+            event=name,
+        )
+        stacks.append(stack)
+    return stacks

@@ -1,6 +1,6 @@
 """Pn arrivals of regional earthquakes, and the crust under the stations that recorded them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +40,7 @@ class HeadWaves:
     def without(self, which: Array, reason: str) -> "HeadWaves":
         """Reject the arrivals that the mask `which` marks."""
         lost = (Rejection(self.file, f"row {row}: {reason}") for row in self.row[which])
-        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
-        kept: dict = {k: v[~which] for k, v in arrays.items() if isinstance(v, np.ndarray)}
+        kept: dict = {k: v[~which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **kept, rejected=(*self.rejected, *lost))
 
 

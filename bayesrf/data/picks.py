@@ -10,7 +10,7 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._table import notebook_html, plain_table
 from bayesrf._types import Array
-from bayesrf.data.selection import in_sector, sector_text
+from bayesrf.data.selection import outside_sector, sector_text
 from bayesrf.data.traces import Notice, Rejection, left_out
 
 #: The phases that can be picked.
@@ -78,19 +78,12 @@ class Picks:
 
     def within(self, sector: tuple[float, float]) -> "Picks":
         """Those with back-azimuths clockwise from the first value to the second, degrees."""
-        asked, rows, rejected = sector_text(sector), [], list(self.rejected)
-        for pick in self.rows:
-            if math.isnan(pick.back_azimuth):
-                reason = f"no back_azimuth, which {asked} needs"
-            elif in_sector(pick.back_azimuth, *sector):
-                rows.append(pick)
-                continue
-            else:
-                reason = f"back-azimuth {pick.back_azimuth:.1f} is outside {asked}"
-            rejected.append(Rejection(self.file, f"row {pick.row}: {reason}"))
-        if not rows:
+        asked = sector_text(sector)
+        fault = outside_sector(sector, f"no back_azimuth, which {asked} needs")
+        if not (rows := tuple(pick for pick in self if not fault(pick))):
             raise InputError(f"{self.file}: no pick has a back_azimuth within {asked}; widen it")
-        return replace(self, rows=tuple(rows), rejected=tuple(rejected))
+        lost = (Rejection(self.file, f"row {p.row}: {why}") for p in self if (why := fault(p)))
+        return replace(self, rows=rows, rejected=(*self.rejected, *lost))
 
     def column(self, name: str) -> Array:
         """One field of every pick."""

@@ -18,8 +18,7 @@ from bayesrf._types import Array
 from bayesrf.data import selection
 from bayesrf.data.arrays import FRAMES, traces_of
 from bayesrf.data.checks import SLOWNESS, slowness_unit_of
-from bayesrf.data.events import Event, by_event, pair_events
-from bayesrf.data.stacks import stacked
+from bayesrf.data.events import Event, by_event, pair_events, stacked
 from bayesrf.data.traces import IASP91_SURFACE, Notice, Rejection, Trace, left_out, why_none
 from bayesrf.signal.filters import widen
 from bayesrf.signal.moveout import IASP91, LEGS
@@ -341,13 +340,11 @@ class ReceiverFunctions:
         rejected: Sequence[Rejection] = (),
         notices: Sequence[Notice] = (),
     ) -> Self:
-        everyone = *self.rejected, *rejected
+        everyone, notices = (*self.rejected, *rejected), (*self.notices, *notices)
         if all(trace.is_transverse for trace in traces):
             why = why_none(rejected or everyone or pair_events(traces)[1])
             raise InputError(f"no usable radial trace is left. {why}")
-        return replace(
-            self, traces=tuple(traces), rejected=everyone, notices=(*self.notices, *notices)
-        )
+        return replace(self, traces=tuple(traces), rejected=everyone, notices=notices)
 
     def __len__(self) -> int:
         return len(self.traces)

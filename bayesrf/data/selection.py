@@ -11,6 +11,7 @@ from bayesrf.data.traces import Trace
 
 SAME_GAUSS = 0.005  #: the share by which headers that mean one filter may differ
 Fault = Callable[[Trace], str | None]  #: why a trace is left out, if it is
+_UNSET = "header baz is unset, and `baz` needs it"
 
 
 def parse_sector(baz: Sequence[float] | str | None) -> tuple[float, float] | None:
@@ -37,15 +38,14 @@ def sector_text(sector: tuple[float, float]) -> str:
     return '`baz="{:g}:{:g}"`'.format(*sector)
 
 
-def outside_sector(sector: tuple[float, float]) -> Fault:
-    """The fault of a back-azimuth that is not in `sector`."""
+def outside_sector(sector: tuple[float, float], unset: str = _UNSET) -> Callable[[Any], str | None]:
+    """The fault of a trace or pick whose back-azimuth is not in `sector`, or is `unset`."""
 
-    def fault(trace: Trace) -> str | None:
-        if math.isnan(trace.back_azimuth):
-            return "header baz is unset, and `baz` needs it"
-        if not in_sector(trace.back_azimuth, *sector):
-            return f"back-azimuth {trace.back_azimuth:.1f} is outside {sector_text(sector)}"
-        return None
+    def fault(ray: Any) -> str | None:
+        if in_sector(ray.back_azimuth, *sector):
+            return None
+        outside = f"back-azimuth {ray.back_azimuth:.1f} is outside {sector_text(sector)}"
+        return unset if math.isnan(ray.back_azimuth) else outside
 
     return fault
 

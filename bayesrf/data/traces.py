@@ -1,7 +1,7 @@
 """Receiver functions as they were read, with what was left out and why."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -126,9 +126,8 @@ class Trace:
     def covering(self, lags: Array) -> Array:
         """As `at`, but NaN outside the trace."""
         slack = 1e-3 * self.delta
-        return np.where(
-            (lags > self.start - slack) & (lags < self.end + slack), self.at(lags), np.nan
-        )
+        inside = (lags > self.start - slack) & (lags < self.end + slack)
+        return np.where(inside, self.at(lags), np.nan)
 
 
 def common_lags(traces: Sequence[Trace]) -> Array:
@@ -137,13 +136,16 @@ def common_lags(traces: Sequence[Trace]) -> Array:
     return start + delta * np.arange(round((max(t.end for t in traces) - start) / delta) + 1)
 
 
-@contextmanager
-def rejecting(file: str, rejected: list[Rejection]) -> Iterator[None]:
-    """If the block raises InputError, add `file` to `rejected` with that reason, and go on."""
-    try:
-        yield
-    except InputError as error:
-        rejected.append(Rejection(file, str(error)))
+class rejecting(AbstractContextManager):  # quicker than a generator, for every trace
+    """If the block raises InputError, adds `file` to `rejected` with that reason, and goes on."""
+
+    def __init__(self, file: str, rejected: list[Rejection]) -> None:
+        self.file, self.rejected = file, rejected
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> bool:
+        if refused := isinstance(error, InputError):
+            self.rejected.append(Rejection(self.file, str(error)))
+        return refused
 
 
 def left_out(rejected: tuple[Rejection, ...]) -> Table:

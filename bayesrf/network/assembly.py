@@ -8,8 +8,7 @@ import numpy as np
 
 from bayesrf._errors import InputError, check_number
 from bayesrf._types import Array, Progress
-from bayesrf.data.dispersion import FEWEST_PERIODS
-from bayesrf.data.phase_maps import PhaseMaps
+from bayesrf.data.dispersion import FEWEST_PERIODS, PhaseMaps
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth import sphere
 from bayesrf.imaging.mesh import DEGREE

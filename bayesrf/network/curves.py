@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrf._errors import InputError
-from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
-from bayesrf.data.phase_maps import PhaseMaps, curves_at
+from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion, PhaseMaps, curves_at
 from bayesrf.data.traces import Notice
 from bayesrf.io.tables.dispersion import read_dispersion
 from bayesrf.io.tables.phase_maps import rayleigh_maps

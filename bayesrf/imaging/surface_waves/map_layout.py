@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.dispersion import Paths
 from bayesrf.data.lattice import Lattice
-from bayesrf.data.paths import Paths
 from bayesrf.earth import sphere
 from bayesrf.imaging.mesh import DEGREE, along_paths, mesh_around, points_along
 from bayesrf.imaging.surface_waves.straight_rays import Level

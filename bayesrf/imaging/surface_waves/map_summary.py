@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrf._table import Table, plain_table
 from bayesrf._types import Array
-from bayesrf.data.paths import Paths
+from bayesrf.data.dispersion import Paths
 from bayesrf.data.traces import Notice
 from bayesrf.imaging.surface_waves.map_layout import Layout
 from bayesrf.imaging.surface_waves.path_sets import PathSet

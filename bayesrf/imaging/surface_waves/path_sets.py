@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.paths import Paths
+from bayesrf.data.dispersion import Paths
 from bayesrf.data.traces import Notice, Rejection
 
 FEWEST, MOST_PERIODS = 10, 200

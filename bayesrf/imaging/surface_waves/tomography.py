@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrf._errors import InputError, check_number
 from bayesrf._types import Array, Progress
-from bayesrf.data.paths import Paths
+from bayesrf.data.dispersion import Paths
 from bayesrf.imaging.gridded import PAGE, Gridded, reopen
 from bayesrf.imaging.mesh import DEGREE
 from bayesrf.imaging.surface_waves.map_layout import Layout

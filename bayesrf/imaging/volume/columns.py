@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 
 from bayesrf._types import Array, Progress
 from bayesrf.classical.linearised import fit_dispersion
-from bayesrf.data.dispersion import FEWEST_PERIODS
-from bayesrf.data.phase_maps import PhaseMaps, curves_at
+from bayesrf.data.dispersion import FEWEST_PERIODS, PhaseMaps, curves_at
 from bayesrf.earth import sphere
 from bayesrf.earth.profiles import DEPTHS, moho_proxy
 from bayesrf.imaging.volume.between_stations import interpolate

@@ -87,11 +87,9 @@ def layered_model(name: str, rows: Sequence[Layer], units: str) -> Model:
 def _words(line: str) -> list[str]:
     text = "" if is_comment(line) else re.split(r"[#!]", line)[0]
     words = text.replace(";", " ").split()
-    return (
-        [w.rstrip(",") for w in words if w != ","]
-        if len(words) > 3
-        else text.replace(",", " ").split()
-    )
+    if len(words) > 3:
+        return [word.rstrip(",") for word in words if word != ","]
+    return text.replace(",", " ").split()
 
 
 def _number(row: int, word: str) -> float:

@@ -2,8 +2,8 @@
 
 import calendar
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,15 +94,17 @@ def samples_of(record: Record, limit: int) -> Array:
     return samples
 
 
-@contextmanager
-def reading(damage: Any = OSError, message: str = "{}") -> Iterator[None]:
-    """Turn the `damage` that the system or a library raises into one line, within `message`."""
-    try:
-        yield
-    except damage as error:
-        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        fault = f"cannot be read ({' '.join(str(cause).split())[:120]})"
-        raise InputError(message.format(fault)) from None
+class reading(AbstractContextManager):  # quicker than a generator, for every file
+    """Turns the `damage` that the system or a library raises into one line, within `message`."""
+
+    def __init__(self, damage: Any = OSError, message: str = "{}") -> None:
+        self.damage, self.message = damage, message
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if isinstance(error, self.damage):
+            cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            fault = f"cannot be read ({' '.join(str(cause).split())[:120]})"
+            raise InputError(self.message.format(fault)) from None
 
 
 def is_time(seconds: float) -> bool:

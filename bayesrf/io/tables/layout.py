@@ -50,8 +50,6 @@ def read_lines(path: Path, limit: int = LIMIT) -> list[str]:
         raise InputError(f"{path}: is empty; give the path of a text table")
     if "\0" in text:
         raise InputError(f"{path}: is not a text table; save it as CSV (UTF-8)")
-    if text.isascii() and "\x1a" not in text:
-        return text.split("\n")
     plain = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from full-width forms
     # A BOM in the middle is left by joining files, and Ctrl-Z by old Windows tools.
     text = unicodedata.normalize("NFC", text)  # macOS writes é as two characters

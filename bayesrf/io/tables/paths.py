@@ -11,8 +11,7 @@ import numpy as np
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.data.checks import KM_PER_DEGREE
-from bayesrf.data.dispersion import KINDS, WAVES
-from bayesrf.data.paths import Paths
+from bayesrf.data.dispersion import KINDS, WAVES, Paths
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth import sphere
 from bayesrf.io.raw.inventory import read_inventory

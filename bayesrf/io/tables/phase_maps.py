@@ -8,9 +8,8 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.dispersion import KINDS, WAVES
+from bayesrf.data.dispersion import KINDS, WAVES, PhaseMaps
 from bayesrf.data.lattice import Lattice
-from bayesrf.data.phase_maps import PhaseMaps
 from bayesrf.data.traces import Notice
 from bayesrf.earth.sphere import unwrapped
 from bayesrf.io.store.emc import Quantity, read_emc
