@@ -70,6 +70,7 @@ def _names(
     if isinstance(typed, Likelihood):
         raise InputError("`likelihood` takes names; give an object as `data` or `extra_likelihood`")
     names = {str(name).lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
+    names = {"timing" if name == "picks" else name for name in names}
     if not names:
         rings = all(model.is_flat for model in models) and any(
             model.sediment_layers for model in models

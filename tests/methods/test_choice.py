@@ -28,7 +28,7 @@ def picks_file(folder, phases=("Ps", "PpPs", "PpSs"), station="XX.TEST"):
 def test_picks_alone_with_a_constraint_give_every_file_and_key(tmp_path, capsys):
     flags = ["--picks", str(picks_file(tmp_path)), "--constraint", "moho.depth = 35 +- 0.5"]
     assert (
-        main(["invert", *flags, "--likelihood", "timing", "--chains", "2", "--out", str(tmp_path)])
+        main(["invert", *flags, "--likelihood", "picks", "--chains", "2", "--out", str(tmp_path)])
         == 0
     )
     out = capsys.readouterr().out

@@ -104,8 +104,8 @@ def calibrate(
         raise InputError("`events` and `noise` come from the data; leave out one or the other")
     if data is None and baz is not None:
         raise InputError("`baz` chooses among a station's events; give its files, or leave it out")
-    of_picks = (wrong_picks, pick_bias) != (None, None) or str(likelihood).lower() == "timing"
-    if pick_sigma is None and of_picks:
+    timed = str(likelihood).lower() in ("timing", "picks")
+    if pick_sigma is None and (timed or (wrong_picks, pick_bias) != (None, None)):
         raise InputError(
             '`wrong_picks`, `pick_bias` and `likelihood="timing"` need picks; give `pick_sigma`'
         )
