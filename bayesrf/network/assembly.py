@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrf._errors import InputError, check_number
-from bayesrf._types import Array, Progress
+from bayesrf._types import Array, Progress, silent
 from bayesrf.data.dispersion import FEWEST_PERIODS, PhaseMaps
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth import sphere
@@ -61,7 +61,7 @@ def assemble(
     check_number("spacing", spacing, 1e-5, 5, "degrees", optional=True)
     check_number("reach", reach, 0.01, 1000, "km", optional=True)
     check_number("max_depth", max_depth, 5, 300, "km")
-    origin, tell = describe_call(assemble, locals()), progress or (lambda stage, done: None)
+    origin, tell = describe_call(assemble, locals()), progress or silent
     tell("reading", 0.0)
     sheets, (profiles, left_out) = rayleigh_maps(maps), read_profiles(results)
     stations = _checked(profiles, left_out, max_depth)

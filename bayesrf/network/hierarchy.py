@@ -64,9 +64,8 @@ def population(
     weights = np.exp(log_density - log_density.max()).ravel()
     row, column = np.divmod(rng.choice(len(weights), _DRAWS, p=weights / weights.sum()), NODES)
     jitter = rng.uniform(-0.5, 0.5, (2, _DRAWS))
-    return nodes[column] + step * jitter[0], step * spreads[row] * (
-        spreads[1] / spreads[0]
-    ) ** jitter[1]
+    ratio = spreads[1] / spreads[0]
+    return nodes[column] + step * jitter[0], step * spreads[row] * ratio ** jitter[1]
 
 
 def chance_of_two(difference: Array, width: float) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from bayesrf._errors import InputError
-from bayesrf._types import Progress
+from bayesrf._types import Progress, silent
 from bayesrf._version import __version__
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.earth.model import Model
@@ -17,29 +17,16 @@ from bayesrf.io.rf import census
 from bayesrf.io.rf.sources import split_source
 from bayesrf.io.rf.station_choice import choose_stations
 from bayesrf.io.store import check_names, version
-from bayesrf.io.store.resuming import finished, lock_of, resuming
-from bayesrf.io.tables.positions import wrapped
+from bayesrf.io.store.resuming import lock_of, resuming
 from bayesrf.io.tables.station_settings import Settings, read_settings
 from bayesrf.network import tables
 from bayesrf.network.curves import Curves
 from bayesrf.network.options import for_joint, joint_method, sort_options
 from bayesrf.network.plan import Job, plan
-from bayesrf.network.station import (
-    PAGE,
-    WITH_RESULT,
-    Row,
-    failed,
-    folder_of,
-    run_station,
-)
+from bayesrf.network.station import STALE, run_stations
 from bayesrf.parallel.workers import Workers
 from bayesrf.posterior.inputs import check_seed, load_free
 from bayesrf.results.provenance import describe_call
-
-_BLANK: Row = dict.fromkeys(("station", "status", "latitude", "longitude", "elevation"))
-_BLANK |= {"group": "", "model": "", "events": 0, "warnings": [], "error": "", "parameters": {}}
-_STALE = "other_settings"
-_KILLED = "its worker kept dying, perhaps for lack of memory; try fewer `workers`"
 
 
 class SurveySummary(TypedDict):
@@ -120,6 +107,8 @@ def survey(
         If an option cannot be used, or no station succeeds.
     """
     family, seed, folder = load_free(model, priors), check_seed(seed), Path(out)
+    if not isinstance(family, Model):
+        raise InputError("a survey needs a Model; give your own Parameterisation to Posterior")
     origin = describe_call(survey, locals())
     inverting, reading = sort_options(options, method := joint_method(joint))
     if method and (priors or model != "crust"):
@@ -138,7 +127,7 @@ def survey(
                 "`stations`"
             )
     notices += curves.notices
-    pool, tell = Workers(workers, scheduler), progress or (lambda stage, done: None)
+    pool, tell = Workers(workers, scheduler), progress or silent
     _check_folder(folder, paths, stations)
     with pool:
         tell("reading headers", 0.0)
@@ -151,13 +140,13 @@ def survey(
         jobs = list(plan(found, table, common, priors or {}, curves))
         chosen = set(choose_stations((job.station for job in jobs), station, merge=True))
         with resuming(folder, "survey"):
-            rows, processed = _run(jobs, chosen, folder, report, pool, tell)
-            if old := [row["station"] for row in rows if _STALE in row["warnings"]]:
+            rows, processed = run_stations(jobs, chosen, folder, report, pool, tell)
+            if old := [row["station"] for row in rows if STALE in row["warnings"]]:
                 message = (
                     f"{len(old)} station(s) outside `station`, such as {old[0]}, keep results from "
                     "other data or settings than these. Leave `station` out to redo them."
                 )
-                notices.append(Notice(_STALE, message))
+                notices.append(Notice(STALE, message))
             summary: SurveySummary = {
                 "format": version("survey"),
                 "settings": {"version": __version__, "model": common.model_name, "seed": seed}
@@ -168,68 +157,20 @@ def survey(
                 "stations": rows,
             }
             tell("writing the index", 1.0)
-            _deliver(summary, folder)
-    if not any(row["status"] in WITH_RESULT for row in rows):
-        lost = [
-            Rejection(row["station"], row["error"]) for row in rows if row["status"] == "failed"
-        ]
+            tables.write_tables(summary, folder)
+    if not any(row["status"] in tables.WITH_RESULT for row in rows):
+        lost = [Rejection(r["station"], r["error"]) for r in rows if r["status"] == "failed"]
         why = why_none(lost) if lost else "None has data"
         raise InputError(f"no station succeeded; {folder / tables.TABLE} has every reason. {why}")
     return summary
-
-
-def _run(
-    jobs: list[Job], chosen: set[str], out: Path, report: bool, pool: Workers, tell: Progress
-) -> tuple[list[Row], list[str]]:
-    """Every station's row, and the names of those that had to be worked on."""
-    rows, tasks = dict[str, Row](), []
-    for job in jobs:
-        folder, digest = folder_of(job.station, out), job.digest()
-        if job.station not in chosen:
-            if row := finished(folder):
-                stale = bool(job.fault) or not finished(folder, digest)
-                rows[job.station] = row | {"warnings": row["warnings"] + [_STALE] * stale}
-        elif job.fault or not job.has_data:
-            rows[job.station] = failed(job, job.fault if job.has_data else "no file is from it")
-        elif (row := finished(folder, digest)) and (not report or (folder / PAGE).exists()):
-            rows[job.station] = row
-        else:
-            tasks.append((job, digest, out, report))
-    tell(f"station 1 of {len(tasks)}", 0.0)
-    for done, row in enumerate(
-        pool.map(run_station, tasks, lambda task: failed(task[0], _KILLED)), 1
-    ):
-        rows[row["station"]] = row
-        tell(f"station {min(done + 1, len(tasks))} of {len(tasks)}", done / len(tasks))
-    placed = [_placed(rows[job.station], job.settings, out) for job in jobs if job.station in rows]
-    return placed, [job.station for job, *_ in tasks]
-
-
-def _placed(row: Row, settings: Settings, out: Path) -> Row:
-    """With what the table says that needs no new inversion, and with its page."""
-    row = _BLANK | row | {"group": settings.group}
-    if settings.latitude is not None and settings.longitude is not None:
-        row |= {"latitude": settings.latitude, "longitude": settings.longitude}
-    row["longitude"] = row["longitude"] and wrapped(row["longitude"])
-    folder = folder_of(row["station"], out)
-    page = PAGE if (folder / PAGE).exists() else "summary.json"
-    return row | {"page": f"{folder.name}/{page}" if row["status"] in WITH_RESULT else None}
-
-
-def _deliver(summary: SurveySummary, out: Path) -> None:
-    from bayesrf.report.index import write_index
-
-    tables.write_tables(summary, out)
-    write_index(summary, out / tables.INDEX)
 
 
 def _read_table(path: Any, model: Model) -> tuple[dict[str, Settings], list[Notice]]:
     if path is None:
         return {}, []
     models = [model, *map(load_model, shipped_models())]
-    return read_settings(
-        Path(path), sorted({name for own in models for name in own.parameter_names()})
-    )
+    names = {name for own in models for name in own.parameter_names()}
+    return read_settings(Path(path), sorted(names))
 
 
 def _check_folder(out: Path, paths: list[Any], table: Any) -> None:

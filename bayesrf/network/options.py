@@ -1,9 +1,11 @@
 """The options of a survey, sorted by whom they are for and checked once for all stations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from inspect import signature
 from typing import Any
+
+import numpy as np
 
 from bayesrf._errors import InputError, suggest
 from bayesrf.classical.linearised import Settings as Tuning
@@ -18,8 +20,6 @@ from bayesrf.methods.invert.job import invert
 from bayesrf.methods.joint.job import METHODS, check_method, joint
 from bayesrf.posterior.sampler import SamplerSettings
 
-_INVERT, _JOINT, _READ = (signature(job).parameters for job in (invert, joint, read))
-
 
 def joint_method(given: str | None) -> str:
     """One of `METHODS`, or nothing for a survey of layered models."""
@@ -31,16 +31,13 @@ def joint_method(given: str | None) -> str:
 
 def sort_options(options: Mapping[str, Any], method: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those of `invert`, or with a `method` of `joint`, and those of `read`, without defaults."""
-    known = {**_INVERT, **_JOINT, **_READ}
+    known = {n: p for job in (invert, joint, read) for n, p in signature(job).parameters.items()}
     for name in options:
         if name not in known or name in ("source", "data", "method"):
             raise InputError(f"unknown option {name!r}; {suggest(name, known)}")
-    given = {name: value for name, value in options.items() if value != known[name].default}
-    given = {name: value for name, value in given.items() if value is not None}
-    inverting, reading = (
-        {name: value for name, value in given.items() if name in own}
-        for own in (_JOINT if method else _INVERT, _READ)
-    )
+    stated = {name: value for name, value in options.items() if value is not None}
+    given = {n: value for n, value in stated.items() if not np.array_equal(value, known[n].default)}
+    inverting, reading = _taken_by(joint if method else invert, given), _taken_by(read, given)
     for name in (name for name in given if name not in inverting | reading):
         fault = "is for layered models; leave it or `joint` out" if method else "needs `joint`"
         raise InputError(f"`{name}` {fault}")
@@ -50,24 +47,24 @@ def sort_options(options: Mapping[str, Any], method: str) -> tuple[dict[str, Any
         )
     if "merge" in reading:
         raise InputError("`merge` makes one station of several; use bayesrf invert for those")
-
-    def those_of(checked: Any) -> dict[str, Any]:
-        return {n: v for n, v in inverting.items() if n in signature(checked).parameters}
-
     for checked in (Options, SamplerSettings):
-        checked(**those_of(checked))
+        checked(**_taken_by(checked, inverting))
     if method:
-        check_method(method, those_of(Tuning), inverting.get("steps"))
+        check_method(method, _taken_by(Tuning, inverting), inverting.get("steps"))
     parse_sector(inverting.get("baz"))
     Hints(**{name: value for name, value in reading.items() if name != "all_traces"})
     return inverting, reading
+
+
+def _taken_by(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: own for name, own in options.items() if name in signature(function).parameters}
 
 
 def for_joint(table: Mapping[str, Settings]) -> tuple[dict[str, Settings], list[Notice]]:
     """The rows without what only a layered model has, and a word on that."""
     rows, unused = {}, set[str]()
     for name, own in table.items():
-        options, priors = {k: v for k, v in own.options.items() if k in _JOINT}, dict(own.priors)
+        options, priors = _taken_by(joint, own.options), dict(own.priors)
         if is_number(priors.get("crust.vpvs", "")):
             options["vpvs"] = float(priors.pop("crust.vpvs"))
         unused |= {*own.options.keys() - options.keys(), *priors, *["model"] * bool(own.model)}

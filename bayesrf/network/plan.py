@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from bayesrf._errors import InputError
@@ -42,12 +43,14 @@ class Job:
         """As its summary will have it."""
         return "profile" if self.joint else self.model.name
 
+    @cached_property
     def digest(self) -> str:
         """Changes with the data, or with any setting that the result depends on."""
         stated = {**self.options, **self.reading}
         stated |= {name: _content(stated[name]) for name in _FILES if stated.get(name)}
         stated.pop("threads", None)
-        stated["extra_likelihood"] = _identity(stated.get("extra_likelihood"))
+        if "extra_likelihood" in stated:  # nothing tells whether a user's code still does the same
+            stated["extra_likelihood"] = os.urandom(8).hex()
         stated["joint"] = self.joint or None
         if self.maps:
             stated["maps"] = self.maps.digest, self.settings.latitude, self.settings.longitude
@@ -124,8 +127,3 @@ def _content(path: Any) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return os.fspath(path)
-
-
-def _identity(function: Any) -> str | None:
-    """Nothing tells whether a user's function still does the same, so it never matches."""
-    return function and os.urandom(8).hex()

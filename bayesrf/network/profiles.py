@@ -12,8 +12,7 @@ from bayesrf.imaging.volume.columns import StationProfile
 from bayesrf.io.store import read_summary
 from bayesrf.io.tables.cells import Column
 from bayesrf.io.tables.table import read_table
-from bayesrf.network.station import survey_results
-from bayesrf.network.tables import SUMMARY
+from bayesrf.network.tables import SUMMARY, survey_results
 
 _PROFILE = "profile.csv"
 _COLUMNS = (
@@ -61,10 +60,7 @@ def _read(folder: Path, row: dict[str, Any]) -> tuple[StationProfile, str]:
     try:
         stated = row if row["station"] else summary | summary["site"]
         entries = summary["parameters"]
-        place = [
-            np.nan if stated[key] is None else stated[key] for key in ("latitude", "longitude")
-        ]
-        latitude, longitude = map(float, place)
+        latitude, longitude = np.array([stated["latitude"], stated["longitude"]], float).tolist()
         moho = entries.get("moho.depth") or {"median": np.nan, "interval_95": [np.nan] * 2}
         band = np.array([moho["median"], *moho["interval_95"]], dtype=float)
         vpvs = _vpvs(summary)

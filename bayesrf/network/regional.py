@@ -18,12 +18,14 @@ from bayesrf.earth.properties import property_of
 from bayesrf.io.rf.station_choice import is_named
 from bayesrf.io.store import check_output, save, version
 from bayesrf.network.hierarchy import Member, allowed_by, chance_of_two, nodes_between, population
-from bayesrf.network.station import survey_results
+from bayesrf.network.tables import survey_results
 from bayesrf.posterior.inputs import check_seed
 from bayesrf.results.predictions import Predictions
 from bayesrf.results.profile_table import is_profile
 from bayesrf.results.result import Result, load
+from bayesrf.results.saved_results import Source, Sources, listed
 from bayesrf.results.summary import statistics
+from bayesrf.results.table import has_layers
 
 _KEPT = 8000  # draws of each station
 _MAX_GROUPS = 50
@@ -63,7 +65,7 @@ class RegionalSummary(TypedDict):
 
 
 def regional(
-    results: str | os.PathLike[str] | Sequence[Result | str | os.PathLike[str]],
+    results: Sources,
     parameter: str,
     groups: Mapping[str, Sequence[str] | str] | None = None,
     seed: int | None = 0,
@@ -93,20 +95,20 @@ def regional(
         The contents of regional.json (docs/survey.md).
     """
     name, seed = parameter.strip().lower(), check_seed(seed)
-    if out is not None:
-        check_output(Path(out))
+    check_output(out)
     sources, stated, left_out = _sources(results)
     members = _members(groups, stated, [*sources, *left_out])
+    wanted = {code for own in members.values() for code in own}
     stations, known = dict[str, _Station](), set[str]()
-    for code in sorted({code for own in members.values() for code in own} & set(sources)):
-        source = sources[code]
-        result = source if isinstance(source, Result) else load(source)
-        if is_profile(result._summary):
+    for code in sorted(wanted & sources.keys()):
+        view = _opened(sources[code])
+        if is_profile(view.summary):
             raise InputError(
                 f"{code} is a profile of Vs, and regional takes layered models; use bayesrf "
                 "assemble, or survey without `joint`"
             )
-        view = Predictions(result)
+        if not has_layers(view.summary):
+            raise InputError(f"{code} is of your own Parameterisation; regional needs a Model")
         known |= set(view.summary.get("parameters", ()))
         if name not in view.summary.get("parameters", ()):
             left_out[code] = f"{name} does not vary there"
@@ -143,11 +145,7 @@ def regional(
         "range": [float(nodes[0]), float(nodes[-1])],
         "groups": entries,
         "differences": [_difference(pair, means, np.ptp(nodes)) for pair in combinations(used, 2)],
-        "left_out": {
-            code: why
-            for code, why in left_out.items()
-            if any(code in own for own in members.values())
-        },
+        "left_out": {code: why for code, why in left_out.items() if code in wanted},
     }
     save(out, {"regional.json": summary})
     return summary
@@ -156,18 +154,21 @@ def regional(
 def _sources(results: Any) -> tuple[dict[str, Any], dict[str, str], dict[str, str]]:
     """By station: its result or folder, its group, and why it has no result."""
     if isinstance(results, str | os.PathLike):
-        rows, folders = survey_results(results)
+        rows, folders = survey_results(Path(results))
         lost = {r["station"]: r["status"] for r in rows if r["station"] not in folders}
         return folders, {r["station"]: r["group"] for r in rows if r["group"]}, lost
     sources: dict[str, Any] = {}
-    for source in results:
-        code = (source if isinstance(source, Result) else load(source))._summary["station"].upper()
-        if code in sources:
+    for source in listed(results):
+        if (code := _opened(source).summary["station"].upper()) in sources:
             raise InputError(
                 f"two results are of station {code}, which would count twice; give one"
             )
         sources[code] = source
     return sources, {}, {}
+
+
+def _opened(source: Source) -> Predictions:
+    return Predictions(source if isinstance(source, Result) else load(source))
 
 
 def _members(groups: Any, stated: Mapping[str, str], codes: list[str]) -> dict[str, list[str]]:
@@ -193,18 +194,15 @@ def _station(view: Predictions, name: str, independent_vp: bool) -> _Station:
     constraints = summary.get("constraints", {"stated": [], "vp_profile": None})
     measured = {entry["name"] for entry in constraints["stated"]}
     measured |= set((constraints["vp_profile"] or {"layers": {}})["layers"])
-    # A depth or a time that was measured at the station fixes its Vp too.
     scales = [model.velocity_names(layer)[0] for layer in model.layers]
     assumed = [n for n in scales if n in model.free and n not in measured]
-    by_vp = 0.0
-    if assumed and not (
-        independent_vp or name in scales or any(not n.endswith(".vp") for n in measured)
-    ):
+    # A depth or a time that was measured at the station fixes its Vp too.
+    by_vp, vp_known = 0.0, any(not n.endswith(".vp") for n in measured)
+    if assumed and not (independent_vp or name in scales or vp_known):
         speeds = np.column_stack([view.draws(n) - view.draws(n).mean() for n in assumed])
         main = view.draws("mode", "sample_stats") == 0
-        slopes = np.linalg.lstsq(
-            speeds[main] - speeds[main].mean(axis=0), draws[main] - draws[main].mean(), rcond=None
-        )[0]
+        x, y = (own[main] - own[main].mean(axis=0) for own in (speeds, draws))
+        slopes = np.linalg.lstsq(x, y)[0]
         draws, by_vp = draws - speeds @ slopes, float((speeds @ slopes).std())
     kept = draws[:: -(-len(draws) // _KEPT)].astype(np.float32)
     return _Station(kept, by_vp, model, name.endswith(".vp") and name in measured)
@@ -216,22 +214,15 @@ def _on_one_grid(stations: Mapping[str, _Station], name: str) -> tuple[Array, di
         turns, half = 360 / period, period / 2
         middle = (_emptiest(turns * np.concatenate(list(draws.values()))) + 180) % 360 / turns
         nodes = nodes_between(middle - half, middle + half)
-        turned = {
-            code: (own - middle + half) % period + middle - half for code, own in draws.items()
-        }
+        turned = {c: (own - middle + half) % period + middle - half for c, own in draws.items()}
         priors = {code: station.model.priors[name] for code, station in stations.items()}
         return nodes, {c: Member(turned[c], p.density(nodes)) for c, p in priors.items()}
     # Most stations share a model, whose prior need be drawn only once.
     keys = {code: json.dumps(station.model.to_dict()) for code, station in stations.items()}
     models = {keys[code]: station.model for code, station in stations.items()}
     drawn = {key: _prior_draws(model, name) for key, model in models.items()}
-    ends = np.quantile(
-        np.concatenate(
-            [np.quantile(own, [0.001, 0.999]) for own in (*drawn.values(), *draws.values())]
-        ),
-        [0, 1],
-    )
-    nodes = nodes_between(*ends)
+    ends = [np.quantile(own, [0.001, 0.999]) for own in (*drawn.values(), *draws.values())]
+    nodes = nodes_between(np.min(ends), np.max(ends))
     shapes = {key: _prior_shape(models[key], name, own, nodes) for key, own in drawn.items()}
     flat = np.ones(len(nodes))
     return nodes, {

@@ -1,76 +1,98 @@
-"""One station of a survey: its inversion, and a folder that is whole or absent."""
+"""The stations of a survey: for each an inversion, and a folder that is whole or absent."""
 
-import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 from bayesrf._errors import InputError
+from bayesrf._types import Progress
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.io.names import file_stem
 from bayesrf.io.rf.holdings import OTHER_STATION
 from bayesrf.io.rf.reader import read
 from bayesrf.io.store.resuming import finish, finished
+from bayesrf.io.tables.positions import wrapped
 from bayesrf.methods.invert.job import invert
 from bayesrf.methods.joint.job import joint
 from bayesrf.network.plan import Job
-from bayesrf.network.tables import read_survey
+from bayesrf.network.tables import WITH_RESULT, Row, folder_of
+from bayesrf.parallel.workers import Workers
 from bayesrf.results.result import Result, load
 
-Row = dict[str, Any]
-
-PAGE = "report.html"
-WITH_RESULT = "ok", "not converged"  #: statuses
-_OF_ONE_RUN = PAGE, "posterior.nc", "profile.nc", "profile.csv"
+_BLANK: Row = dict.fromkeys(("station", "status", "latitude", "longitude", "elevation"))
+_BLANK |= {"group": "", "model": "", "events": 0, "warnings": [], "error": "", "parameters": {}}
+STALE = "other_settings"
+_KILLED = "its worker kept dying, perhaps for lack of memory; try fewer `workers`"
+_PAGE = "report.html"
+_OF_ONE_RUN = _PAGE, "posterior.nc", "profile.nc", "profile.csv"
 _KEPT = ("median", "sd", "interval_95")
 
 
-def folder_of(station: str, out: Path) -> Path:
-    """Where a station's result goes."""
-    return out / file_stem(station)
+def run_stations(
+    jobs: list[Job], chosen: set[str], out: Path, report: bool, pool: Workers, tell: Progress
+) -> tuple[list[Row], list[str]]:
+    """Every station's row, and the names of those that had to be worked on."""
+    rows, due = dict[str, Row](), []
+    for job in jobs:
+        folder = folder_of(job.station, out)
+        if job.station not in chosen:
+            if row := finished(folder):
+                stale = bool(job.fault) or not finished(folder, job.digest)
+                rows[job.station] = row | {"warnings": row["warnings"] + [STALE] * stale}
+        elif job.fault or not job.has_data:
+            rows[job.station] = _failed(job, job.fault if job.has_data else "no file is from it")
+        elif (row := finished(folder, job.digest)) and (not report or (folder / _PAGE).exists()):
+            rows[job.station] = row
+        else:
+            due.append(job)
+    tell(f"station 1 of {len(due)}", 0.0)
+    made = pool.map(partial(_run, out, report), due, partial(_failed, error=_KILLED))
+    for done, row in enumerate(made, 1):
+        rows[row["station"]] = row
+        tell(f"station {min(done + 1, len(due))} of {len(due)}", done / len(due))
+    placed = [_placed(rows[job.station], job, out) for job in jobs if job.station in rows]
+    return placed, [job.station for job in due]
 
 
-def survey_results(out: str | os.PathLike[str]) -> tuple[list[Row], dict[str, Path]]:
-    """The rows of the survey in `out`, and by station the folders of those that have a result."""
-    rows, folders = read_survey(out)["stations"], {}
-    for row in (row for row in rows if row["status"] in WITH_RESULT):
-        folder = folders[row["station"]] = folder_of(row["station"], Path(out))
-        # After a kill, some folders hold the new settings' results and some the old ones'.
-        if (finished(folder) or {}).get("parameters") != row["parameters"]:
-            raise InputError(
-                f"{folder}: has changed since the survey last finished; run the survey again"
-            )
-    return rows, folders
+def _placed(row: Row, job: Job, out: Path) -> Row:
+    """With what the table says that needs no new inversion, and with its page."""
+    row, settings = _BLANK | row | {"group": job.settings.group}, job.settings
+    if settings.latitude is not None and settings.longitude is not None:
+        row |= {"latitude": settings.latitude, "longitude": settings.longitude}
+    row["longitude"] = row["longitude"] and wrapped(row["longitude"])
+    folder = folder_of(row["station"], out)
+    page = _PAGE if (folder / _PAGE).exists() else "summary.json"
+    return row | {"page": f"{folder.name}/{page}" if row["status"] in WITH_RESULT else None}
 
 
-def failed(job: Job, error: str) -> Row:
+def _failed(job: Job, error: str) -> Row:
     """The row of a station that has no result."""
     status = "failed" if job.has_data else "no data"
     return {"station": job.station, "status": status, "model": job.model_name, "error": error}
 
 
-def run_station(task: tuple[Job, str, Path, bool]) -> Row:
+def _run(out: Path, report: bool, job: Job) -> Row:
     """Invert the station and write its folder, or only add the report that it lacks.
 
     Whatever goes wrong with it is returned as its row. Failing to write is raised, as that would
     happen to the others too.
     """
-    job, digest, out, report = task
     folder = folder_of(job.station, out)
     try:
-        row = finished(folder, digest)
+        row = finished(folder, job.digest)
         result = load(folder) if row else _invert(job)
     except InputError as error:
-        return failed(job, str(error))
+        return _failed(job, str(error))
     except Exception as error:  # a bug, or no memory; it must not end the others
-        return failed(job, f"{type(error).__name__}: {error}")
+        return _failed(job, f"{type(error).__name__}: {error}")
     if not row:
-        finish(folder, result.save, digest, row := _row(result.record()), _OF_ONE_RUN)
+        finish(folder, result.save, job.digest, row := _row(result.record()), _OF_ONE_RUN)
     if report:
         try:
             from bayesrf.report.page import write_report
 
-            write_report(result, folder / PAGE)
+            write_report(result, folder / _PAGE)
         except OSError:
             raise
         except Exception as error:
@@ -100,10 +122,8 @@ def _position(job: Job, data: ReceiverFunctions | None) -> tuple[float | None, f
     """That of the table, or else of the headers."""
     if job.settings.latitude is not None or data is None:
         return job.settings.latitude, job.settings.longitude
-    places = [
-        (t.latitude, t.longitude) for t in data.traces if None not in (t.latitude, t.longitude)
-    ]
-    return sorted(places)[(len(places) - 1) // 2] if places else (None, None)
+    places: list[Any] = [(trace.latitude, trace.longitude) for trace in data.traces]
+    return median_low([place for place in places if None not in place] or [(None, None)])
 
 
 def _row(summary: dict[str, Any]) -> Row:

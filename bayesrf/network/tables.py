@@ -1,36 +1,54 @@
-"""What a survey writes about all its stations: survey.json, stations.csv and GeoJSON."""
+"""A survey's folder: survey.json, stations.csv, GeoJSON, and where each station's result is."""
 
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bayesrf._errors import InputError
+from bayesrf.io.names import file_stem
 from bayesrf.io.store import csv_text, read_summary, save
+from bayesrf.io.store.resuming import finished
 
+Row = dict[str, Any]
+
+WITH_RESULT = "ok", "not converged"  #: statuses
 SUMMARY, TABLE, POINTS, INDEX = "survey.json", "stations.csv", "stations.geojson", "index.html"
 _FIRST = "station", "status", "latitude", "longitude", "elevation", "group", "model", "events"
 
 
 def write_tables(summary: Mapping[str, Any], out: Path) -> None:
-    """Each atomically."""
+    """Each atomically, and then the index."""
+    from bayesrf.report.index import write_index
+
     rows = [_flat(row) for row in summary["stations"]]
     names = dict.fromkeys([*_FIRST, *(name for row in rows for name in row)])
     header = sorted(names, key=lambda name: name in ("warnings", "error"))
     table = csv_text(header, (map(row.get, header) for row in rows))
     points = {"type": "FeatureCollection", "features": [_feature(row, header) for row in rows]}
     save(out, {TABLE: table, POINTS: points, SUMMARY: summary})
+    write_index(summary, out / INDEX)
 
 
-def read_survey(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """The survey.json of `folder`."""
-    path = Path(folder, SUMMARY)
-    summary = read_summary(path, "survey")
-    with suppress(KeyError, TypeError):
-        if all(row["station"] for row in summary["stations"]):
-            return summary
-    raise InputError(f"{path}: is damaged; give the folder that a survey wrote")
+def folder_of(station: str, out: Path) -> Path:
+    """Where a station's result goes."""
+    return out / file_stem(station)
+
+
+def survey_results(out: Path) -> tuple[list[Row], dict[str, Path]]:
+    """The rows of the survey in `out`, and by station the folders of those that have a result."""
+    path = out / SUMMARY
+    try:
+        rows = {row["station"]: row for row in read_summary(path, "survey")["stations"]}
+        folders = {s: folder_of(s, out) for s in rows if rows[s]["status"] in WITH_RESULT}
+    except (KeyError, TypeError):
+        raise InputError(f"{path}: is damaged; give the folder that a survey wrote") from None
+    for station, folder in folders.items():
+        # After a kill, some folders hold the new settings' results and some the old ones'.
+        if (finished(folder) or {}).get("parameters") != rows[station]["parameters"]:
+            raise InputError(
+                f"{folder}: has changed since the survey last finished; run the survey again"
+            )
+    return list(rows.values()), folders
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:

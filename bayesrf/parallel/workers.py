@@ -88,7 +88,7 @@ class Workers:
     ) -> Iterator[R]:
         from distributed import KilledWorker
 
-        waiting, folder = enumerate(items), os.getcwd()
+        waiting = enumerate(items)
         running: dict[Any, tuple[int, T]] = {}
         finished: dict[int, R] = {}
         # Dask blames a death on every task that the worker held, even one that only waited there.
@@ -101,9 +101,7 @@ class Workers:
             if not on_trial and not suspects:
                 fresh = list(islice(waiting, max(self._room() - len(running), 0)))
             for number, item in fresh:
-                # Not as arguments, among which dask would rebuild lists and tuples, and call some.
-                call = partial(_run, function, item, folder, __version__)
-                running[self._client.submit(call, pure=False)] = number, item
+                running[self._submit(function, item)] = number, item
             if not running:
                 return
             for task in self._some_finished(list(running)):
@@ -124,6 +122,14 @@ class Workers:
 
     def __exit__(self, *error: object) -> None:
         self._open.close()
+
+    def _submit(self, function: Callable[[T], R], item: T) -> Any:
+        # Not as arguments, among which dask would rebuild lists and tuples, and call some.
+        call, client = partial(_run, function, item, os.getcwd(), __version__), self._client
+        try:
+            return client.submit(call, pure=False)
+        except TypeError:
+            raise InputError("an argument cannot be pickled for workers; use `workers=1`") from None
 
     def _room(self) -> int:
         """How many tasks to keep under way."""

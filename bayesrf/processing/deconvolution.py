@@ -86,10 +86,8 @@ def _refill(traces: Array, lost: Array, spectra: Spectra) -> None:
     nothing else. No more is put back than twice the largest arrival would have lost.
     """
     longest = np.minimum.accumulate(lost) * (spectra.omega < 2 * np.pi / _LONG)
-    trough, before = (
-        spectra.to_lags(longest),
-        slice(max(spectra.lead - round(2 / spectra.delta), 1)),
-    )
+    trough = spectra.to_lags(longest)
+    before = slice(max(spectra.lead - round(2 / spectra.delta), 1))
     if (depth := trough[before].mean()) > 0:
         most = 2 * abs(traces).max(axis=1) / traces[-1, spectra.lead]
         traces += np.outer(np.clip(-traces[:, before].mean(axis=1) / depth, -most, most), trough)

@@ -256,8 +256,7 @@ def _fetch_record(folder: Folder, service: Service, task: _Task) -> tuple[str, s
             codes = [name[3] for name in asked]
             if more := service.waveforms(place, codes, onset - _BEFORE, onset + _AFTER):
                 body, held = body + more, held | channels_in(more, checked=True)
-                with folder.writing(task.file) as scratch:
-                    scratch.write_bytes(body)
+                folder.write(task.file, body)
             else:
                 empty.update(asked)
                 if task.quake.time < now() - SETTLED:

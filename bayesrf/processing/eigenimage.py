@@ -22,12 +22,10 @@ def shared_sources(
     result is on its own station's time axis and scale.
     """
     onset = max(onsets)
-    places = [
-        slice(onset - own, onset - own + len(w)) for w, own in zip(waves, onsets, strict=True)
-    ]
-    size = next_fast_len(
-        max(place.stop for place in places) + round(4 * _LARGEST_DELAY / delta), True
-    )
+    starts = [onset - own for own in onsets]
+    places = [slice(start, start + len(wave)) for start, wave in zip(starts, waves, strict=True)]
+    room = max(place.stop for place in places) + round(4 * _LARGEST_DELAY / delta)
+    size = next_fast_len(room, real=True)
     section = np.zeros((len(waves), size))
     for row, place, wave in zip(section, places, waves, strict=True):
         row[place] = taper(wave, delta)
@@ -54,16 +52,14 @@ def delays(section: Array, delta: float) -> Array:
     spectra = rfft(taper(section, delta), size) * np.exp(-((omega / (2 * _SHARPEST)) ** 2))
     spectra /= np.linalg.norm(irfft(spectra, size), axis=1, keepdims=True) + 1e-300
     reach = min(round(_LARGEST_DELAY / delta), size // 2 - 2)
+    tried = np.arange(-reach - 1, reach + 2)
     lags, weights = np.zeros((2, count, count))
     for i in range(count - 1):
-        near = irfft(spectra[i] * spectra[i + 1 :].conj(), size)[
-            :, np.arange(-reach - 1, reach + 2)
-        ]
+        near = irfft(spectra[i] * spectra[i + 1 :].conj(), size)[:, tried]
         peak = near[:, 1:-1].argmax(axis=1)[:, None] + 1
         before, top, after = np.take_along_axis(near, peak + np.arange(-1, 2), axis=1).T
-        between = np.clip(
-            0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12), -1, 1
-        )
+        curvature = np.maximum(2 * top - before - after, 1e-12)
+        between = np.clip(0.5 * (after - before) / curvature, -1, 1)
         lags[i, i + 1 :] = delta * (peak[:, 0] - reach - 1 + between)
         weights[i, i + 1 :] = top.clip(1e-3) ** 2
     lags, weights = lags - lags.T, weights + weights.T

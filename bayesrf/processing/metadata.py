@@ -16,7 +16,7 @@ from bayesrf._errors import InputError
 from bayesrf.data.catalogue import Channel, Quake
 from bayesrf.forward.teleseism import arc
 from bayesrf.io.names import iso_time
-from bayesrf.io.raw.catalogue import read_catalogue, write_catalogue
+from bayesrf.io.raw.catalogue import catalogue_csv, read_catalogue
 from bayesrf.io.raw.fdsn import Service, ServiceError
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.store.journal import CATALOGUE, STATIONS, Folder, Outcome
@@ -64,8 +64,8 @@ def fetch_stations(
                     held, answered[key] = _merged(held, found), now()
     finally:  # once, since the file of a network takes seconds to write
         if held and answered:
-            with folder.writing(STATIONS) as scratch:
-                held.write(str(scratch), format="STATIONXML")
+            held.write(xml := io.BytesIO(), format="STATIONXML")
+            folder.write(STATIONS, xml.getvalue())
             for key, time in answered.items():
                 folder.note(STATIONS, key, time)
 
@@ -154,6 +154,5 @@ def add_quakes(folder: Folder, quakes: Iterable[Quake]) -> list[Quake]:
         if not same:
             insort(held, quake)
     if len(held) > count:
-        with folder.writing(CATALOGUE) as scratch:
-            write_catalogue(held, scratch)
+        folder.write(CATALOGUE, catalogue_csv(held))
     return sorted(own)

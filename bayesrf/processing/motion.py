@@ -43,11 +43,10 @@ class Motion(NamedTuple):
     def sampled(self, delta: float) -> "Motion":
         """On an axis with that interval (s)."""
         lags = self.lags
-        steps = np.arange(
-            math.ceil(lags[0] / delta - 1e-6), math.floor(lags[-1] / delta + 1e-6) + 1
-        )
-        rows = [resample(Segment(lags[0], self.delta, row), delta * steps) for row in self.rows]
-        return self._replace(rows=np.array(rows), onset=int(-steps[0]), delta=delta)
+        first, last = math.ceil(lags[0] / delta - 1e-6), math.floor(lags[-1] / delta + 1e-6)
+        times = delta * np.arange(first, last + 1)
+        rows = [resample(Segment(lags[0], self.delta, row), times) for row in self.rows]
+        return self._replace(rows=np.array(rows), onset=-first, delta=delta)
 
 
 def ground_motion(
@@ -61,9 +60,7 @@ def ground_motion(
 
     Raises InputError with the fault of the preferred one if there is none.
     """
-    if not any(piece.start < onset < piece.end for piece in pieces) and (
-        min(piece.start for piece in pieces) >= onset or max(piece.end for piece in pieces) <= onset
-    ):
+    if not min(piece.start for piece in pieces) < onset < max(piece.end for piece in pieces):
         raise outside(pieces[0].station, onset, [(piece.start, piece.end) for piece in pieces])
     faults = []
     for sensor in sensors_of(pieces):
@@ -104,9 +101,8 @@ def _of_sensor(
     rows = np.array([[-c, -s, 0], [s, -c, 0], [0, 0, 1]]) @ (rows / abs(rows).max())
     if recipe.band:
         # Causal, so that no P leaks into the noise. Its phase cancels in the deconvolution.
-        rows = sosfilt(
-            _filter(recipe.band, delta), rows - rows[:, : round(2 / delta)].mean(axis=1)[:, None]
-        )
+        level = rows[:, : round(2 / delta)].mean(axis=1, keepdims=True)
+        rows = sosfilt(_filter(recipe.band, delta), rows - level)
     skipped = max(round(recipe.window[0] / delta) - first, 0)
     return Motion(rows[:, skipped:], -first - skipped, delta, axes.name, remarks)
 

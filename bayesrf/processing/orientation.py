@@ -35,10 +35,8 @@ def apparent_turn(motion: Motion) -> float:
 
     P moves up and away from the source at once, which also tells a turn from its opposite.
     """
-    lags = motion.lags
-    rows = gaussian_filter1d(motion.rows, _BLUR / motion.delta)[
-        :, (lags > _WINDOW[0]) & (lags < _WINDOW[1])
-    ]
+    near_p = (motion.lags > _WINDOW[0]) & (motion.lags < _WINDOW[1])
+    rows = gaussian_filter1d(motion.rows, _BLUR / motion.delta)[:, near_p]
     along, across, up = rows @ rows[2]
     level = (along * rows[0] + across * rows[1]) / (math.hypot(along, across) + 1e-300)
     if not level @ rows[2] > _LEAST_CORRELATION * math.sqrt(up * (level @ level)):
@@ -107,13 +105,9 @@ def _estimate(back_azimuth: Array, turns: Array) -> Orientation:
         return Orientation(None, None, len(turns))
     offsets = _wrapped(turns[near] - centre)
     # Dips and anisotropy bend P by back-azimuth, so a sector of many events counts as a few.
-    _, sector, counts = np.unique(
-        back_azimuth[near] // _SECTOR, return_inverse=True, return_counts=True
-    )
-    weights = 1 / (1 + counts[sector])
+    sectors = np.unique_all(back_azimuth[near] // _SECTOR)
+    weights = 1 / (1 + sectors.counts[sectors.inverse_indices])
     mean = np.average(offsets, weights=weights)
-    spread = math.sqrt(
-        weights @ (offsets - mean) ** 2 / weights.sum() * len(offsets) / (len(offsets) - 1)
-    )
-    error = spread / math.sqrt(len(counts))
+    variance = np.cov(offsets, aweights=weights, ddof=0) * len(offsets) / (len(offsets) - 1)
+    error = math.sqrt(variance / len(sectors.counts))
     return Orientation(round(float(_wrapped(centre + mean)), 1), round(error, 1), int(near.sum()))

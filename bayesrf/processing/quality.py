@@ -95,9 +95,8 @@ def _repeated(events: Mapping[str, Facts]) -> dict[str, str]:
 def _outliers(outcomes: Mapping[str, Outcome]) -> dict[str, str]:
     if len(outcomes) <= _LEAST_NEIGHBOURS:
         return {}
-    slowness, baz = np.array(
-        [(o.facts.slowness, o.facts.back_azimuth) for o in outcomes.values()]
-    ).T
+    slowness = np.array([outcome.facts.slowness for outcome in outcomes.values()])
+    baz = np.array([outcome.facts.back_azimuth for outcome in outcomes.values()])
     rays = incident(slowness, baz).T
     # Every amplitude grows about as the slowness does.
     shapes = np.array([outcome.outline for outcome in outcomes.values()]) / slowness[:, None]

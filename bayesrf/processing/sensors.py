@@ -96,12 +96,8 @@ def site_of(pieces: Sequence[Piece], epochs: Sequence[Channel], time: float) -> 
     if epochs:
         nearest = min(epochs, key=lambda epoch: max(epoch.start - time, time - epoch.end, 0))
         return nearest.latitude, nearest.longitude, nearest.elevation
-    known = (
-        piece.notes[:3]
-        for piece in pieces
-        if not math.isnan(piece.notes.latitude + piece.notes.longitude)
-    )
-    return next(known, (math.nan,) * 3)
+    sites = (piece.notes[:3] for piece in pieces)
+    return next((site for site in sites if not math.isnan(site[0] + site[1])), (math.nan,) * 3)
 
 
 def _epoch(piece: Piece, epochs: Sequence[Channel], time: float) -> Channel | None:

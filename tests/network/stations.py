@@ -2,10 +2,16 @@
 
 from dataclasses import replace
 
+import bayesrf
 from tests.helpers import pulse_station
 from tests.io import tools
 
 DEPTHS = {"XX.AAA": 30.0, "XX.BBB": 36.0, "XX.CCC": 42.0}
+
+
+class Own(bayesrf.Parameterisation):
+    def earth(self, vectors):
+        return bayesrf.load_model("crust", {"crust.vp": 6.4, "crust.vpvs": 1.75}).earth(vectors)
 
 
 def write(folder, name, depth, seed=0, place=(52.0, 179.0)):

@@ -8,6 +8,7 @@ import bayesrf
 from bayesrf.cli import main
 from bayesrf.io.store.netcdf import Group
 from bayesrf.network.hierarchy import Member, chance_of_two, nodes_between, population
+from tests.network.stations import Own
 
 NODES = nodes_between(1.5, 2.2)
 FLAT = np.ones(len(NODES))
@@ -143,3 +144,10 @@ def test_groups_that_dip_opposite_ways_are_both_found():
     groups = bayesrf.regional(results, name, {"n": "A,B,C,D,E,F", "s": "G,H,I,J,K"})["groups"]
     assert groups["s"]["mean"]["median"] % 360 == pytest.approx(180, abs=1)
     assert groups["s"]["spread"]["median"] < 10
+
+
+def test_results_of_an_own_parameterisation_are_refused():
+    model = Own("own", {"moho.depth": "uniform(20, 50)"})
+    results = [stored(code, {"moho.depth": gaussian(30, 1)[None]}, model) for code in "AB"]
+    with pytest.raises(bayesrf.InputError, match="regional needs a Model"):
+        bayesrf.regional(results, "moho.depth")

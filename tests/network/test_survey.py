@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pytest
+from scipy import stats
 
 import bayesrf
 from bayesrf import InputError
@@ -16,7 +17,7 @@ from bayesrf.cli import main
 from bayesrf.io.rf import census
 from bayesrf.io.tables.station_settings import Settings, read_settings
 from tests.network import stations
-from tests.network.stations import DEPTHS
+from tests.network.stations import DEPTHS, Own
 from tests.report.test_figures import faults
 
 VP = {"crust.vp": 6.4}
@@ -103,6 +104,31 @@ def test_a_rerun_does_only_what_has_changed(copy):
     assert summary["processed"] == ["XX.AAA"] and "3 station(s)" in str(summary["warnings"])
     assert ["other_settings" in rows()[name]["warnings"] for name in DEPTHS] == [False, True, True]
     assert not Path("out/XX.AAA/report.html").exists()
+
+
+class Near(bayesrf.likelihood.Likelihood):
+    def __init__(self, depth):
+        self.depth = depth
+
+    def __len__(self):  # so it is false, as a container without data is
+        return 0
+
+    def log_likelihood(self, earths):
+        return -0.5 * ((earths["moho.depth"] - self.depth) / 0.1) ** 2
+
+
+def test_a_changed_likelihood_or_scipy_prior_is_never_taken_for_the_same_run(tmp_path):
+    def run(shape, **options):
+        priors = VP | {"moho.depth": stats.gamma(shape)}
+        short = {"steps": 60, "burn_in": 30, "bootstrap": 10, "weights": np.array([0.5, 0.3, 0.2])}
+        summary = bayesrf.survey(
+            tmp_path / "data", tmp_path / "out", priors=priors, report=False, **short, **options
+        )
+        return summary["processed"], summary["stations"][0]["parameters"]["moho.depth"]["median"]
+
+    stations.write(tmp_path / "data", "XX.AAA", 30)
+    assert [bool(run(shape)[0]) for shape in (30, 30, 31)] == [True, False, True]
+    assert run(31, extra_likelihood=Near(31))[1] > 30.5 > run(31, extra_likelihood=Near(29))[1]
 
 
 def test_the_table_gives_single_stations_their_priors_and_constraints(copy, capsys):
@@ -216,6 +242,7 @@ def test_bad_options_are_refused_before_anything_is_written(copy):
         "folder of the data": {"out": "data"},
         "`weights=": {"weights": "1,2"},
         "column 'picks'": {"picks": "picks.csv"},
+        "needs a Model": {"model": Own("own", {"moho.depth": "uniform(20, 50)"})},
         "unknown option": {"wieghts": 1},
         "give one": {"workers": 2, "scheduler": "tcp://127.0.0.1:1"},
         "no trace is from it": {"station": "DDD"},

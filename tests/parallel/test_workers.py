@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -187,3 +188,11 @@ def test_an_interrupt_waits_until_the_workers_have_started():
     finally:
         signal.signal(signal.SIGINT, usual)
     assert steps
+
+
+def test_what_cannot_be_pickled_is_refused(scheduler):
+    with (
+        Workers(scheduler=scheduler) as pool,
+        pytest.raises(bayesrf.InputError, match="cannot be pickled"),
+    ):
+        list(pool.map(id, [threading.Lock()]))

@@ -14,7 +14,7 @@ from bayesrf._types import Array
 from bayesrf.data.catalogue import Catalogue, Quake
 from bayesrf.data.traces import Rejection
 from bayesrf.io.raw.metadata import none_usable, read_metadata
-from bayesrf.io.store import csv_lines, write
+from bayesrf.io.store import csv_text
 from bayesrf.io.tables.cells import Column
 from bayesrf.io.tables.positions import LATITUDE, LONGITUDE, unset, wrapped
 from bayesrf.io.tables.table import Table, read_table
@@ -78,10 +78,10 @@ def read_catalogue(source: Any) -> Catalogue:
     return _from_obspy(source, "catalogue", [])
 
 
-def write_catalogue(quakes: Iterable[Quake], path: str | os.PathLike[str]) -> None:
-    """Write `quakes` as CSV, atomically, with times to the microsecond."""
+def catalogue_csv(quakes: Iterable[Quake]) -> str:
+    """`quakes` as a table, with times to the microsecond."""
     rows = ((f"{np.datetime64(round(1e6 * q.time), 'us')}Z", *q[1:]) for q in quakes)
-    write(Path(path), csv_lines(_HEADER.replace("depth", "depth (km)").split(", "), rows))
+    return csv_text(_HEADER.replace("depth", "depth (km)").split(", "), rows)
 
 
 def _from_table(path: Path) -> Catalogue:

@@ -14,6 +14,7 @@ from bayesrf.data.traces import Rejection
 
 MAX_BYTES = 200_000_000
 _PACKED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ")
+_UTF16 = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 _LOST = re.compile(r"(event|channel|station)\b.*(be ignored|not be part|skipp)", re.I | re.S)
 
 T = TypeVar("T")
@@ -30,9 +31,7 @@ def read_metadata(
     `from_obspy` is also given the file's name, and the entries that ObsPy left out.
     """
     head = _head(path)
-    start = head.decode(
-        "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "ignore"
-    )
+    start = head.decode("utf-16" if head.startswith(_UTF16) else "utf-8-sig", "ignore")
     refusal = None
     if not start.lstrip().startswith("<"):
         try:
@@ -91,7 +90,7 @@ def _content(path: Path) -> bytes:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{path}: holds over {MAX_BYTES // 10**6} MB; unpack and split it")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if raw.startswith(_UTF16):
         raw = re.sub(r"^\s*<\?xml.*?\?>", "", raw.decode("utf-16")).encode()
     raw = raw.removeprefix(codecs.BOM_UTF8)
     if not raw[:4096].lstrip().startswith(b"<"):

@@ -149,11 +149,8 @@ def _headings(rows: list[list[str]]) -> list[str]:
     # Only a longitude passes 90 degrees, and only a network has a code of two characters.
     far = [bool((abs(own) > 90).any()) for own in values]
     brief = [max(map(len, columns[place])) <= 2 for place in codes]
-    if (
-        sum(far) != 1
-        or (values == np.floor(values)).all(axis=1).any()
-        or sum(brief) != len(codes) - 1
-    ):
+    whole = (values == np.floor(values)).all(axis=1).any()
+    if sum(far) != 1 or whole or sum(brief) != len(codes) - 1:
         return []
     names = ["network" if is_brief else "station" for is_brief in brief]
     names += ["longitude" if is_far else "latitude" for is_far in far] + ["elevation"]

@@ -43,6 +43,8 @@ _ONE_SPAN = 60.0  # s: the index takes no note of shorter gaps
 _AHEAD = 300  # traces of a file of many events that are decoded together
 _LOOKS_LIKE_WAVEFORMS = re.compile(r"\.(sac|m?seed|miniseed|ms|msd|h5|qhd|[bhes]h[zne12])$", re.I)
 
+_Span = tuple[float, float]
+
 
 class Segment(NamedTuple):
     """Evenly spaced samples: the POSIX time of the first, and the interval in s."""
@@ -127,10 +129,9 @@ class Archive:
             header = {"knetwk": network, "kstnm": station, "khole": location, "kcmpnm": code}
             self._add_spans(path, version, [(header, start - _SPILL, start + 86400 + _SPILL)])
         elif head and (stream := _read(path, headonly=True)):
-            spans = (
-                (t.stats, t.stats.starttime.timestamp, t.stats.endtime.timestamp) for t in stream
-            )
-            self._add_spans(path, version, [(header_of(s), *span) for s, *span in spans])
+            heads = [trace.stats for trace in stream]
+            spans = [(header_of(h), h.starttime.timestamp, h.endtime.timestamp) for h in heads]
+            self._add_spans(path, version, spans)
         elif named or _LOOKS_LIKE_WAVEFORMS.search(path):
             raise InputError("empty, cut short, or in no waveform format that ObsPy knows")
         else:
@@ -149,11 +150,9 @@ class Archive:
             return
         start = header["reference"] + header["b"]
         end = start + delta * (min(header.get("npts", 1), _MAX_SAMPLES) - 1)
-        slim = record._replace(
-            header={key: header[key] for key in ("npts", "leven") if key in header}
-        )
-        load = partial(_whole, slim, start, delta)
-        self._add(header, record.name, start, end, version, load)
+        slim: Header = {key: header[key] for key in ("npts", "leven") if key in header}
+        load = partial(_whole, record._replace(header=slim), start, delta)
+        self._add(header, record.name, (start, end), version, load)
 
     def _add_spans(self, path: str, version: tuple[int, int], spans: list[Any]) -> None:
         joined: dict[tuple[str, ...], list[list[Any]]] = defaultdict(list)
@@ -165,16 +164,13 @@ class Archive:
                 own.append([header, start, end])
         starts = sorted(span[1] for own in joined.values() for span in own)
         for name, own in joined.items():
+            load = partial(self._decode, path, name, starts)
             for header, start, end in own:
-                self._add(
-                    header, path, start, end, version, partial(self._decode, path, name, starts)
-                )
+                self._add(header, path, (start, end), version, load)
 
-    def _add(self, header: Header, file: str, start: float, end: float, *rest: Any) -> None:
-        station, (version, load) = station_of(header) or "UNNAMED", rest
-        piece = Piece(
-            station, *channel_of(header, file), start, end, file, version, notes_of(header), load
-        )
+    def _add(self, header: Header, file: str, span: _Span, version: Any, load: Any) -> None:
+        station, codes = station_of(header) or "UNNAMED", channel_of(header, file)
+        piece = Piece(station, *codes, *span, file, version, notes_of(header), load)
         self.stations[station].append(piece)
 
 
@@ -206,9 +202,7 @@ class _Decoder:
                 segment = Segment(trace.stats.starttime.timestamp, interval_of(header), trace.data)
                 channels[station_of(header), *channel_of(header, path)].append(segment)
             self._decoded[path] = first, last, channels
-        return [
-            segment for segment in channels[name] if segment.start < end and segment.end > start
-        ]
+        return [own for own in channels[name] if own.start < end and own.end > start]
 
 
 def _whole(record: Record, start: float, delta: float, *span: float) -> list[Segment]:
@@ -232,8 +226,5 @@ def _read(path: str, **options: Any) -> Iterable[Any]:
     # ObsPy raises whatever the damage leads to.
     with reading(Exception), warnings.catch_warnings(action="ignore"):
         stream = unpacked(os.path.abspath(path))
-    return [
-        trace
-        for trace in stream
-        if 1e-4 <= trace.stats.delta <= 2 and trace.data.dtype.kind in "fiu"
-    ]
+    numeric = (trace for trace in stream if trace.data.dtype.kind in "fiu")
+    return [trace for trace in numeric if 1e-4 <= trace.stats.delta <= 2]

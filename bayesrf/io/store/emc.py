@@ -17,6 +17,7 @@ from bayesrf._version import __version__
 from bayesrf.data.lattice import Lattice
 from bayesrf.io.store.formats import upgrade, version
 from bayesrf.io.store.netcdf import Group, read_groups
+from bayesrf.io.store.outputs import encoded
 
 MISSING = np.float32(99999.0)
 _UNITS = {"km/s": "km.s-1", "%": "percent", "": "1", "σ": "1"}
@@ -127,9 +128,5 @@ def _step(axis: Array) -> float:
 
 def _classic(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """Texts as arrays of characters, the only kind that the classic model has."""
-    return {
-        name: np.bytes_(value.encode(errors="backslashreplace"))
-        if isinstance(value, str)
-        else value
-        for name, value in attrs.items()
-    }
+    texts = {name: np.bytes_(encoded(own)) for name, own in attrs.items() if isinstance(own, str)}
+    return {**attrs, **texts}

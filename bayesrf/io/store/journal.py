@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf.io.store.files import replacing
 from bayesrf.io.store.formats import upgrade, version
-from bayesrf.io.store.outputs import write
+from bayesrf.io.store.outputs import encoded, write
 from bayesrf.io.store.resuming import resuming
-from bayesrf.io.store.tables import csv_lines
+from bayesrf.io.store.tables import csv_text
 
 STATIONS, CATALOGUE, OUTCOMES = "stations.xml", "catalogue.csv", "downloads.csv"
 
@@ -96,25 +95,23 @@ class Folder:
             return not os.path.lexists(path)
         return zlib.crc32(path.read_bytes()) in self.facts["checksums"].get(name, ())
 
-    @contextmanager
-    def writing(self, name: str) -> Iterator[Path]:
+    def write(self, name: str, content: bytes | str) -> None:
+        """Write one of the download's files atomically, and remember it as ours."""
         path = self.root / name
+        if not self.may_write(name):
+            raise OSError(f"{path}: was changed during the run; move it away and run again")
+        # Both versions count as ours, since a kill may leave either.
+        before = [zlib.crc32(path.read_bytes())] if path.exists() else []
+        self.note("checksums", name, [*before, zlib.crc32(encoded(content))])
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as scratch:
-            yield scratch
-            if not self.may_write(name):
-                raise OSError(f"{path}: was changed during the run; move it away and run again")
-            # Both versions count as ours, since a kill may leave either.
-            versions = [zlib.crc32(file.read_bytes()) for file in (path, scratch) if file.exists()]
-            self.note("checksums", name, versions)
+        write(path, content)
 
     def save(self) -> None:
         """Write the journal without what has been superseded, and downloads.csv from it."""
         head = f"{self._HEAD}{version('journal')}"
         facts = ([kind, *fact] for kind, known in self.facts.items() for fact in known.items())
         write(self._journal, "\n".join([head, *map(json.dumps, facts), ""]))
-        with self.writing(OUTCOMES) as scratch:
-            write(scratch, csv_lines(Outcome._fields, sorted(self.facts["outcome"].values())))
+        self.write(OUTCOMES, csv_text(Outcome._fields, sorted(self.facts["outcome"].values())))
 
 
 @contextmanager

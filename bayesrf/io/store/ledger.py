@@ -106,12 +106,10 @@ class Ledger:
     def to_write(self, station: str, event: str, missing: bool) -> Array | None:
         """The radial and the transverse, if they are new or their files are `missing`."""
         where = "WHERE station = ? AND event = ? AND (? OR NOT written)"
-        row = self._run(
-            f"SELECT traces FROM outcomes {where}", (station, event, missing)
-        ).fetchone()
-        if row is None:
+        key = station, event, missing
+        if (row := self._run(f"SELECT traces FROM outcomes {where}", key).fetchone()) is None:
             return None
-        self._run(f"UPDATE outcomes SET written = 1 {where}", (station, event, missing))
+        self._run(f"UPDATE outcomes SET written = 1 {where}", key)
         return np.frombuffer(row[0], "<f4").reshape(2, -1)
 
 

@@ -29,16 +29,16 @@ class Stored(NamedTuple):
 def save(folder: str | os.PathLike[str] | None, files: Mapping[str, Content]) -> None:
     """Write `files` by name into `folder`, in order and each atomically; or nothing, for None."""
     if folder is not None:
-        encoded = {name: _encoded(content) for name, content in files.items()}  # errors come first
+        ready = {name: encoded(content) for name, content in files.items()}  # errors come first
         made = output_folder(folder)
-        for name, content in encoded.items():
+        for name, content in ready.items():
             write(made / name, content)
 
 
 def write(path: Path, content: Content | Iterator[str]) -> None:
     """Write one file atomically. Lines from an iterator are written as they come."""
     with replacing(path) as scratch, scratch.open("wb") as file:
-        file.writelines(map(_encoded, content if isinstance(content, Iterator) else [content]))
+        file.writelines(map(encoded, content if isinstance(content, Iterator) else [content]))
 
 
 def json_text(summary: Mapping[str, Any]) -> str:
@@ -91,7 +91,8 @@ def _unreadable(path: Any) -> InputError:
     return InputError(f"{path}: {problem}; give the folder that a run wrote")
 
 
-def _encoded(content: Content) -> bytes:
+def encoded(content: Content) -> bytes:
+    """The bytes that `write` makes of it."""
     if isinstance(content, Mapping):
         content = json_text(content)
     return content if isinstance(content, bytes) else content.encode(errors="backslashreplace")

@@ -8,7 +8,7 @@ from obspy.core.event import Catalog, Event, Magnitude, Origin
 from bayesrf._errors import InputError
 from bayesrf.data.catalogue import Quake
 from bayesrf.io.raw import catalogue, metadata
-from bayesrf.io.raw.catalogue import read_catalogue, write_catalogue
+from bayesrf.io.raw.catalogue import catalogue_csv, read_catalogue
 from tests.helpers import SHARED, needs_shared
 
 
@@ -162,7 +162,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch, module, limit):
 
 def test_a_written_catalogue_reads_back_the_same(tmp_path):
     quakes = (Quake(posix(1964, 3, 28, 3, 36, 16, 123456), 60.908123, -147.339, -1.25), *QUAKES)
-    write_catalogue(quakes, tmp_path / "out.csv")
+    (tmp_path / "out.csv").write_text(catalogue_csv(quakes))
     assert repr(read_catalogue(tmp_path / "out.csv").quakes) == repr(quakes)
 
 
