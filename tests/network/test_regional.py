@@ -78,7 +78,7 @@ def result(code, depth, converged=True):
 
 
 def stored(code, draws, model, **more):
-    summary = {"station": f"XX.{code}", "model": model.name, "converged": True}
+    summary = {"format": 1, "station": f"XX.{code}", "model": model.name, "converged": True}
     summary |= {"parameters": dict.fromkeys(draws), "model_definition": model.to_dict()} | more
     groups = {"posterior": Group(), "sample_stats": Group()}
     for name, values in (draws | {"mode": np.zeros_like(next(iter(draws.values())), int)}).items():

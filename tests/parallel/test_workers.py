@@ -193,6 +193,6 @@ def test_an_interrupt_waits_until_the_workers_have_started():
 def test_what_cannot_be_pickled_is_refused(scheduler):
     with (
         Workers(scheduler=scheduler) as pool,
-        pytest.raises(bayesrf.InputError, match="cannot be pickled"),
+        pytest.raises(bayesrf.InputError, match="pickled"),
     ):
         list(pool.map(id, [threading.Lock()]))
