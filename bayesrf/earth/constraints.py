@@ -1,6 +1,5 @@
 """What an active-source survey measured, and the text that users write for it."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -178,7 +177,7 @@ def _parse(text: str, model: Model, elevation: float | None) -> Constraint:
     low, high = PROPERTIES[quantity].low, PROPERTIES[quantity].high
     if not (-9.0 if from_sea else low) < value < high:
         raise InputError(f"{quantity} must lie between {low:g} and {high:g} {unit}; check the unit")
-    if not 1e-3 <= error < high or not math.isfinite(error):
+    if not 1e-3 <= error < high:
         raise InputError(
             f"the error is one sd, from 0.001 to {high:g} {unit}; to fix a parameter, use `priors`"
         )

@@ -40,7 +40,7 @@ class Delays(Coordinates):
         self._sign = np.where(self._by_s, -1.0, 1.0)[self._layers]
         self._is_vpvs = np.array([key_of(model.free[n]) == "vpvs" for n in self._ratios])
         self._power = np.where(self._is_vpvs, self._sign, -1.0)
-        self._from_thickness = np.linalg.inv(model.to_thickness)
+        self._from_thickness = np.linalg.inv(model.layout.to_thickness)
         fastest = max(model.prior(f"{layer}.vp").extent()[1] for layer in model.layers)
         self._slowness = min(_SLOWNESS, 0.8 / fastest)
 
@@ -60,7 +60,7 @@ class Delays(Coordinates):
         if not self._delays:
             return vectors, np.zeros(len(points))
         with np.errstate(all="ignore"):
-            (vp, vs), layers = self.model.velocities(vectors), self._layers
+            (vp, vs), layers = self.model.layout.velocities(vectors), self._layers
             speed = np.where(self._by_s, vs[:, :-1], vp[:, :-1])
             known = self._vertical(speed)
             time, delay = _steps(points[:, self._places]), _steps(points[:, self._ratios])

@@ -1,6 +1,6 @@
 """Which named values define a layered Earth, and the Earth that they define."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -15,7 +15,9 @@ _ZERO, _ONE = -2, -1  # columns that follow those of the names
 
 
 class Layout:
-    """Makes Earths from rows of the values of `names`, which must define one exactly once.
+    """Makes Earths from `values` by name, which must define one exactly once.
+
+    A value of None is free: it is taken from each vector, in the order of `free`.
 
     Attributes
     ----------
@@ -30,14 +32,16 @@ class Layout:
         layers: tuple[str, ...],
         interfaces: tuple[str, ...],
         parallel: Mapping[str, str],
-        names: Sequence[str],
+        values: Mapping[str, float | None],
     ) -> None:
         self.layers, self.interfaces = layers, interfaces
-        self._parallel, self._names = parallel, list(names)
+        self._parallel, self._names = parallel, list(values)
+        self.free = [name for name, value in values.items() if value is None]
+        self._free, self._row = self._columns(self.free), np.array([*values.values(), 0, 1], float)
         count = len(interfaces)
         places = [f"{n}.thickness" for n in layers[:-1]] + [f"{n}.depth" for n in interfaces]
         self._places = dict(zip(places, np.vstack([np.eye(count), np.tri(count)]), strict=True))
-        self.geometry = tuple(name for name in names if name in self._places)
+        self.geometry = tuple(name for name in values if name in self._places)
         self._check()
         self.to_thickness = np.rint(np.linalg.inv([self._places[n] for n in self.geometry]).T)
         self._geometry = self._columns(self.geometry)
@@ -69,25 +73,31 @@ class Layout:
             kept.append(name)
         return kept
 
-    def row(self, values: Iterable[float]) -> Array:
-        """One value for each name, as the row that the methods below take."""
-        return np.array([*values, 0.0, 1.0])
+    def velocities(self, vectors: Array) -> tuple[Array, Array]:
+        """Vp and Vs, each (vector, layer)."""
+        return self._velocities(self._rows(vectors))
 
-    def velocities(self, rows: Array) -> tuple[Array, Array]:
-        """Vp and Vs, each (row, layer)."""
-        (a, b), (c, d) = self._vp, self._vs
-        return rows.take(a, 1) * rows.take(b, 1), rows.take(c, 1) / rows.take(d, 1)
-
-    def earth(self, rows: Array) -> Earth:
-        """A batch with an Earth for each row."""
-        (vp, vs), density = self.velocities(rows), rows.take(self._density, 1)
+    def earth(self, vectors: Array) -> Earth:
+        """A batch with an Earth for each vector."""
+        rows = self._rows(vectors)
+        (vp, vs), density = self._velocities(rows), rows.take(self._density, 1)
         density = np.where(density == 0, density_from_vp(vp), density)
         thickness = rows[:, self._geometry] @ self.to_thickness
         dip, direction = (rows.take(columns, 1) for columns in self._angles)
         return Earth(thickness, vp, vs, density, dip, direction, self.layers, self.interfaces)
 
+    def _rows(self, vectors: Array) -> Array:
+        rows = self._row[None].repeat(len(vectors), axis=0)
+        rows[:, self._free] = vectors
+        return rows
+
+    def _velocities(self, rows: Array) -> tuple[Array, Array]:
+        (a, b), (c, d) = self._vp, self._vs
+        return rows.take(a, 1) * rows.take(b, 1), rows.take(c, 1) / rows.take(d, 1)
+
     def _columns(self, names: Iterable[str | None]) -> Array:
-        return np.array([self._names.index(n) if n and n in self._names else _ZERO for n in names])
+        columns = [self._names.index(n) if n and n in self._names else _ZERO for n in names]
+        return np.array(columns, dtype=int)
 
     def _check(self) -> None:
         velocities = [f"{layer}.{key}" for key in VELOCITY_KEYS for layer in self.layers]

@@ -57,11 +57,10 @@ class Model(Parameterisation):
             if dip and dip.high > 0 and interface not in self.parallel:
                 given.setdefault(direction, parse_prior(direction, "uniform(0, 360)"))
         super().__init__(name, {key: given[key] for key in self.parameter_names() if key in given})
-        self._layout = Layout(self.layers, self.interfaces, self.parallel, list(self.priors))
-        self._layouts: dict[tuple[str, ...], tuple[list[str], Layout]] = {}
-        self.geometry, self.to_thickness = self._layout.geometry, self._layout.to_thickness
-        self._constants = self._layout.row(prior.low for prior in self.priors.values())
-        self._free_columns = np.flatnonzero([name in self.free for name in self.priors])
+        fixed = {name: prior.low if prior.fixed else None for name, prior in self.priors.items()}
+        self.layout = Layout(self.layers, self.interfaces, self.parallel, fixed)
+        self.geometry = self.layout.geometry
+        self._layouts: dict[tuple[str, ...], Layout] = {}
         self._check_possible()
 
     def parameter_names(self) -> list[str]:
@@ -74,7 +73,7 @@ class Model(Parameterisation):
 
     def source(self, interface: str, angle: str) -> str | None:
         """The parameter that sets the ``dip`` or ``dip_direction`` of `interface`, if any."""
-        return self._layout.source(interface, angle)
+        return self.layout.source(interface, angle)
 
     def velocity_names(self, layer: str) -> tuple[str, str]:
         """The parameter that scales the velocities of `layer`, and the one that sets their ratio.
@@ -108,7 +107,7 @@ class Model(Parameterisation):
         known = self.parameter_names()
         new = {self._known(typed, known): spec for typed, spec in specs.items()}
         old = sorted(self.priors, key=lambda name: _GIVES_WAY.get(key_of(name), 0))
-        kept = {n: self.priors.get(n) for n in self._layout.independent([*new, *old])}
+        kept = {n: self.priors.get(n) for n in self.layout.independent([*new, *old])}
         return Model(self.name, self.layers, self.interfaces, kept | new, self.parallel)
 
     def with_shared_priors(self, specs: Mapping[str, object]) -> "Model":
@@ -145,11 +144,7 @@ class Model(Parameterisation):
             )
         if vectors.ndim == 1:
             return self.earth(vectors[None]).take(0)
-        return self._layout.earth(self._rows(vectors))
-
-    def velocities(self, vectors: Array) -> tuple[Array, Array]:
-        """The Vp and Vs of every layer, each (vectors, layers)."""
-        return self._layout.velocities(self._rows(vectors))
+        return self.layout.earth(vectors)
 
     def centre(self) -> Array:
         """The vector at the centres of the priors, or the possible one nearest to it."""
@@ -204,45 +199,36 @@ class Model(Parameterisation):
             return name
         raise InputError(f"model '{self.name}' has no parameter {typed!r}; {suggest(word, known)}")
 
-    def _rows(self, vectors: Array) -> Array:
-        rows = np.empty((len(vectors), len(self._constants)))
-        rows[:] = self._constants
-        rows[:, self._free_columns] = vectors
-        return rows
-
     def _from_names(self, values: Mapping[str, ArrayLike]) -> Earth:
         if (given := tuple(values)) not in self._layouts:
             self._layouts[given] = self._layout_of(given)
-        names, layout = self._layouts[given]
+        layout = self._layouts[given]
         try:
             arrays = np.broadcast_arrays(*(np.asarray(values[n], dtype=float) for n in given))
         except (TypeError, ValueError) as error:
             raise InputError(f"give numbers, or arrays that broadcast together: {error}") from None
         shape = arrays[0].shape if arrays else ()
         columns = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
-        rows = np.tile(layout.row(np.zeros(len(names))), (math.prod(shape), 1))
-        for column, name in enumerate(names):
-            rows[:, column] = columns[name] if name in columns else self.priors[name].low
-            if not shape:  # a batch may hold impossible Earths, but here a wrong unit is likelier
-                parse_prior(name, rows[0, column])
-        earth = layout.earth(rows)
-        for name in (name for name in given if name not in names):
+        # A batch may hold impossible Earths, but in a single one a wrong unit is likelier.
+        for name in () if shape else layout.free:
+            parse_prior(name, columns[name][0])
+        rows = [columns[name] for name in layout.free]
+        earth = layout.earth(np.reshape(rows, (len(rows), math.prod(shape))).T)
+        for name in (name for name in given if name not in layout.free):
             if not np.allclose(earth[name], columns[name], equal_nan=True):
                 raise InputError(f"{name} contradicts the values that it follows from; remove it")
         return earth if shape else earth.take(0)
 
-    def _layout_of(self, given: tuple[str, ...]) -> tuple[list[str], Layout]:
+    def _layout_of(self, given: tuple[str, ...]) -> Layout:
         """What defines the Earth: the names that are `given`, then fixed parameters."""
-        known = self.parameter_names()
-        for name in given:
-            if name not in (every := self.earth(self.centre()).named()):
-                raise InputError(
-                    f"model '{self.name}' has no {name!r}; {suggest(str(name), every)}"
-                )
+        known, every = self.parameter_names(), self.earth(self.centre()).named()
+        for name in (name for name in given if name not in every):
+            raise InputError(f"model '{self.name}' has no {name!r}; {suggest(str(name), every)}")
         rest = sorted(self.priors, key=lambda n: (n in self.free, _GIVES_WAY.get(key_of(n), 0)))
         stated = sorted((n for n in given if n in known), key=lambda n: n not in self.priors)
-        names = self._layout.independent([*stated, *rest])
-        layout = Layout(self.layers, self.interfaces, self.parallel, names)
+        names = self.layout.independent([*stated, *rest])
+        fixed = {name: None if name in given else self.priors[name].low for name in names}
+        layout = Layout(self.layers, self.interfaces, self.parallel, fixed)
         missing = [name for name in names if name in self.free and name not in given]
         missing += [
             f"{interface}.dip_direction"
@@ -251,7 +237,7 @@ class Model(Parameterisation):
         ]
         if missing:
             raise InputError(f"model '{self.name}' also needs a value for {', '.join(missing)}")
-        return names, layout
+        return layout
 
     def _check_possible(self) -> None:
         if self.possible_share >= 0.002:

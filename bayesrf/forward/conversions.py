@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.column import Column, iasp91
-from bayesrf.earth.sphere import RADIUS, destination
+from bayesrf.earth.sphere import RADIUS
 
 _STEP = 0.0005  # s/km between the rays that are traced; the others are interpolated
 _STEEPER = 0.006  # s/km: the most by which a converted ray differs from direct P
@@ -62,20 +62,6 @@ def conversions(
     row, share = np.divmod((slowness - rays[0]) / _STEP, 1)
     row, share = np.minimum(row.astype(int), len(rays) - 2), share + (row > len(rays) - 2)
     return Conversions(*(t[row] + share[:, None] * np.diff(t, axis=0)[row] for t in tables))
-
-
-def piercing_points(
-    latitude: float,
-    longitude: float,
-    slowness: Array,
-    back_azimuth: Array,
-    depths: Array,
-    column: Column | None = None,
-    top: float = 0.0,
-) -> Array:
-    """Where Ps converts, as unit vectors (ray, depth, 3); `sphere.to_places` gives degrees."""
-    offset = conversions(slowness, depths, column, top).offset
-    return destination(latitude, longitude, np.atleast_1d(back_azimuth)[:, None], offset)
 
 
 def _legs(rays: Array, depths: Array, column: Column, top: float) -> list[Array]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
+from bayesrf.forward.propagator import media_of
 from bayesrf.forward.rayleigh import phase_derivatives, phase_velocities
 
 _SPREAD = 0.005  # a group velocity is the slope between frequencies this share higher and lower
@@ -62,9 +63,6 @@ def velocities(
 
 
 def _rows(earths: Earth) -> Array:
-    batch = earths.batch()
-    if not batch.flattened().possible().all():
+    if not earths.flattened().possible().all():
         raise ValueError("every layer needs a thickness, a density, and 0 < Vs < Vp")
-    rows = np.zeros((*batch.vp.shape, 4))
-    rows[:, :-1, 0], rows[..., 1:] = batch.thickness, np.dstack([batch.vp, batch.vs, batch.density])
-    return rows
+    return media_of(earths)

@@ -11,7 +11,7 @@ from bayesrf._types import Array
 from bayesrf.data.traces import ZRT, Frame
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.frames import frame_matrix
-from bayesrf.forward.propagator import Matrix, fields, solve, turns
+from bayesrf.forward.propagator import Matrix, fields, media_of, solve, turns
 
 Waves = tuple[complex, complex, complex, complex]  # P and S, even and then odd in depth
 
@@ -28,10 +28,8 @@ def ratio_derivatives(
     """
     if not earth.is_flat or changes.shape[1:] != (len(earth.vp), 3):
         raise ValueError("give one flat Earth, and changes for each layer and the half-space")
-    media = np.column_stack([np.append(earth.thickness, 0), earth.vp, earth.vs, earth.density])
-    ratio, rates = _both_passes(
-        media, float(slowness), float(step), count, np.ascontiguousarray(changes)
-    )
+    media, changes = media_of(earth)[0], np.ascontiguousarray(changes)
+    ratio, rates = _both_passes(media, float(slowness), float(step), count, changes)
     if frame.radial == "R":
         return ratio, rates
     (a, _, b), _, (c, _, d) = frame_matrix(frame, slowness)
@@ -95,9 +93,8 @@ def _both_passes(
                 under = weights[n + 1]
                 w = under[f, 0], under[f, 1], under[f, 2], under[f, 3]
                 w = _times((a, c, b, d), (e, h, g, i), w)
-            own[f, 0], own[f, 1], own[f, 2], own[f, 3] = _turned(
-                w, t[0, f], -t[1, f], t[2, f], -t[3, f]
-            )
+            w = _turned(w, t[0, f], -t[1, f], t[2, f], -t[3, f])
+            own[f, 0], own[f, 1], own[f, 2], own[f, 3] = w
     even, odd = fields(media[0, 1], media[0, 2], media[0, 3], p)
     a, _, b, _ = solve(even, (1.0, 0.0, 0.0, 0.0))
     c, _, d, _ = solve(odd, (1.0, 0.0, 0.0, 0.0))

@@ -18,6 +18,14 @@ from bayesrf.forward.frames import frame_matrix
 Matrix = tuple[float, float, float, float]  # 2 x 2, row by row
 
 
+def media_of(earths: Earth) -> Array:
+    """(Earth, layer, 4): thickness, Vp, Vs and density. The last layer is the half-space."""
+    vp = np.atleast_2d(earths.vp)
+    media = np.zeros((*vp.shape, 4))
+    media[:, :-1, 0], media[..., 1:] = earths.thickness, np.dstack([vp, earths.vs, earths.density])
+    return media
+
+
 def surface_response(earth: Earth, slowness: float, step: float, count: int) -> tuple[Array, Array]:
     """Radial and vertical (up) displacement spectra for a unit P wave from the half-space.
 
@@ -28,9 +36,8 @@ def surface_response(earth: Earth, slowness: float, step: float, count: int) -> 
         raise ValueError("the propagator takes flat layers only")
     if not 0 <= slowness * earth.vp.max() < 1:
         raise ValueError(f"P of slowness {slowness:g} s/km cannot cross {earth.vp.max():g} km/s")
-    waves, one = np.empty((12, count)), earth.batch().take(0)
-    media = one.thickness, one.vp, one.vs, one.density
-    _descend(*media, float(slowness), float(step), 0, len(earth.thickness), waves)
+    waves = np.empty((12, count))
+    _descend(media_of(earth)[0], float(slowness), float(step), 0, len(earth.thickness), waves)
     p_radial, s_radial, p_vertical, s_vertical = waves[0:8:2] - 1j * waves[1:8:2]
     delay = earth.thickness @ np.sqrt(earth.vp[:-1] ** -2.0 - slowness**2)
     # The blend of the two motions in which only P comes up from below.
@@ -54,12 +61,11 @@ def blended_ratios(
     part, sum, real or imaginary, frequency). Part 0 is the response of the top `cover` layers on
     a half-space of the next, and part 1 that of the whole Earth. NaN where P cannot cross.
     """
-    batch = earths.batch()
-    if not 0 <= cover <= batch.thickness.shape[1] or blend.shape[1:] != slowness.shape:
+    media = media_of(earths)
+    if not 0 <= cover < media.shape[1] or blend.shape[1:] != slowness.shape:
         raise ValueError("cover must count layers of the Earth, and blend needs a column a ray")
-    out = np.zeros((len(batch.vp), 2, len(blend), 2, count), dtype=np.float32)
-    media = batch.thickness, batch.vp, batch.vs, batch.density
-    _blend(*media, slowness, frame_matrix(frame, slowness), blend, float(step), cover, out)
+    out = np.zeros((len(media), 2, len(blend), 2, count), dtype=np.float32)
+    _blend(media, slowness, frame_matrix(frame, slowness), blend, float(step), cover, out)
     return out
 
 
@@ -95,22 +101,13 @@ def turns(angle: float, real: Array, imag: Array) -> None:
 
 
 @lean_kernel
-def _descend(
-    thickness: Array,
-    vp: Array,
-    vs: Array,
-    density: Array,
-    p: float,
-    step: float,
-    first: int,
-    last: int,
-    waves: Array,
-) -> None:
+def _descend(media: Array, p: float, step: float, first: int, last: int, waves: Array) -> None:
     """Carry `waves` from the top of layer `first` to the top of layer `last`.
 
     Its rows are the real and imaginary parts of P and S for the radial motion, the same for the
     vertical one, and four of scratch.
     """
+    thickness, vp, vs, density = media[:, 0], media[:, 1], media[:, 2], media[:, 3]
     even, odd = fields(vp[first], vs[first], density[first], p)
     if first == 0:
         waves[:8] = 0.0
@@ -146,33 +143,19 @@ def _turn_ratio(matrix: Array, real: Array, imag: Array) -> None:
 
 @kernel
 def _blend(
-    thickness: Array,
-    vp: Array,
-    vs: Array,
-    density: Array,
-    slowness: Array,
-    frames: Array,
-    blend: Array,
-    step: float,
-    cover: int,
-    out: Array,
+    media: Array, slowness: Array, frames: Array, blend: Array, step: float, cover: int, out: Array
 ) -> None:
     count = out.shape[-1]
-    waves, stops = np.empty((12, count)), (0, cover, thickness.shape[1])
+    waves, stops = np.empty((12, count)), (0, cover, media.shape[1] - 1)
     a, b, c, d, x, y = waves[6], waves[7], waves[2], waves[3], waves[8], waves[9]
     for n in range(len(out)):
         for ray in range(len(slowness)):
             for part in range(2):
-                first, last = stops[part], stops[part + 1]
-                _descend(
-                    thickness[n], vp[n], vs[n], density[n], slowness[ray], step, first, last, waves
-                )
+                _descend(media[n], slowness[ray], step, stops[part], stops[part + 1], waves)
                 for f in range(count):
                     size = -1 / (c[f] * c[f] + d[f] * d[f])
-                    x[f], y[f] = (
-                        (a[f] * c[f] + b[f] * d[f]) * size,
-                        (a[f] * d[f] - b[f] * c[f]) * size,
-                    )
+                    u, v = a[f] * c[f] + b[f] * d[f], a[f] * d[f] - b[f] * c[f]
+                    x[f], y[f] = u * size, v * size
                 if frames[ray, 2, 0] != 0:
                     _turn_ratio(frames[ray], x, y)
                 for row in range(len(blend)):

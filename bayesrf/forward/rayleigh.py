@@ -111,20 +111,11 @@ def _root(guess: float, step: float, omega: float, layers: Array) -> float:
         value, count = _secular(c, omega, layers)
         # The Illinois rule keeps one end from staying put.
         if count == 0:
-            low, at_low, at_high, side = (
-                c,
-                value,
-                at_high * (0.5 if side < -1 else 1),
-                min(side, 0) - 1,
-            )
+            at_high *= 0.5 if side < -1 else 1
+            low, at_low, side = c, value, min(side, 0) - 1
         else:
-            high, at_high, at_low, side = (
-                c,
-                value,
-                at_low * (0.5 if side > 1 else 1),
-                max(side, 0) + 1,
-            )
-            above = count
+            at_low *= 0.5 if side > 1 else 1
+            high, at_high, side, above = c, value, max(side, 0) + 1, count
         if high == 0:
             if c >= fastest:
                 break

@@ -19,6 +19,7 @@ from bayesrf.forward.phases import BOUNDARY, DIRECT, LAYER, PARENT, SHEAR, UP, P
 
 Vector = tuple[float, float, float]
 Motion = tuple[complex, complex, complex]
+Tree = tuple[Array, Array, int]  # `Paths` as a plain tuple, which Numba takes in quickly
 
 
 class Arrivals(NamedTuple):
@@ -84,15 +85,39 @@ def deconvolved_amplitudes(
     return np.nan_to_num(later[..., :2] - direct * later[..., 2:])
 
 
+def ray_path(
+    earth: Earth, slowness: Array, back_azimuth: Array, phase: Phase, base: float
+) -> Array:
+    """The corners of each ray in one Earth, from the station back to the depth `base` (km).
+
+    Returns (corner, 3, ray): km north, east and down of the station; NaN where there is no ray.
+    `slowness` (s/km) and `back_azimuth` (degrees) are those of P in the half-space.
+    """
+    one = earth.batch().take(0)
+    thickness, vp, vs, dip, direction = one.thickness, one.vp, one.vs, one.dip, one.dip_direction
+    tree, rays = paths(len(thickness), (phase,)), incident(slowness, back_azimuth)
+    normals, state = boundary_normals(dip, direction), np.empty((len(tree.legs), 4, rays.shape[1]))
+    trace_legs(thickness, vp, vs, normals, rays, tree.legs, state)
+    depths = np.append(0, thickness.cumsum())
+    corners, leg = [np.zeros((3, rays.shape[1]))], tree.last[0]
+    while leg >= 0:
+        boundary, along = tree.legs[leg, BOUNDARY], state[leg, :3]
+        normal, depth = (normals[boundary], depths[boundary]) if leg else (normals[0], base)
+        way = (normal[2] * depth - normal @ corners[-1]) / (normal @ along)
+        # A ray that has already passed `base` in a dipping layer ends there.
+        corners.append(corners[-1] + (way if leg else np.minimum(way, 0)) * along)
+        leg = tree.legs[leg, PARENT]
+    return np.array(corners)
+
+
 def _run(earth: Earth, rays: Array, phases: tuple[Phase, ...], amplitudes: bool) -> Arrivals:
     batch = earth.batch()
     batch.check_shapes()
     count, layers = batch.thickness.shape
     fields = batch.thickness, batch.vp, batch.vs, batch.density, batch.dip, batch.dip_direction
-    tree = paths(layers, phases)
     time = np.empty((count, len(phases), rays.shape[1]))
     motion = np.empty((*time.shape, 3) if amplitudes else (count, 0, 0, 3), dtype=complex)
-    _trace_batch(*fields, rays, *tree, time, motion)
+    _trace_batch(fields, rays, paths(layers, phases)[:], time, motion)
     return Arrivals(time, motion) if np.ndim(earth.vp) == 2 else Arrivals(time[0], motion[0])
 
 
@@ -211,16 +236,9 @@ def _at_surface(slowness: Vector, motion: Motion, top: Medium, shear: bool) -> M
 
 
 @kernel
-def _trace_motion(
-    media: Array,
-    normals: Array,
-    legs: Array,
-    last: Array,
-    direct: int,
-    state: Array,
-    motion: Array,
-) -> None:
+def _trace_motion(media: Array, normals: Array, tree: Tree, state: Array, motion: Array) -> None:
     """Fill `motion` (phase, ray, 3) with R, T and Z along the traced legs."""
+    legs, last, direct = tree
     count = state.shape[2]
     u = np.empty((len(legs), count, 3), dtype=np.complex128)
     for i in range(count):
@@ -262,19 +280,9 @@ def _trace_motion(
 
 @kernel
 def _trace_batch(
-    thickness: Array,
-    vp: Array,
-    vs: Array,
-    density: Array,
-    dip: Array,
-    direction: Array,
-    rays: Array,
-    legs: Array,
-    last: Array,
-    direct: int,
-    time: Array,
-    motion: Array,
+    fields: tuple[Array, ...], rays: Array, tree: Tree, time: Array, motion: Array
 ) -> None:
+    (thickness, vp, vs, density, dip, direction), (legs, last, direct) = fields, tree
     state = np.empty((len(legs), 4, rays.shape[1]))
     media = np.empty((vp.shape[1], 3))
     for n in range(len(vp)):
@@ -285,4 +293,4 @@ def _trace_batch(
             for layer in range(len(media)):
                 media[layer, 0], media[layer, 1] = vp[n, layer], vs[n, layer]
                 media[layer, 2] = density[n, layer]
-            _trace_motion(media, normals, legs, last, direct, state, motion[n])
+            _trace_motion(media, normals, tree, state, motion[n])

@@ -154,18 +154,14 @@ def synthetic_station(
         Slownesses (s/km) and back-azimuths (degrees) to use in place of random ones.
     """
     events = check_count("events", events, 1, 10_000)
-    noise, layering = (
-        check_number("noise", noise, 0, 100),
-        check_number("layering", layering, 0, 0.2),
-    )
+    noise = check_number("noise", noise, 0, 100)
+    layering = check_number("layering", layering, 0, 0.2)
     if rays is None:
         rays = rng.uniform(0.04, 0.08, events), rng.uniform(0, 360, events)
 
     def noisy(clean: Array, delta: float) -> Array:
         level = noise * np.exp(0.3 * rng.standard_normal())
-        return np.array(
-            [row + level * coloured_noise(rng, len(row), delta, gauss) for row in clean]
-        )
+        return clean + level * np.array([coloured_noise(rng, len(r), delta, gauss) for r in clean])
 
     return record(roughen(earth, layering, rng) if layering else earth, rays, gauss, station, noisy)
 

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
-from bayesrf.io.store import check_output, read_summary, save
+from bayesrf.io.store import check_names, read_summary, save
 from bayesrf.io.store.emc import read_emc
 
 SUMMARY, PAGE = "summary.json", "report.html"
@@ -57,11 +57,8 @@ def _summary_in(folder: Path, job: str) -> dict[str, Any]:
 
 def check_folder(folder: Path, job: str, names: tuple[str, ...]) -> None:
     """Refuse a folder in which files of those `names` are not from an earlier `job`."""
-    check_output(folder)
-    if taken := [name for name in (SUMMARY, *names) if (folder / name).exists()]:
-        try:
-            _summary_in(folder, job)
-        except InputError:
-            raise InputError(
-                f"{folder / taken[0]}: would be overwritten; choose another `out`"
-            ) from None
+    try:
+        ours = bool(_summary_in(folder, job))
+    except InputError:
+        ours = False
+    check_names(folder, (SUMMARY, *names), ours, None)

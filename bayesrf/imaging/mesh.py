@@ -35,13 +35,9 @@ class Mesh:
         """Between nodes, km."""
         return float(DEGREE * self.lattice.steps[0])
 
-    def places(self, vectors: Array) -> tuple[Array, Array]:
-        """The latitudes and longitudes of unit vectors on the turned globe."""
-        return sphere.to_places(vectors @ self.axes.T)
-
     def at(self, vectors: Array) -> tuple[Array, Array]:
         """The four nodes around each unit vector, and their weights."""
-        return self.lattice.corners(*self.places(vectors))
+        return self.lattice.corners(*sphere.to_places(vectors @ self.axes.T))
 
     def averages(self, ends: Array) -> sparse.csr_array:
         """Takes values at the nodes to their means along the great circles ``ends[path, end]``."""

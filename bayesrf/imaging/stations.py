@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf._types import Progress
+from bayesrf._types import Progress, silent
 from bayesrf.data.catalogue import Channel
 from bayesrf.data.gather import Gather, gather_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
@@ -94,7 +94,7 @@ class Stations:
         self._data, self._wanted, self._all = data, station, all_traces
         self._gauss, self._sector, self._hints = gauss, parse_sector(baz), Hints(**reading)
         self._skip = os.devnull if skip is None else os.fspath(skip)
-        self._tell = progress or (lambda stage, done: None)
+        self._tell = progress or silent
         self.rejected: list[Rejection] = []
         self.notices: dict[str, list[Notice]] = defaultdict(list)
         self._listed: dict[str, list[Channel]] = defaultdict(list)
@@ -199,10 +199,9 @@ class Stations:
     def _row(self, name: str, gather: Gather) -> Channel | None:
         """The listed position that was in force for most events. Either may lack the network."""
         network, _, code = name.rpartition(".")
-        rows = self._listed.get(code, [])
-        rows = [r for r in rows if r.network == network] or [
-            r for r in rows if not (network and r.network)
-        ]
+        listed = self._listed.get(code, [])
+        rows = [r for r in listed if r.network == network]
+        rows = rows or [r for r in listed if not (network and r.network)]
         if len({row.network for row in rows}) > 1:
             known = " or ".join(sorted({f"{row.network}.{code}" for row in rows}))
             raise InputError(f"`stations`: {name} may be {known}; keep one of them in the list")

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import Phase
-from bayesrf.forward.ray_paths import ray_path
+from bayesrf.forward.rays import ray_path
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, POSTERIOR, Where, words
 from bayesrf.report.regions import depth_bands, span

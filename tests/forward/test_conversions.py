@@ -5,7 +5,7 @@ import pytest
 
 from bayesrf.earth import sphere
 from bayesrf.earth.column import Column, column_of, iasp91
-from bayesrf.forward.conversions import conversions, piercing_points
+from bayesrf.forward.conversions import conversions
 from bayesrf.forward.teleseism import _model
 from tests.helpers import CRUST, SHARED, flat_times, needs_shared
 
@@ -34,9 +34,9 @@ def test_piercing_points_across_the_date_line_are_taups(degrees, source):
     taup, depths = TauPyModel("iasp91"), (35, 410, 660)
     (direct, *_) = taup.get_travel_times(source, degrees, ["P"])
     slowness = direct.ray_param / sphere.RADIUS
-    places = sphere.to_places(piercing_points(0, 179.95, slowness, 90, depths))
-    delays = conversions(slowness, depths).delay[0]
-    for depth, delay, latitude, longitude in zip(depths, delays, *np.squeeze(places), strict=True):
+    (delays,), (offsets,) = conversions(slowness, depths)
+    places = sphere.to_places(sphere.destination(0, 179.95, 90, offsets))
+    for depth, delay, latitude, longitude in zip(depths, delays, *places, strict=True):
         (ray, *_) = taup.get_pierce_points(source, degrees, [f"P{depth}s"])
         arc = degrees - np.degrees(ray.pierce["dist"][ray.pierce["depth"] == depth][-1])
         assert delay == pytest.approx(ray.time - direct.time, abs=0.1)

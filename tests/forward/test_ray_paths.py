@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from bayesrf.forward.phases import DIRECT, Phase
-from bayesrf.forward.ray_paths import ray_path
-from bayesrf.forward.rays import incident, travel_times
+from bayesrf.forward.rays import incident, ray_path, travel_times
 from tests.helpers import CRUST, SLAB
 
 

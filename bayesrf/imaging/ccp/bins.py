@@ -1,69 +1,58 @@
 """Spreading each converted amplitude over the bins within its Fresnel zone."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrf._jit import lean_kernel
 from bayesrf._types import Array
-from bayesrf.imaging.ccp.backgrounds import Background
+from bayesrf.imaging.ccp.depth_job import Placed
 
 #: Along the last axis of the sums: hits, w, w a; and where there is room w², w² a and w² a².
 COUNT, WEIGHT, SUM = range(3)
 
 
-def fresnel_radius(background: Background, depths: Array, period: float, least: float) -> Array:
-    """Of the first Fresnel zone of S of that `period` (s) at each depth, but `least` km or more."""
-    length = period * background.column.at(depths)[1]
-    under = np.maximum(depths - background.top, 0)
-    return np.maximum(np.sqrt(length * under + length**2 / 4), least)
+class FresnelBins(NamedTuple):
+    """`sums` (group of earthquakes, depth, row, column, 3 or 6) at `depths` (km).
 
-
-def add_to_bins(
-    sums: Array,
-    amplitude: Array,
-    places: tuple[Array, Array],
-    groups: Array,
-    radius: Array,
-    widths: Array,
-    height: float,
-) -> Array:
-    """Add (event, depth) amplitudes to `sums` (group, depth, row, column, 3 or 6).
-
-    `places` are the fractional row and column of each. The bins of each row are `widths` km apart,
-    and rows `height` km. Returns whether each event reached any bin.
+    Rows are `spacing` km apart, and the bins of each row its `widths`. An amplitude spreads over
+    the first Fresnel zone of S of that `period` (s), but over `spacing` at least.
     """
-    shapes = {amplitude.shape, *(place.shape for place in places), (len(groups), len(radius))}
-    fits = sums.shape[1:3] == (len(radius), len(widths)) and 0 <= groups.min() <= groups.max()
-    if len(shapes) > 1 or not fits or groups.max() >= len(sums):
-        raise ValueError("the traces, their places and the bins do not fit each other")
-    used = np.zeros(len(groups), dtype=bool)
-    values, rows, columns = (np.ascontiguousarray(a.T, dtype=float) for a in (amplitude, *places))
-    _add(sums, values, rows, columns, groups.astype(np.int64), radius, widths, float(height), used)
-    return used
+
+    sums: Array
+    depths: Array
+    widths: Array
+    spacing: float
+    period: float
+
+    def add(self, placed: Placed, amplitude: Array, rows: Array, columns: Array) -> Array:
+        """Add (event, depth) amplitudes at fractional places. Returns which events reach a bin."""
+        length = self.period * placed.background.column.at(self.depths)[1]
+        under = np.maximum(self.depths - placed.background.top, 0)
+        radius = np.maximum(np.sqrt(length * under + length**2 / 4), self.spacing)
+        radii = radius[:, None] / np.append(self.spacing, self.widths)
+        samples = np.array([amplitude.T, rows.T, columns.T], dtype=float, order="C")
+        groups, used = placed.earthquakes % len(self.sums), np.zeros(len(amplitude), dtype=bool)
+        fits = self.sums.shape[1:3] == (len(radius), len(self.widths))
+        if not fits or samples.shape[1:] != (len(radius), len(groups)):
+            raise ValueError("the traces, their places and the bins do not fit each other")
+        _add(self.sums, samples, groups, radii, used)
+        return used
 
 
 @lean_kernel
-def _add(
-    sums: Array,
-    amplitude: Array,
-    rows: Array,
-    columns: Array,
-    groups: Array,
-    radius: Array,
-    widths: Array,
-    height: float,
-    used: Array,
-) -> None:
+def _add(sums: Array, samples: Array, groups: Array, radii: Array, used: Array) -> None:
+    """`radii` (depth, 1 + row) are the zone's: in rows, and then in the columns of each row."""
     # Depth is outermost: one station's rays then keep to a few bins that stay in the cache.
-    for z in range(len(radius)):
+    for z in range(len(radii)):
         for i in range(len(groups)):
-            a, row, column = amplitude[z, i], rows[z, i], columns[z, i]
+            a, row, column = samples[0, z, i], samples[1, z, i], samples[2, z, i]
             if math.isnan(a) or math.isnan(row) or math.isnan(column):
                 continue
-            tall = radius[z] / height
-            for j in range(max(math.ceil(row - tall), 0), min(math.ceil(row + tall), len(widths))):
-                rest, wide = 1 - ((j - row) / tall) ** 2, radius[z] / widths[j]
+            tall, count = radii[z, 0], sums.shape[2]
+            for j in range(max(math.ceil(row - tall), 0), min(math.ceil(row + tall), count)):
+                rest, wide = 1 - ((j - row) / tall) ** 2, radii[z, 1 + j]
                 last = min(math.ceil(column + wide), sums.shape[3])
                 for k in range(max(math.ceil(column - wide), 0), last):
                     near = rest - ((k - column) / wide) ** 2

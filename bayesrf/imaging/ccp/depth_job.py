@@ -1,7 +1,6 @@
 """What the stacks in depth share: their options, each station's traces at depth, and the output."""
 
 import math
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from itertools import compress
@@ -14,7 +13,7 @@ from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.traces import Notice, Rejection, why_none
 from bayesrf.forward.conversions import conversions
-from bayesrf.imaging.ccp.backgrounds import Background, Backgrounds
+from bayesrf.imaging.ccp.backgrounds import Background, Backgrounds, Source
 from bayesrf.imaging.ccp.depth_traces import Earthquakes, scaled_radials
 from bayesrf.imaging.stations import Station, Stations
 from bayesrf.io.store import check_output, save, summary_attrs, version
@@ -39,23 +38,20 @@ class Placed(NamedTuple):
 
 
 class DepthJob:
-    """One pass over a network, at `depths` (km). `reading` holds the keywords of `Stations`."""
+    """One pass over a network's `stations`, at `depths` (km)."""
 
     def __init__(
         self,
-        data: Any,
-        positions: Any,
+        stations: Stations,
         depths: Array,
         backgrounds: Backgrounds,
         band: Numbers,
         seed: int | None,
-        out: str | os.PathLike[str] | None,
-        reading: Mapping[str, Any],
+        out: Source | None,
     ) -> None:
         self.band, self.seed = Band.parse("band", band), check_seed(seed)
-        self.depths, self.out = depths, out
         check_output(out)
-        self.stations, self.backgrounds = Stations(data, positions, **reading), backgrounds
+        self.stations, self.depths, self.backgrounds, self.out = stations, depths, backgrounds, out
         self.used: list[Placed] = []
         self.traces, self.notices = 0, list[Notice]()
         self._earthquakes, self._lost = Earthquakes(), list[Rejection]()
@@ -86,9 +82,8 @@ class DepthJob:
         """Count the events that are `used`, and list the others with `reason`."""
         if not used.any():
             return self.leave_out(station, reason)
-        self._lost += [
-            Rejection(e.radial.file, reason) for e in compress(station.gather.events, ~used)
-        ]
+        unused = compress(station.gather.events, ~used)
+        self._lost += [Rejection(event.radial.file, reason) for event in unused]
         self.traces += int(used.sum())
         self.used.append(placed)
 

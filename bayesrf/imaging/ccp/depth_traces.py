@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
@@ -15,7 +16,7 @@ from bayesrf.signal.filters import Band
 
 _PADDING = 40.0  # s, for the tail of the high-pass
 _DIRECT_P, _TAPER = 1.75, 1.0  # s: its half-width, of which so much is tapered
-_SAME_TIME, _SAME_DIRECTION, _SAME_SLOWNESS = 300.0, 10.0, 0.006  # s, degrees, s/km
+_SAME_TIME, _SAME_DIRECTION, _SAME_SLOWNESS = 300.0, 10, 0.006  # s, degrees, s/km
 
 
 class Filtered(NamedTuple):
@@ -99,36 +100,28 @@ class Earthquakes:
 
     def __init__(self) -> None:
         self.count = 0
-        self._known: dict[tuple[int, int], list[tuple[float, float, float, int]]] = {}
+        self._known: dict[Any, list[tuple[int, float, float, float]]] = defaultdict(list)
 
     def numbers(self, station: Station) -> Array:
         """One for each event, no two the same. A trace without a time is its own earthquake."""
         taken: dict[int, None] = {}
         for radial, _ in station.gather.events:
-            number = None if radial.time is None else self._find(radial.time, radial, taken)
-            if number is None:
-                number, self.count = self.count, self.count + 1
-                if radial.time is not None:
-                    self._note(radial.time, radial, number)
-            taken[number] = None
+            taken[self._number(radial, taken)] = None
         return np.array(list(taken))
 
-    def _find(self, time: float, trace: Trace, taken: dict[int, None]) -> int | None:
-        key = int(time // _SAME_TIME), int(trace.back_azimuth % 360 // _SAME_DIRECTION)
-        for when, direction, slowness, number in self._known.get(key, ()):
-            if (
-                number not in taken
-                and abs(when - time) < _SAME_TIME
-                and abs((direction - trace.back_azimuth + 180) % 360 - 180) < _SAME_DIRECTION
-                and abs(slowness - trace.slowness) < _SAME_SLOWNESS
-            ):
-                return number
-        return None
-
-    def _note(self, time: float, trace: Trace, number: int) -> None:
-        """Under every key that a match could have."""
-        entry = time, trace.back_azimuth, trace.slowness, number
-        for later in (-1, 0, 1):
-            for turn in (-_SAME_DIRECTION, 0, _SAME_DIRECTION):
-                sector = int((trace.back_azimuth + turn) % 360 // _SAME_DIRECTION)
-                self._known.setdefault((int(time // _SAME_TIME) + later, sector), []).append(entry)
+    def _number(self, trace: Trace, taken: dict[int, None]) -> int:
+        if (time := trace.time) is not None:
+            slot, sector = int(time // _SAME_TIME), int(trace.back_azimuth % 360 // _SAME_DIRECTION)
+            for number, when, direction, slowness in self._known.get((slot, sector), ()):
+                if (
+                    number not in taken
+                    and abs(when - time) < _SAME_TIME
+                    and abs((direction - trace.back_azimuth + 180) % 360 - 180) < _SAME_DIRECTION
+                    and abs(slowness - trace.slowness) < _SAME_SLOWNESS
+                ):
+                    return number
+            new = self.count, time, trace.back_azimuth, trace.slowness
+            for later, turn in product((-1, 0, 1), repeat=2):  # every key that a match could have
+                self._known[slot + later, (sector + turn) % (360 // _SAME_DIRECTION)].append(new)
+        self.count += 1
+        return self.count - 1

@@ -4,7 +4,6 @@ The rays are those of the grid search. A depth is that of a plane vertically ben
 wherever on the plane the wave converted.
 """
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -24,7 +23,7 @@ from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, depth_axis
 from bayesrf.imaging.ccp.depth_traces import band_passed, scaled_radials
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.ccp.section import GROUPS, Section
-from bayesrf.imaging.stations import Station
+from bayesrf.imaging.stations import Station, Stations
 from bayesrf.io.models.model_file import ModelSource, load_model
 
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ def dip_section(
     moho: Numbers = "15:75",
     elevation: bool = True,
     seed: int | None = 0,
-    out: str | os.PathLike[str] | None = None,
+    out: Source | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> "xr.Dataset":
@@ -88,9 +87,8 @@ def dip_section(
     split = check_number("split", split, 5, 300, "km", optional=True)
     depths = depth_axis(max_depth, depth_step)
     backgrounds = Backgrounds(IASP91 if common else POSTERIOR, results, elevation)
-    job = DepthJob(
-        data, stations, depths, backgrounds, band, seed, out, reading | {"progress": progress}
-    )
+    network = Stations(data, stations, progress=progress, **reading)
+    job = DepthJob(network, depths, backgrounds, band, seed, out)
     job.notices += notices
     section = Section(job, Line(start, end), spacing, width, moho, earthquakes)
     radius = max(2 * averaging, section.spacing)

@@ -1,6 +1,5 @@
 """Common-conversion-point stacks along a line or in a volume (Zhu 2000; Ai et al. 2005)."""
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,11 +7,12 @@ import numpy as np
 from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Progress
 from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
-from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
+from bayesrf.imaging.ccp.bins import FresnelBins
 from bayesrf.imaging.ccp.depth_job import DepthJob, depth_axis
 from bayesrf.imaging.ccp.profile_line import Line
-from bayesrf.imaging.ccp.section import GROUPS, Section
+from bayesrf.imaging.ccp.section import Section
 from bayesrf.imaging.ccp.volume import stack_volume
+from bayesrf.imaging.stations import Stations
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,7 +40,7 @@ def ccp(
     moho: Numbers = "15:75",
     elevation: bool = True,
     seed: int | None = 0,
-    out: str | os.PathLike[str] | None = None,
+    out: Source | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> "xr.Dataset":
@@ -87,15 +87,15 @@ def ccp(
     period = check_number("period", period, 0, 50, "s")
     depths = depth_axis(max_depth, (1.0 if volume else 0.5) if depth_step is None else depth_step)
     backgrounds = Backgrounds(model, results, elevation)
-    job = DepthJob(
-        data, stations, depths, backgrounds, band, seed, out, reading | {"progress": progress}
-    )
+    network = Stations(data, stations, progress=progress, **reading)
+    job = DepthJob(network, depths, backgrounds, band, seed, out)
     if start is None or end is None:
         return stack_volume(job, region, spacing, period)
     section = Section(job, Line(start, end), spacing, width, moho, earthquakes)
-    widths = np.array([section.spacing])
+    step = section.spacing
+    bins = FresnelBins(section.sums, depths, np.array([step]), step, period)
     # No S ray is flatter than 45 degrees, and no Fresnel zone wider than that of the fastest S.
-    reach = width / 2 + max_depth + np.sqrt(7 * period * max_depth) + 4 * period + section.spacing
+    reach = width / 2 + max_depth + np.sqrt(7 * period * max_depth) + 4 * period + step
     for station in job.stations:
         if section.gap(station) > reach:
             job.leave_out(station, _OUTSIDE)
@@ -104,10 +104,8 @@ def ccp(
         amplitude, offset = job.at_depth(station, placed)
         along, across = section.line.along_rays(*placed[1:3], placed.back_azimuth, offset)
         # Within the swath all count alike, and outside it they fade as along the line.
-        places = np.maximum(abs(across) - width / 2, 0), along / section.spacing
-        radius = fresnel_radius(placed.background, depths, period, section.spacing)
-        groups = placed.earthquakes % GROUPS
-        used = add_to_bins(section.sums, amplitude, places, groups, radius, widths, 1.0)
+        outside = np.maximum(abs(across) - width / 2, 0)
+        used = bins.add(placed, amplitude, outside / step, along / step)
         job.tally(station, placed, used, _OUTSIDE)
         section.count_short(amplitude[used])
     return section.finish({"method": "ccp", "period": period})

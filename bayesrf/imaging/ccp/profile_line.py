@@ -1,7 +1,5 @@
 """The great circle of a section, and places along and across it."""
 
-import math
-
 import numpy as np
 
 from bayesrf._errors import InputError, Numbers, parse_numbers
@@ -44,11 +42,6 @@ class Line:
         """The unit vectors that far from the start."""
         angle = km[:, None] / sphere.RADIUS
         return np.cos(angle) * self._axes[0] + np.sin(angle) * self._axes[1]
-
-    def gap(self, latitude: float, longitude: float) -> float:
-        """About how far a place is from the nearest point between the ends, km."""
-        along, across = map(float, self.project(sphere.to_vectors(latitude, longitude)))
-        return math.hypot(max(-along, along - self.length, 0), across)
 
 
 def _along_and_across(x: Array, y: Array, z: Array) -> tuple[Array, Array]:

@@ -54,8 +54,9 @@ class Section:
         self._floor = min(int(np.searchsorted(depths, self.window[1])), len(depths) - 1)
 
     def gap(self, station: Station) -> float:
-        """How far the station is from the line, km."""
-        gap = self.line.gap(station.latitude, station.longitude)
+        """About how far the station is from the nearest point between the line's ends, km."""
+        along, across = map(float, self.line.project(sphere.to_vectors(*station[2:4])))
+        gap = math.hypot(max(-along, along - self.line.length, 0), across)
         self._nearest = min(self._nearest, (gap, station.name))
         return gap
 
@@ -80,9 +81,8 @@ class Section:
                 "peak taken for it. Cut them longer."
             )
             job.notices.append(Notice("short_traces", message))
-        group = job.group(
-            ("distance", "distance"), *sphere.to_places(self.line.points(self.distance))
-        )
+        places = sphere.to_places(self.line.points(self.distance))
+        group = job.group(("distance", "distance"), *places)
         group.add("distance", "distance", self.distance, units="km")
         self._add_image(group)
         self._add_stations(group)
@@ -112,15 +112,13 @@ class Section:
         seen[tested] = stack_peaks.significant(p_values[tested], whole)
         highest = np.array([peak.depth for peak in peaks])
         group.add("peak", "distance", highest, units="km", long_name="significant or not")
-        for name, km in with_errors(
-            "moho", highest, np.array([p.resampled for p in peaks])
-        ).items():
-            group.add(name, "distance", np.where(seen, km, np.nan), units="km")
+        moho = with_errors("moho", highest, np.array([peak.resampled for peak in peaks]), seen)
+        for name, km in moho.items():
+            group.add(name, "distance", km, units="km")
         # With few events no column may stand alone, and the line as a whole still does.
-        for name, km in with_errors("line_moho", whole.depth, whole.resampled).items():
-            group.add(
-                name, (), km if whole.p_value <= stack_peaks.FALSE_ALARM else math.nan, units="km"
-            )
+        stands = whole.p_value <= stack_peaks.FALSE_ALARM
+        for name, km in with_errors("line_moho", whole.depth, whole.resampled, stands).items():
+            group.add(name, (), km, units="km")
 
     def _add_stations(self, group: Group) -> None:
         used = self.job.used
@@ -158,6 +156,7 @@ def mohos_at_stations(section: Any) -> list[dict[str, Any]]:
     """
     distance, rows = section["distance"].values, []
     interfaces = list(section["interface"].values) if "interface" in section else []
+    moho = interfaces.index("moho") if "moho" in interfaces else None
     for index, along in enumerate(section["station_distance"].values):
         nearest = int(abs(distance - along).argmin())
         inside = abs(distance[nearest] - along) <= distance[1]
@@ -166,10 +165,8 @@ def mohos_at_stations(section: Any) -> list[dict[str, Any]]:
         for name in ("peak", "moho", "moho_sd", "moho_low", "moho_high"):
             row[name] = section[name].values[nearest] if inside else math.nan
         for end in ("", "_low", "_high"):
-            row[f"posterior{end}"] = math.nan
-            if "moho" in interfaces:
-                values = section[f"posterior{end}"].values
-                row[f"posterior{end}"] = values[index, interfaces.index("moho")]
+            name = f"posterior{end}"
+            row[name] = math.nan if moho is None else section[name].values[index, moho]
         row = {key: v if key == "station" else round(float(v), 2) for key, v in row.items()}
         rows.append(row | {"verdict": _verdict(row)})
     return sorted(rows, key=lambda row: row["distance"])

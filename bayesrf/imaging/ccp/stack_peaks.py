@@ -129,11 +129,14 @@ def _discoveries(p_values: Array, rate: float) -> Array:
     return p_values <= passing.max(initial=-1)
 
 
-def with_errors(name: str, estimate: Any, resampled: Array) -> dict[str, Array]:
-    """An `estimate`, and the sd and 95% interval of its resamples along the last axis, by name."""
+def with_errors(name: str, estimate: Any, resampled: Array, seen: Any = True) -> dict[str, Array]:
+    """An `estimate`, and the sd and 95% interval of its resamples along the last axis, by name.
+
+    All are NaN where it is not `seen`.
+    """
     low, high = np.quantile(resampled, [0.025, 0.975], axis=-1)
-    sd = resampled.std(axis=-1, ddof=1)
-    return {name: estimate, f"{name}_sd": sd, f"{name}_low": low, f"{name}_high": high}
+    values = {"": estimate, "_sd": resampled.std(axis=-1, ddof=1), "_low": low, "_high": high}
+    return {name + end: np.where(seen, own, np.nan) for end, own in values.items()}
 
 
 def _maxima(rows: Array, depths: Array) -> tuple[Array, Array]:

@@ -41,19 +41,14 @@ def choose_bins(
     Without a `radius`, it is the smallest whose bins take in half of the deepest points. If
     the widest do not, each of `fewer` is tried in place of `least`.
     """
-    deepest, most = np.asarray(points[max(points)].data), 0
+    deepest, trees, most = np.asarray(points[max(points)].data), points.values(), 0
     sizes = RADII if radius is None else (radius,)
     tries = [(size, least) for size in sizes] + [(sizes[-1], n) for n in fewer if n < least]
     for size, least in tries:
         step = spacing or size / 2.4
         centres = _lattice(deepest, size, step)
-        counts = np.min(
-            [
-                tree.query_ball_point(centres, chord(size), return_length=True)
-                for tree in points.values()
-            ],
-            axis=0,
-        )
+        held = [tree.query_ball_point(centres, chord(size), return_length=True) for tree in trees]
+        counts = np.min(held, axis=0)
         bins, most = Bins(centres[counts >= least], size, step, least), int(counts.max(initial=0))
         if most >= least and np.median(KDTree(bins.centres).query(deepest)[0]) <= chord(size):
             break

@@ -1,7 +1,6 @@
 """The depths of the 410, 520 and 660, and the temperature between them (Ai et al. 2005)."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +17,7 @@ from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
 from bayesrf.imaging.ccp.depth_job import DepthJob, add_image
 from bayesrf.imaging.ccp.stack_peaks import Peak, Stack, find_peak
 from bayesrf.imaging.ccp.transition_bins import RADII, Bins, choose_bins, chord
+from bayesrf.imaging.stations import Stations
 from bayesrf.io.store import csv_text
 from bayesrf.io.store.netcdf import Group
 
@@ -85,7 +85,7 @@ def transition_zone(
     reference: float = 250.0,
     elevation: bool = True,
     seed: int | None = 0,
-    out: str | os.PathLike[str] | None = None,
+    out: Source | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> "xr.Dataset":
@@ -123,9 +123,8 @@ def transition_zone(
         "reference": check_number("reference", reference, 200, 300, "km"),
     }
     backgrounds = Backgrounds(model, results, elevation)
-    job = DepthJob(
-        data, stations, DEPTHS, backgrounds, band, seed, out, reading | {"progress": progress}
-    )
+    network = Stations(data, stations, progress=progress, **reading)
+    job = DepthJob(network, DEPTHS, backgrounds, band, seed, out)
     traces = _collect(job)
     needed = _needed(traces, job)
     least = min_traces or min(_LEAST, math.ceil(min(tree.n for tree in needed.values()) / 2))

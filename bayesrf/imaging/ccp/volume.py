@@ -1,16 +1,17 @@
 """The common-conversion-point stack on a grid of latitude, longitude and depth."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesrf._errors import InputError, Numbers, check_number, parse_numbers
 from bayesrf._types import Array
+from bayesrf.data.lattice import Lattice
 from bayesrf.earth import sphere
 from bayesrf.forward.conversions import conversions
 from bayesrf.forward.teleseism import KM_PER_DEGREE
-from bayesrf.imaging.ccp.bins import add_to_bins, fresnel_radius
+from bayesrf.imaging.ccp.bins import FresnelBins
 from bayesrf.imaging.ccp.depth_job import DepthJob, Placed, add_image
 from bayesrf.io.store.netcdf import Group
 
@@ -19,27 +20,40 @@ _POLAR = 85.0  # degrees
 _OUTSIDE = "its ray passes outside the volume"
 
 
-class _Grid(NamedTuple):
-    latitude: Array
-    longitude: Array
-    depths: Array
-    spacing: float
-    period: float
-    sums: Array
+class _Grid:
+    """Bins over a `region`: south, north, west and east, in degrees."""
+
+    def __init__(
+        self, region: list[float], spacing: float | None, depths: Array, period: float
+    ) -> None:
+        south, north, west, east = region
+        if max(-south, north) > _POLAR:
+            raise InputError(
+                f"the volume would reach past {_POLAR:g} degrees of latitude; give a `region` "
+                "that does not, or draw sections, which may cross a pole"
+            )
+        squeeze = math.cos(math.radians(south + north) / 2)
+        area = (north - south) * (east - west) * squeeze * KM_PER_DEGREE**2
+        spacing = spacing or 10.0 * math.ceil(math.sqrt(area * len(depths) / _USUAL_BINS) / 10)
+        steps = spacing / KM_PER_DEGREE, spacing / KM_PER_DEGREE / squeeze
+        latitude, longitude = (
+            low + step * np.arange(math.ceil((high - low) / step) + 1)
+            for low, high, step in zip((south, west), (north, east), steps, strict=True)
+        )
+        if (bins := len(depths) * len(latitude) * len(longitude)) > _MAX_BINS:
+            raise InputError(
+                f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise `spacing` or `depth_step`, or "
+                "give a smaller `region`"
+            )
+        sums = np.zeros((1, len(depths), len(latitude), len(longitude), 6), np.float32)
+        widths = KM_PER_DEGREE * steps[1] * np.cos(np.radians(latitude))
+        self.lattice = Lattice(latitude, longitude)
+        self.bins = FresnelBins(sums, depths, widths, spacing, period)
 
     def add(self, placed: Placed, amplitude: Array, offset: Array) -> Array:
         """Returns which events reach a bin."""
         points = sphere.destination(*placed[1:3], placed.back_azimuth[:, None], offset)
-        latitude, longitude = sphere.to_places(points)
-        north, east = np.diff(self.latitude[:2]).item(), np.diff(self.longitude[:2]).item()
-        west = self.longitude.mean() - 180  # the cut lies on the far side of the Earth
-        rows = (latitude - self.latitude[0]) / north
-        columns = ((longitude - west) % 360 + west - self.longitude[0]) / east
-        widths = KM_PER_DEGREE * east * np.cos(np.radians(self.latitude))
-        groups = np.zeros(len(amplitude), dtype=int)
-        places = rows, columns
-        radius = fresnel_radius(placed.background, self.depths, self.period, self.spacing)
-        return add_to_bins(self.sums, amplitude, places, groups, radius, widths, self.spacing)
+        return self.bins.add(placed, amplitude, *self.lattice.position(*sphere.to_places(points)))
 
 
 def stack_volume(
@@ -51,14 +65,14 @@ def stack_volume(
     if region is None:
         grid = _under_all(job, spacing, period)
     else:
-        grid = _grid(_parse(region), spacing, job.depths, period)
+        grid = _Grid(_parse(region), spacing, job.depths, period)
         for station in job.stations:
             placed = job.place(station)
             used = grid.add(placed, *job.at_depth(station, placed))
             job.tally(station, placed, used, _OUTSIDE)
         job.check()
     group = _image(grid, job)
-    settings = {"method": "ccp", "spacing": grid.spacing, "period": period}
+    settings = {"method": "ccp", "spacing": grid.bins.spacing, "period": period}
     del grid  # its sums are twice the size of the image
     return job.finish(group, "volume", settings, {})
 
@@ -71,7 +85,7 @@ def _under_all(job: DepthJob, spacing: float | None, period: float) -> _Grid:
         waiting.append((placed, amplitude))
         reach = max(reach, offset[known].max(initial=0))
     job.check()
-    grid = _grid(_about(job.used, reach + 20), spacing, job.depths, period)
+    grid = _Grid(_about(job.used, reach + 20), spacing, job.depths, period)
     while waiting:
         placed, amplitude = waiting.pop()
         offset = conversions(placed.slowness, job.depths, *placed.background[:2]).offset
@@ -93,40 +107,12 @@ def _about(used: list[Placed], margin: float) -> list[float]:
     latitude, longitude = [p.latitude for p in used], sphere.unwrapped([p.longitude for p in used])
     up = margin / KM_PER_DEGREE
     across = up / math.cos(math.radians(min(max(map(abs, latitude)) + up, _POLAR)))
-    return [
-        min(latitude) - up,
-        max(latitude) + up,
-        longitude.min() - across,
-        longitude.max() + across,
-    ]
-
-
-def _grid(region: list[float], spacing: float | None, depths: Array, period: float) -> _Grid:
-    south, north, west, east = region
-    if max(-south, north) > _POLAR:
-        raise InputError(
-            f"the volume would reach past {_POLAR:g} degrees of latitude; give a `region` that "
-            "does not, or draw sections, which may cross a pole"
-        )
-    squeeze = math.cos(math.radians(south + north) / 2)
-    area = (north - south) * (east - west) * squeeze * KM_PER_DEGREE**2
-    spacing = spacing or 10.0 * math.ceil(math.sqrt(area * len(depths) / _USUAL_BINS) / 10)
-    steps = spacing / KM_PER_DEGREE, spacing / KM_PER_DEGREE / squeeze
-    latitude, longitude = (
-        low + step * np.arange(math.ceil((high - low) / step) + 1)
-        for low, high, step in zip((south, west), (north, east), steps, strict=True)
-    )
-    if (bins := len(depths) * len(latitude) * len(longitude)) > _MAX_BINS:
-        raise InputError(
-            f"{bins:,} bins; the limit is {_MAX_BINS:,}. Raise `spacing` or `depth_step`, or give "
-            "a smaller `region`"
-        )
-    sums = np.zeros((1, len(depths), len(latitude), len(longitude), 6), np.float32)
-    return _Grid(latitude, longitude, depths, spacing, period, sums)
+    south, north = min(latitude) - up, max(latitude) + up
+    return [south, north, longitude.min() - across, longitude.max() + across]
 
 
 def _image(grid: _Grid, job: DepthJob) -> Group:
-    sums = grid.sums[0, job.shown()]
+    sums = grid.bins.sums[0, job.shown()]
     mean, sd = np.empty((2, *sums.shape[:-1]), np.float32)
     for level, own in enumerate(sums):
         _, w, wa, ww, wwa, wwaa = np.moveaxis(own.astype(float), -1, 0)
@@ -136,7 +122,7 @@ def _image(grid: _Grid, job: DepthJob) -> Group:
             # The limit of a bootstrap over the traces, corrected for how few of them count.
             sd[level] = np.sqrt(scatter / np.where(w**2 > 1.001 * ww, w**2 - ww, np.nan))
     axes = "depth", "latitude", "longitude"
-    group = job.group(axes[1:], grid.latitude, grid.longitude)
+    group = job.group(axes[1:], *grid.lattice)
     add_image(group, axes, mean, sd, "bootstrap error, by trace")
     group.add("count", axes, sums[..., 0].astype(np.int32), long_name="traces in the bin")
     return group

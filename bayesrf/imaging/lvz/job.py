@@ -2,8 +2,9 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from scipy.special import bdtrc, ndtri
@@ -14,8 +15,8 @@ from bayesrf._version import __version__
 from bayesrf.data.events import Event
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice, Rejection, Trace, why_none
-from bayesrf.earth.sphere import to_places
-from bayesrf.forward.conversions import conversions, piercing_points
+from bayesrf.earth.sphere import destination, to_places
+from bayesrf.forward.conversions import conversions
 from bayesrf.imaging.lvz.troughs import LEAST_CODA, Troughs, find_troughs, lags_of
 from bayesrf.imaging.stations import Station, Stations
 from bayesrf.io.store import check_output, records_csv, save, version
@@ -38,6 +39,21 @@ class LvzSummary(TypedDict):
     warnings: list[dict[str, str]]
     settings: dict[str, Any]
     rows: list[dict[str, Any]]
+
+
+class _Test(NamedTuple):
+    """What counts as the pulse. The fields are the arguments of `detect_lvz`."""
+
+    window: Sequence[float]
+    threshold: float
+    false_alarm: float
+
+    def fires(self, size: Array, p_value: Array) -> Array:
+        return (size >= self.threshold) & (p_value <= self.false_alarm)
+
+    def verdicts(self, found: Troughs) -> Array:
+        absent = found.size - ndtri(self.false_alarm) * found.noise < self.threshold
+        return np.select([self.fires(found.size, found.p_value), absent], VERDICTS[:2], VERDICTS[2])
 
 
 def detect_lvz(
@@ -87,15 +103,13 @@ def detect_lvz(
     depth = check_number("depth", depth, 0, _DEPTHS[-1], "km", above=True, optional=True)
     check_output(out)
     network = Stations(data, stations, gauss=gauss, baz=baz, skip=out, progress=progress, **reading)
-    entries, rows, lags = {}, {}, lags_of(window)
+    entries, rows, test = {}, {}, _Test(list(window), threshold, float(false_alarm))
     for station in network:
         if measured := _measure(station.gather, window, network.rejected):
             radials, found = measured
-            verdicts = _verdicts(found, threshold, false_alarm)
-            rows[station.name] = _rows(station, radials, found, verdicts, threshold)
-            entry = _describe(station, found, verdicts, threshold, false_alarm)
-            entries[station.name] = entry
-            network.notices[station.name] += _warnings(entry, found, verdicts, window, false_alarm)
+            rows[station.name] = _rows(station.name, radials, found, test)
+            entries[station.name] = _describe(station, found, test)
+            network.notices[station.name] += _warnings(entries[station.name], found, test)
     if not entries:
         raise InputError(f"no usable receiver function. {why_none(network.rejected)}")
     _place(entries, rows, depth, window)
@@ -103,16 +117,10 @@ def detect_lvz(
     summary: LvzSummary = {
         "format": version("lvz"),
         "stations": entries,
-        "lags": lags.round(3).tolist(),
+        "lags": lags_of(window).round(3).tolist(),
         "traces": {"used": len(every), "rejected": list(map(asdict, network.rejected))},
         "warnings": network.warnings(),
-        "settings": {
-            "version": __version__,
-            "window": list(window),
-            "threshold": threshold,
-            "false_alarm": float(false_alarm),
-            "depth": depth,
-        },
+        "settings": {"version": __version__, **test._asdict(), "depth": depth},
         "rows": every,
     }
     save(out, {"traces.csv": records_csv(every), "lvz.json": summary})
@@ -145,24 +153,17 @@ def _measure(
     return (list(radials[found.clear]), kept) if found.clear.any() else None
 
 
-def _verdicts(found: Troughs, threshold: float, false_alarm: float) -> Array:
-    present = (found.size >= threshold) & (found.p_value <= false_alarm)
-    absent = found.size - ndtri(false_alarm) * found.noise < threshold
-    return np.select([present, absent], VERDICTS[:2], VERDICTS[2])
-
-
-def _rows(
-    station: Station, radials: list[Trace], found: Troughs, verdicts: Array, threshold: float
-) -> list[dict[str, Any]]:
+def _rows(station: str, radials: list[Trace], found: Troughs, test: _Test) -> list[dict[str, Any]]:
+    verdicts = test.verdicts(found)
     delays = conversions(np.array([radial.slowness for radial in radials]), _DEPTHS).delay
     return [
         {
-            "station": station.name,
+            "station": station,
             "file": radial.file,
             "slowness": float(radial.slowness),
             "back_azimuth": float(radial.back_azimuth),
             "verdict": str(verdicts[n]),
-            "over_threshold": int(found.size[n] >= threshold),
+            "over_threshold": int(found.size[n] >= test.threshold),
             "time": round(float(found.time[n]), 3),
             "amplitude": round(-float(found.size[n]), 4),
             "noise": round(float(found.noise[n]), 4),
@@ -177,12 +178,11 @@ def _rows(
     ]
 
 
-def _describe(
-    station: Station, found: Troughs, verdicts: Array, threshold: float, false_alarm: float
-) -> dict[str, Any]:
+def _describe(station: Station, found: Troughs, test: _Test) -> dict[str, Any]:
+    verdicts = test.verdicts(found)
     counts = {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
-    alarms = (found.mirror_size >= threshold) & (found.mirror_p_value <= false_alarm)
-    p_value = float(bdtrc(counts["present"] - 1, len(verdicts), false_alarm))
+    alarms = test.fires(found.mirror_size, found.mirror_p_value)
+    p_value = float(bdtrc(counts["present"] - 1, len(verdicts), test.false_alarm))
     return {
         "latitude": float(station.latitude),
         "longitude": float(station.longitude),
@@ -198,22 +198,16 @@ def _describe(
     }
 
 
-def _warnings(
-    entry: dict[str, Any],
-    found: Troughs,
-    verdicts: Array,
-    window: tuple[float, float],
-    false_alarm: float,
-) -> list[Notice]:
-    notices, (alarms, tested) = [], entry["before_p"].values()
-    if bdtrc(alarms - 1, tested, false_alarm) < _SIGNIFICANT:
+def _warnings(entry: dict[str, Any], found: Troughs, test: _Test) -> Iterator[Notice]:
+    verdicts, (alarms, tested) = test.verdicts(found), entry["before_p"].values()
+    if bdtrc(alarms - 1, tested, test.false_alarm) < _SIGNIFICANT:
         message = (
             f"The test also fires before direct P, on {alarms} of {tested} traces. Side lobes of "
             "the deconvolution may be passing for the pulse."
         )
-        notices.append(Notice("alarms_before_p", message))
+        yield Notice("alarms_before_p", message)
     if entry["detected"]:
-        present, lags = verdicts == "present", lags_of(window)
+        present, lags = verdicts == "present", lags_of(test.window)
         time, size = np.median(found.time[present]), np.median(found.size[present])
         # A layer's PpPs comes at 0.6 to 0.8 of the time of its negative PpSs, and is as large.
         earlier = found.coda[present].mean(axis=0)[(lags >= 0.5 * time) & (lags <= time)]
@@ -222,24 +216,20 @@ def _warnings(
                 f"A peak comes just before the trough at {time:.1f} s, as when a slow cover rings. "
                 "Check with the command classes that a buried layer is needed."
             )
-            notices.append(Notice("ringing_cover", message))
-    if (gauss := float(np.median(found.gauss))) * window[0] < 1.5:
+            yield Notice("ringing_cover", message)
+    if (gauss := float(np.median(found.gauss))) * test.window[0] < 1.5:
         message = (
             f"The pulse is wide (Gaussian {gauss:.1f}), so a thin layer's trough and peak cancel, "
             "and absent says little. Use a sharper filter."
         )
-        notices.append(Notice("wide_pulse", message))
+        yield Notice("wide_pulse", message)
     if entry["unclear"] > 0.75 * len(verdicts):
         message = f"{entry['unclear']} of {len(verdicts)} traces are too noisy to tell either way."
-        notices.append(Notice("mostly_unclear", message))
-    return notices
+        yield Notice("mostly_unclear", message)
 
 
 def _place(
-    entries: dict[str, dict[str, Any]],
-    rows: dict[str, list[dict[str, Any]]],
-    depth: float | None,
-    window: tuple[float, float],
+    entries: dict[str, Any], rows: dict[str, Any], depth: float | None, window: Sequence[float]
 ) -> None:
     """Add the piercing points: at one depth under each station, with the pulse or without."""
     seen = {
@@ -253,8 +243,8 @@ def _place(
         entry["pulse_depth"], entry["depth"] = seen.get(name), float(depth or seen.get(name, usual))
         rays = (np.array([row[key] for row in rows[name]]) for key in ("slowness", "back_azimuth"))
         slowness, back_azimuth = rays
-        here = entry["latitude"], entry["longitude"]
-        points = piercing_points(*here, slowness, back_azimuth, np.array([entry["depth"]]))
-        for row, *place in zip(rows[name], *to_places(points[:, 0]), strict=True):
+        offset = conversions(slowness, entry["depth"]).offset[:, 0]
+        points = destination(entry["latitude"], entry["longitude"], back_azimuth, offset)
+        for row, *place in zip(rows[name], *to_places(points), strict=True):
             latitude, longitude = np.round(place, 5).tolist()
             row |= {"latitude": latitude, "longitude": longitude, "depth": round(entry["depth"], 2)}

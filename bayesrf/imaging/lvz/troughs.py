@@ -1,5 +1,6 @@
 """The negative pulse soon after direct P on each of a station's radials, against its own noise."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ class Troughs(NamedTuple):
     gauss: Array
 
 
-def lags_of(window: tuple[float, float]) -> Array:
+def lags_of(window: Sequence[float]) -> Array:
     """The times (s) of `Troughs.traces`."""
     return STEP * np.arange(-round(window[1] / STEP), round((window[1] + SHOWN) / STEP) + 1)
 

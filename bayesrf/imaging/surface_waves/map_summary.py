@@ -1,6 +1,6 @@
 """What is said of velocity maps: each period's figures, the warnings, and their table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,39 +55,37 @@ def period_entry(own: PathSet, found: Solution, fields: dict[str, Array]) -> dic
     return counts | {k: float(f"{v:.5g}") if np.isfinite(v) else None for k, v in values.items()}
 
 
-def map_notices(entries: list[dict[str, Any]], layout: Layout) -> list[Notice]:
+def map_notices(entries: list[dict[str, Any]], layout: Layout) -> Iterator[Notice]:
     """Reasons to doubt the maps."""
 
     def at(test: Any) -> str:
         return ", ".join(f"{entry['period']:g}" for entry in entries if test(entry))
 
-    notices = []
     if where := at(lambda e: 9 * e["outliers"] > e["paths"]):
         message = f"Over a tenth of the paths at {where} s are outliers; see residuals.csv."
-        notices.append(Notice("many_outliers", message))
+        yield Notice("many_outliers", message)
     if where := at(lambda e: not 1 / 3 < (e["sigma_factor"] or 1) < 3):
         message = (
             f"At {where} s the paths scatter by over 3 times, or under a third of, their sigma. "
             "The maps' errors follow the scatter."
         )
-        notices.append(Notice("sigma_rescaled", message))
+        yield Notice("sigma_rescaled", message)
     if where := at(lambda e: (e["variance_reduction"] or 0) < 0.2):
         message = f"The maps at {where} s explain under a fifth of the paths' variance."
-        notices.append(Notice("little_structure", message))
+        yield Notice("little_structure", message)
     if where := at(lambda e: e["evidence_lost"] > _SHORTFALL):
         message = (
             f"At {where} s the paths speak against the stated `smoothing` or `damping`, so the "
             "maps' errors, which assume them, are not to be trusted."
         )
-        notices.append(Notice("penalty_stated", message))
+        yield Notice("penalty_stated", message)
     if layout.mesh.step > 0.7 * layout.apart:
         message = (
             f"The mesh's nodes are {layout.mesh.step:.3g} km apart and the stations "
             f"{layout.apart:.3g} km, so detail is lost and the errors are too small. Map parts of "
             "the network alone, and look for a station with a wrong position."
         )
-        notices.append(Notice("coarse_mesh", message))
-    return notices
+        yield Notice("coarse_mesh", message)
 
 
 def suspect_stations(data: Paths, sets: list[PathSet], kept: list[Array]) -> list[Notice]:

@@ -9,6 +9,8 @@ from scipy import sparse
 from bayesrf._jit import lean_kernel
 from bayesrf._types import Array
 
+Compressed = tuple[Array, Array, Array]  # where each row or column starts, indices, and values
+
 
 def normal_matrix(paths: sparse.csr_array, weight: Array) -> Array:
     """The lower triangle of G' diag(`weight`) G, dense."""
@@ -24,28 +26,22 @@ def path_forms(paths: sparse.csr_array, matrix: Array) -> Array:
     return forms
 
 
-def _both_ways(paths: sparse.csr_array) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """By rows and by columns. Unsigned indices spare the kernel a test for negative ones."""
+def _both_ways(paths: sparse.csr_array) -> tuple[Compressed, Compressed]:
+    """By rows and by columns."""
     paths.sort_indices()
-    rows, columns = (
-        (own.indptr.astype(np.uint32), own.indices.astype(np.uint32), own.data)
-        for own in (paths, paths.tocsc())
-    )
-    return *rows, *columns
+    return _compressed(paths), _compressed(paths.tocsc())
+
+
+def _compressed(own: sparse.csr_array | sparse.csc_array) -> Compressed:
+    """Unsigned indices spare the kernel a test for negative ones."""
+    return own.indptr.astype(np.uint32), own.indices.astype(np.uint32), own.data
 
 
 @lean_kernel
 def _sweep(
-    starts: Array,
-    nodes: Array,
-    shares: Array,
-    firsts: Array,
-    paths: Array,
-    own: Array,
-    by_path: Array,
-    matrix: Array,
-    into_matrix: bool,
+    rows: Compressed, columns: Compressed, by_path: Array, matrix: Array, into_matrix: bool
 ) -> None:
+    (starts, nodes, shares), (firsts, paths, own) = rows, columns
     for node in range(len(matrix)):
         row = matrix[node]
         for entry in range(firsts[node], firsts[node + 1]):

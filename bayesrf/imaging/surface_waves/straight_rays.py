@@ -192,12 +192,8 @@ class _System:
             return 2 * count * log + float(misfit) / noise**2 + priors
 
         found = optimize.minimize_scalar(at_noise, bounds=(math.log(1e-5), 0))
-        least = (
-            found.fun
-            + 2 * np.log(factor.diagonal()).sum()
-            - log_size
-            - 2 * mesh.size * np.log(ratio)
-        )
+        log_determinant = 2 * np.log(factor.diagonal()).sum()
+        least = found.fun + log_determinant - log_size - 2 * mesh.size * np.log(ratio)
         least += _lognormal_cost(penalty.smoothing, _typical_length(mesh), 1.0)
         return float(least), math.exp(found.x), anomaly, factor
 

@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from bayesrf._errors import InputError, check_number
-from bayesrf._types import Array, Progress
+from bayesrf._types import Array, Progress, silent
 from bayesrf.data.dispersion import Paths
 from bayesrf.imaging.gridded import PAGE, Gridded, reopen
 from bayesrf.imaging.mesh import DEGREE
@@ -131,7 +131,7 @@ def tomography(
     check_number("damping", damping, *DAMPINGS, optional=True)
     check_number("checker", checker, 0.01, 10_000, "km", optional=True)
     seed, wanted = check_seed(seed), parse_periods(periods)
-    origin, tell = describe_call(tomography, locals()), progress or (lambda stage, done: None)
+    origin, tell = describe_call(tomography, locals()), progress or silent
     tell("reading", 0.0)
     data = read_paths(paths if isinstance(paths, list | tuple) else [paths], stations, curve)
     sets, rejected, notices = path_sets(data, wanted)
@@ -145,20 +145,21 @@ def tomography(
                 f"{2.01 * layout.mesh.step:.3g}"
             )
     checker = checker or float(f"{max(2 * layout.apart, 4 * layout.mesh.step):.2g}")
-    rng, sheets, entries, residuals = np.random.default_rng(seed), [], [], list[Any]()
-    kept = []
+    rng, entries, kept, residuals = np.random.default_rng(seed), [], [], list[Any]()
+    fields = {name: np.full((len(sets), *layout.lattice.shape), np.nan) for name in QUANTITIES}
     for number, own in enumerate(sets):
         tell(f"period {own.period:g} s", number / len(sets))
         pairs = data.pair[own.row]
-        found = solve(
-            layout.levels(pairs), own.velocity, own.sigma, layout.length[pairs], smoothing, damping
-        )
-        sheets.append(_fields(layout, found, pairs, checker, rng))
-        entries.append(period_entry(own, found, sheets[-1]))
+        levels, length = layout.levels(pairs), layout.length[pairs]
+        found = solve(levels, own.velocity, own.sigma, length, smoothing, damping)
+        drawn, values = _fields(layout, found, pairs, checker, rng)
+        for name, field in fields.items():
+            field[number].flat[drawn] = values[name]
+        entries.append(period_entry(own, found, values))
         residuals += _residuals(data, own, found, layout.length)
         kept.append(found.kept)
     lost = [(r.file, r.reason) for r in (*data.rejected, *rejected)]
-    notices += map_notices(entries, layout) + suspect_stations(data, sets, kept)
+    notices += [*map_notices(entries, layout), *suspect_stations(data, sets, kept)]
     summary: TomographySummary = {
         "format": version(JOB),
         "job": JOB,
@@ -175,18 +176,14 @@ def tomography(
         ],
         "provenance": origin,
     }
-    fields = {
-        name: np.reshape([sheet[name] for sheet in sheets], (-1, *layout.lattice.shape))
-        for name in QUANTITIES
-    }
     period = np.array([own.period for own in sets])
     return Tomography(layout.lattice, fields, summary, period, residuals, lost)
 
 
 def _fields(
     layout: Layout, found: Solution, pairs: Array, checker: float, rng: np.random.Generator
-) -> dict[str, Array]:
-    """One period's `QUANTITIES` at the lattice's nodes."""
+) -> tuple[Array, dict[str, Array]]:
+    """Which of the lattice's nodes are drawn, and one period's `QUANTITIES` at those."""
     counts, drawn = layout.coverage(pairs[found.kept])
     nodes, weights = layout.mesh.at(layout.nodes[drawn])
 
@@ -198,7 +195,7 @@ def _fields(
     waves = np.sin(np.pi * DEGREE * np.array(layout.mesh.lattice.nodes()) / checker)
     pattern = height * waves.prod(axis=0)
     velocity = found.reference / np.maximum(1 + there(found.anomaly), 0.1)
-    values = {
+    return drawn, {
         "velocity": velocity,
         "sigma": velocity**2 / found.reference * found.sd(nodes, weights),
         "paths": counts[drawn],
@@ -206,10 +203,6 @@ def _fields(
         "checkerboard": -100 * there(pattern),
         "recovered": -100 * there(found.recovered(pattern, rng)),
     }
-    fields = {name: np.full(len(drawn), np.nan) for name in values}
-    for name, own in values.items():
-        fields[name][drawn] = own
-    return fields
 
 
 def _residuals(data: Paths, own: PathSet, found: Solution, length: Array) -> Iterable[Any]:

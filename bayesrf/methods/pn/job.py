@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple, TypedDict
 
@@ -49,6 +49,8 @@ class PnSummary(TypedDict):
 
 class _Fit(NamedTuple):
     waves: HeadWaves
+    sectors: choice.Sectors  #: those that have arrivals
+    crusts: Mapping[str, Crust]
     regression: Regression
     scales: ErrorScales
     delays: Array  #: of each station's crust, s
@@ -116,22 +118,21 @@ def pn_velocity(
             "wider sectors"
         )
     waves, speeds = fit.waves, 1 / slowness
-    names = [list(ranges)[n] for n in np.unique(choice.sector_of(waves, ranges))]
     mean = statistics(speeds.mean(axis=1))
     spread = _spread(speeds)
     sd = max(math.hypot(mean["sd"], spread), 0.001)
-    rows = _describe_arrivals(fit, names, np.median(slowness, axis=0))
+    rows = _describe_arrivals(fit, np.median(slowness, axis=0))
     summary: PnSummary = {
         "format": version("pn"),
         "seed": seed,
         "velocity": mean,
         "sector_spread": spread,
         "prior": f"normal({mean['median']:.3f}, {sd:.3f})",
-        "sectors": _describe_sectors(fit, names, ranges, speeds),
+        "sectors": _describe_sectors(fit, speeds),
         "errors": fit.scales._asdict(),
-        "stations": _describe_stations(fit, known),
+        "stations": _describe_stations(fit),
         "arrivals": {"used": len(waves), "rejected": list(map(asdict, (*lost, *waves.rejected)))},
-        "warnings": [asdict(n) for n in (*_warnings(fit, known, speeds, names), *notices)],
+        "warnings": [asdict(n) for n in (*_warnings(fit, speeds), *notices)],
         "settings": {
             "version": __version__,
             "distance": list(distance),
@@ -181,7 +182,8 @@ def _fit(
         indices = event, station, choice.numbered(sector)
         regression = Regression(time, *offsets, waves.sigma, indices, sd)
         scales, before = regression.likeliest(scales), slowness.copy()
-        fit = _Fit(waves, regression, scales, delay[:, used].mean(axis=1))
+        sectors = {name: own for n, (name, own) in enumerate(ranges.items()) if n in used}
+        fit = _Fit(waves, sectors, crusts, regression, scales, delay[:, used].mean(axis=1))
         slowness[used] = np.clip(regression.terms(scales)[1], 1 / _MANTLE[1], 1 / _MANTLE[0])
         if (outliers := _outliers(regression.residuals(scales), event)).any():
             reason = f"over {_OUTLIER:g} sd from the fit: a wrong pick, or another phase"
@@ -209,44 +211,42 @@ def _spread(speeds: Array) -> float:
     return math.sqrt(max(excess, 0))
 
 
-def _describe_sectors(
-    fit: _Fit, names: list[str], ranges: choice.Sectors, speeds: Array
-) -> dict[str, Any]:
+def _describe_sectors(fit: _Fit, speeds: Array) -> dict[str, Any]:
     plain, sd = fit.regression.least_squares()
     return {
         name: {
-            "back_azimuth": list(ranges[name]),
+            "back_azimuth": list(fit.sectors[name]),
             "events": len(set(fit.waves.event[fit.regression.sector == n])),
             "arrivals": int((fit.regression.sector == n).sum()),
             "velocity": statistics(speeds[:, n]),
             "least_squares": {"best": float(1 / plain[n]), "sd": float(sd[n] / plain[n] ** 2)},
         }
-        for n, name in enumerate(names)
+        for n, name in enumerate(fit.sectors)
     }
 
 
-def _describe_stations(fit: _Fit, crusts: Mapping[str, Crust]) -> dict[str, Any]:
+def _describe_stations(fit: _Fit) -> dict[str, Any]:
     codes, counts = np.unique(fit.waves.station, return_counts=True)
     left = fit.regression.terms(fit.scales)[0]
     return {
         code: {
             "arrivals": int(counts[n]),
-            "crust_delay": float(fit.delays[n]) if code in crusts else None,
-            "crust_delay_sd": float(fit.regression.delay_sd[n]) if code in crusts else None,
+            "crust_delay": float(fit.delays[n]) if code in fit.crusts else None,
+            "crust_delay_sd": float(fit.regression.delay_sd[n]) if code in fit.crusts else None,
             "residual_delay": float(left[n]),
         }
         for n, code in enumerate(codes)
     }
 
 
-def _describe_arrivals(fit: _Fit, names: list[str], slowness: Array) -> list[dict[str, Any]]:
+def _describe_arrivals(fit: _Fit, slowness: Array) -> list[dict[str, Any]]:
     waves, own = fit.waves, fit.regression
     residual = own.time - slowness[own.sector] * own.distance
     columns = {
         "row": waves.row,
         "event": waves.event,
         "station": waves.station,
-        "sector": np.array(names)[own.sector],
+        "sector": np.array(list(fit.sectors))[own.sector],
         "distance": waves.distance.round(3),
         "back_azimuth": waves.back_azimuth.round(2),
         "relative_distance": own.distance.round(3),
@@ -257,37 +257,34 @@ def _describe_arrivals(fit: _Fit, names: list[str], slowness: Array) -> list[dic
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _warnings(
-    fit: _Fit, crusts: Mapping[str, Crust], speeds: Array, names: list[str]
-) -> list[Notice]:
-    notices, medians = [], np.median(speeds, axis=0)
+def _warnings(fit: _Fit, speeds: Array) -> Iterator[Notice]:
+    crusts, names, medians = fit.crusts, list(fit.sectors), np.median(speeds, axis=0)
     if not crusts:
         message = "No `crust` was given, so a Moho that dips under the network passes for velocity."
-        notices.append(Notice("no_crust", message))
+        yield Notice("no_crust", message)
     elif bare := sorted(set(fit.waves.station) - set(crusts)):
         message = (
             f"`crust` lacks {len(bare)} station(s), such as {bare[0]}. They get the mean delay of "
             "the others, with its spread as their error."
         )
-        notices.append(Notice("missing_crust", message))
+        yield Notice("missing_crust", message)
     if odd := sorted(c for c in set(fit.waves.station) if not re.fullmatch(r"[\w.-]+", c)):
         message = f"{odd[0][:40]!r} is no usual code, and counts as a station of its own."
-        notices.append(Notice("odd_station", message))
+        yield Notice("odd_station", message)
     if medians.min() < _MANTLE[0] or medians.max() > _MANTLE[1]:
         worst = int(abs(medians - 8).argmax())
         message = (
             f"{medians[worst]:.2f} km/s from {names[worst]} is no velocity of the mantle. Check "
             "the units, and that `distance` starts beyond where Pn overtakes Pg."
         )
-        notices.append(Notice("not_mantle", message))
+        yield Notice("not_mantle", message)
     if len(names) == 1:
         message = "All events lie in one sector, so neither dip nor anisotropy averages out."
-        notices.append(Notice("one_sector", message))
+        yield Notice("one_sector", message)
     gap = speeds[:, medians.argmax()] - speeds[:, medians.argmin()]
     if gap.mean() > 3 * gap.std() and gap.mean() > 0.01:
         message = (
             f"Pn from {names[medians.argmax()]} is {gap.mean():.2f} km/s faster than from "
             f"{names[medians.argmin()]}: a dip, anisotropy or a slab. The prior is widened for it."
         )
-        notices.append(Notice("sectors_differ", message))
-    return notices
+        yield Notice("sectors_differ", message)
