@@ -1,25 +1,55 @@
-"""Each example runs, draws its figures, and shows what it says."""
+"""Each example runs, draws its figures, and shows what it says.
 
+Each test bounds the widths of its intervals, and the last asks whether they hold the truth.
+"""
+
+import contextlib
+import os
 import re
 import runpy
 
 import numpy as np
 import pytest
+from bs4 import BeautifulSoup
+from filelock import FileLock
 
+import bayesrf
 from tests.helpers import ROOT
+from tests.intervals import faults, scores_of
 from tests.report.own_axes import check_whatever_is_drawn
 from tests.volcano import hurry
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def folder_of(tmp_path_factory, capsys):
+    """Where an example ran. It runs once, whichever tests and processes ask for it."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder_of(name):
+        folder = root / f"example-{name}"
+        with FileLock(f"{folder}.lock"), pytest.MonkeyPatch.context() as patch:
+            if not (folder / "printed.txt").exists():
+                folder.mkdir(exist_ok=True)
+                patch.chdir(folder)
+                check_whatever_is_drawn(patch)
+                if name == "magma_layer":
+                    hurry(patch)
+                capsys.readouterr()
+                runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+                (folder / "printed.txt").write_text(capsys.readouterr().out, encoding="utf-8")
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture
+def run(folder_of):
     def run(name, figures):
         """The numbers of each printed line that has two or more."""
-        monkeypatch.chdir(tmp_path)
-        check_whatever_is_drawn(monkeypatch)
-        runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-        first, *lines = capsys.readouterr().out.splitlines()
-        assert "synthetic" in first + lines[-1] and len(list(tmp_path.glob("*.png"))) == figures
+        folder = folder_of(name)
+        first, *lines = (folder / "printed.txt").read_text(encoding="utf-8").splitlines()
+        assert "synthetic" in first + lines[-1] and len(list(folder.glob("*.png"))) == figures
         rows = [list(map(float, re.findall(r"\d+\.\d\d+", line))) for line in lines]
         return [row for row in rows if len(row) > 1]
 
@@ -41,16 +71,16 @@ def test_at_akut_the_refraction_moho_narrows_vpvs_and_a_sharp_one_vp(run):
         assert np.ptp(after) < 0.85 * np.ptp(before) and after[0] < truth < after[1]
 
 
-def test_at_mck_both_hold_the_truth_and_the_posterior_is_narrower(run):
+def test_at_mck_the_t_test_holds_the_truth_and_the_posterior_is_narrower(run):
     truth, low, high, lower, upper = np.array(run("mck", 2)).T
     assert len(truth) == 4 and all((lower < truth) & (truth < upper) & (high - low < upper - lower))
-    assert all(abs(truth - (low + high) / 2) < 0.75 * (high - low))  # three sd
+    assert all(high - low < 0.02 * truth)
 
 
 def test_the_cascadia_layer_is_far_from_normal_rock(run):
     thickness, vpvs, poisson = run("cascadia", 2)
     for truth, low, high, best, sd in (thickness, vpvs):
-        assert abs(truth - (low + high) / 2) < 0.75 * (high - low) and abs(best - truth) < 3 * sd
+        assert high - low < 0.15 * truth and abs(best - truth) < 3 * sd < 0.3 * truth
     assert poisson[0] > 0.35
 
 
@@ -58,21 +88,37 @@ def test_raw_records_give_the_moho(run):
     assert run("raw_records", 1) == [pytest.approx([34, 34], abs=0.4)]
 
 
-def test_pmp_times_fix_vp(run):
-    _, alone, depth, vp = run("own_likelihood", 0)
-    assert np.ptp(vp) < np.ptp(alone) / 5 and vp[0] < 6.65 < vp[1] and depth[0] < 38 < depth[1]
+def test_a_likelihood_of_ones_own_is_added_sampled_stored_reported_and_compared(tmp_path, capsys):
+    file = ROOT / "examples/own_likelihood.py"
+    assert len(file.read_text().splitlines()) < 25
+    with contextlib.chdir(tmp_path):
+        example = runpy.run_path(str(file))
+    result = bayesrf.load(tmp_path / "pmp")
+    summary, groups = result.summary(), result.posterior
+    assert summary["converged"] and summary["settings"]["likelihood"] == ["stack", "PmP"]
+    # The traces alone leave Vp the 0.98 km/s of its prior.
+    low, high = summary["parameters"]["crust.vp"]["interval_95"]
+    assert high - low < 0.98 / 5 and low < 6.65 < high
+    depth, vp = (groups["posterior"][n].values[..., None] for n in ("moho.depth", "crust.vp"))
+    tau = 2 * depth * np.sqrt(vp**-2 - np.array([0.02, 0.06, 0.1, 0.12]) ** 2)
+    expected = -0.5 * (((tau - [11.33, 10.47, 8.57, 6.89]) / 0.05) ** 2).sum(axis=-1)
+    np.testing.assert_allclose(groups["log_likelihood"]["PmP"], expected, atol=0.01)
+    page = BeautifulSoup((tmp_path / "pmp/report.html").read_text(encoding="utf-8"), "html.parser")
+    assert any("PmP" in paragraph.get_text() for paragraph in page.find_all("p"))
+    verdict = re.search(r"prefer crust, by a log Bayes factor of ([\d.]+)", capsys.readouterr().out)
+    alone = bayesrf.compare(example["both"].terms["stack"], ["crust", example["slow"]])
+    assert float(verdict[1]) > 20 and abs(alone["models"][1]["log_bayes_factor"]) < 2
 
 
-def test_both_bands_of_the_profile_hold_the_truth_and_the_posterior_is_narrower(run):
+def test_the_posterior_band_of_the_profile_is_the_narrower(run):
     truth, low, high = np.reshape(run("joint_profile", 2), (2, 3, 3)).transpose(2, 0, 1)
-    assert (abs(truth - (low + high) / 2) < 0.75 * (high - low)).all()  # three sd
+    assert ((low[0] < truth[0]) & (truth[0] < high[0])).all() and (high[1] - low[1] < 0.4).all()
     assert (high[1] - low[1] < (high[0] - low[0]) / 2).all()
 
 
 def test_each_sector_of_pn_is_near_its_planted_velocity(run):
     *sectors, prior = run("pn_wedge", 1)
-    for truth, low, high in sectors:
-        assert abs(truth - (low + high) / 2) < 0.75 * (high - low) < 0.06  # three sd
+    assert all(high - low < 0.08 for _, low, high in sectors)
     assert len(sectors) == 4 and abs(prior[0] - 7.81) < 3 * prior[1]
 
 
@@ -86,10 +132,22 @@ def test_the_pulse_is_on_the_rays_under_the_summit(run):
     assert under.min() > 0.7 and elsewhere.max() < 0.1 and top == pytest.approx([9, 9], abs=1.5)
 
 
-def test_class_d_wins_over_a_magma_layer(run, monkeypatch):
-    hurry(monkeypatch)
+def test_class_d_wins_over_a_magma_layer(run):
     rows = run("magma_layer", 1)
     misfit, behind = np.array(rows[:4]).T
     assert misfit.argmin() == 3 and behind[3] == 0 and behind[:3].min() > 5
     for truth, best, low, high in rows[4:]:
-        assert abs(truth - (low + high) / 2) < 0.75 * (high - low) and abs(best / truth - 1) < 0.05
+        assert high - low < 0.15 * truth and abs(best / truth - 1) < 0.05
+
+
+def test_the_intervals_hold_the_truth_as_often_as_they_claim(run):
+    rows = [
+        *(row[:3] for row in run("mck", 2) + run("cascadia", 2)[:2]),
+        *run("joint_profile", 2)[3:],
+        *run("pn_wedge", 1)[:3],  # the fourth is their mean
+        *([truth, *span] for truth, _, *span in run("magma_layer", 1)[4:]),
+    ]
+    scores = scores_of(*np.transpose(rows))
+    assert len(scores) == 15 and not faults(scores)
+    assert "narrow" in faults(3 * scores) and "wide" in faults(scores / 4)
+    assert "biased" in faults(scores + 1.5) & faults(scores - 1.5)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.test_examples import run  # noqa: F401  (a fixture)
+from tests.test_examples import folder_of, run  # noqa: F401  (fixtures)
 
 
 def test_the_line_shows_its_step(run):  # noqa: F811
@@ -17,4 +17,4 @@ def test_dipping_rays_put_the_slab_in_its_place(run):  # noqa: F811
 
 def test_the_thick_zone_is_cold(run):  # noqa: F811
     *_, thickness, temperature = run("cold_mantle", 2)
-    assert thickness[1] < 275 < thickness[2] and 150 < temperature[0] < 200
+    assert 268 < thickness[1] < 275 < thickness[2] < 282 and 150 < temperature[0] < 200

@@ -16,16 +16,22 @@ from bayesrf.methods.calibrate.scores import score_trials
 from bayesrf.methods.calibrate.template import TemplateStation
 from bayesrf.report.studies import calibration_lines
 from tests.helpers import CRUST, changed, flat_times, pulse_station
+from tests.intervals import faults, scores_of_ranks
 
 PRIORS = {"crust.vp": 6.4, "moho.depth": "uniform(20, 60)", "crust.vpvs": "uniform(1.55, 2.1)"}
 
 
 def test_the_posterior_is_calibrated_on_rough_crusts_and_the_bootstrap_is_not():
-    summary = bayesrf.calibrate(priors=PRIORS, count=24, events=60, noise=0.03)
-    assert summary["converged"] == 24
-    # Bounds that true intervals pass 99 times in 100.
-    assert summary["pooled"]["posterior_95"]["coverage"] > 0.83
-    assert 0.48 < summary["pooled"]["posterior_68"]["coverage"] < 0.88
+    summary = bayesrf.calibrate(priors=PRIORS, count=50, events=30, noise=0.03)
+    assert summary["converged"] == 50
+    # A station's two parameters miss together, so each is judged apart. The prior is calibrated
+    # too, but its intervals are 38 km and 0.52 wide.
+    for name, most in (("moho.depth", 1.0), ("crust.vpvs", 0.05)):
+        scores = scores_of_ranks([own["parameters"][name]["rank"] for own in summary["stations"]])
+        assert not faults(scores)
+        assert summary["parameters"][name]["methods"]["posterior_95"]["median_width"] < most
+        assert "narrow" in faults(1.7 * scores) and "wide" in faults(scores / 2)
+        assert "biased" in faults(scores + 0.8) & faults(scores - 0.8)
     methods = summary["parameters"]["moho.depth"]["methods"]
     assert methods["posterior_95"]["median_width"] < 0.8 * methods["t_test"]["median_width"]
     assert methods["bootstrap"]["coverage"] < 0.7
@@ -103,7 +109,10 @@ def test_the_command_on_a_station_with_any_number_of_workers(tmp_path, capsys):
 def test_picks_have_no_classical_estimate():
     summary = bayesrf.calibrate(priors=PRIORS, count=2, events=10, pick_sigma=0.1)
     assert list(summary["parameters"]["moho.depth"]["methods"]) == ["posterior_95", "posterior_68"]
-    assert summary["sensitivity"] is None and summary["pooled"]["posterior_95"]["coverage"] >= 0.5
+    assert summary["sensitivity"] is None
+    for station in summary["stations"]:
+        depth = station["parameters"]["moho.depth"]
+        assert depth["quantiles"] == pytest.approx([depth["truth"]] * 5, abs=2)
 
 
 @pytest.mark.parametrize(

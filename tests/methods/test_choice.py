@@ -124,7 +124,7 @@ def test_the_autocorrelation_tells_a_thin_layer_from_normal_rock(tmp_path):
     assert summary["log_evidence"] is None and summary["converged"]
     for name in ("lvz.vpvs", "lvz.thickness"):
         low, high = summary["parameters"][name]["interval_95"]
-        assert 0.85 * truth[name] < low < truth[name] < high
+        assert 0.85 * truth[name] < low < truth[name] < high < 1.15 * truth[name]
         classical = summary["classical_layer"]["estimates"][name]["best"]
         assert classical == pytest.approx(truth[name], rel=0.12)
     result.save(tmp_path)

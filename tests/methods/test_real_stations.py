@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import bayesrf
-from tests.helpers import SHARED, codes, needs_shared
+from tests.helpers import SHARED, changed, codes, needs_shared
 
 pytestmark = needs_shared
 
@@ -31,11 +33,41 @@ def test_a_ringing_station_is_wide_and_says_so():
     assert "wide_posterior" in codes(summary)
 
 
-def test_two_neighbours_in_ecuador_do_not_contradict_each_other():
-    spans = []
+def radials(folder, **options):
+    data = bayesrf.read(SHARED / "data" / folder, **options)
+    return replace(data, traces=tuple(t for t in data.traces if t.component == "R"))
+
+
+def test_two_halves_of_a_station_find_one_moho_and_with_shuffled_signs_none():
+    data, rng = radials("canada-h55a-ears"), np.random.default_rng(0)
+
+    def finds_it(half):
+        """Narrow intervals about the values of an independent stack."""
+        summary = bayesrf.invert(half, priors={"crust.vp": 6.577}, bootstrap=0).summary()
+        depth, vpvs = (
+            summary["parameters"][n]["interval_95"] for n in ("moho.depth", "crust.vpvs")
+        )
+        return (
+            39 < depth[0] < 40.3 < depth[1] < 42.5 and 1.7 < vpvs[0] < 1.78 < vpvs[1] < 1.83,
+            "wide_posterior" not in codes(summary),
+        )
+
+    for first in (0, 1):
+        assert all(finds_it(replace(data, traces=data.traces[first::2])))
+    shuffled = changed(data, lambda lags, y: np.where(lags > 1.5, rng.choice([-1, 1]), 1) * y)
+    assert not any(finds_it(shuffled))
+
+
+def test_two_neighbours_in_ecuador_show_the_same_arrivals():
+    """Of the traces: the posteriors there are hardly narrower than the prior, so prove nothing."""
+    lags, rng, means = np.arange(2, 25, 0.05), np.random.default_rng(0), []
     for name in ("8G_EC16", "8G_EC18"):
-        data = bayesrf.read(SHARED / "data/ecuador-forearc-funclab" / name, all_traces=True)
-        summary = bayesrf.invert(data, "forearc").summary()
-        assert summary["converged"] and "wide_posterior" in codes(summary)
-        spans.append(summary["parameters"]["slab.depth"]["interval_68"])
-    assert max(low for low, _ in spans) < min(high for _, high in spans)
+        data = radials(f"ecuador-forearc-funclab/{name}", all_traces=True)
+        rows = np.array([trace.at(lags) for trace in data.traces])
+        signs = np.vstack([np.ones(len(rows)), rng.choice([-1, 1], (999, len(rows)))])
+        means.append(signs @ (rows / rows.std(axis=1, keepdims=True)))
+        for centre, reach, sign in ((8, 0.5, -1), (11, 1, 1)):  # a trough, and then a peak
+            real, *shuffled = sign * means[-1][:, abs(lags - centre) < reach].mean(axis=1)
+            assert real > np.quantile(shuffled, 0.99)
+    real, *shuffled = np.mean(means[0] * means[1], axis=1)
+    assert real > max(shuffled)  # by chance, one time in 1,000

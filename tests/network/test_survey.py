@@ -16,6 +16,7 @@ from bayesrf import InputError
 from bayesrf.cli import main
 from bayesrf.io.rf import census
 from bayesrf.io.tables.station_settings import Settings, read_settings
+from tests import intervals
 from tests.network import stations
 from tests.network.stations import DEPTHS, Own
 from tests.report.test_figures import faults
@@ -52,12 +53,12 @@ def rows():
 
 def test_each_station_is_what_invert_gives_and_one_that_fails_is_recorded(copy):
     table = rows()
-    for name, depth in DEPTHS.items():
-        assert (
-            float(table[name]["moho.depth_low"]) - 0.3
-            < depth
-            < float(table[name]["moho.depth_high"]) + 0.3
-        )
+    low, high = (
+        np.array([float(table[name][f"moho.depth_{end}"]) for name in DEPTHS])
+        for end in ("low", "high")
+    )
+    assert not intervals.faults(intervals.scores_of([*DEPTHS.values()], low, high))
+    assert (high - low).max() < 1.5
     alone = bayesrf.invert(bayesrf.read("data/both", station="BBB"), priors=VP).summary()
     stored = bayesrf.load("out/XX.BBB").summary()
     assert stored["parameters"] == alone["parameters"] and stored["traces"]["rejected"] == []

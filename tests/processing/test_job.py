@@ -589,10 +589,10 @@ def test_pb01_and_qilian_run_from_their_files_as_they_are(tmp_path):
     bayesrf.make_receiver_functions(SHARED / "data/china-qilian-raw/ATF047", tmp_path / "qilian")
     for trace in bayesrf.read(tmp_path / "qilian").traces[:4]:
         assert 0.04 < trace.slowness < 0.08
-    low, high = bayesrf.invert(tmp_path / "qilian").summary()["parameters"]["moho.depth"][
-        "interval_95"
-    ]
-    assert low < 61 and high > 50  # the range of the source's example picks
+    lags = np.arange(-5, 30, 0.1)
+    radials = [t.at(lags) for t in bayesrf.read(tmp_path / "qilian").traces if t.component == "R"]
+    assert abs(lags[np.mean(radials, axis=0).argmax()]) < 0.75  # direct P, though `t0` is not P
+    assert "wide_posterior" in codes(bayesrf.invert(tmp_path / "qilian").summary())  # it rings
 
 
 def test_an_archive_gives_its_records_despite_a_note_and_no_pickle_is_opened(tmp_path):
