@@ -14,7 +14,6 @@ from tables import table
 
 import bayesrf
 from bayesrf.classical.options import Options
-from bayesrf.io.models.model_file import load_model
 from bayesrf.methods.calibrate.trial import Recipe, Study
 from bayesrf.methods.compare import USUAL_MODELS
 from bayesrf.parallel import cores
@@ -58,7 +57,7 @@ CASES = {
 def trial(name: str, number: int) -> tuple[str, float, float]:
     """The preferred model, and the true one's lead over its best rival, with its error."""
     case, seed = CASES[name], SEED + list(CASES).index(name)
-    model = load_model(case.model, case.truth)
+    model = bayesrf.load_model(case.model, case.truth)
     data = Study(model, model, case.recipe, None, None, Options(), seed).station(number)[1]
     summary = bayesrf.compare(data, case.rivals, seed=number, threads=1)
     first, second = summary["models"][:2]

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from bayesrf import Earth, ReceiverFunctions
 from bayesrf._types import Array
 from bayesrf.data.dispersion import Dispersion
-from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.earth.layers import Earth
 from bayesrf.earth.rock import density_from_vp
 from bayesrf.forward.dispersion import velocities
 from bayesrf.forward.synthetic import synthetic_station

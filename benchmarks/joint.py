@@ -15,14 +15,13 @@ from crusts import PERIODS, observed, random_crust, true_vs
 from tables import table
 
 import bayesrf
+from bayesrf import Earth, Result
 from bayesrf._types import Array
-from bayesrf.earth.layers import Earth
 from bayesrf.earth.profiles import DEPTHS, THICKNESS, flat_earth, vp_from_vs
 from bayesrf.forward.dispersion import Curve
 from bayesrf.forward.synthetic import roughen, synthetic_station
 from bayesrf.parallel import cores
 from bayesrf.parallel.workers import Workers
-from bayesrf.results.result import Result
 
 DEPTH = np.arange(0.125, 60, 0.25)
 CRUST = "moho.depth", "crust.vp", "crust.vpvs"

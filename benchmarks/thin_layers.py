@@ -12,12 +12,11 @@ import bayesrf
 from bayesrf._types import Array
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.differential import find_layer
-from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood.autocorrelation.separation import PHASES, SeparationLikelihood
 from bayesrf.likelihood.binning import bin_traces
 from bayesrf.methods.layer import classical_layer
 
-MODEL = load_model("forearc")
+MODEL = bayesrf.load_model("forearc")
 LAYER = find_layer(MODEL)
 THICKNESS, VPVS = np.arange(1, 15, 0.04), np.arange(1.6, 3.2, 0.0125)
 PILOT_ERROR = {"slab.depth": 0.05, "lvz.thickness": 0.05, "lvz.vpvs": 0.02, "slab.dip": 0.25}

@@ -15,9 +15,8 @@ import numpy as np
 from tables import table
 
 import bayesrf
-from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf import ReceiverFunctions
 from bayesrf.diagnostics.station import read_events
-from bayesrf.io.models.model_file import load_model
 from bayesrf.methods.simulate import MCK
 from bayesrf.parallel import cores
 from bayesrf.parallel.workers import Workers
@@ -157,7 +156,7 @@ def stations(folder: Path) -> None:
 
 def split(data: ReceiverFunctions, vp: float, seed: int) -> np.ndarray:
     """Median, sd and 95% interval of Moho and Vp/Vs from each half of the events."""
-    events = read_events(data, load_model("crust", {}), None, None).events
+    events = read_events(data, bayesrf.load_model("crust", {}), None, None).events
     halves = np.array_split(np.random.default_rng(seed).permutation(len(events)), 2)
     found = []
     for half in halves:

@@ -13,7 +13,7 @@ import numpy as np
 from tables import table
 
 import bayesrf
-from bayesrf.earth.layers import Earth
+from bayesrf import Earth
 from bayesrf.forward.synthetic import complicate, synthetic_station
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))

@@ -34,7 +34,7 @@ MCK = {
     "mantle.vp": 8.1,
 }
 # What they knew of Vp beforehand, with their bounds taken as two sd.
-_MCK_PRIORS = {
+MCK_PRIORS = {
     "crust.vp": "normal(6.5, 0.1)",
     "wedge.vp": "normal(7.81, 0.1)",
     "lvz.vp": "normal(7.0, 0.15)",
@@ -93,7 +93,7 @@ def synthesize(
 def demo(seed: int, out: Path | None, progress: Progress | None = None) -> Result:
     """Invert a synthetic station like MCK, whose files go to `out`. The summary has ``truth``."""
     data = synthesize("slab", MCK, seed, layering=0.01, station="XX.MCK", out=out)
-    result = invert(data, "slab", _MCK_PRIORS, seed, progress=progress)
+    result = invert(data, "slab", MCK_PRIORS, seed, progress=progress)
     result._summary["truth"] = dict(MCK)
     return result
 
