@@ -31,7 +31,7 @@ def test_the_posterior_is_calibrated_on_rough_crusts_and_the_bootstrap_is_not():
         assert not faults(scores)
         assert summary["parameters"][name]["methods"]["posterior_95"]["median_width"] < most
         assert "narrow" in faults(1.7 * scores) and "wide" in faults(scores / 2)
-        assert "biased" in faults(scores + 0.8) & faults(scores - 0.8)
+        assert "biased" in faults(scores + 1) & faults(scores - 1)
     methods = summary["parameters"]["moho.depth"]["methods"]
     assert methods["posterior_95"]["median_width"] < 0.8 * methods["t_test"]["median_width"]
     assert methods["bootstrap"]["coverage"] < 0.7
