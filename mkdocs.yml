@@ -61,6 +61,7 @@ nav:
       - method.md
       - validation.md
       - performance.md
+      - architecture.md
       - contributing.md
   - Reference:
       - usage.md

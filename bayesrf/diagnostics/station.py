@@ -55,15 +55,6 @@ def read_events(
     return usable(events_of(data, gauss, baz), model)
 
 
-def united(one: Gather, other: Gather) -> Gather:
-    """The events of both, each once; a trace that one leaves out and the other uses is used."""
-    events = tuple(dict.fromkeys(one.events + other.events))
-    used = {trace.file for event in events for trace in event if trace}
-    rejected = tuple(r for r in dict.fromkeys(one.rejected + other.rejected) if r.file not in used)
-    notices = tuple(dict.fromkeys(one.notices + other.notices))
-    return one if one is other else replace(one, events=events, rejected=rejected, notices=notices)
-
-
 def selection(gauss: float | None, baz: Numbers | None) -> dict[str, Any]:
     """The user's choice of traces, for the ``settings`` of a summary."""
     sector = parse_sector(baz)

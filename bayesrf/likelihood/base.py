@@ -5,12 +5,13 @@ import re
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesrf._errors import InputError
+from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
@@ -186,7 +187,12 @@ class Sum(Likelihood):
 
     def with_terms(self, terms: Iterable[Likelihood]) -> "Sum":
         """With a later stage of each term in its place."""
-        return self._with(terms=dict(zip(self.terms, terms, strict=True)))
+        later = dict(zip(self.terms, terms, strict=True))
+        if lost := [name for name, term in later.items() if not isinstance(term, Likelihood)]:
+            raise InputError(
+                f"a step of the likelihood {lost[0]} returned none; return self or a copy"
+            )
+        return self._with(terms=later)
 
 
 class Function(Likelihood):
@@ -200,27 +206,27 @@ class Function(Likelihood):
 
     def log_likelihood(self, earths: Earth) -> Array:
         """What the function returns."""
-        return self.function(_Named(earths, {n: v.copy() for n, v in earths.named().items()}))
+        return self.function(_Named(earths.named()))
 
 
 class _Named(dict[str, Array]):
-    def __init__(self, earths: Earth, values: Mapping[str, Array]) -> None:
-        super().__init__(values)
-        self._earths = earths
-
     def __missing__(self, name: str) -> Array:
-        return self._earths[name]  # which refuses it, and suggests another
+        raise InputError(f"`extra_likelihood` asks for {name!r}; {suggest(str(name), self)}")
+
+
+def is_users(term: Likelihood, step: str = "log_likelihood") -> bool:
+    """Whether that method of it runs a user's code."""
+    home = getattr(getattr(term, step), "__module__", None) or ""
+    return isinstance(term, Function) or not home.startswith("bayesrf.")
 
 
 def evaluate(term: Likelihood, earths: Earth) -> Array:
     """The log likelihoods of one term, checked."""
     if not (count := len(earths)):
         return np.empty(0)
-    if term.thread_safe:
-        values = np.asarray(term.log_likelihood(earths))
-    else:
-        with _ONE_THREAD:
-            values = np.asarray(term.log_likelihood(earths))
+    with nullcontext() if term.thread_safe else _ONE_THREAD:
+        # A user's gets copies, or by changing them it would change what the other terms see.
+        values = np.asarray(term.log_likelihood(earths.map(np.copy) if is_users(term) else earths))
     if values.shape != (count,) or values.dtype.kind not in "fiu" or (values == np.inf).any():
         raise InputError(
             f"the likelihood {name_of(term)} returned {values.dtype} of shape {values.shape} for "

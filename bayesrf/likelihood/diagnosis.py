@@ -10,7 +10,6 @@ from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Picks
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.station import united
 from bayesrf.earth.layers import Earth
 from bayesrf.io.store.netcdf import Group
 from bayesrf.likelihood.sectors import Cut
@@ -76,8 +75,7 @@ def merged(parts: Iterable[Diagnosis]) -> Diagnosis:
         whole.notices += part.notices
         whole.groups |= part.groups
         whole.converged &= part.converged
-        both = whole.gather and part.gather and united(whole.gather, part.gather)
-        whole.gather, whole.picks = both or part.gather or whole.gather, part.picks or whole.picks
+        whole.gather, whole.picks = part.gather or whole.gather, part.picks or whole.picks
         whole.elevation = whole.elevation if part.elevation is None else part.elevation
         whole.rays += part.rays
     return whole

@@ -22,6 +22,7 @@ _ROUGH, _GRADED, _COVER, _MANTLE = 0.02, 0.08, 0.08, 0.03
 # Each level of the errors is summed over these nodes, in its prior's sd.
 _NODES = np.reshape(np.meshgrid(np.arange(-2.5, 6.1, 0.75), np.arange(-1.5, 4.6, 1.5)), (2, -1))
 _OWN, _SHARED = (median * factor**n for (median, factor), n in zip(LEVELS, _NODES, strict=True))
+_PRIOR_DRAWS = 1000  # among which those without the wave are counted
 _FAR = 0.05  # the median residual over the velocity
 
 
@@ -44,7 +45,7 @@ class Dispersion(Likelihood):
     _constants: Array
     _roots: Array
     _assumed: bool
-    _without_wave: Array
+    _model: Any
 
     def __init__(self, dispersion: measured.Dispersion | str | os.PathLike[str]) -> None:
         self._data = read_curve(dispersion)
@@ -53,8 +54,7 @@ class Dispersion(Likelihood):
     def log_likelihood(self, earths: Earth) -> Array:
         """A density in (km/s)⁻¹ of each point. An Earth without the measured wave is out."""
         logs = self._by_level(earths)
-        self._without_wave += (missing := np.isnan(logs[:, 0])).sum()
-        top = logs.max(axis=1, keepdims=True)
+        missing, top = np.isnan(logs[:, 0]), logs.max(axis=1, keepdims=True)
         return np.where(missing, -np.inf, top[:, 0] + np.log(np.exp(logs - top).sum(axis=1)))
 
     def joined_with(self, other: Likelihood) -> Likelihood | None:
@@ -71,8 +71,7 @@ class Dispersion(Likelihood):
     def bind(self, model: Any, context: Context) -> Likelihood:
         """With the model's errors as they would be beside the prior's typical Earth."""
         assumed = bool(np.ptp(context.prior.vs[:, -1]) == 0)
-        bound = self._with(_assumed=assumed, _without_wave=np.zeros((), int))
-        return bound.estimate_noise(context.prior)
+        return self._with(_assumed=assumed, _model=model).estimate_noise(context.prior)
 
     def estimate_noise(self, earths: Earth) -> Likelihood:
         """With the model's errors as they are beside the median of `earths`."""
@@ -115,8 +114,9 @@ class Dispersion(Likelihood):
             float(np.exp(np.nanmean(shares @ np.log(_OWN)))),
             np.nanmedian(curves, axis=0),
         )
-        entry = points.describe(fitted)
-        entry |= {"noise_over_sigma": level, "earths_without_wave": int(self._without_wave)}
+        prior = self._model.earth(self._model.draw(np.random.default_rng(0), _PRIOR_DRAWS))
+        entry, lost = points.describe(fitted), np.isnan(points.curve.velocities(prior)).any(axis=1)
+        entry |= {"noise_over_sigma": level, "earths_without_wave": int(lost.sum())}
         # A few uniform layers may miss the longest periods by far more than sigma, but not most.
         far = np.median(abs(fitted / points.velocity - 1)) > _FAR
         notices = [misfit_notice(max(level, far * entry["rms_over_sigma"])), *points.notices]

@@ -1,6 +1,6 @@
 """What the likelihoods of receiver functions share: their events, screened, weighed and binned."""
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
+from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.diagnostics.screening import check_polarity, is_scrambled
 from bayesrf.diagnostics.station import (
     check_pulse,
@@ -16,7 +17,6 @@ from bayesrf.diagnostics.station import (
     latest_lag,
     selection,
     short_traces,
-    united,
     usable,
 )
 from bayesrf.earth.layers import Earth
@@ -71,21 +71,24 @@ class TraceLikelihood(Likelihood):
         return np.asarray(self._bound(self._density)(earths))
 
     def joined_with(self, other: Likelihood) -> Likelihood | None:
-        """Refuses picks, and another likelihood of any of the same events, however filtered.
+        """Two of one kind on different events become one, since those share coherent noise.
 
-        Two of one kind on one station become one, since its events share their coherent noise.
+        Any other likelihood of traces is refused, and so are picks.
         """
         if not isinstance(other, TraceLikelihood | Timing):
             return None
-        if isinstance(other, Timing) or _overlap(self._events, other._events):
+        if isinstance(other, Timing) or _may_overlap(self._events, other._events):
             raise InputError(
                 f"the likelihoods {self.name} and {other.name} would count the same arrivals "
                 "twice; choose one"
             )
         one, two = self._events, other._events
         if (type(self), one.station, self._pulse) != (type(other), two.station, other._pulse):
-            return None
-        return type(self)(united(one, two), pulse=self._pulse)
+            raise InputError(
+                f"{self.name} of {one.station} and {other.name} of {two.station} would count the "
+                "noise that events share twice; give them one station, kind and `pulse`"
+            )
+        return type(self)(_united(one, two), pulse=self._pulse)
 
     def _prepared(self, model: Parameterisation, context: Context) -> Self:
         """With the events that every rival can use, binned alike for all."""
@@ -120,15 +123,23 @@ def gathers_of(terms: Iterable[Likelihood]) -> list[Gather]:
     return [term.gather for term in terms if isinstance(term, TraceLikelihood)]
 
 
-def _overlap(one: Gather, other: Gather) -> bool:
-    """Whether they share samples, or an event to the precision that a SAC header keeps."""
-
-    def keys(gather: Gather) -> Iterator[Hashable]:
-        for (radial, _), baz in zip(gather.events, gather.back_azimuth, strict=True):
-            time = radial.time and round(radial.time)
-            yield gather.station, round(radial.slowness, 5), round(baz, 2), time
-            yield hash(radial.samples.tobytes())
-
-    # A stack of traces no longer says which events it holds.
+def _may_overlap(one: Gather, other: Gather) -> bool:
+    """Whether an event may be in both: on one ray at one time, or within a stack of traces."""
+    first, second = (
+        np.column_stack([g.slowness, g.back_azimuth, [r.time or np.nan for r, _ in g.events]])
+        for g in (one, other)
+    )
+    # To the precision that a SAC header keeps. An unknown time is like any other.
+    shared = any((~(abs(second - event) > [2e-5, 0.02, 2.0])).all(axis=1).any() for event in first)
     stacked = any(notice.code == "moved_out" for notice in one.notices + other.notices)
-    return (stacked and one.station == other.station) or not set(keys(one)).isdisjoint(keys(other))
+    return shared or stacked or np.isnan(first[:, 2]).all() != np.isnan(second[:, 2]).all()
+
+
+def _united(one: Gather, other: Gather) -> ReceiverFunctions:
+    """The traces of both. One that the first leaves out and the second uses is used."""
+    traces = tuple(trace for event in one.events + other.events for trace in event if trace)
+    used = {trace.file for trace in traces}
+    rejected = tuple(r for r in dict.fromkeys(one.rejected + other.rejected) if r.file not in used)
+    return ReceiverFunctions(
+        one.station, traces, rejected, one.notices + other.notices, one.ignored
+    )

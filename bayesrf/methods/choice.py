@@ -42,6 +42,8 @@ def choose_likelihood(
     """
     own = [] if extra is None else [extra if isinstance(extra, Likelihood) else Function(extra)]
     if isinstance(data, Likelihood):
+        if any(value is not None for value in (baz, gauss, pulse)):
+            raise InputError("`data` is a likelihood; give it `baz`, `gauss` and `pulse` itself")
         own, data = [data, *own], None
     given = {"data": data, "picks": picks, "dispersion": dispersion}
     chosen = _names(models, names, {key for key, value in given.items() if value is not None})

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ USUAL_MODELS = ("crust", "dipping-crust", "two-layer-crust")
 _DECISIVE = 3.0  # log Bayes factor: about 20 to 1 (Kass & Raftery 1995)
 STEPS = 500  # an evidence needs fewer than the tails of an interval do
 _REPEATS, _REWEIGHED = 4, 1000
-_OF_INPUT = "mixed_stations", "basin_not_fitted"  # the other warnings are of one model's fit
+_OF_INPUT = "mixed_stations", "basin_not_fitted", "vp_freed"  # the others are of one model's fit
 
 
 class Comparison(StationSummary):
@@ -91,6 +92,8 @@ def compare(
         "verdict": verdict,
         "models": ranking,
     }
+    if stated := found.entries.get("constraints"):
+        summary["settings"]["constraints"] = stated["stated"]
     save(out, {"comparison.json": summary})
     return summary
 
@@ -106,12 +109,25 @@ def rank_models(
     if unknown := [n for n, term in Sum([likelihood]).terms.items() if not term.has_evidence]:
         raise InputError(f"the likelihood {unknown[0]} gives no evidence; compare with the stack")
     rivals = Posterior.rivals(models, likelihood, seed, progress=progress, **vars(settings))
+    models = [_as_sampled(model, own) for model, own in zip(models, rivals, strict=True)]
+    for one, other in combinations(models, 2):
+        if isinstance(one, Model) and one.to_dict() == other.to_dict():
+            raise InputError(
+                f"{one.name} and {other.name} are one model, at least once a measured Vp replaces "
+                "their priors; compare models that differ in something else"
+            )
     runs = [own.run(seed, progress=named(progress, own.model)) for own in rivals]
     progress("Monte Carlo error", 0.0)
     rng = np.random.default_rng([seed, 7])
     with threadpool_limits(1):
         shifts = np.array([_with_fresh_noise(runs, rng) for _ in range(_REPEATS)])
     return _rank(models, [run.chains for run in runs], shifts), runs
+
+
+def _as_sampled(model: Model, posterior: Posterior) -> Model:
+    """With the priors that constraints replaced, but not the stack's nominal dip."""
+    new = {n: p for n, p in posterior.model.priors.items() if n.endswith(".vp")}
+    return model if is_own(model) else model.with_priors(new)
 
 
 def _with_fresh_noise(runs: Sequence[Run], rng: np.random.Generator) -> list[float]:

@@ -1,6 +1,6 @@
 """`Posterior`: a model and a likelihood as a density, and its draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, Self
 
@@ -94,6 +94,8 @@ class Posterior:
 
     def given(self, likelihood: Likelihood, progress: Progress | None = None) -> Self:
         """The posterior with `likelihood` added: the same as one built from the sum."""
+        if self._has_rivals:
+            raise InputError("a rival would lose its common noise; add to the sum for rivals")
         builder = Builder(self.seed, self._sampler.settings, progress or silent, self._reusable)
         model, stated = self._stated
         return type(self).__new__(type(self))._adopt(builder, model, stated + likelihood)
@@ -197,7 +199,7 @@ class Posterior:
         start: Array | None = None,
         sampler: Sampler | None = None,
     ) -> Self:
-        alone = start is None and sampler is None
+        self._has_rivals, alone = sampler is not None, start is None and sampler is None
         if sampler is None:
             # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
             with threadpool_limits(1):
@@ -234,7 +236,7 @@ def _changed(settings: SamplerSettings, changes: dict[str, Any]) -> SamplerSetti
 
 
 def _table(x: ArrayLike, names: Sequence[str]) -> Array:
-    rows = np.array(x, dtype=float, ndmin=2)
+    rows = np.array(() if isinstance(x, Mapping) else x, dtype=float, ndmin=2)
     if rows.ndim > 2 or rows.shape[1] != len(names):
         raise InputError(
             f"an array of shape {np.shape(x)}; give {len(names)} numbers, or rows of them: "

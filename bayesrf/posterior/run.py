@@ -13,12 +13,12 @@ from bayesrf.diagnostics.warnings import mixed_stations, narrow_coverage, not_co
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.parameterisation import Parameterisation
-from bayesrf.likelihood.base import Function, evaluate, unused_name
+from bayesrf.likelihood.base import evaluate, is_users, unused_name
 from bayesrf.likelihood.diagnosis import Diagnosis, merged, thinned
 from bayesrf.posterior.density import make_target
 from bayesrf.posterior.sampler import Sampler
 from bayesrf.results.groups import chains_group, predictive_groups, prior_group
-from bayesrf.results.record import make_result
+from bayesrf.results.record import RESULT_KEYS, make_result
 from bayesrf.results.result import Result
 from bayesrf.results.summary import describe_modes, describe_parameters
 from bayesrf.sampling.chains import Chains
@@ -52,9 +52,12 @@ class Run:
         """What the draws and each likelihood have to say."""
         chains, likelihood, parts = self.chains, self.sampler.likelihood, list[Diagnosis]()
         for term in likelihood.terms.values():
-            part = term.diagnose(self._earths, chains.modes)
-            taken = [key for own in parts for key in own.entries]
-            part.entries = {unused_name(key, taken): entry for key, entry in part.entries.items()}
+            part = term.diagnose(self._earths.map(np.copy), chains.modes)
+            if is_users(term, "diagnose"):  # as plain JSON, and under keys of its own
+                taken = [*RESULT_KEYS, *(key for own in parts for key in own.entries)]
+                text = json.dumps(part.entries, default=lambda array: array.tolist())
+                entries = json.loads(text, parse_constant=lambda _: None)
+                part.entries = {unused_name(key, taken): entry for key, entry in entries.items()}
             parts.append(part)
         found, scored = merged(parts), likelihood.scored.values()
         rays = [rays.back_azimuth for rays in found.rays]
@@ -96,7 +99,7 @@ class Run:
             parameters = describe_parameters(self.fixed)
             found.entries["fixed_vp"] = {"vp": central_speeds(self.model), "parameters": parameters}
             groups["fixed_vp"] = chains_group(self.fixed.values)
-        found.groups = groups | found.groups
+        found.groups |= groups
         result = make_result(self.model, self.seed, found, provenance)
         groups["posterior"].attrs = {
             "inference_library": "emcee",
@@ -113,11 +116,7 @@ class Run:
 
     def _settings(self) -> dict[str, Any]:
         scored, (chains, walkers, _) = self.sampler.likelihood.scored, self.chains.log_density.shape
-        own = [
-            n
-            for n, t in scored.items()
-            if isinstance(t, Function) or not type(t).__module__.startswith("bayesrf.")
-        ]
+        own = [name for name, term in scored.items() if is_users(term)]
         return ({"extra_likelihood": ", ".join(own)} if own else {}) | {
             "likelihood": list(scored),
             "chains": chains,

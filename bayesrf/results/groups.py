@@ -59,7 +59,9 @@ def predictive_groups(
     which = replicated_draws(chains, len(earths) // chains)
     some = earths.take(which.ravel())
     found = (
-        own for term in likelihood.scored.values() for own in term.replicate(some, rng).items()
+        own
+        for term in likelihood.scored.values()
+        for own in term.replicate(some.map(np.copy), rng).items()
     )
     return replicate_groups(found, which)
 

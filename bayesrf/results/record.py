@@ -15,6 +15,14 @@ from bayesrf.likelihood.diagnosis import Diagnosis
 from bayesrf.results.groups import data_groups
 from bayesrf.results.result import Result
 
+#: The keys of summary.json that readers of a result rely on (docs/results.md).
+RESULT_KEYS = (
+    *("format", "station", "model", "method", "seed", "traces", "warnings", "settings", "site"),
+    *("converged", "parameters", "modes", "fixed_vp", "log_evidence", "model_definition", "truth"),
+    *("classical", "classical_settings", "classical_constrained", "classical_layer", "profile"),
+    *("fit", "picks", "dispersion", "constraints", "without_constraints", "below_sea_level"),
+)
+
 
 class StationSummary(TypedDict):
     """The keys that the summaries of all jobs on one station share."""

@@ -49,6 +49,14 @@ def curve(periods, kind="phase"):
     return Curve(f"{kind}.csv", *labels)
 
 
+def from_its_arrays():
+    own = DATA.to_xarray()
+    rays = own.slowness, own.back_azimuth
+    return bayesrf.ReceiverFunctions.from_arrays(
+        own.time, own.radial, *rays, gauss=2.5, station=DATA.station
+    )
+
+
 PICKS, PERIODS = picks([0.05, 0.06]), np.geomspace(8, 40, 12)
 
 
@@ -61,6 +69,10 @@ PICKS, PERIODS = picks([0.05, 0.06]), np.geomspace(8, 40, 12)
         lambda: (Stack(DATA), Stack(DATA.lowpass(gauss=1.0))),
         lambda: (Stack(DATA), Stack(DATA.stack())),
         lambda: (Stack(DATA), Stack(replace(DATA, station="XX.COPY"))),
+        lambda: (Stack(DATA), Stack(from_its_arrays().lowpass(gauss=2))),
+        lambda: (Stack(DATA, baz=(0, 180)), Waveform(DATA, baz=(180, 360))),
+        lambda: (Stack(DATA, baz=(0, 180)), Stack(DATA, baz=(180, 360), pulse=2.5)),
+        lambda: (Stack(DATA), Stack(replace(pulse_station(seed=1), station="XX.OTHER"))),
         lambda: (Timing(PICKS), Waveform(DATA)),
         lambda: (Autocorrelation(DATA), Timing(PICKS)),
         lambda: (Timing(PICKS), Timing(replace(PICKS, rows=PICKS.rows[:1]))),
@@ -94,6 +106,63 @@ def test_two_halves_share_their_errors_and_so_add_up_to_the_whole(whole, halves)
     earths = model.earth(np.array([[6.4, 1.75, 35.0], [6.4, 1.75, 35.3], [6.4, 1.8, 50.0]]))
     one, other = (bound(model, make()).log_likelihood(earths) for make in (whole, halves))
     assert other == pytest.approx(one, abs=1e-3)
+
+
+def test_written_stacks_are_not_added_to_their_events(tmp_path):
+    DATA.stack(baz_bin=180).write(tmp_path)
+    with pytest.raises(InputError, match="twice"):
+        Stack(DATA) + Stack(tmp_path)
+
+
+def test_halves_are_checked_as_the_whole_would_be():
+    east, west = DATA.select(baz=(0, 180)), DATA.select(baz=(180, 360)).lowpass(gauss=1)
+    (both,) = (Stack(east) + Stack(west)).terms.values()
+    assert [notice.code for notice in both.gather.notices] == ["mixed_filters"]
+    assert len(both.gather) == 16 and not both.gather.rejected
+
+
+def test_a_bound_constraint_on_vp_still_replaces_the_prior_of_another_model():
+    first = bound(bayesrf.load_model("crust"), Constraint("crust.vp = 6.9 +- 0.02"))
+    assert Posterior("crust", first, chains=2).model.priors["crust.vp"].centre == 6.9
+
+
+def test_a_users_likelihood_cannot_change_the_earths_or_the_keys_of_others(tmp_path):
+    class Careless(Likelihood):
+        def log_likelihood(self, earths):
+            earths.thickness[:] -= 1.0
+            return np.zeros(len(earths))
+
+        def diagnose(self, earths, modes):
+            return Diagnosis({"converged": True, "fit": np.float32(0.5), "rms": np.array([np.nan])})
+
+    result = Posterior(MODEL, Careless() + Stack(DATA), chains=2).sample(steps=4)
+    result.save(tmp_path)
+    summary = result.summary()
+    assert summary["parameters"]["moho.depth"]["median"] == pytest.approx(35, abs=0.3)
+    assert not summary["converged"] and "phases" in summary["fit"]
+    assert [summary[key] for key in ("converged_2", "fit_2", "rms")] == [True, 0.5, [None]]
+
+
+def test_a_comparison_records_the_models_as_their_constraints_left_them():
+    slow, deep = (
+        bayesrf.load_model(MODEL.to_dict() | {"name": name}, priors)
+        for name, priors in (
+            ("slow", {"crust.vp": 5.6}),
+            ("deep", {"moho.depth": "uniform(40, 70)"}),
+        )
+    )
+    with pytest.raises(InputError, match="are one model"):
+        bayesrf.compare(Depth(35) + Constraint("crust.vp = 6.4 +- 0.05"), [MODEL, slow])
+    found = bayesrf.compare(Depth(35) + Constraint("moho.twt = 13 +- 1"), [MODEL, deep])
+    assert "vp_freed" in codes(found) and found["settings"]["constraints"][0]["value"] == 13
+    assert all("crust.vp" in model["parameters"] for model in found["models"])
+
+
+def test_the_dispersion_does_not_remember_where_it_was_evaluated():
+    posterior = Posterior(MODEL, Dispersion(curve(PERIODS)), chains=2, steps=4)
+    before = posterior.sample().summary()
+    assert np.isneginf(posterior.log_likelihood([[1.05, 100.0]] * 5)).all()
+    assert posterior.sample().summary() == before
 
 
 def test_binding_leaves_a_likelihood_as_it_was_for_another_model():

@@ -25,6 +25,14 @@ class Gaussian(Likelihood):
         return self.normal.logpdf(earths[self.key])
 
 
+class Forgetful(Gaussian):
+    def bind(self, model, context):
+        pass
+
+
+WELL = Gaussian("moho.depth", 35, 1)
+
+
 @pytest.fixture(scope="module")
 def crust():
     return Posterior("crust", Stack(DATA), seed=1)
@@ -182,7 +190,7 @@ def test_any_parameterisation_that_gives_earths_can_be_sampled(tmp_path):
             return model.earth(np.column_stack(np.broadcast_arrays(*map(values.get, model.free))))
 
     model, priors = bayesrf.load_model("crust"), {"p": "uniform(4, 8)", "s": "uniform(8.5, 13)"}
-    result = Posterior(Delays("delays", priors), Stack(DATA)).sample()
+    result = bayesrf.invert(Stack(DATA), Delays("delays", priors))
     result.save(tmp_path)
     assert bayesrf.load(tmp_path).names == ("p", "s")
     medians = np.median(result.draws(2000), axis=0)
@@ -200,6 +208,10 @@ def test_draws_that_are_given_take_the_place_of_the_search(result):
     ("call", "words"),
     [
         (lambda p: p.log_prob([6.4, 35]), "give 3 numbers.*crust.vp, crust.vpvs, moho.depth"),
+        (lambda p: p.log_prob({"moho.depth": 35}), "give 3 numbers"),
+        (lambda p: bayesrf.invert(Stack(DATA), baz=(0, 90)), "is a likelihood"),
+        (lambda p: Posterior("crust", Forgetful("moho.depth", 35, 1)), "return self"),
+        (lambda p: Posterior.rivals(["crust"] * 2, WELL, chains=2)[0].given(Stack(DATA)), "rival"),
         (lambda p: p.sample(step=10), "did you mean 'steps'"),
         (lambda p: p.sample(walkers=2), "`walkers=2`"),
         (lambda p: Posterior("crust", Stack(DATA), moves="stretch"), "give a move"),

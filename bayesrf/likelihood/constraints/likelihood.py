@@ -54,7 +54,11 @@ class Constraint(Likelihood):
             None if vp_profile is None else (vp_profile, vp_profile_error, vp_profile_from)
         )
         self._datum = self._elevation = locate(None, elevation)[0].elevation
-        self.is_idle = not (self._texts or self._profile)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing is stated."""
+        return not (self._texts or self._profile)
 
     def log_likelihood(self, earths: Earth) -> Array:
         """Of the depths, thicknesses, times and profile; -inf where a reflection cannot return."""
@@ -73,7 +77,6 @@ class Constraint(Likelihood):
             _profile=self._profile or other._profile,
             _elevation=(elevation := next(iter(elevations), None)),
             _datum=elevation,
-            is_idle=self.is_idle and other.is_idle,
         )
 
     def under(self, *gathers: Gather | None) -> "Constraint":
@@ -81,16 +84,16 @@ class Constraint(Likelihood):
         gather = next(filter(None, gathers), None)
         return self._with(_datum=locate(gather, self._datum)[0].elevation)
 
-    def source(self, model: Model) -> ActiveSource:
+    def source(self, model: Any) -> ActiveSource:
         """These constraints on `model`, checked."""
+        if not isinstance(model, Model):
+            raise InputError(f"constraints replace the priors of a Model, and {model.name} is none")
         return ActiveSource(model, self._datum, self._texts, *self._profile or ())
 
     def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
         """With each measured Vp in place of its prior."""
-        if self.is_idle:
-            return model, self
-        if not isinstance(model, Model):
-            raise InputError(f"constraints replace the priors of a Model, and {model.name} is none")
+        if self.is_empty:
+            return model, self._with(is_idle=True)
         others = [term for term in context.terms if term is not self]
         source = self.under(*gathers_of(others)).source(model)
         # Which layers a profile reaches depends on where the other data put them.

@@ -73,7 +73,7 @@ def grid_search(
             first = _estimate(gather, applied.model, replace(options, bootstrap=0), seed, applied)
             applied = source.apply(first.earth)
         found, *both = classical_part(
-            gather, applied.model, options, seed, None if survey.is_idle else applied
+            gather, applied.model, options, seed, None if survey.is_empty else applied
         )
     found.notices = [*warn_of_grid(applied, *both), *applied.notices, *found.notices]
     found.settings, found.elevation = selection(gauss, baz), elevation

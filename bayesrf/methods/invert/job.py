@@ -129,38 +129,41 @@ def invert(
     provenance = describe_call(invert, locals())
     inputs = data, picks, dispersion, likelihood, extra_likelihood
     whole, events = choose_likelihood([family], *inputs, baz, gauss, pulse)
-    if events is None and (weights is not None or depth_filter is not None):
+    gathers = [own for own in (events, *gathers_of(whole.terms.values())) if own]
+    if not gathers and (weights is not None or depth_filter is not None):
         raise InputError("`weights` and `depth_filter` apply to waveforms, and there are none")
     profile: Any = {"vp_profile_error": vp_profile_error, "vp_profile_from": vp_profile_from}
     whole += Constraint(constraints, vp_profile=vp_profile, elevation=elevation, **profile)
-    observed, survey = set_apart(whole, family, events)
+    observed, survey = _set_apart(whole, family, gathers)
 
     posterior = Posterior(family, observed, seed, progress=progress, **settings)
-    run = plain = posterior.run(seed, fixed_vp=survey.is_idle, progress=progress)
-    if not survey.is_idle:
+    run = plain = posterior.run(seed, fixed_vp=survey.is_empty, progress=progress)
+    if not survey.is_empty:
         run = posterior.given(survey, progress).run(seed, fixed_vp=True, progress=progress)
     with threadpool_limits(1):
         (progress or silent)("checking the fit", 0.0)
-        parts = [search_again(run, plain), *beside(run, plain, events, options)]
+        parts = [search_again(run, plain), *_beside(run, plain, events, options)]
     stated = Diagnosis(settings=selection(gauss, baz) if events else {}, elevation=elevation)
     return run.result(provenance, *parts, stated)
 
 
-def set_apart(whole: Sum, model: Model, events: Gather | None) -> tuple[Sum, Constraint]:
+def _set_apart(whole: Sum, model: Model, gathers: list[Gather]) -> tuple[Sum, Constraint]:
     """The other terms, and the constraints, which are checked now and not after the first run."""
     terms = list(whole.terms.values())
     survey = next(term for term in terms if isinstance(term, Constraint))
-    survey = survey.under(events, *gathers_of(terms))
-    survey.source(model)
+    survey = survey.under(*gathers)
+    if not survey.is_empty:
+        survey.source(model)
     return Sum(term for term in terms if not isinstance(term, Constraint)), survey
 
 
-def beside(run: Run, plain: Run, events: Gather | None, options: Options) -> Iterator[Diagnosis]:
+def _beside(run: Run, plain: Run, events: Gather | None, options: Options) -> Iterator[Diagnosis]:
     """Beside the posterior: the classical estimates, and the run without constraints."""
     terms, model = run.sampler.likelihood.terms.values(), run.model
     applied = next((term.applied for term in terms if isinstance(term, Constraint)), None)
     gather = run.diagnosis.gather or (events and usable(events, model))
-    yield classical_part(gather, model, options, run.seed, applied, run.medians())[0]
+    if isinstance(model, Model):  # a grid needs its layout
+        yield classical_part(gather, model, options, run.seed, applied, run.medians())[0]
     yield Diagnosis(notices=[mixed_stations(gather, run.diagnosis.picks)])
     if gather and any(isinstance(term, Autocorrelation) for term in terms):
         rng = np.random.default_rng([run.seed, 6])
