@@ -41,6 +41,8 @@ _MIDDLE = Plan(700, 5, 16, 64, 100)  # one that dips, or two
 _HARD = Plan(1000, 8, 16, 64, 120)
 WALKERS = 64  # fewer in all than the ESS asked for, so that walkers which never move cannot pass
 _BUDGET = 8000  # steps
+_STRETCH, _MOST_STRETCHES = 20, 15  # of the burn-in
+_RISE = 0.3  # of the median log density in half a stretch: about its sampling error
 
 
 @dataclass(frozen=True)
@@ -113,11 +115,8 @@ class Sampler:
     def converge(self, progress: Progress = silent) -> Chains:
         """Burn in, and sample until the diagnostics pass or the budget ends."""
         settings = self.settings
-        burn_in = self.plan.steps // 2 if settings.burn_in is None else settings.burn_in
         with self._target() as target:
-            if burn_in:
-                self.ensembles.run(target, burn_in, partial(progress, "burning in"))
-                self._spent += burn_in
+            self._burn_in(target, progress)
             first, budget = settings.steps or self.plan.steps, settings.max_steps or _BUDGET
             step = partial(self._step, target, progress=progress)
             return self._weighed(until_converged(step, first, settings.steps or budget), target)
@@ -169,6 +168,22 @@ class Sampler:
 
         with self._threads() as threads:
             return threads.map(run, range(chains))
+
+    def _burn_in(self, target: Target, progress: Progress) -> None:
+        """In short stretches; by default, until the walkers' density has stopped rising.
+
+        The measured noise can sharpen the posterior far beyond the one that was searched. The jump
+        is fitted anew for each stretch, or it would go on proposing from the wider one.
+        """
+        stated, spent, rising = self.settings.burn_in, 0, False
+        least = self.plan.steps // 2 if stated is None else stated
+        stretch = min(least, max(_STRETCH, least // _MOST_STRETCHES))
+        while spent < least or (rising and spent < _MOST_STRETCHES * stretch):
+            steps = stretch if stated is None else min(stretch, least - spent)
+            density = self.ensembles.run(target, steps, partial(progress, "burning in")).log_density
+            middle, end = np.median(density[..., [density.shape[2] // 2, -1]], axis=(0, 1))
+            spent, rising = spent + steps, stated is None and end > middle + _RISE
+        self._spent += spent
 
     def _step(self, target: Target, steps: int, progress: Progress) -> Chains:
         draws = self.ensembles.run(target, steps, partial(progress, f"sampling {steps} steps"))

@@ -159,9 +159,9 @@ def test_a_comparison_records_the_models_as_their_constraints_left_them():
 
 
 def test_the_dispersion_does_not_remember_where_it_was_evaluated():
-    posterior = Posterior(MODEL, Dispersion(curve(PERIODS)), chains=2, steps=4)
+    posterior = Posterior("crust", Dispersion(curve(PERIODS)), chains=2, steps=4)
     before = posterior.sample().summary()
-    assert np.isneginf(posterior.log_likelihood([[1.05, 100.0]] * 5)).all()
+    assert np.isneginf(posterior.log_likelihood([[9.5, 1.6, 35.0]] * 5)).all()
     assert posterior.sample().summary() == before
 
 

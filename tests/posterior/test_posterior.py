@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import emcee
 import numpy as np
@@ -235,3 +236,28 @@ def test_a_parameterisation_of_ones_own_can_be_compared():
     first, second = bayesrf.compare(Gaussian("moho.depth", 25, 1), rivals)["models"]
     assert first["model"] == "thin"
     assert second["log_bayes_factor"] == pytest.approx(-np.log(4), abs=0.1)
+
+
+def test_the_burn_in_lasts_until_the_walkers_have_followed_a_sharpened_likelihood():
+    class Sharpened(Likelihood):
+        """Normal in eight parameters, and 30 times narrower once its noise is estimated twice."""
+
+        def __init__(self, width=0.1):
+            self.width = width
+
+        def estimate_noise(self, earths):
+            return Sharpened(0.099 if self.width == 0.1 else 0.0033)
+
+        def log_likelihood(self, earths):
+            return stats.norm(0.5, self.width).logpdf(earths["x"]).sum(axis=1)
+
+    class Cube(bayesrf.Parameterisation):
+        def earth(self, vectors):
+            return replace(crust.repeated(len(vectors)), extra={"x": vectors})
+
+    crust = bayesrf.Earth([35.0], [6.4, 8.1], [3.6, 4.5])
+    cube = Cube("cube", {f"x{n}": "uniform(0, 1)" for n in range(8)})
+    posterior = Posterior(cube, Sharpened())
+    settled, early = (posterior.sample(steps=40, burn_in=n).summary() for n in (None, 15))
+    assert settled["log_evidence"] == pytest.approx(0, abs=0.15) and early["log_evidence"] < -1
+    assert settled["parameters"]["x0"]["sd"] == pytest.approx(0.0033, rel=0.1)

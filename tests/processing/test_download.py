@@ -400,8 +400,9 @@ class TestResumption:
 
 class TestCommand:
     def test_the_documented_line_runs(self, centre, tmp_path, monkeypatch, capsys):
-        page = (ROOT / "docs" / "download.md").read_text(encoding="utf-8")
-        first, second = re.findall(r"^bayesrf .*", page, re.MULTILINE)[:2]
+        page = (ROOT / "docs" / "making.md").read_text(encoding="utf-8")
+        block = page[page.index("\nbayesrf download ") :]
+        first, second = re.findall(r"^bayesrf .*", block, re.MULTILINE)[:2]
         words = shlex.split(first)[1:]
         words[1] = "XX.ONE"
         monkeypatch.chdir(tmp_path)
