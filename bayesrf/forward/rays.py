@@ -55,7 +55,12 @@ def travel_times(
 
     `slowness` (s/km) and `back_azimuth` (degrees) are those of P in the half-space.
     """
-    return _run(earth, incident(slowness, back_azimuth), phases, amplitudes=False).time
+    return times_along(earth, incident(slowness, back_azimuth), phases)
+
+
+def times_along(earth: Earth, rays: Array, phases: tuple[Phase, ...]) -> Array:
+    """`travel_times` for `rays` from `incident`, which a sampler's loop need not check again."""
+    return _run(earth, rays, phases, amplitudes=False).time
 
 
 def arrivals(

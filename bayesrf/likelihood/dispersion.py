@@ -53,7 +53,7 @@ class Dispersion(Likelihood):
 
     def log_likelihood(self, earths: Earth) -> Array:
         """A density in (km/s)⁻¹ of each point. An Earth without the measured wave is out."""
-        logs = self._by_level(earths)
+        logs = self._by_level(self.points.curve.velocities(earths))
         missing, top = np.isnan(logs[:, 0]), logs.max(axis=1, keepdims=True)
         return np.where(missing, -np.inf, top[:, 0] + np.log(np.exp(logs - top).sum(axis=1)))
 
@@ -100,20 +100,16 @@ class Dispersion(Likelihood):
 
     def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
         """The points, with errors of levels that are drawn from their posterior."""
-        points, logs = self.points, self._by_level(earths)
+        logs = self._by_level(curves := self.points.curve.velocities(earths))
         roots = self._roots[(logs + rng.gumbel(size=logs.shape)).argmax(axis=1)]
         errors = (roots @ rng.standard_normal((*roots.shape[:2], 1)))[..., 0]
-        simulated = points.curve.velocities(earths) + errors
-        return {self.name: points.replicates(simulated)}
+        return {self.name: self.points.replicates(curves + errors)}
 
     def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``dispersion`` of summary.json and of posterior.nc, and a warning of misfit."""
-        points, earths = self.points, thinned(earths)
-        shares, curves = softmax(self._by_level(earths), axis=1), points.curve.velocities(earths)
-        level, fitted = (
-            float(np.exp(np.nanmean(shares @ np.log(_OWN)))),
-            np.nanmedian(curves, axis=0),
-        )
+        points, curves = self.points, self.points.curve.velocities(thinned(earths))
+        shares, fitted = softmax(self._by_level(curves), axis=1), np.nanmedian(curves, axis=0)
+        level = float(np.exp(np.nanmean(shares @ np.log(_OWN))))
         prior = self._model.earth(self._model.draw(np.random.default_rng(0), _PRIOR_DRAWS))
         entry, lost = points.describe(fitted), np.isnan(points.curve.velocities(prior)).any(axis=1)
         entry |= {"noise_over_sigma": level, "earths_without_wave": int(lost.sum())}
@@ -123,8 +119,8 @@ class Dispersion(Likelihood):
         groups = {"dispersion": dispersion_group(points, curves)}
         return Diagnosis({"dispersion": entry}, notices, groups=groups)
 
-    def _by_level(self, earths: Earth) -> Array:
-        residual = self.points.velocity - self.points.curve.velocities(earths)
+    def _by_level(self, curves: Array) -> Array:
+        residual = self.points.velocity - curves
         # Earth by Earth, so that the rounding does not depend on how a batch is split.
         shape = len(residual), len(_OWN), residual.shape[1]
         white = (residual[:, None] @ self._bound(self._whiten)).reshape(shape)

@@ -22,13 +22,15 @@ RIVAL_DRAWS = 12, 32  #: of each model, beside which a common noise is first and
 class Builder:
     """What it builds depends on the models, the likelihood, the `seed` and the `settings` alone.
 
-    `built` holds samplers that were made so already, by their model and the terms of their sum.
+    `built` holds samplers that were made so already, by their model and the terms of their sum,
+    and `shared` the `Context.shared` of each set of rivals.
     """
 
     seed: int
     settings: SamplerSettings = field(default_factory=SamplerSettings)
     progress: Progress = silent
     built: Sequence[tuple[Parameterisation, Sum, Sampler]] = ()
+    shared: dict[Any, dict[Any, Any]] = field(default_factory=dict)
 
     def build(
         self, models: Sequence[Parameterisation], likelihood: Sum, start: Array | None = None
@@ -66,14 +68,16 @@ class Builder:
         generators: Sequence[np.random.Generator],
     ) -> list[tuple[Parameterisation, Sum]]:
         """Each model as the likelihood amends it, and the likelihood with a first noise."""
-        shared, terms, bound = dict[Any, Any](), tuple(likelihood.terms.values()), []
+        terms, bound = tuple(likelihood.terms.values()), []
         for model, rng in zip(models, generators, strict=True):
 
             def context(model: Parameterisation, rng: np.random.Generator = rng) -> Context:
                 prior = model.earth(model.draw(rng, plan_for(model).noise_draws))
                 rivals = tuple(models) if len(models) > 1 else (model,)
                 pilots = (lambda other: self._near(model, other)), (lambda o: self._pilot(model, o))
-                return Context(terms, rivals, rng, prior, *pilots, shared)
+                return Context(
+                    terms, rivals, rng, prior, *pilots, self.shared.setdefault(rivals, {})
+                )
 
             amended, current = [], context(model)
             for term in terms:

@@ -96,7 +96,7 @@ class Posterior:
         """The posterior with `likelihood` added: the same as one built from the sum."""
         if self._has_rivals:
             raise InputError("a rival would lose its common noise; add to the sum for rivals")
-        builder = Builder(self.seed, self._sampler.settings, progress or silent, self._reusable)
+        builder = replace(self._builder, progress=progress or silent)
         model, stated = self._stated
         return type(self).__new__(type(self))._adopt(builder, model, stated + likelihood)
 
@@ -180,7 +180,7 @@ class Posterior:
                 except InputError:  # a user's likelihood has ruled that Vp out
                     pass
                 else:
-                    fixed = held.converge(lambda _, done: report("at fixed Vp", done))
+                    fixed = held.converge(lambda _, done: report("at fixed Vp", done), False)
         return Run(sampler, chains, fixed, seed)
 
     def sampler(self, seed: int, **settings: Any) -> Sampler:
@@ -204,7 +204,8 @@ class Posterior:
             # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
             with threadpool_limits(1):
                 (sampler,) = builder.build([model], likelihood, start)
-        self._stated, self._reusable = (model, likelihood), [(model, likelihood, sampler)] * alone
+        built, self._stated = [(model, likelihood, sampler)] * alone, (model, likelihood)
+        self._builder = replace(builder, progress=silent, built=built)
         self._sampler, self.seed, self.names = sampler, builder.seed, sampler.model.free
         self.model, self.likelihood = sampler.model, sampler.likelihood
         self._coordinates = self.model.coordinates()

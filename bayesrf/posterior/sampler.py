@@ -112,14 +112,15 @@ class Sampler:
         with self._target() as target:
             return self._weighed(self._step(target, steps, progress), target)
 
-    def converge(self, progress: Progress = silent) -> Chains:
+    def converge(self, progress: Progress = silent, evidence: bool = True) -> Chains:
         """Burn in, and sample until the diagnostics pass or the budget ends."""
         settings = self.settings
         with self._target() as target:
             self._burn_in(target, progress)
             first, budget = settings.steps or self.plan.steps, settings.max_steps or _BUDGET
             step = partial(self._step, target, progress=progress)
-            return self._weighed(until_converged(step, first, settings.steps or budget), target)
+            chains = until_converged(step, first, settings.steps or budget)
+            return self._weighed(chains, target) if evidence else chains
 
     def holding(self, values: Mapping[str, float], chains: Chains) -> "Sampler":
         """A sampler of the `Model` with those Vp fixed, started from the draws of `chains`."""

@@ -121,7 +121,7 @@ class ActiveSource:
         for name in freed:
             vp = self.model.prior(name).low
             priors[name] = f"normal({vp}, {GENERIC_ERROR * vp:.3g})"
-        model = self.model.with_priors(priors)
+        model = self.model.with_priors(priors) if priors else self.model
         # Dividing the flat priors out leaves the profile as the only density of its layers' Vp.
         offset = sum(model.priors[average.name].log_normaliser for average in averages)
         terms: tuple[Measurement, ...] = (*self.limits, *averages)

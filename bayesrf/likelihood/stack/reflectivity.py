@@ -19,7 +19,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.rock import density_from_vp
 from bayesrf.forward.phases import all_phases
-from bayesrf.forward.rays import deconvolved_amplitudes, travel_times
+from bayesrf.forward.rays import deconvolved_amplitudes, incident, times_along, travel_times
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.noise import lag_window
 from bayesrf.likelihood.trends import Trends, fit_trends
@@ -33,6 +33,7 @@ _ABOVE, _BELOW = 1.0, 2.5  # how far from that interface it may end all the same
 _SHARPEST = 2.5  # Gaussian a. Sharper traces are smoothed: only the rough depth is wanted.
 _MAX_CELLS = 170
 _SLOWNESS = 0.06  # s/km: the ray whose PpPs counts depth
+_RAY = incident(np.array(_SLOWNESS), np.array(0.0))
 _STRENGTHS = np.array([0.15, 0.6])  # of the layering's variance, over that where it is strongest
 _PULSE_STEP = 0.02  # times 1/a
 
@@ -104,7 +105,7 @@ class LastReflector:
 def _delays(earths: Earth) -> Array:
     """Ps and PpPs of the deepest interface, s."""
     phases = all_phases(earths.thickness.shape[1], ("Ps", "PpPs"))[-2:]
-    times = travel_times(earths, np.array(_SLOWNESS), np.array(0.0), phases)
+    times = times_along(earths, _RAY, phases)
     return np.where(np.isnan(times), 1.0, times)[..., 0].T
 
 
