@@ -41,7 +41,7 @@ _MIDDLE = Plan(700, 5, 16, 64, 100)  # one that dips, or two
 _HARD = Plan(1000, 8, 16, 64, 120)
 WALKERS = 64  # fewer in all than the ESS asked for, so that walkers which never move cannot pass
 _BUDGET = 8000  # steps
-_STRETCH, _MOST_STRETCHES = 20, 15  # of the burn-in
+_STRETCH, _LONGEST_BURN_IN = 20, 300  # steps
 _RISE = 0.3  # of the median log density in half a stretch: about its sampling error
 
 
@@ -80,7 +80,7 @@ class Sampler:
     ) -> None:
         self.model, self.likelihood, self.settings, self.rng = model, likelihood, settings, rng
         self.plan, self._coordinates, self._spent = plan_for(model), model.coordinates(), 0
-        self.tempered_starts = 0
+        self.tempered_starts, self._sharpened = 0, False
 
     def search(self, progress: Progress = silent, start: Array | None = None) -> None:
         """Start each ensemble from its own tempered population, or from some vectors of `start`."""
@@ -98,6 +98,7 @@ class Sampler:
         """Take a few steps, and return `count` Earths to measure the noise beside."""
         with self._target() as target:
             self.ensembles.run(target, self.plan.steps // 4)
+        self._sharpened = True
         return self.earths(self.ensembles.recent(count))
 
     def fork(self, settings: SamplerSettings, rng: np.random.Generator) -> "Sampler":
@@ -171,19 +172,19 @@ class Sampler:
             return threads.map(run, range(chains))
 
     def _burn_in(self, target: Target, progress: Progress) -> None:
-        """In short stretches; by default, until the walkers' density has stopped rising.
+        """In short stretches while the walkers' density rises; by default, until it stops rising.
 
         The measured noise can sharpen the posterior far beyond the one that was searched. The jump
         is fitted anew for each stretch, or it would go on proposing from the wider one.
         """
-        stated, spent, rising = self.settings.burn_in, 0, False
+        stated, spent, rising = self.settings.burn_in, 0, self._sharpened
         least = self.plan.steps // 2 if stated is None else stated
-        stretch = min(least, max(_STRETCH, least // _MOST_STRETCHES))
-        while spent < least or (rising and spent < _MOST_STRETCHES * stretch):
-            steps = stretch if stated is None else min(stretch, least - spent)
+        most = _LONGEST_BURN_IN if stated is None else stated
+        while spent < least or (rising and spent < most):
+            steps = min(_STRETCH, least, most - spent) if rising else least - spent
             density = self.ensembles.run(target, steps, partial(progress, "burning in")).log_density
             middle, end = np.median(density[..., [density.shape[2] // 2, -1]], axis=(0, 1))
-            spent, rising = spent + steps, stated is None and end > middle + _RISE
+            spent, rising = spent + steps, end > middle + _RISE
         self._spent += spent
 
     def _step(self, target: Target, steps: int, progress: Progress) -> Chains:
