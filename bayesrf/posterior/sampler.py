@@ -178,7 +178,8 @@ class Sampler:
         is fitted anew for each stretch, or it would go on proposing from the wider one.
         """
         stated, spent, rising = self.settings.burn_in, 0, self._sharpened
-        least = self.plan.steps // 2 if stated is None else stated
+        # Walkers that start from a finished run, under the same noise, have less far to go.
+        least = self.plan.steps // (2 if self._sharpened else 4) if stated is None else stated
         most = _LONGEST_BURN_IN if stated is None else stated
         while spent < least or (rising and spent < most):
             steps = min(_STRETCH, least, most - spent) if rising else least - spent
