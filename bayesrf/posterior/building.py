@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,10 +57,8 @@ class Builder:
         """Vectors from one tempered search: a quick posterior, wider than the true one."""
         rng, plan = np.random.default_rng([self.seed, 2]), plan_for(model)
         ((model, bound),) = self.bind([model], Sum([likelihood]), [rng])
-        points = temper(
-            make_target(model, bound.log_likelihood), 2 * plan.particles, plan.sweeps, rng
-        )
-        return model.coordinates().vectors(points[0])[0]
+        target = make_target(model, bound.log_likelihood)
+        return model.coordinates().vectors(temper(target, 2 * plan.particles, plan.sweeps, rng))[0]
 
     def bind(
         self,
@@ -74,10 +73,9 @@ class Builder:
             def context(model: Parameterisation, rng: np.random.Generator = rng) -> Context:
                 prior = model.earth(model.draw(rng, plan_for(model).noise_draws))
                 rivals = tuple(models) if len(models) > 1 else (model,)
-                pilots = (lambda other: self._near(model, other)), (lambda o: self._pilot(model, o))
-                return Context(
-                    terms, rivals, rng, prior, *pilots, self.shared.setdefault(rivals, {})
-                )
+                shared = self.shared.setdefault(rivals, {})
+                search, sample = partial(self._near, model), partial(self._pilot, model)
+                return Context(terms, rivals, rng, prior, search, sample, shared)
 
             amended, current = [], context(model)
             for term in terms:

@@ -1,14 +1,14 @@
 """`Posterior`: a model and a likelihood as a density, and its draws."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from bayesrf._errors import InputError, suggest
+from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress, silent
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.properties import property_of
@@ -53,6 +53,8 @@ class Posterior:
         likelihood bound to it, whose ``terms`` has each part by name.
     """
 
+    _stated: tuple[Builder, Parameterisation, Sum] | None = None  # a rival has none
+
     def __init__(
         self,
         model: ModelSource | Parameterisation,
@@ -63,12 +65,10 @@ class Posterior:
         progress: Progress | None = None,
         **settings: Any,
     ) -> None:
-        builder = Builder(
-            check_seed(seed), _changed(SamplerSettings(), settings), progress or silent
-        )
+        builder = Builder(check_seed(seed), SamplerSettings().changed(settings), progress or silent)
         family = load_free(model, None)
         rows = None if start is None else _starts(family, start, builder.settings.chains)
-        self._adopt(builder, family, Sum([likelihood]), rows)
+        self._build(builder, family, Sum([likelihood]), rows)
 
     @classmethod
     def rivals(
@@ -84,21 +84,18 @@ class Posterior:
 
         Only then do their evidences compare. The arguments are those of `Posterior`.
         """
-        builder = Builder(
-            check_seed(seed), _changed(SamplerSettings(), settings), progress or silent
-        )
-        families, whole = [load_free(model, None) for model in models], Sum([likelihood])
+        builder = Builder(check_seed(seed), SamplerSettings().changed(settings), progress or silent)
         with threadpool_limits(1):
-            pairs = zip(families, builder.build(families, whole), strict=True)
-        return [cls.__new__(cls)._adopt(builder, model, whole, sampler=s) for model, s in pairs]
+            samplers = builder.build([load_free(m, None) for m in models], Sum([likelihood]))
+        return [cls.__new__(cls)._adopt(sampler, builder.seed) for sampler in samplers]
 
     def given(self, likelihood: Likelihood, progress: Progress | None = None) -> Self:
         """The posterior with `likelihood` added: the same as one built from the sum."""
-        if self._has_rivals:
+        if self._stated is None:
             raise InputError("a rival would lose its common noise; add to the sum for rivals")
-        builder = replace(self._builder, progress=progress or silent)
-        model, stated = self._stated
-        return type(self).__new__(type(self))._adopt(builder, model, stated + likelihood)
+        builder, model, stated = self._stated
+        builder = replace(builder, progress=progress or silent)
+        return type(self).__new__(type(self))._build(builder, model, stated + likelihood)
 
     def log_prior(self, x: ArrayLike) -> Any:
         """The log density of the prior, normalised over the possible Earths.
@@ -185,28 +182,24 @@ class Posterior:
 
     def sampler(self, seed: int, **settings: Any) -> Sampler:
         """Walkers of its own, for a caller that decides when to stop."""
-        chosen = _changed(self._sampler.settings, settings)
+        chosen = self._sampler.settings.changed(settings)
         return self._sampler.fork(chosen, np.random.default_rng([seed, 1]))
 
     def __repr__(self) -> str:
         return f"<posterior of model '{self.model.name}' given {self.likelihood.name}>"
 
-    def _adopt(
-        self,
-        builder: Builder,
-        model: Parameterisation,
-        likelihood: Sum,
-        start: Array | None = None,
-        sampler: Sampler | None = None,
+    def _build(
+        self, builder: Builder, model: Parameterisation, likelihood: Sum, start: Array | None = None
     ) -> Self:
-        self._has_rivals, alone = sampler is not None, start is None and sampler is None
-        if sampler is None:
-            # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
-            with threadpool_limits(1):
-                (sampler,) = builder.build([model], likelihood, start)
-        built, self._stated = [(model, likelihood, sampler)] * alone, (model, likelihood)
-        self._builder = replace(builder, progress=silent, built=built)
-        self._sampler, self.seed, self.names = sampler, builder.seed, sampler.model.free
+        # The matrices are small: BLAS threads would only fight the ensembles' and reorder sums.
+        with threadpool_limits(1):
+            (sampler,) = builder.build([model], likelihood, start)
+        built = [(model, likelihood, sampler)] if start is None else []
+        self._stated = replace(builder, progress=silent, built=built), model, likelihood
+        return self._adopt(sampler, builder.seed)
+
+    def _adopt(self, sampler: Sampler, seed: int) -> Self:
+        self._sampler, self.seed, self.names = sampler, seed, sampler.model.free
         self.model, self.likelihood = sampler.model, sampler.likelihood
         self._coordinates = self.model.coordinates()
         return self
@@ -227,13 +220,6 @@ class Posterior:
         values = np.full(len(vectors), -np.inf)
         values[rows] = self.likelihood.log_likelihood(earths.take(rows))
         return np.where(np.isnan(values), -np.inf, values)
-
-
-def _changed(settings: SamplerSettings, changes: dict[str, Any]) -> SamplerSettings:
-    known = [own.name for own in fields(settings)]
-    if unknown := [name for name in changes if name not in known]:
-        raise InputError(f"unknown setting {unknown[0]!r}; {suggest(unknown[0], known)}")
-    return replace(settings, **changes)
 
 
 def _table(x: ArrayLike, names: Sequence[str]) -> Array:

@@ -61,12 +61,11 @@ class Run:
             parts.append(part)
         found, scored = merged(parts), likelihood.scored.values()
         rays = [rays.back_azimuth for rays in found.rays]
-        found.converged &= chains.converged and (not self.fixed or self.fixed.converged)
+        at_fixed_vp = not_converged(self.fixed, "The run at fixed Vp") if self.fixed else None
+        found.converged &= chains.converged and not at_fixed_vp
         found.notices = [
             *warn(chains, self.model, bool(scored) and all(t.against_noise for t in scored)),
-            not_converged(self.fixed, "The run at fixed Vp")
-            if self.fixed and chains.converged
-            else None,
+            at_fixed_vp if chains.converged else None,
             *found.notices,
             narrow_coverage(self.model, np.concatenate(rays)) if rays else None,
             mixed_stations(found.gather, found.picks),
@@ -131,9 +130,8 @@ class Run:
         """By term. The first, as a rule the costliest, is what the others leave of the density."""
         terms, density = self.sampler.likelihood.scored, self.chains.log_density
         others = {name: evaluate(terms[name], self._earths) for name in list(terms)[1:]}
-        prior = make_target(self.model, lambda e: np.zeros(len(e))).log_density(
-            self.chains.draws.flat
-        )
+        without_data = make_target(self.model, lambda earths: np.zeros(len(earths)))
+        prior = without_data.log_density(self.chains.draws.flat)
         with np.errstate(invalid="ignore"):
             first = density.ravel() - prior - sum(others.values())
         return {name: others.get(name, first).reshape(density.shape) for name in terms}

@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrf._errors import check_count
+from bayesrf._errors import InputError, check_count, suggest
 from bayesrf._types import Array, Progress, silent
 from bayesrf.earth.layers import Earth, unwrap
 from bayesrf.earth.model import Model
@@ -64,6 +64,12 @@ class SamplerSettings:
             check_count(name, getattr(self, name), low, high, optional=name != "chains")
         if self.moves is not None:  # now, and not after the search
             checked_moves(self.moves, self.walkers or WALKERS, 1)
+
+    def changed(self, changes: Mapping[str, Any]) -> "SamplerSettings":
+        """With those keywords of a user's in place of its own."""
+        if unknown := [name for name in changes if name not in vars(self)]:
+            raise InputError(f"unknown setting {unknown[0]!r}; {suggest(unknown[0], vars(self))}")
+        return replace(self, **changes)
 
 
 class Sampler:
@@ -135,7 +141,7 @@ class Sampler:
                 some = self.rng.permutation(chain)[:600]
                 some = some[np.isfinite(target.log_density(some))]
                 if len(some) <= 8:
-                    some = temper(target, self.plan.particles, self.plan.sweeps, self.rng)[0]
+                    some = temper(target, self.plan.particles, self.plan.sweeps, self.rng)
                 starts.append(some)
         held.ensembles = Ensembles(starts, self.settings.walkers or WALKERS, self.rng)
         return held
@@ -154,10 +160,8 @@ class Sampler:
             yield make_target(self.model, self.likelihood.log_likelihood, threads)
 
     def _temper(self, effort: int, progress: Progress) -> list[Array]:
-        target, chains = (
-            make_target(self.model, self.likelihood.log_likelihood),
-            self.settings.chains,
-        )
+        target = make_target(self.model, self.likelihood.log_likelihood)
+        chains, sweeps = self.settings.chains, effort * self.plan.sweeps
         powers, generators = np.zeros(chains), self.rng.spawn(chains)
 
         def run(chain: int) -> Array:
@@ -165,8 +169,7 @@ class Sampler:
                 powers[chain] = power
                 progress("searching", float(powers.mean()))
 
-            sweeps = effort * self.plan.sweeps
-            return temper(target, self.plan.particles, sweeps, generators[chain], report)[0]
+            return temper(target, self.plan.particles, sweeps, generators[chain], report)
 
         with self._threads() as threads:
             return threads.map(run, range(chains))

@@ -54,9 +54,8 @@ def diagnose(values: Array) -> Diagnostics:
     stats, chains, usual = array_stats(), as_chains(values), _summary_tail()
     with np.errstate(all="ignore"):
         # Ranking is most of the cost, and ArviZ's defaults would repeat it for each statistic.
-        scores = np.array(
-            [_normal_scores(own) for own in (values, abs(values - np.median(values)))]
-        )
+        folded = abs(values - np.median(values))
+        scores = np.array([_normal_scores(values), _normal_scores(folded)])
         by_walker, by_step = (
             float(stats.rhat(order.reshape(2, *chains.shape), method="split").max())
             for order in (scores, scores.swapaxes(2, 3))

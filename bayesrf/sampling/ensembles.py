@@ -48,9 +48,8 @@ class Ensembles:
         self, starts: Sequence[Array], walkers: int, rng: np.random.Generator, moves: Any = None
     ) -> None:
         self._rng = rng
-        self._positions = np.array(
-            [rng.choice(s, walkers, replace=len(s) < walkers) for s in starts]
-        )
+        picked = [rng.choice(own, walkers, replace=len(own) < walkers) for own in starts]
+        self._positions = np.array(picked)
         self._first = self._latest = np.concatenate(starts)
         self._schedules: list[Schedule] = []
         self.mixture: Mixture
@@ -76,18 +75,17 @@ class Ensembles:
         jump, thin = self._fit_jump(target), max(steps // _STORED, 1)
         self.mixture, kept = jump.mixture, -(-steps // thin)
         start = self._positions.reshape(-1, size)
-        start, log_prob = (
-            _one_turn(start, target) if self._schedules else (start, target.log_density)
-        )
+        log_prob: Callable[[Array], Array] = target.log_density
+        if self._schedules:
+            start, log_prob = _one_turn(start, target)
         density = log_prob(start)
         if not np.isfinite(density).any():
             raise InputError("no walker starts where the posterior is above zero; widen the priors")
         # Our moves keep the ensembles apart within one sampler. Others need a sampler for each.
         step = CycleMove(jump, DifferentialMove(target.period, target.blocks, chains))
         schedules, samplers, runs = self._schedules or [[(step, 1.0)]], [], []
-        for moves, own in zip(
-            schedules, np.split(np.arange(len(start)), len(schedules)), strict=True
-        ):
+        members = np.split(np.arange(len(start)), len(schedules))
+        for moves, own in zip(schedules, members, strict=True):
             sampler = emcee.EnsembleSampler(len(own), size, log_prob, moves=moves, vectorize=True)
             seeded = np.random.RandomState(self._rng.integers(2**32)).get_state()
             state = emcee.State(start[own], density[own], random_state=seeded)

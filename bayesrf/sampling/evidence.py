@@ -34,9 +34,8 @@ def _bridge(held: Array, fresh: Array) -> float:
     """From the log of target over proposal, at draws of the target and at those of the proposal."""
     estimate = float(np.median(held))
     for _ in range(100):
-        step = logsumexp(fresh - np.logaddexp(fresh, estimate)) - logsumexp(
-            -np.logaddexp(held, estimate)
-        )
+        numerator = logsumexp(fresh - np.logaddexp(fresh, estimate))
+        step = numerator - logsumexp(-np.logaddexp(held, estimate))
         if not np.isfinite(step) or abs(step - estimate) < 1e-6:
             break
         estimate = float(step)

@@ -44,8 +44,7 @@ def _deepest_valley(values: Array, least: float) -> tuple[float, float]:
     density = gaussian_filter1d(counts.astype(float), 2.5)
     peaks = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     before = counts.cumsum()
+    both_weigh = np.minimum(before, before[-1] - before) >= least
     # One more count in the valley, so that chance gaps in a thin tail do not pass for one.
-    depth = np.where(
-        np.minimum(before, before[-1] - before) >= least, (density + 1) / (peaks + 1), 1
-    )
+    depth = np.where(both_weigh, (density + 1) / (peaks + 1), 1)
     return float(depth.min()), float(edges[np.argmin(depth) + 1])

@@ -22,8 +22,8 @@ def temper(
     sweeps: int,
     rng: np.random.Generator,
     report: Callable[[float], None] = lambda power: None,
-) -> tuple[Array, float]:
-    """Particles from the posterior and the log evidence (Del Moral et al. 2006).
+) -> Array:
+    """Particles from the posterior (Del Moral et al. 2006).
 
     The likelihood's power rises from 0 to 1, and is passed to `report`. At each step the
     particles are resampled and then moved `sweeps` times.
@@ -33,16 +33,13 @@ def temper(
     alive = np.isfinite(prior + likelihood)
     if alive.sum() < 10:
         raise InputError("the data rule out nearly all of the prior; check velocities and dips")
-    power = evidence = 0.0
-    differential = DifferentialMove(target.period, target.blocks)
+    power, differential = 0.0, DifferentialMove(target.period, target.blocks)
     for stage in range(_MAX_STAGES):
         finite = np.where(np.isfinite(prior + likelihood), likelihood, -np.inf)
         rise = 1 - power if stage == _MAX_STAGES - 1 else _next_rise(finite, 1 - power)
         power += rise
-        total = logsumexp(rise * finite)
-        evidence += total - np.log(particles)
         ladder = (rng.random() + np.arange(particles)) / particles
-        shares = np.exp(rise * finite - total).cumsum()
+        shares = np.exp(rise * finite - logsumexp(rise * finite)).cumsum()
         chosen = rng.permutation(np.searchsorted(shares, ladder * shares[-1]))
         points, prior, likelihood = points[chosen], prior[chosen], likelihood[chosen]
         mixture = None
@@ -61,7 +58,7 @@ def temper(
         report(power)
         if power >= 1 - 1e-12:
             break
-    return points, float(evidence)
+    return points
 
 
 def _next_rise(likelihood: Array, most: float) -> float:
@@ -71,6 +68,6 @@ def _next_rise(likelihood: Array, most: float) -> float:
         weights = np.exp(rise * relative)
         return float(weights.sum() ** 2 / (weights**2).sum() / len(weights) - _KEPT)
 
-    return (
-        most if surplus(most) >= 0 else max(brentq(surplus, 0, most, xtol=1e-12, rtol=1e-4), 1e-12)
-    )
+    if surplus(most) >= 0:
+        return most
+    return max(brentq(surplus, 0, most, xtol=1e-12, rtol=1e-4), 1e-12)

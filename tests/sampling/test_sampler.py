@@ -37,7 +37,7 @@ def two_peaks_cdf(x):
 
 def sample(target):
     rng = np.random.default_rng(0)
-    runner = ensembles.Ensembles([temper(target, 1000, 8, rng)[0] for _ in range(4)], 64, rng)
+    runner = ensembles.Ensembles([temper(target, 1000, 8, rng) for _ in range(4)], 64, rng)
     runner.run(target, 50)
     draws = runner.run(target, 200)
     return draws, log_evidences(target, draws, runner.mixture, rng).mean()
@@ -57,11 +57,11 @@ def test_control_a_move_without_its_hastings_factor_fails_that_check(monkeypatch
     assert stats.kstest(sample(box(two_peaks))[0].flat[:, 0], two_peaks_cdf).statistic > 0.05
 
 
-def test_tempering_alone_estimates_the_evidence():
+def test_tempering_alone_reaches_the_posterior():
     target = box(lambda x: stats.norm(100, 3).logpdf(x).sum(axis=1))
-    assert temper(target, 2000, 8, np.random.default_rng(0))[1] == pytest.approx(
-        -3 * np.log(360), abs=0.3
-    )
+    points = temper(target, 2000, 8, np.random.default_rng(0))
+    assert points.mean(axis=0) == pytest.approx([100] * 3, abs=0.4)
+    assert points.std(axis=0) == pytest.approx([3] * 3, rel=0.1)
 
 
 @pytest.mark.parametrize("kappa", [130, 0.5])
