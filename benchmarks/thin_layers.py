@@ -13,7 +13,7 @@ from bayesrf._types import Array
 from bayesrf.data.gather import gather_events
 from bayesrf.forward.differential import find_layer
 from bayesrf.likelihood.autocorrelation.separation import PHASES, SeparationLikelihood
-from bayesrf.likelihood.binning import bin_traces
+from bayesrf.likelihood.binning import pulse_of
 from bayesrf.methods.layer import classical_layer
 
 MODEL = bayesrf.load_model("forearc")
@@ -38,7 +38,7 @@ def station(vpvs: float, seed: int) -> Array:
     pilot = {name: rng.normal(truth[name], PILOT_ERROR.get(name, 0)) for name in MODEL.free}
     earth = MODEL.earth(np.array([list(pilot.values())])).take(0)
     longest = LAYER.separations(earth.flattened(), (np.array(0.06), np.array(0.0)), PHASES)[:, 0]
-    pulse = bin_traces(gather, 40.0, True).pulse
+    pulse = pulse_of(gather)
     earths = earth.repeated(len(THICKNESS) * len(VPVS))
     earths.thickness[:, 1] = np.repeat(THICKNESS, len(VPVS))
     earths.vs[:, 1] = earth.vp[1] / np.tile(VPVS, len(THICKNESS))

@@ -14,7 +14,7 @@ from bayesrf.classical.options import Options
 from bayesrf.classical.stage import CONFIDENCE, Stage, ends, entry, search
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.basin import basin_pulse
+from bayesrf.diagnostics.screening import basin_pulse
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model

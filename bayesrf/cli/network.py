@@ -11,7 +11,8 @@ from bayesrf.cli.terminal import progress_bar, say, show_rejected, show_rows, sh
 
 task = Task("Invert a network")
 
-_TUNING = dict.fromkeys(("vpvs", "weight", "smoothing", "damping", "start"), float)
+_TUNING = "vpvs", "weight", "smoothing", "damping", "start"
+_AS_JOINT = "With --joint, as for joint."
 
 
 @task.command(
@@ -20,10 +21,8 @@ _TUNING = dict.fromkeys(("vpvs", "weight", "smoothing", "damping", "start"), flo
     flag("--joint linearised|bayesian", "Find profiles of Vs, as bayesrf joint does."),
     "maps seed workers scheduler report",
     INVERTING,
-    *(
-        flag(f"--{name} X", "With --joint, as for joint.", kind)
-        for name, kind in (_TUNING | {"iterations": int}).items()
-    ),
+    *(flag(f"--{name} X", _AS_JOINT, float) for name in _TUNING),
+    flag("--iterations X", _AS_JOINT, int),
     READING,
 )
 def survey(out: Path, **given: Any) -> int:
@@ -73,13 +72,11 @@ def regional(results: list[Path], **given: Any) -> None:
     """
     summary = bayesrf.regional(results[0] if len(results) == 1 else results, **given)
     say(f"{summary['parameter']} {summary['unit']}".strip() + ": medians and 95% intervals", "")
-    show_rows(
-        [
-            {"group": name, "stations": len(own["stations"])}
-            | {key: _cell(own[key]) for key in ("mean", "spread")}
-            for name, own in summary["groups"].items()
-        ]
-    )
+    rows = []
+    for name, group in summary["groups"].items():
+        cells = {key: _cell(group[key]) for key in ("mean", "spread")}
+        rows.append({"group": name, "stations": len(group["stations"]), **cells})
+    show_rows(rows)
     for entry in summary["differences"]:
         first, second = entry["groups"]
         differ, greater = (_share(entry[f"probability_{key}"]) for key in ("differ", "greater"))
@@ -91,10 +88,8 @@ def regional(results: list[Path], **given: Any) -> None:
 
 def _cell(entry: dict[str, Any]) -> str:
     digits = max(1 - int(f"{entry['sd']:e}".partition("e")[2]), 0)
-    median, low, high = (
-        f"{value:.{digits}f}" for value in (entry["median"], *entry["interval_95"])
-    )
-    return f"{median} [{low}, {high}]"
+    low, high = entry["interval_95"]
+    return f"{entry['median']:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
 
 
 def _share(value: float) -> str:

@@ -6,7 +6,6 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.basin import basin_pulse
 from bayesrf.signal.pulse import has_direct_p
 
 _LAGS = np.arange(-100, 300) / 10
@@ -40,6 +39,24 @@ def check_polarity(gather: Gather) -> None:
     """Refuse such traces, where models are ranked on them."""
     if is_scrambled(gather):
         raise InputError(f"{gather.station}: direct P has mixed signs; grid names a file to check")
+
+
+def basin_pulse(lags: Array, radials: Array) -> float | None:
+    """The time (s) of an early pulse that rivals direct P and outdoes the whole later coda.
+
+    Slow rock steepens P, which weakens it on the radial, and converts strongly at its base.
+    """
+    traces = radials / (abs(radials).max(axis=1, keepdims=True) + 1e-30)
+    mean = traces.mean(axis=0)
+    error = traces.std(axis=0) / np.sqrt(max(len(traces) - 1, 1))
+    direct = mean[abs(lags).argmin()]
+    summit = (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1)) & (mean > 4 * error)
+    # Without direct P to compare with, a later peak could be the Ps of a thin crust.
+    early = summit & (lags > 0.15) & (lags < np.where(direct > 0.25 * mean, 4.5, 2.2))
+    peak = int(np.where(early, mean, -np.inf).argmax())
+    later = mean[lags > 3 * lags[peak] + 3].max(initial=0)
+    stands_out = early.any() and mean[peak] > max(0.6 * direct, 1.3 * later)
+    return float(lags[peak]) if stands_out else None
 
 
 def _mixed_polarity(traces: Array, files: list[str]) -> Notice | None:

@@ -134,13 +134,11 @@ def _multimodal(posterior: Chains, model: Parameterisation) -> Notice | None:
         values = posterior.values[name].ravel()
         return [float(np.median(values[posterior.modes == m])) for m in range(len(weights))]
 
-    # Name the modes by a depth where that tells them apart.
-    name = max(
-        model.free,
-        key=lambda n: (
-            np.std(medians(n)) / (posterior.values[n].std() + 1e-12) * (1 + n.endswith(".depth"))
-        ),
-    )
+    def contrast(name: str) -> float:
+        spread = np.std(medians(name)) / (posterior.values[name].std() + 1e-12)
+        return spread * (1 + name.endswith(".depth"))  # a depth names the modes best
+
+    name = max(model.free, key=contrast)
     listed = ", ".join(f"{m:.3g} ({w:.0%})" for m, w in zip(medians(name), weights, strict=True))
     return Notice(
         "multimodal",
@@ -194,9 +192,8 @@ def _against_bounds(posterior: Chains, model: Parameterisation) -> Notice | None
 def _failures(posterior: Chains, model: Parameterisation) -> Notice | None:
     if not len(posterior.failures):
         return None
-    where = ", ".join(
-        f"{n} = {v:.6g}" for n, v in zip(model.free, posterior.failures[0], strict=True)
-    )
+    first = zip(model.free, posterior.failures[0], strict=True)
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in first)
     return Notice(
         "likelihood_failed",
         f"The likelihood was NaN for {len(posterior.failures)} proposals, which were rejected; "

@@ -69,11 +69,10 @@ class Binned:
         cells = np.ceil(np.column_stack([self.slowness / _BIN[0], self.ends / _END_BIN]))
         which = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
         members = [which == cell for cell in range(which.max() + 1)]
+        slowness = [np.average(self.slowness[m], weights=self.weights[m, 0]) for m in members]
         return replace(
             self,
-            slowness=np.array(
-                [np.average(self.slowness[m], weights=self.weights[m, 0]) for m in members]
-            ),
+            slowness=np.array(slowness),
             back_azimuth=np.zeros(len(members)),
             samples=np.array([self.samples[m].sum(axis=0) for m in members]),
             radial=np.array([self.radial[m].sum(axis=0) for m in members]),
@@ -118,12 +117,11 @@ def bin_traces(gather: Gather, latest: float, flat: bool, gauss: float | None = 
     np.minimum.at(bin_ends, which, ends)
     bin_weights = np.column_stack([np.bincount(which, w, count) for w in weights.T])
     angle = np.exp(1j * np.radians(gather.back_azimuth)) * radial_weights
+    east, north = np.bincount(which, angle.imag), np.bincount(which, angle.real)
     mean = sums[:, 0].sum(axis=0) / radial_weights.sum()
     return Binned(
         slowness=np.bincount(which, radial_weights * gather.slowness) / bin_weights[:, 0],
-        back_azimuth=np.degrees(
-            np.arctan2(np.bincount(which, angle.imag), np.bincount(which, angle.real))
-        ),
+        back_azimuth=np.degrees(np.arctan2(east, north)),
         samples=_analytic(sums, step, lead),
         weights=bin_weights,
         ends=np.minimum(bin_ends, lags[-2]),
@@ -162,6 +160,11 @@ def survey(gather: Gather, gauss: float | None) -> tuple[Array, Array, Pulse, fl
     header = float(np.average(claimed, weights=weights)) if claimed.all() else None
     pulse = Pulse(gauss, "stated") if gauss else measure_pulse(lags, traces, weights, header)
     return weights, gain, pulse, header
+
+
+def pulse_of(gather: Gather) -> Pulse:
+    """As it is measured on the radials."""
+    return survey(gather, None)[2]
 
 
 def _baseline(lags: Array, traces: Array, weights: Array, inside: Array, reach: float) -> Array:

@@ -58,9 +58,8 @@ class Points:
 
     def replicates(self, simulated: Array) -> Replicates:
         """The velocities beside rows of `simulated` ones, labelled by kind and period."""
-        labels = [
-            f"{kind} {period:.4g} s" for kind, period in zip(self.kind, self.period, strict=True)
-        ]
+        points = zip(self.kind, self.period, strict=True)
+        labels = [f"{kind} {period:.4g} s" for kind, period in points]
         return Replicates(self.velocity, simulated, "km/s", {"point": np.array(labels)})
 
     def describe(self, predicted: Array) -> dict[str, Any]:
@@ -119,9 +118,8 @@ def points_of(data: Dispersion) -> Points:
     merged = {k: _merged(rows[own]) for k in KINDS if (own := usable & (data.kind == k)).any()}
     logs, velocity, sigma = np.vstack(list(merged.values())).T
     kind = np.repeat(list(merged), [len(own) for own in merged.values()])
-    return Points(
-        np.exp(logs), velocity, sigma, kind, int(usable.sum()), data.file, rejected, tuple(notices)
-    )
+    used = int(usable.sum())
+    return Points(np.exp(logs), velocity, sigma, kind, used, data.file, rejected, tuple(notices))
 
 
 def _merged(rows: Array) -> Array:

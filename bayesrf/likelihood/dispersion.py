@@ -87,16 +87,13 @@ class Dispersion(Likelihood):
         others = np.vstack([*rows, members @ by_density])
         unmodelled = by_vs.T @ prior @ by_vs + others.T @ others
         covariances = _OWN[:, None, None] ** 2 * np.diag(points.sigma**2) + unmodelled
-        roots = np.linalg.cholesky(
-            covariances + _SHARED[:, None, None] ** 2 * points.shared_errors()
-        )
+        covariances += _SHARED[:, None, None] ** 2 * points.shared_errors()
+        roots = np.linalg.cholesky(covariances)
         whiten, weights = np.linalg.inv(roots), -0.5 * (_NODES**2).sum(axis=0)
         scales = np.log(np.diagonal(whiten, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
-        return self._with(
-            _roots=roots,
-            _whiten=np.ascontiguousarray(whiten.reshape(-1, len(points.sigma)).T),
-            _constants=weights - logsumexp(weights) + scales,
-        )
+        side_by_side = np.ascontiguousarray(whiten.reshape(-1, len(points.sigma)).T)
+        constants = weights - logsumexp(weights) + scales
+        return self._with(_roots=roots, _whiten=side_by_side, _constants=constants)
 
     def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
         """The points, with errors of levels that are drawn from their posterior."""

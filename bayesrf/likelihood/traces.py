@@ -103,9 +103,8 @@ class TraceLikelihood(Likelihood):
             latest = max(map(latest_lag, models))
             context.shared[self] = gather, bin_traces(gather, latest, flat, self._pulse)
         gather, binned = context.shared[self]
-        return self._with(
-            _model=model, gather=gather, binned=binned, _scrambled=is_scrambled(gather)
-        )
+        scrambled = is_scrambled(gather)
+        return self._with(_model=model, gather=gather, binned=binned, _scrambled=scrambled)
 
     def _of_bins(self, which: Array) -> Self:
         return self._with(_part=self.binned.take(which))
@@ -140,6 +139,5 @@ def _united(one: Gather, other: Gather) -> ReceiverFunctions:
     traces = tuple(trace for event in one.events + other.events for trace in event if trace)
     used = {trace.file for trace in traces}
     rejected = tuple(r for r in dict.fromkeys(one.rejected + other.rejected) if r.file not in used)
-    return ReceiverFunctions(
-        one.station, traces, rejected, one.notices + other.notices, one.ignored
-    )
+    notices = one.notices + other.notices
+    return ReceiverFunctions(one.station, traces, rejected, notices, one.ignored)

@@ -52,11 +52,8 @@ def choose_likelihood(
             "nothing to invert; give receiver functions (`data`), `picks` or `dispersion`"
         )
     check_pulse(pulse)
-    for name, value in (
-        ("gauss", gauss),
-        ("pulse", pulse),
-        ("baz", baz if picks is None else None),
-    ):
+    of_traces = {"gauss": gauss, "pulse": pulse, "baz": baz if picks is None else None}
+    for name, value in of_traces.items():
         if data is None and value is not None:
             raise InputError(f"`{name}` applies to waveforms, and there are none; leave it out")
     events = None if data is None else events_of(data, gauss, baz)
@@ -74,9 +71,7 @@ def _names(
     names = {str(name).lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
     names = {"timing" if name == "picks" else name for name in names}
     if not names:
-        rings = all(model.is_flat for model in models) and any(
-            model.sediment_layers for model in models
-        )
+        rings = all(m.is_flat for m in models) and any(m.sediment_layers for m in models)
         unwanted = {"stack" if rings and "picks" not in given else "waveform", "autocorrelation"}
         return {name for name, needed in _NEEDS.items() if needed in given} - unwanted
     for name in sorted(names):

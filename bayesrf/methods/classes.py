@@ -1,7 +1,7 @@
 """The job `classes`: kinds of flat Earth fitted to whole waveforms, and ranked by evidence."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,12 +14,7 @@ from bayesrf.classical import simplex
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.screening import check_polarity
-from bayesrf.diagnostics.station import (
-    check_pulse,
-    events_of,
-    selection,
-    usable,
-)
+from bayesrf.diagnostics.station import check_pulse, events_of, selection, usable
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, save
@@ -103,7 +98,7 @@ def fit_classes(
         likelihood = Waveform(replace(gather, notices=events.notices), pulse=pulse)
         ranking, _ = comparison.rank_models(families, likelihood, seed, settings, report)
         preferred, verdict = comparison.verdict_of(ranking)
-        notices = comparison.doubts_of(ranking, likelihood)
+        notices += comparison.doubts_of(ranking, likelihood)
         ranked = {own["model"]: own for own in ranking}
         entries = [entry | ranked[entry["model"]] for entry in entries]
     noise = simplex.noise_misfit(single)
@@ -154,21 +149,20 @@ def _describe(model: Model, found: simplex.Simplex, drawn: Seismograms) -> dict[
     }
 
 
-def _doubts(model: Model, found: simplex.Simplex, noise: float | None) -> list[Notice]:
-    notices, left = [], found.misfit**2 - (noise or 0.0) ** 2
+def _doubts(model: Model, found: simplex.Simplex, noise: float | None) -> Iterator[Notice]:
+    left = found.misfit**2 - (noise or 0.0) ** 2
     if left > _POOR**2:
-        message = (
+        yield Notice(
+            "misfit",
             f"Even {model.name} leaves {left:.0%} of the radials' power beyond their noise, so "
-            "none of these models may be right. Try one range of `baz`, or other `priors`."
+            "none of these models may be right. Try one range of `baz`, or other `priors`.",
         )
-        notices.append(Notice("misfit", message))
     low, high = np.array([model.priors[name].extent() for name in model.free]).T
     at_edge = abs((found.vector - low) / (high - low) - 0.5) > 0.5 - _EDGE
     # A cover too thin to resolve may have any Vp/Vs.
     if names := [n for n in np.array(model.free)[at_edge] if not n.startswith("cover.")]:
-        message = (
+        yield Notice(
+            "at_bound",
             f"The best fit of {model.name} has {', '.join(names)} at the end of its range; "
-            "widen it with `priors`."
+            "widen it with `priors`.",
         )
-        notices.append(Notice("at_bound", message))
-    return notices

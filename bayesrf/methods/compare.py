@@ -1,7 +1,7 @@
 """The job `compare`: models ranked by their evidence on the same data."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -78,7 +78,7 @@ def compare(
     settings = SamplerSettings(max_steps=STEPS, threads=threads)
     check_output(out)
     whole, events = choose_likelihood(
-        families, data, picks, None, None, extra_likelihood, baz, gauss, pulse
+        families, data, picks, extra=extra_likelihood, baz=baz, gauss=gauss, pulse=pulse
     )
     ranking, runs = rank_models(families, whole, seed, settings, progress or silent)
     preferred, verdict = verdict_of(ranking)
@@ -172,19 +172,16 @@ def _rank(
     logs = np.array([posterior.log_evidence for posterior in posteriors]) + shifts.mean(axis=0)
     bridge = np.array([p.log_evidences.var(ddof=1) / len(p.log_evidences) for p in posteriors])
     best, ranking = int(logs.argmax()), []
-
-    def variance(repeats: np.ndarray) -> float:
-        # Not that of their mean: all repeats are drawn from posteriors under the one first noise.
-        return float(repeats.var(ddof=1))
-
     for n in np.argsort(-logs):
-        gap = bridge[n] + bridge[best] + variance(shifts[:, n] - shifts[:, best])
+        # Not the variance of their mean: all repeats are drawn under the one first noise.
+        own = bridge[n] + shifts[:, n].var(ddof=1)
+        gap = bridge[n] + bridge[best] + (shifts[:, n] - shifts[:, best]).var(ddof=1)
         parameters = describe_parameters(posteriors[n])
         ranking.append(
             {
                 "model": models[n].name,
                 "log_evidence": float(logs[n]),
-                "log_evidence_error": float(np.sqrt(bridge[n] + variance(shifts[:, n]))),
+                "log_evidence_error": float(np.sqrt(own)),
                 "log_bayes_factor": float(logs[n] - logs[best]),
                 "log_bayes_factor_error": float(np.sqrt(gap)) if n != best else 0.0,
                 "probability": float(softmax(logs)[n]),
@@ -213,16 +210,15 @@ def verdict_of(ranking: Sequence[Mapping[str, Any]]) -> tuple[str, str]:
     )
 
 
-def doubts_of(ranking: Sequence[Mapping[str, Any]], likelihood: Likelihood) -> list[Notice]:
+def doubts_of(ranking: Sequence[Mapping[str, Any]], likelihood: Likelihood) -> Iterator[Notice]:
     """What a user should know before quoting a ranking."""
-    notices, terms = [], Sum([likelihood]).terms.values()
+    terms = Sum([likelihood]).terms.values()
     if ranking[0]["log_evidence"] < WEAK_EVIDENCE and all(term.against_noise for term in terms):
         message = "No model fits clearly better than noise, so the ranking says little."
-        notices.append(Notice("uninformative", message))
+        yield Notice("uninformative", message)
     if slow := [m["model"] for m in ranking if not m["converged"]]:
-        message = (
+        yield Notice(
+            "short_run",
             f"Sampling of {', '.join(slow)} was stopped before its intervals settled, as is usual "
-            "for an interface that is not there. Try another `seed` if the ranking is close."
+            "for an interface that is not there. Try another `seed` if the ranking is close.",
         )
-        notices.append(Notice("short_run", message))
-    return notices

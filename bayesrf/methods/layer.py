@@ -25,7 +25,7 @@ from bayesrf.forward.differential import find_layer
 from bayesrf.forward.phases import PHASES
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import check_output, csv_text, save
-from bayesrf.likelihood.binning import bin_traces
+from bayesrf.likelihood.binning import pulse_of
 from bayesrf.posterior.inputs import Priors, check_seed, load_free
 from bayesrf.results.record import StationSummary, describe_station
 from bayesrf.signal.phase_weighted import resamples
@@ -84,7 +84,7 @@ def thin_layer(
     rng, latest = np.random.default_rng(seed), latest_lag(family)
     rays, counts = (gather.slowness, gather.back_azimuth), resamples(rng, len(gather), bootstrap)
     with threadpool_limits(1):
-        pulse = _pulse(gather)
+        pulse = pulse_of(gather)
         # The linear stack is quick enough to search the dip; the phase-weighted one takes it.
         linear = estimate(gather, family, latest, Options(bootstrap=0), rng).parameters
         values = {name: found["best"] for name, found in linear.items()}
@@ -100,10 +100,9 @@ def thin_layer(
         table, on_harmonics = _harmonics(gather, both, earth, times)
     notices = *stack.notices, *on_strike, *on_harmonics
     found = _describe(stack, family, earth, options, pulse, len(counts) - 1)
+    settings = found["settings"] | selection(gauss, baz)
     summary: ThinLayer = {
-        **describe_station(
-            "layer", gather, seed, notices, found["settings"] | selection(gauss, baz)
-        ),
+        **describe_station("layer", gather, seed, notices, settings),
         "model": family.name,
         "layer": found["layer"],
         "estimates": found["estimates"],
@@ -135,16 +134,12 @@ def classical_layer(
     Returns the ``layer``, ``estimates``, ``separations`` and ``settings`` of layer.json, and the
     warnings. Each Vp is at the centre of its prior, except in placing the windows.
     """
-    layer, options, pulse = find_layer(model), LayerOptions(bootstrap=bootstrap), _pulse(gather)
+    layer, options, pulse = find_layer(model), LayerOptions(bootstrap=bootstrap), pulse_of(gather)
     times = layer.times(_earth(model, values), (gather.slowness, gather.back_azimuth), PHASES)
     earth = _earth(model, {name: v for name, v in values.items() if name not in _scales(model)})
     counts = resamples(rng, len(gather), options.bootstrap)
     stack = stack_layer(gather, model, layer, earth, times, pulse, options, counts)
     return _describe(stack, model, earth, options, pulse, len(counts) - 1), stack.notices
-
-
-def _pulse(gather: Gather) -> Pulse:
-    return bin_traces(gather, 40.0, True).pulse
 
 
 def _scales(model: Model) -> list[str]:

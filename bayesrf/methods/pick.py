@@ -1,7 +1,7 @@
 """Automatic picks: fit the traces, then time each arrival near the fit."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,10 +58,8 @@ def pick(
     check_output(out)
     likelihood, _ = choose_likelihood([family], data, baz=baz, gauss=gauss)
     guide = Posterior(family, likelihood, seed, progress=progress, threads=threads)
-    posterior, (traces,) = (
-        guide.run(seed, progress=progress).chains,
-        guide.likelihood.terms.values(),
-    )
+    posterior = guide.run(seed, progress=progress).chains
+    (traces,) = guide.likelihood.terms.values()
     assert isinstance(traces, TraceLikelihood)
     gather, binned = traces.gather, traces.binned
     with threadpool_limits(1):
@@ -111,7 +109,7 @@ def _agreement(
     return shares, errors
 
 
-def _doubts(posterior: Chains, shares: Mapping[Phase, float], model: Model) -> list[Notice]:
+def _doubts(posterior: Chains, shares: Mapping[Phase, float], model: Model) -> Iterator[Notice]:
     def listed(low: float, high: float) -> str:
         return ", ".join(
             f"{phase.name} of {model.interfaces[phase.interface - 1]} ({share:.0%})"
@@ -119,21 +117,17 @@ def _doubts(posterior: Chains, shares: Mapping[Phase, float], model: Model) -> l
             if low <= share < high
         )
 
-    notices = []
     if not posterior.converged:
         message = "The fit that guides the picks has not converged. Narrow the priors."
-        notices.append(Notice("not_converged", message))
+        yield Notice("not_converged", message)
     left_out, doubtful = listed(0, _ENOUGH), listed(_ENOUGH, _SURE)
     if left_out or doubtful:
         several = posterior.modes.max() > 0
-        notices.append(
-            Notice(
-                "multimodal" if several else "wide_posterior",
-                f"The fit that guides the picks {'has several modes' if several else 'is wide'}, "
-                "and only part of it agrees on some arrivals."
-                + f" Not picked: {left_out}." * bool(left_out)
-                + f" Picked on the likeliest peak alone: {doubtful}." * bool(doubtful)
-                + " Invert the traces themselves to keep every possibility.",
-            )
+        yield Notice(
+            "multimodal" if several else "wide_posterior",
+            f"The fit that guides the picks {'has several modes' if several else 'is wide'}, "
+            "and only part of it agrees on some arrivals."
+            + f" Not picked: {left_out}." * bool(left_out)
+            + f" Picked on the likeliest peak alone: {doubtful}." * bool(doubtful)
+            + " Invert the traces themselves to keep every possibility.",
         )
-    return notices

@@ -75,15 +75,10 @@ def synthesize(
     if not re.fullmatch(r"(\w{1,8}\.)?\w{1,8}", station, re.ASCII):
         raise InputError(f"`station={station!r}`: write NET.STA, each up to 8 letters or digits")
     family = load_model(model, priors)
-    centre = family.centre()
+    centre, rng = family.centre(), np.random.default_rng(check_seed(seed))
+    earth, code = family.earth(centre[None]).take(0), station.upper()
     data = synthetic_station(
-        family.earth(centre[None]).take(0),
-        np.random.default_rng(check_seed(seed)),
-        events=events,
-        noise=noise,
-        layering=layering,
-        gauss=gauss,
-        station=station.upper(),
+        earth, rng, events=events, noise=noise, layering=layering, gauss=gauss, station=code
     )
     if out is not None:
         _write(data, family.with_priors(dict(zip(family.free, centre, strict=True))), Path(out))

@@ -46,9 +46,8 @@ def prior_group(
     values = model.quantities(model.draw(rng, _PRIOR_DRAWS))
     for name, own in posterior.items():
         if period := property_of(name).period:
-            values[name] = (
-                (values[name] - own.mean() + period / 2) % period - period / 2 + own.mean()
-            )
+            centre = own.mean()
+            values[name] = (values[name] - centre + period / 2) % period - period / 2 + centre
     return chains_group({name: values[name][None] for name in posterior})
 
 
@@ -57,12 +56,8 @@ def predictive_groups(
 ) -> dict[str, Group]:
     """`replicate_groups` of every term, from all the draws, chain after chain."""
     which = replicated_draws(chains, len(earths) // chains)
-    some = earths.take(which.ravel())
-    found = (
-        own
-        for term in likelihood.scored.values()
-        for own in term.replicate(some.map(np.copy), rng).items()
-    )
+    some, terms = earths.take(which.ravel()), likelihood.scored.values()
+    found = (own for term in terms for own in term.replicate(some.map(np.copy), rng).items())
     return replicate_groups(found, which)
 
 

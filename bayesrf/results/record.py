@@ -60,10 +60,9 @@ def describe_station(
 def make_result(model: Any, seed: int, found: Diagnosis, provenance: Mapping[str, Any]) -> Result:
     """Of a layered model: what was `found`, with the site, and the data that the figures draw."""
     gather, picks, (site, doubts) = found.gather, found.picks, locate(found.gather, found.elevation)
+    notices = [*found.notices, *doubts]
     summary = {
-        **describe_station(
-            "result", gather, seed, [*found.notices, *doubts], found.settings, picks
-        ),
+        **describe_station("result", gather, seed, notices, found.settings, picks),
         "model": model.name,
         "classical": {},
         "classical_settings": {"stages": {}, "held": {}},

@@ -62,10 +62,8 @@ class Result:
         self._sampled()
         from bayesrf.results.with_arviz import to_arviz  # and with it xarray
 
-        groups = self._groups.items()
-        return to_arviz(
-            {k: v.copy() for k, v in groups if "chain" in v.dims or k == "observed_data"}
-        )
+        kept = [k for k, v in self._groups.items() if "chain" in v.dims or k == "observed_data"]
+        return to_arviz({name: self._groups[name].copy() for name in kept})
 
     @property
     def names(self) -> tuple[str, ...]:

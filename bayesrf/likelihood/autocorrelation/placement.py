@@ -47,11 +47,10 @@ class Placement:
         self._stated = [n for n in model.free if n in scales or key_of(n) in ANGLES]
         self._stated += [n for n in model.free if n == model.velocity_names(model.layers[-1])[1]]
         self._kept = self._independent_delays(vectors[0])
-        self._angles = np.array([model.priors[name].period > 0 for name in self._stated])
+        self._angles = np.flatnonzero([model.priors[name].period > 0 for name in self._stated])
         prior = self._points(model.earth(model.draw(rng, 4000)))[:, len(self._stated) :]
-        self._prior = (
-            multivariate_normal(prior.mean(axis=0), np.cov(prior.T)) if self._kept else None
-        )
+        if self._kept:
+            self._prior = multivariate_normal(prior.mean(axis=0), np.cov(prior.T))
         points = self._points(model.earth(vectors))
         self._modes = [
             self._smooth(points[modes == mode], float(np.mean(modes == mode)), rng)
@@ -103,9 +102,8 @@ class Placement:
         return values
 
     def _points(self, earths: Earth) -> Array:
-        return np.hstack(
-            [self._values(earths), np.hstack(list(self._placed(earths)))[:, self._kept]]
-        )
+        delays = np.hstack(list(self._placed(earths)))
+        return np.hstack([self._values(earths), delays[:, self._kept]])
 
     def _independent_delays(self, vector: Array) -> list[int]:
         """Where parameters are fixed, some delays follow from the others and from the layer."""
@@ -125,14 +123,13 @@ class Placement:
 
     def _offsets(self, points: Array, centre: Array) -> Array:
         offsets = points - centre
-        angles = np.flatnonzero(self._angles)
-        offsets[:, angles] = (offsets[:, angles] + 180) % 360 - 180
+        offsets[:, self._angles] = (offsets[:, self._angles] + 180) % 360 - 180
         return offsets
 
     def _smooth(self, points: Array, weight: float, rng: np.random.Generator) -> _Mode:
         """Kernels on some of the draws, pulled in so that the mode keeps its mean and spread."""
-        centre, angles = points.mean(axis=0), np.flatnonzero(self._angles)
-        centre[angles] = mean_direction(points[:, angles])
+        centre = points.mean(axis=0)
+        centre[self._angles] = mean_direction(points[:, self._angles])
         centre += self._offsets(points, centre).mean(axis=0)
         offsets = self._offsets(points, centre)
         covariance = offsets.T @ offsets / len(offsets)
@@ -140,15 +137,13 @@ class Placement:
         whiten = np.linalg.inv(root).T
         kernels = rng.permutation(offsets)[: int(_KERNELS * weight) + 10] @ whiten
         kernels = (kernels - kernels.mean(axis=0)) * np.sqrt(1 - _BANDWIDTH**2)
-        log_scale = (
-            np.log(weight / len(kernels)) - np.log(np.sqrt(2 * np.pi) * root.diagonal()).sum()
-        )
-        return _Mode(centre, whiten, kernels, float(log_scale))
+        log_volume = np.log(np.sqrt(2 * np.pi) * root.diagonal()).sum()
+        return _Mode(centre, whiten, kernels, float(np.log(weight / len(kernels)) - log_volume))
 
     def _log_prior(self, points: Array) -> Array:
         """The pilot's draws hold the prior already, and the sampler will apply it again."""
         total = np.zeros(len(points))
-        if self._prior:
+        if self._kept:
             total += self._prior.logpdf(points[:, len(self._stated) :])
         for values, name in zip(points.T, self._stated, strict=False):
             total += np.nan_to_num(self._model.priors[name].log_density(values), neginf=0)

@@ -25,6 +25,8 @@ GENERIC_ERROR = 0.04  # of a Vp that nobody measured, as a share: 0.25 km/s in t
 _LEAST_COVERAGE, _FULL_COVERAGE = 0.25, 0.85
 
 Measurement = Constraint | LayerAverage
+#: `vp_profile`, `vp_profile_error` and `vp_profile_from`.
+Profile = tuple[str | os.PathLike[str], float | None, str | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +78,7 @@ class ActiveSource:
     """
 
     def __init__(
-        self,
-        model: Model,
-        elevation: float | None,
-        constraints: Stated = None,
-        vp_profile: str | os.PathLike[str] | None = None,
-        vp_profile_error: float | None = None,
-        vp_profile_from: str | None = None,
+        self, model: Model, elevation: float | None, constraints: Stated, profile: Profile | None
     ) -> None:
         self.model = model
         self.constraints = parse_constraints(constraints, model, elevation)
@@ -91,8 +87,8 @@ class ActiveSource:
         self.averages: list[LayerAverage] = []
         self._profile: dict[str, Any] | None = None
         self._notices: list[Notice] = []
-        if vp_profile is not None:
-            self._read_profile(vp_profile, vp_profile_error, vp_profile_from, elevation)
+        if profile:
+            self._read_profile(profile, elevation)
         if self.limits:
             self._check_reachable(self.apply(model.earth(model.centre()[None])).model)
 
@@ -130,9 +126,8 @@ class ActiveSource:
             "vp_profile": self._profile and self._profile | {"layers": layers},
             "replaced": {name: self.model.prior(name).text for name in priors},
         }
-        return Constrained(
-            model, terms, offset, self.limits, (*measured, *terms), freed, record, tuple(notices)
-        )
+        used = (*measured, *terms)
+        return Constrained(model, terms, offset, self.limits, used, freed, record, tuple(notices))
 
     def _typical(self, earths: Earth) -> Earth:
         """One Earth that meets the limits, with the delay times of `earths` at the profile's Vp."""
@@ -161,13 +156,8 @@ class ActiveSource:
         high = min(math.ceil(100 * max(*(mean + 4 * error), centre + 0.1)) / 100, most)
         return Prior(f"uniform({low:g}, {high:g})", centre, low, high)
 
-    def _read_profile(
-        self,
-        path: str | os.PathLike[str],
-        error: float | None,
-        origin: str | None,
-        elevation: float | None,
-    ) -> None:
+    def _read_profile(self, given: Profile, elevation: float | None) -> None:
+        path, error, origin = given
         datum = "-".join(str(origin or "station").lower().replace("_", " ").split())
         if datum not in ("station", "sea-level"):
             raise InputError(f"`vp_profile_from={origin}`: give 'station' or 'sea-level'")

@@ -47,12 +47,11 @@ class Constraint(Likelihood):
         vp_profile_from: str | None = None,
         elevation: float | str | None = None,
     ) -> None:
-        if vp_profile is None and (vp_profile_error, vp_profile_from) != (None, None):
+        options = vp_profile_error, vp_profile_from
+        if vp_profile is None and options != (None, None):
             raise InputError("`vp_profile_error` and `vp_profile_from` need `vp_profile`")
         self._texts = [text for stated in constraints for text in as_texts(stated)]
-        self._profile = (
-            None if vp_profile is None else (vp_profile, vp_profile_error, vp_profile_from)
-        )
+        self._profile = None if vp_profile is None else (vp_profile, *options)
         self._datum = self._elevation = locate(None, elevation)[0].elevation
 
     @property
@@ -72,12 +71,9 @@ class Constraint(Likelihood):
         elevations = {self._elevation, other._elevation} - {None}
         if (self._profile and other._profile) or len(elevations) > 1:
             raise InputError("two constraints give a `vp_profile`, or differ on the `elevation`")
-        return self._with(
-            _texts=self._texts + other._texts,
-            _profile=self._profile or other._profile,
-            _elevation=(elevation := next(iter(elevations), None)),
-            _datum=elevation,
-        )
+        texts, profile = self._texts + other._texts, self._profile or other._profile
+        elevation = next(iter(elevations), None)
+        return self._with(_texts=texts, _profile=profile, _elevation=elevation, _datum=elevation)
 
     def under(self, *gathers: Gather | None) -> "Constraint":
         """With the elevation in the headers of the first traces there are, unless it has one."""
@@ -88,7 +84,7 @@ class Constraint(Likelihood):
         """These constraints on `model`, checked."""
         if not isinstance(model, Model):
             raise InputError(f"constraints replace the priors of a Model, and {model.name} is none")
-        return ActiveSource(model, self._datum, self._texts, *self._profile or ())
+        return ActiveSource(model, self._datum, self._texts, self._profile)
 
     def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
         """With each measured Vp in place of its prior."""
@@ -102,14 +98,11 @@ class Constraint(Likelihood):
 
     def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
         """Each measured depth, thickness and two-way time."""
-        return {
-            limit.name: Replicates(
-                np.array([limit.value]),
-                rng.normal(limit.predict(earths), limit.error)[:, None],
-                unit_of(limit.name),
-            )
-            for limit in self._bound(self.applied).limits
-        }
+        found = {}
+        for limit in self._bound(self.applied).limits:
+            simulated = rng.normal(limit.predict(earths), limit.error)[:, None]
+            found[limit.name] = Replicates(np.array([limit.value]), simulated, unit_of(limit.name))
+        return found
 
     def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``constraints`` of summary.json, and what was done to the model."""

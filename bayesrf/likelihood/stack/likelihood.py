@@ -11,12 +11,12 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
 from bayesrf.likelihood.base import Context, Likelihood, Replicates
-from bayesrf.likelihood.diagnosis import Diagnosis, Rays
+from bayesrf.likelihood.diagnosis import Diagnosis, merged
+from bayesrf.likelihood.stack.checks import judge_stacks
 from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.likelihood.stack.ratio import StackRatio, with_common_noise
 from bayesrf.likelihood.stack.reflectivity import LastReflector
 from bayesrf.likelihood.stack.replicates import replicate_stacks
-from bayesrf.likelihood.stack.verdict import judge_stacks
 from bayesrf.likelihood.timing.likelihood import Timing
 from bayesrf.likelihood.traces import TraceLikelihood
 
@@ -80,15 +80,11 @@ class Stack(TraceLikelihood):
             if (key := (self, "layering")) not in context.shared:
                 context.shared[key] = LastReflector(bound.binned, *rivals)
             bound._layering = context.shared[key]
-        bound._density = StackRatio(bound.binned, model, context.prior, False, *bound._options())
-        return bound
+        return bound._measured(context.prior, fitted=False)
 
     def estimate_noise(self, earths: Earth) -> Likelihood:
         """With the arrivals of `earths` left out of the noise."""
-        if self.is_idle or self._scrambled:
-            return self
-        ratio = StackRatio(self.binned, self._model, earths, True, *self._options())
-        return self._with(_density=ratio)
+        return self if self.is_idle or self._scrambled else self._measured(earths, fitted=True)
 
     @classmethod
     def estimate_common_noise(
@@ -106,13 +102,12 @@ class Stack(TraceLikelihood):
 
     def diagnose(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``fit`` of each phase; missing multiples, misfit, and a rival mode set aside."""
-        found, rays = self._diagnosis(earths, self._picked), self.binned.back_azimuth
+        found = self._diagnosis(earths, self._picked)
         found.notices += [_UNFITTED] * bool(self._model.sediment_layers)
-        if not (self.is_idle or self._scrambled):
-            verdict = judge_stacks(self._density, earths, modes)
-            found.entries["fit"], found.notices = verdict.fit, verdict.notices + found.notices
-            found.rays = [Rays(rays, self._of_bins, verdict.cut, verdict.clear)]
-        return found
+        if self.is_idle or self._scrambled:
+            return found
+        return merged([judge_stacks(self._density, earths, modes, self._of_bins), found])
 
-    def _options(self) -> tuple[frozenset[Phase], LastReflector | None]:
-        return self._picked, self._layering
+    def _measured(self, earths: Earth, fitted: bool) -> Self:
+        ratio = StackRatio(self.binned, self._model, earths, fitted, self._picked, self._layering)
+        return self._with(_density=ratio)

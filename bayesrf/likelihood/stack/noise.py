@@ -100,9 +100,8 @@ def measure_noise(
     for _ in range(3):
         variance = _smooth(np.minimum(squares, clip**2 * variance), free, window) / kept
     # Where the events disagree on an arrival, even on its sign, what is left of it is noise.
-    variance[..., :2] += np.maximum(
-        squares[..., [4, 3]].mean(axis=0) - 2 * variance[..., [4, 3]], 0
-    )
+    disagreement = squares[..., [4, 3]].mean(axis=0) - 2 * variance[..., [4, 3]]
+    variance[..., :2] += np.maximum(disagreement, 0)
     on_peak, norms, centres, heights = survey[3:7]
     if fitted:
         # From the draws that found arrivals; the others would talk the scale down to nothing.
@@ -117,9 +116,8 @@ def measure_noise(
         scale = binned.peak * np.sqrt(binned.weights[:, 0].sum()) / np.median(norms.max(axis=1))
         timing_error = np.where(patterns.dipping, _SEARCH_TIMING[1], _SEARCH_TIMING[0])
     # Whatever direct P leaves behind is no evidence for an interface at the surface.
-    variance = (STUDENT_SCALE * variance[..., :3] + 1e-6) / np.clip(lags / reach, 0.01, 1)[
-        :, None
-    ] ** 4
+    past_direct_p = np.clip(lags / reach, 0.01, 1)[:, None] ** 4
+    variance = (STUDENT_SCALE * variance[..., :3] + 1e-6) / past_direct_p
     usual, extra = variance[:count], np.zeros_like(variance[:count])
     extra[patterns.dipping] = np.maximum(variance[count:] - usual[patterns.dipping], 0)
     table = np.concatenate([usual, extra], axis=-1)
@@ -127,14 +125,9 @@ def measure_noise(
         [[np.interp(centres[:, k], lags, usual[k, :, c]) for k in range(count)] for c in (0, 1)]
     )
     clarity = heights / np.sqrt(levels[..., 0])
-    model_error = (
-        _inconsistency(survey, own, clarity > _BEYOND, levels[..., 1], timing_error)
-        / traces.frequency
-    )
-    clearest, timing = (
-        float(np.quantile(clarity.max(axis=1), 0.85)),
-        timing_error / traces.frequency,
-    )
+    inconsistency = _inconsistency(survey, own, clarity > _BEYOND, levels[..., 1], timing_error)
+    timing, model_error = timing_error / traces.frequency, inconsistency / traces.frequency
+    clearest = float(np.quantile(clarity.max(axis=1), 0.85))
     return Noise(table, float(lags[1]), survey.flatten, timing, float(scale), model_error, clearest)
 
 
@@ -156,10 +149,9 @@ def _inconsistency(
         if seen.mean() > 0.25:
             heights, slopes = survey.heights[seen][:, trio], survey.slopes[seen][:, trio]
             gap = np.median(slopes / heights @ [1, 1, -1])
-            usual = (level[seen] / heights**2 + timing_error[trio] ** 2 + SHAPE_ERROR**2).sum(
-                axis=1
-            )
-            errors[trio] = np.sqrt(max(gap**2 - _BEYOND**2 * np.median(usual), 0) / 3)
+            variances = level[seen] / heights**2 + timing_error[trio] ** 2 + SHAPE_ERROR**2
+            usual = np.median(variances.sum(axis=1))
+            errors[trio] = np.sqrt(max(gap**2 - _BEYOND**2 * usual, 0) / 3)
     return errors
 
 
@@ -182,12 +174,9 @@ def survey_stacks(
     inclined = np.zeros(total, dtype=bool)
     inclined[rows] = np.append(dipping, dipping[dipping])
     level = travel_times(flat.earths, binned.slowness, binned.back_azimuth, own.phases)
-    survey = Survey(
-        lags,
-        np.nan_to_num(np.median(level[..., :1] / level, axis=0), nan=1.0),
-        np.zeros((draws, len(rows), len(lags), 6)),
-        *np.zeros((5, draws, count)),
-    )
+    flatten = np.nan_to_num(np.median(level[..., :1] / level, axis=0), nan=1.0)
+    off_peak = np.zeros((draws, len(rows), len(lags), 6))
+    survey = Survey(lags, flatten, off_peak, *np.zeros((5, draws, count)))
     stacks, on_peak = empty_stacks(total, bins), np.empty((1, 6))
     for n, (time, size) in enumerate(zip(times, sizes, strict=True)):
         stack_phases(traces, time, size, inclined, stacks)

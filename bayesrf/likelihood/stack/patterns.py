@@ -87,18 +87,15 @@ def tabulate(
     steepest = max(reaches)
     dips = _DIP_STEP * np.arange(int(np.ceil(steepest / _DIP_STEP)) + 1)
     directions = np.arange(0, 360, 360 / _DIRECTIONS if steepest else 360)
-    table = np.zeros(
-        (len(dips), len(directions), len(phases), len(slowness), 2), dtype=np.complex64
-    )
+    shape = len(dips), len(directions), len(phases), len(slowness), 2
+    table = np.zeros(shape, dtype=np.complex64)
     for source in dict.fromkeys(sources):
         moving = np.array([other == source for other in sources])
         chosen = np.flatnonzero(moving[interface])
         wanted = tuple(phases[k] for k in chosen)
         if not source:
             # On a flat interface PsPs arrives with PpSs and adds to it.
-            twins = tuple(
-                Phase(p.interface, "PsPs" if p.name == "PpSs" else p.name) for p in wanted
-            )
+            twins = tuple(Phase(i, "PsPs" if name == "PpSs" else name) for i, name in wanted)
             both = deconvolved_amplitudes(earth, slowness, back_azimuth, wanted + twins, frame)
             joined = np.array([phase.name == "PpSs" for phase in wanted])[:, None, None]
             table[:, :, chosen] = both[: len(wanted)] + joined * both[len(wanted) :]

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
@@ -10,12 +11,16 @@ from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
 from bayesrf.forward.rays import incident
 from bayesrf.likelihood.binning import Binned
-from bayesrf.likelihood.stack.density import evaluate
+from bayesrf.likelihood.stack.density import Noise, evaluate
 from bayesrf.likelihood.stack.moments import Traces
 from bayesrf.likelihood.stack.noise import Moveouts, measure_noise
-from bayesrf.likelihood.stack.null import null_odds
 from bayesrf.likelihood.stack.patterns import modelled_phases, tabulate
 from bayesrf.likelihood.stack.reflectivity import LastReflector, Weighing
+from bayesrf.signal.pulse import has_direct_p
+
+_USUAL, _UNKNOWN, _MOST = 0.03, 0.5, 30.0  # prior odds of the null hypothesis
+_FAINT = 0.45  # of the amplitude that direct P leads one to expect
+_PLAIN = 10.0  # sd of the noise: twice what the best of a search through noise reaches
 
 
 class StackRatio:
@@ -63,7 +68,7 @@ class StackRatio:
             self._station = _traces(fewer), patterns
         self.weighing, self.odds, earths = Weighing(), 0.0, self.moveouts.earths
         if fitted:  # a search is surer without the plateaus that these add
-            self.odds = null_odds(binned, earths, self.noise)
+            self.odds = _null_odds(binned, earths, self.noise)
             if layering:
                 self.weighing = layering.weighing(earths, self.peaks(earths))
 
@@ -80,8 +85,7 @@ class StackRatio:
         """The log likelihood ratio of the stacked phases alone."""
         batch = earths.batch()
         fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
-        station = *self._station, self.noise
-        return evaluate(*fields, *self._paths, *station)
+        return evaluate(*fields, *self._paths, *self._station, self.noise)
 
 
 def with_common_noise(
@@ -97,9 +101,8 @@ def with_common_noise(
             others = every[:n] + every[n + 1 :]
             ratios[n] = own = StackRatio(binned, model, earths, True, picked, layering, others)
             keys[n] = [phase.label(model.interfaces) for phase in own.moveouts.phases]
-            for key, error in zip(
-                keys[n], np.hypot(own.noise.timing, own.noise.model_error), strict=True
-            ):
+            total = np.hypot(own.noise.timing, own.noise.model_error)
+            for key, error in zip(keys[n], total, strict=True):
                 errors[key] = min(error, errors.get(key, np.inf))
     # A model must not excuse a missing arrival by a small scale, or a wrong dip by a timing
     # error: the best that any of them found holds for all.
@@ -135,3 +138,21 @@ def _traces(binned: Binned) -> Traces:
     shape = np.ascontiguousarray(pulse.analytic(np.arange(0, support, binned.step)).T).view(float)
     arrays = binned.samples, binned.weights, binned.ends
     return Traces(*arrays, binned.step, shape, pulse.frequency, rays)
+
+
+def _null_odds(binned: Binned, earths: Earth, noise: Noise) -> float:
+    """Prior odds that the stacks are all noise, given the best that `earths` found.
+
+    The likelihood has no absolute amplitude, so noise always offers it some peak. But direct P
+    has a known size, and peaks far smaller than it promises are more probably noise.
+    """
+    doubt = float(expit(_PLAIN - noise.clearest))
+    lead = binned.radial.shape[1] - binned.samples.shape[1]
+    stack = binned.radial.sum(axis=0)
+    lags = binned.step * (np.arange(len(stack)) - lead)
+    if binned.frame.radial != "R" or not has_direct_p(lags, stack):
+        return _UNKNOWN * doubt
+    # P emerges at twice the angle of S.
+    emerges = 2 * np.arcsin(np.minimum(np.median(earths.vs[:, 0]) * binned.slowness, 0.6))
+    promised = abs(float(stack[lead])) / float(binned.weights[:, 0] @ np.tan(emerges))
+    return doubt * min(_USUAL * max(_FAINT * promised / (noise.scale + 1e-30), 1.0) ** 4, _MOST)

@@ -26,10 +26,8 @@ def replicate_stacks(ratio: StackRatio, earths: Earth, rng: np.random.Generator)
     reach = round(6 * pulse.reach / step)
     shape = pulse.analytic(step * np.arange(-reach, reach + 1))[0][None]
     deepest = {phase.name: k for k, phase in enumerate(moveouts.phases) if phase.name != "PsPs"}
-    observed, simulated = (
-        np.zeros((len(deepest), count)),
-        np.zeros((len(earths), len(deepest), count)),
-    )
+    observed = np.zeros((len(deepest), count))
+    simulated = np.zeros((len(earths), *observed.shape))
     for row, k in enumerate(deepest.values()):
         stretch = noise.flatten[k] / np.average(noise.flatten[k], weights=binned.weights[:, 0])
         own = lags / stretch[:, None]
@@ -40,9 +38,8 @@ def replicate_stacks(ratio: StackRatio, earths: Earth, rng: np.random.Generator)
         spikes, cells = np.zeros((len(earths), count), complex), np.rint(times * stretch / step)
         draw = np.arange(len(earths))[:, None, None]
         np.add.at(spikes, (draw, cells.clip(0, count - 1).astype(int)), sizes)
-        level = np.interp(
-            lags / noise.step, np.arange(noise.variance.shape[1]), noise.variance[k, :, 0]
-        )
+        variance = noise.variance[k, :, 0]
+        level = np.interp(lags / noise.step, np.arange(len(variance)), variance)
         white = rng.standard_normal(spikes.shape) / np.linalg.norm(shape.real)
         coloured = fftconvolve(white, shape.real, "same") * np.sqrt(level * weight / STUDENT_SCALE)
         simulated[:, row] = (fftconvolve(spikes, shape, "same").real + coloured) / weight

@@ -40,10 +40,8 @@ class Timing(Likelihood):
     def __init__(
         self, picks: Picks | str | os.PathLike[str], *, baz: Sequence[float] | str | None = None
     ) -> None:
-        table, self._baz = (
-            picks if isinstance(picks, Picks) else read_picks(picks),
-            parse_sector(baz),
-        )
+        table = picks if isinstance(picks, Picks) else read_picks(picks)
+        self._baz = parse_sector(baz)
         self.picks = table.within(self._baz) if self._baz else table
 
     def log_likelihood(self, earths: Earth) -> Array:
@@ -79,17 +77,14 @@ class Timing(Likelihood):
         """The ``picks`` of summary.json; wrong picks, and misfit."""
         density: PickDensity = self._bound(self._density)
         fit, picks = density.fit(thinned(earths)), density.ordered
-        cut = cut_picks(fit.residual, density.slices(), picks.column("back_azimuth"))
+        back_azimuth = picks.column("back_azimuth")
+        cut = cut_picks(fit.residual, density.slices(), back_azimuth)
         phases = [p for p in modelled_phases(density.model) if p in density.phases]
-        settings = {"phases": {self.name: [p.label(earths.interfaces) for p in phases]}}
+        settings: dict[str, Any] = {"baz": list(self._baz)} if self._baz else {}
+        settings["phases"] = {self.name: [p.label(earths.interfaces) for p in phases]}
 
         def part(which: Array) -> Timing:
             return Timing(replace(picks, rows=tuple(compress(picks, which))))
 
-        return Diagnosis(
-            {"picks": density.describe(fit)},
-            [*density.notices(fit)],
-            settings | ({"baz": list(self._baz)} if self._baz else {}),
-            picks=self.picks,
-            rays=[Rays(picks.column("back_azimuth"), part, cut)],
-        )
+        entries, rays = {"picks": density.describe(fit)}, [Rays(back_azimuth, part, cut)]
+        return Diagnosis(entries, [*density.notices(fit)], settings, picks=self.picks, rays=rays)

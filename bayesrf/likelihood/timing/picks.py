@@ -15,6 +15,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
 from bayesrf.forward.rays import incident
+from bayesrf.likelihood.diagnosis import thinned
 from bayesrf.likelihood.timing.residuals import (
     FAR,
     WRONG,
@@ -64,9 +65,8 @@ class PickDensity:
         self.picks, self.model = picks, model
         # Picks from no file are numbered as `write_picks` would put them under a header.
         rows = [pick._replace(row=pick.row or n) for n, pick in enumerate(picks, start=2)]
-        keyed = sorted(
-            ((self._group(pick), pick) for pick in rows), key=lambda p: (p[0], p[1][2:5])
-        )
+        keyed = [(self._group(pick), pick) for pick in rows]
+        keyed.sort(key=lambda pair: (pair[0], pair[1][2:5]))
         groups, self._rows = [group for group, _ in keyed], [pick for _, pick in keyed]
         self._groups = sorted(set(groups))
         phases = sorted({Phase(i, g.name) for g in self._groups for i in g[:2] if i})
@@ -154,10 +154,9 @@ class PickDensity:
         errors, residuals = self._errors, np.empty((len(earths), len(self._rows)))
         self._evaluate(earths, residuals)
         groups, sizes = np.arange(len(self._groups)), np.diff(errors.bounds)
-        rung = rng.choice(
-            len(errors.rung_prior), (len(earths), len(groups)), p=softmax(errors.rung_prior)
-        )
-        level = rng.choice(len(errors.level_prior), (len(earths), 1), p=softmax(errors.level_prior))
+        of_rung, of_level = softmax(errors.rung_prior), softmax(errors.level_prior)
+        rung = rng.choice(len(of_rung), (len(earths), len(groups)), p=of_rung)
+        level = rng.choice(len(of_level), (len(earths), 1), p=of_level)
         shared = rng.normal(0, np.sqrt(errors.shared[groups, rung, level])).repeat(sizes, axis=1)
         sd = np.hypot(self._sigma, errors.scatter[groups, rung].repeat(sizes, axis=1))
         own = sd * np.sqrt(13 / 15) * rng.standard_t(15, residuals.shape)
@@ -168,14 +167,13 @@ class PickDensity:
         if not rows:
             return None
         listed = ", ".join(map(str, rows[:_LISTED])) + ", ..." * (len(rows) > _LISTED)
-        rayless = int(np.isnan(fit.residual).sum())
-        return Notice(
-            "wrong_picks",
+        message = (
             f"{len(rows)} of {len(self._rows)} picks lie too far from the fit to be that phase, "
             f"and carry almost no weight: {self.picks.file}, row{'s' * (len(rows) > 1)} {listed}."
-            + f" For {rayless} the model has no such ray."
-            * (rayless > 0),
         )
+        if rayless := int(np.isnan(fit.residual).sum()):
+            message += f" For {rayless} the model has no such ray."
+        return Notice("wrong_picks", message)
 
     def _misfit(self, fit: PickFit) -> Notice | None:
         faults = []
@@ -208,7 +206,7 @@ class PickDensity:
         batch, errors = earths.batch(), self._errors
         count = min(len(batch.vp), _DRAWS)
         residuals = np.empty((count, len(self._rows)))
-        self._evaluate(batch.take(np.linspace(0, len(batch.vp) - 1, count).astype(int)), residuals)
+        self._evaluate(thinned(batch, count), residuals)
         terms, centres = np.empty((2, *errors.shared.shape))
         wrong, rungs = np.zeros(len(self._rows)), np.zeros(errors.scatter.shape)
         shared = np.zeros(len(self._groups))
@@ -231,16 +229,12 @@ class PickDensity:
         fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
         if batch.thickness.shape[1] != len(self.model.interfaces):
             raise ValueError(f"these are not Earths of model '{self.model.name}'")
-        station = self._observed, self._errors
-        return evaluate(*fields, *self._paths, *station, residuals)
+        return evaluate(*fields, *self._paths, self._observed, self._errors, residuals)
 
     def slices(self) -> list[slice]:
         """Where each group of picks that share an error lies among the `ordered` ones."""
         bounds = self._errors.bounds.tolist()
         return list(map(slice, bounds, bounds[1:]))
-
-    def _is_flat(self, interface: int) -> bool:
-        return not self.model.may_dip(self.model.interfaces[interface - 1])
 
     def _group(self, pick: Pick) -> _Group:
         where, model = f"{self.picks.file}, row {pick.row}", self.model
@@ -259,10 +253,9 @@ class PickDensity:
                 "give the time of 'interface' less that of 'relative_to'"
             )
         # Under a dipping interface the twins part, even if their own is flat.
-        level = all(map(self._is_flat, range(1, max(interface, reference) + 1)))
-        return _Group(
-            interface, reference, "PpSs" if level and pick.phase in _TWINS else pick.phase
-        )
+        level = not any(map(model.may_dip, model.interfaces[: max(interface, reference)]))
+        name = "PpSs" if level and pick.phase in _TWINS else pick.phase
+        return _Group(interface, reference, name)
 
 
 def _interfaces(pick: Pick, model: Parameterisation, where: str) -> tuple[int, int]:

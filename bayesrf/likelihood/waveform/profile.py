@@ -121,10 +121,8 @@ class ProfileLikelihood(Likelihood):
     def __init__(self, data: Measurements, typical: Earth) -> None:
         self.data = data
         self.cells: Cells = cells_of(typical)
-        earth, rock = (
-            self.cells.earth,
-            [typical.extra[n] for n in ("crust.vpvs", "sediment.softness")],
-        )
+        earth = self.cells.earth
+        rock = typical.extra["crust.vpvs"], typical.extra["sediment.softness"]
         rates = np.zeros((3, len(earth.vs), 3))
         rates[0] = earth.vs[:, None] * changes(earth.vs, *rock)[0]
         rates[1, :, 0], rates[2, :, 2] = VPVS_SD * earth.vs, density_sd(earth.vs)

@@ -157,9 +157,8 @@ class Seismograms:
     def _to_time(self) -> Array:
         """From a spectrum, with real and imaginary parts side by side, to levelled samples."""
         waves = self.pulse.synthesis(*self._frequencies, self.lags, self.blur)
-        return self.levelled(
-            np.stack([waves.real, -waves.imag], axis=1).reshape(-1, len(self.lags))
-        )
+        parts = np.stack([waves.real, -waves.imag], axis=1)
+        return self.levelled(parts.reshape(-1, len(self.lags)))
 
     @cached_property
     def _single_precision(self) -> Array:

@@ -12,6 +12,8 @@ from bayesrf.earth.model import Model
 Entry = Mapping[str, Any]
 
 RANK_BINS = 10
+# The places of each interval's ends among a trial's quantiles, and its level.
+_INTERVALS = {"posterior_95": ([0, 4], 0.95), "posterior_68": ([1, 3], 0.68)}
 _Z = 1.96  # classical error bars are read as 95% intervals of a Gaussian
 _CONSTRAINED = 0.5  # the widest interval, over the prior's, of a parameter that the data constrain
 
@@ -26,30 +28,27 @@ class Scores(TypedDict):
 def score_trials(trials: Sequence[Entry], model: Model) -> Scores:
     """Of each parameter, and pooled over those that the data constrain."""
     parameters: dict[str, Any] = {}
-    held: dict[str, list[Array]] = {"posterior_95": [], "posterior_68": []}
+    held = []
     for name in model.free:
         entries = [trial["parameters"][name] for trial in trials]
         truth, ranks = (np.array([entry[key] for entry in entries]) for key in ("truth", "rank"))
         quantiles = np.array([entry["quantiles"] for entry in entries]).T
-        spans = {
-            "posterior_95": (quantiles[[0, 4]], 0.95),
-            "posterior_68": (quantiles[[1, 3]], 0.68),
-        }
-        methods = {
-            key: _scores(truth, low, high, level, ranks)
-            for key, ((low, high), level) in spans.items()
-        }
+        methods, hits = {}, {}
+        for key, (ends, level) in _INTERVALS.items():
+            low, high = quantiles[ends]
+            methods[key] = _scores(truth, low, high, level, ranks)
+            hits[key] = (low <= truth) & (truth <= high)
         for key in ("t_test", "curvature", "bootstrap"):
             if scores := _classical(truth, [entry["classical"] for entry in entries], key):
                 methods[key] = scores
         prior = np.ptp(model.priors[name].quantile(np.array([0.025, 0.975])))
         constrained = bool(methods["posterior_95"]["median_width"] <= _CONSTRAINED * prior)
         parameters[name] = {"constrained": constrained, "methods": methods}
-        for key, ((low, high), _) in spans.items() if constrained else ():
-            held[key].append((low <= truth) & (truth <= high))
+        if constrained:
+            held.append(hits)
     pooled = {}
-    for key, rows in held.items():
-        if rows:
+    for key in _INTERVALS:
+        if rows := [hits[key] for hits in held]:
             # A station's parameters miss together, so the error comes from the stations.
             shares = np.mean(rows, axis=0)
             pooled[key] = {"coverage": float(shares.mean()), "error": _binomial_error(shares)}

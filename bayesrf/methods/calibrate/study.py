@@ -134,6 +134,7 @@ def calibrate(
             trials.append(trial)
             if progress:
                 progress(f"station {len(trials)} of {count}", len(trials) / count)
+    warned = Counter(code for trial in trials for code in trial["warnings"])
     summary: Calibration = {
         "format": version("calibration"),
         "station": like.gather.station if like else None,
@@ -143,9 +144,7 @@ def calibrate(
         "count": count,
         "converged": sum(trial["converged"] for trial in trials),
         **score_trials(trials, family),
-        "warning_counts": dict(
-            Counter(code for t in trials for code in t["warnings"]).most_common()
-        ),
+        "warning_counts": dict(warned.most_common()),
         "sensitivity": _sensitivity(study, latest),
         "model_definition": family.to_dict(),
         "truth_definition": population.to_dict(),

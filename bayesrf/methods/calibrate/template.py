@@ -13,7 +13,7 @@ from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import Trace
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.synthetic import receiver_function
-from bayesrf.likelihood.binning import bin_traces
+from bayesrf.likelihood.binning import pulse_of
 from bayesrf.signal.pulse import has_direct_p
 
 _LEAST_EVENTS = 4
@@ -39,7 +39,7 @@ class TemplateStation:
                 f"{gather.station}: {len(gather)} events do not show their noise; give at least "
                 f"{_LEAST_EVENTS}, or leave the data out and use `events` and `noise`"
             )
-        self.pulse, self._frame = bin_traces(gather, 40.0, True).pulse, gather.frame
+        self.pulse, self._frame = pulse_of(gather), gather.frame
         lags = np.arange(-10, min(latest, gather.ends.max()), _STEP)
         radials, slowness = gather.sample(lags, 0).astype(float), gather.slowness
         size = (radials[:, lags > 2] ** 2).mean(axis=1)
@@ -59,10 +59,9 @@ class TemplateStation:
                 parts.append((event.transverse, event.transverse.at(lags)))
             self._noise.append([_within(trace, lags, samples / scale) for trace, samples in parts])
         self._lags = lags
+        coda = lags[(lags > 2) & (lags < 25)]
         #: The typical rms of the radials' noise after P, over the vertical P peak.
-        self.noise = float(
-            np.median([n[0].at(lags[(lags > 2) & (lags < 25)]).std() for n in self._noise])
-        )
+        self.noise = float(np.median([radial.at(coda).std() for radial, *_ in self._noise]))
 
     def traces(self, earth: Earth, rng: np.random.Generator) -> ReceiverFunctions:
         """The station as it would record `earth`."""

@@ -24,6 +24,9 @@ from bayesrf.methods.invert.classical import classical_part
 from bayesrf.posterior.posterior import Posterior
 
 _QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
+_LIMITS: dict[str, tuple[float, float]] = {"events": (1, 10_000), "noise": (0, 100)}
+_LIMITS |= {"gauss": (0.2, 20), "layering": (0, 0.2), "gradient": (0, 0.4), "transition": (0, 20)}
+_LIMITS |= {"pick_sigma": (0.001, 2), "wrong_picks": (0, 1), "pick_bias": (0, 2)}
 _TRIES = 200  # at drawing an Earth that every ray can cross
 
 
@@ -42,14 +45,7 @@ class Recipe:
     pick_bias: float
 
     def __post_init__(self) -> None:
-        limits: dict[str, tuple[float, float]] = {
-            "events": (1, 10_000),
-            "noise": (0, 100),
-            "gauss": (0.2, 20),
-        }
-        limits |= {"layering": (0, 0.2), "gradient": (0, 0.4), "transition": (0, 20)}
-        limits |= {"pick_sigma": (0.001, 2), "wrong_picks": (0, 1), "pick_bias": (0, 2)}
-        for name, (low, high) in limits.items():
+        for name, (low, high) in _LIMITS.items():
             check_number(name, getattr(self, name), low, high, optional=name == "pick_sigma")
 
 

@@ -1,14 +1,24 @@
 """The checks of a run that search again: narrow priors, and events that disagree."""
 
+import math
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+from bayesrf._types import Array
+from bayesrf.data.traces import Notice
+from bayesrf.diagnostics.warnings import shortest_arc
 from bayesrf.earth.model import Model
+from bayesrf.likelihood import Likelihood
 from bayesrf.likelihood.base import Sum
-from bayesrf.likelihood.diagnosis import Diagnosis
-from bayesrf.methods.invert.prior_check import prior_conflict
-from bayesrf.methods.invert.sectors import sides_disagree
+from bayesrf.likelihood.diagnosis import Diagnosis, Rays
 from bayesrf.posterior.building import Builder
-from bayesrf.posterior.run import Run
+from bayesrf.posterior.run import Run, central_speeds
+from bayesrf.sampling.chains import Chains
+
+_FAR = 2.8  # sd
+_REFUTED = 0.1  # Bayes factor of the stated range against the widened one
+_UNLIKELY = 0.002  # p-value of the difference between two sides
 
 
 def search_again(run: Run, plain: Run) -> Diagnosis:
@@ -20,7 +30,94 @@ def search_again(run: Run, plain: Run) -> Diagnosis:
     # Where every phase is plainly there, no prior can be hiding a better fit.
     doubtful = every and not any(rays.clear for rays in every)
     again = (lambda wider: sketch(wider, parts)) if doubtful else None
-    notices = [prior_conflict(plain.chains, plain.model, again)]
-    return Diagnosis(
-        notices=notices + [sides_disagree(r, run.model, sketch) for r in run.diagnosis.rays]
+    conflict = _prior_conflict(plain.chains, plain.model, again)
+    sides = [_sides_disagree(rays, run.model, sketch) for rays in run.diagnosis.rays]
+    return Diagnosis(notices=[conflict, *sides])
+
+
+def _prior_conflict(
+    posterior: Chains, model: Model, sketch: Callable[[Model], Array] | None
+) -> Notice | None:
+    """Look for a normal prior that the posterior has left.
+
+    A prior that is far off just holds the posterior on noise. So if `sketch` is given, narrow
+    priors are also widened, and it searches that model for vectors.
+    """
+    found = _pulled(posterior, model) or (_elsewhere(model, sketch) if sketch else {})
+    if not found:
+        return None
+    listed = "; ".join(
+        f"{name} is given as {model.priors[name].text}, but the data point to {value:.3g}"
+        for name, value in found.items()
+    )
+    return Notice(
+        "prior_conflict",
+        f"The prior conflicts with the data: {listed}. Check its source, unit and datum, and Vp, "
+        "which scales depths; or widen it.",
+    )
+
+
+def _pulled(posterior: Chains, model: Model) -> dict[str, float]:
+    pulled = {}
+    for name, values in zip(model.free, posterior.vectors.T, strict=True):
+        prior = model.priors[name]
+        if math.isinf(prior.spread) or not prior.low < prior.location < prior.high:
+            continue
+        scores = prior.z_score(values)
+        # If both agree, the posterior's mean has the variance that the prior has lost.
+        room = math.sqrt(max(1 - scores.var(), 0.25))
+        if abs(scores.mean()) > _FAR * room:
+            pulled[name] = float(np.median(values))
+    return pulled
+
+
+def _elsewhere(model: Model, sketch: Callable[[Model], Array]) -> dict[str, float]:
+    ranges, wider = {}, {}
+    for name, prior in model.priors.items():
+        low, high = prior.extent()
+        if name.endswith(".depth") and high < 1.9 * low:
+            ranges[name] = 0.97 * low, 1.03 * high
+            wider[name] = f"uniform({0.4 * low}, {min(2.3 * high, 800)})"
+        elif name.endswith(".vpvs") and high - low < 0.35 and name != f"{model.layers[-1]}.vpvs":
+            ranges[name] = low - 0.03, high + 0.03
+            wider[name] = f"uniform({min(low, 1.5)}, {max(high, 2.2)})"
+    if not wider:
+        return {}
+    wide = model.with_priors(wider)
+    before, after = wide.draw(np.random.default_rng(0), 2000), sketch(wide)
+    found = {}
+    for name, (low, high) in ranges.items():
+        old, new = (vectors[:, wide.free.index(name)] for vectors in (before, after))
+        if np.mean((low < new) & (new < high)) < _REFUTED * np.mean((low < old) & (old < high)):
+            found[name] = float(np.median(new))
+    return found
+
+
+def _sides_disagree(
+    rays: Rays, model: Model, sketch: Callable[[Model, Likelihood], Array]
+) -> Notice | None:
+    """Whether the two sides of the cut through `rays` disagree, by a `sketch` of each."""
+    cut, back_azimuth = rays.cut, rays.back_azimuth
+    if cut is None or cut.chance > _UNLIKELY:
+        return None
+    # Significant is not yet important: see how far apart the two sides put each interface.
+    model = model.with_priors(central_speeds(model))
+    if not model.free:
+        return None
+    sides: Sequence[Array] = [side & np.isfinite(back_azimuth) for side in (cut.side, ~cut.side)]
+    draws = [model.earth(sketch(model, rays.part(side))) for side in sides]
+    depths = [earths.thickness.cumsum(axis=1) for earths in draws]
+    low, middle, high = np.quantile(depths, [0.16, 0.5, 0.84], axis=1)
+    apart = abs(middle[0] - middle[1]) / np.maximum(np.hypot(*(high - low)), 0.04 * middle[0])
+    if apart.max() < 1:
+        return None
+    i, arcs = int(apart.argmax()), [shortest_arc(back_azimuth[side], 1.0) for side in sides]
+    said = [
+        f"{depth:.1f} km from back-azimuths {first:.0f}-{(first + span) % 360:.0f}"
+        for depth, (first, span) in zip(middle[:, i], arcs, strict=True)
+    ]
+    return Notice(
+        "subsets_disagree",
+        f"The events disagree on {model.interfaces[i]}.depth: {' and '.join(said)}. No one "
+        "plane of this model fits both. Invert each side with `baz`, or try a dipping model.",
     )

@@ -72,9 +72,8 @@ def grid_search(
         if source.averages:  # the profile's Vp depends on the depths, so find those first
             first = _estimate(gather, applied.model, replace(options, bootstrap=0), seed, applied)
             applied = source.apply(first.earth)
-        found, *both = classical_part(
-            gather, applied.model, options, seed, None if survey.is_empty else applied
-        )
+        stated = None if survey.is_empty else applied
+        found, *both = classical_part(gather, applied.model, options, seed, stated)
     found.notices = [*warn_of_grid(applied, *both), *applied.notices, *found.notices]
     found.settings, found.elevation = selection(gauss, baz), elevation
     return make_result(applied.model, seed, found, provenance)

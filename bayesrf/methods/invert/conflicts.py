@@ -76,9 +76,8 @@ def _surprise(residuals: Array, error: float) -> float:
     """
     # Wide enough to bridge the gaps between draws when the measurement is much the sharper.
     width = np.hypot(error, 3 * np.quantile(np.diff(np.sort(residuals)), 0.99))
-    replicas = np.append(
-        residuals + width * np.random.default_rng(0).normal(size=len(residuals)), 0
-    )
+    noise = width * np.random.default_rng(0).normal(size=len(residuals))
+    replicas = np.append(residuals + noise, 0)
     density = np.exp(-0.5 * ((replicas[:, None] - residuals) / width) ** 2).sum(axis=1)
     return float((density[:-1] <= density[-1]).mean())
 

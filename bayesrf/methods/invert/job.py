@@ -150,8 +150,7 @@ def invert(
 def _set_apart(whole: Sum, model: Model, gathers: list[Gather]) -> tuple[Sum, Constraint]:
     """The other terms, and the constraints, which are checked now and not after the first run."""
     terms = list(whole.terms.values())
-    survey = next(term for term in terms if isinstance(term, Constraint))
-    survey = survey.under(*gathers)
+    survey = next(term for term in terms if isinstance(term, Constraint)).under(*gathers)
     if not survey.is_empty:
         survey.source(model)
     return Sum(term for term in terms if not isinstance(term, Constraint)), survey
@@ -170,12 +169,9 @@ def _beside(run: Run, plain: Run, events: Gather | None, options: Options) -> It
         entry, notices = classical_layer(gather, model, run.medians(), options.bootstrap, rng)
         yield Diagnosis({"classical_layer": entry}, list(notices))
     if applied:
-        yield Diagnosis(
-            {"without_constraints": plain.estimates() | {"converged": plain.chains.converged}},
-            [
-                not_converged(plain.chains, "The run without constraints"),
-                *warn_of_posterior(applied, plain.earths(), run.earths()),
-            ],
-            groups={"without_constraints": chains_group(plain.chains.values)},
-            converged=plain.chains.converged,
-        )
+        key, converged = "without_constraints", plain.chains.converged
+        entries = {key: plain.estimates() | {"converged": converged}}
+        slow = not_converged(plain.chains, "The run without constraints")
+        conflicts = warn_of_posterior(applied, plain.earths(), run.earths())
+        groups = {key: chains_group(plain.chains.values)}
+        yield Diagnosis(entries, [slow, *conflicts], groups=groups, converged=converged)

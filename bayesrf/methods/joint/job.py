@@ -12,9 +12,8 @@ from bayesrf._errors import InputError, check_number, suggest
 from bayesrf._types import Progress, silent
 from bayesrf.classical.linearised import Settings
 from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion
-from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
-from bayesrf.diagnostics.site import Site, locate
+from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import check_pulse, read_events, selection
 from bayesrf.earth.profiles import USUAL_VPVS
 from bayesrf.io.models.model_file import load_model
@@ -93,7 +92,8 @@ def joint(
             f"{gather.station}: too few receiver functions ({len(gather)}): the linearised band is "
             f'the spread of at least {_LEAST_EVENTS}. Add events, or give `method="bayesian"`'
         )
-    site, rng, report = locate(gather, elevation), np.random.default_rng(seed), progress or silent
+    site, doubts = locate(gather, elevation)
+    rng, report = np.random.default_rng(seed), progress or silent
     with threadpool_limits(1):
         report("fitting the stacks", 0.0)
         first = start_from(gather, points, pulse, (vpvs, 0) if vpvs else USUAL_VPVS, settings)
@@ -101,8 +101,12 @@ def joint(
             found = linearised(first, settings, rng, threads, report)
         else:
             found = bayesian(first, sampling, rng, report)
-    asked = selection(gauss, baz) | {"vpvs": vpvs}
-    summary = _summary(gather, site, first.data, found, seed, asked) | {"method": method}
+    entries, notices = _describe(first.data, found)
+    notices += [*doubts, *points.notices]
+    used = selection(gauss, baz) | {"vpvs": vpvs, "pulse": asdict(first.data.series.pulse)}
+    common = describe_station("result", gather, seed, notices, used | found.settings)
+    common["traces"]["transverse"] = 0
+    summary = {**common, **entries, **describe_site(site, entries), "method": method}
     return Result(summary, found.groups | _fit_groups(first.data, found), provenance)
 
 
@@ -125,22 +129,13 @@ def check_method(method: str, given: Mapping[str, Any], steps: int | None) -> tu
     return name, replace(settings, iterations=int(settings.iterations))
 
 
-def _summary(
-    gather: Gather,
-    located: tuple[Site, list[Notice]],
-    data: Measurements,
-    found: Profile,
-    seed: int,
-    asked: dict[str, Any],
-) -> dict[str, Any]:
-    fit, entries, (site, doubts) = _describe_fit(data, found), dict(found.entries), located
-    curve = data.points.describe(np.median(found.curves, axis=0)) | entries.pop("dispersion", {})
-    notices = [*found.notices, *_warn(data, fit, curve), *doubts, *data.points.notices]
-    settings = asked | {"pulse": asdict(data.series.pulse)} | found.settings
-    common = describe_station("result", gather, seed, notices, settings)
-    common["traces"]["transverse"] = 0
-    summary = {**common, "model": "profile", "dispersion": curve, "fit": fit, **entries}
-    return summary | {"profile": depth_rows(found.groups["profile"])} | describe_site(site, summary)
+def _describe(data: Measurements, found: Profile) -> tuple[dict[str, Any], list[Notice | None]]:
+    """The entries of summary.json that are particular to a profile, and its warnings."""
+    fit, own = _describe_fit(data, found), dict(found.entries)
+    curve = data.points.describe(np.median(found.curves, axis=0)) | own.pop("dispersion", {})
+    entries = {"model": "profile", "dispersion": curve, "fit": fit, **own}
+    entries["profile"] = depth_rows(found.groups["profile"])
+    return entries, [*found.notices, *_warn(data, fit, curve)]
 
 
 def _describe_fit(data: Measurements, found: Profile) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The two ways from a station's stacks and dispersion to a profile, in the form that is stored."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
@@ -88,11 +88,10 @@ def start_from(
         if len(gather) < 4:
             variance = variance + (_USUAL_NOISE * scale[0]) ** 2
         sigma = float(np.sqrt(variance.mean() + (_COARSENESS * scale[0]) ** 2))
+        data = Measurements(series, points, variance, scale)
         stacks = Waveforms(series, sigma, scale, vpvs)
         solution = fit_jointly(points, stacks, settings, slide=True)
-        starts.append(
-            Start(singles, Measurements(series, points, variance, scale), stacks, solution)
-        )
+        starts.append(Start(singles, data, stacks, solution))
     return min(starts, key=Start.misfit)
 
 
@@ -241,19 +240,17 @@ def _noise(runs: list[Run]) -> dict[str, float]:
     return dict(zip(SIZES, np.exp(logs).tolist(), strict=True))
 
 
-def _doubts(found: Sampled) -> list[Notice]:
-    notices, moho = [], found.values["moho.depth"]
-    low, median, high = np.quantile(moho, [0.025, 0.5, 0.975])
+def _doubts(found: Sampled) -> Iterator[Notice]:
+    low, median, high = np.quantile(found.values["moho.depth"], [0.025, 0.5, 0.975])
     if high - low > 0.25 * median:
-        message = (
+        yield Notice(
+            "wide_posterior",
             f"The Moho, taken as the largest step onto mantle velocities, may lie anywhere from "
-            f"{low:.0f} to {high:.0f} km. Look at the interface probability before you quote it."
+            f"{low:.0f} to {high:.0f} km. Look at the interface probability before you quote it.",
         )
-        notices.append(Notice("wide_posterior", message))
     if (most := found.runs.get(MOST_INTERFACES)) and most.weight > 0.5:
-        message = (
+        yield Notice(
+            "many_interfaces",
             f"The data ask for all {MOST_INTERFACES} interfaces that are allowed. Some may stand "
-            "for a dip or for scattering, and the band is then too narrow; compare back-azimuths."
+            "for a dip or for scattering, and the band is then too narrow; compare back-azimuths.",
         )
-        notices.append(Notice("many_interfaces", message))
-    return notices
