@@ -95,7 +95,7 @@ class _Search:
         sediments = model.sediment_layers if self.layered and grid.place(0) else 0
         self.rings = bool(sediments) and _on_basin(gather)
         if sediments and not self.rings:
-            # Otherwise the highest wiggle of the early coda would be taken for its base.
+            # Otherwise the highest peak of the early coda would be taken for its base.
             self.latest_ps[:sediments] = _HIDDEN
             message = (
                 "The traces show no pulse from a basin, so the classical stack keeps the sediment "
