@@ -71,7 +71,8 @@ class Delays(Coordinates):
             thickness = thickness[:, layers]
             other = known[:, layers] + self._sign * delay / thickness
             inverse = np.hypot(other, self._slowness)  # of the other wave's velocity
-            ratio = (np.where(self._is_vpvs, speed[:, layers], 1.0) * inverse) ** self._power
+            ratio = np.where(self._is_vpvs, speed[:, layers], 1.0) * inverse
+            ratio = np.where(self._power > 0, ratio, 1 / ratio)
             vectors[:, self._ratios] = ratio
             stretch = np.log(ratio * other / (inverse * inverse * thickness)).sum(axis=1)
             return vectors, stretch - np.log(known).sum(axis=1)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -21,6 +22,7 @@ from bayesrf.likelihood import Likelihood
 from bayesrf.likelihood.base import Sum
 from bayesrf.likelihood.diagnosis import merged
 from bayesrf.methods.choice import Extra, PickSource, choose_likelihood
+from bayesrf.parallel import cores
 from bayesrf.posterior.building import RIVAL_DRAWS, estimate_noise, named
 from bayesrf.posterior.inputs import Priors, check_seed, is_own
 from bayesrf.posterior.posterior import Posterior
@@ -108,6 +110,7 @@ def rank_models(
     """The ``models`` entry of comparison.json, and the run of each model."""
     if unknown := [n for n, term in Sum([likelihood]).terms.items() if not term.has_evidence]:
         raise InputError(f"the likelihood {unknown[0]} gives no evidence; compare with the stack")
+    settings = replace(settings, threads=settings.threads or cores())
     rivals = Posterior.rivals(models, likelihood, seed, progress=progress, **vars(settings))
     models = [_as_sampled(model, own) for model, own in zip(models, rivals, strict=True)]
     for one, other in combinations(models, 2):
