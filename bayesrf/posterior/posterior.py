@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array, Progress, silent
+from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.properties import property_of
 from bayesrf.io.models.model_file import ModelSource
@@ -107,12 +108,15 @@ class Posterior:
 
     def log_likelihood(self, x: ArrayLike) -> Any:
         """The log likelihood of one vector or of each row; -inf for an impossible Earth."""
-        return _like(x, self._log_likelihood(self._rows(x), True))
+        with np.errstate(all="ignore"):
+            earths = self.model.earth(vectors := self._rows(x))
+            possible = earths.possible() & ~np.isnan(vectors).any(axis=1)
+        return _like(x, self._log_likelihood(earths, possible))
 
     def log_prob(self, x: ArrayLike) -> Any:
         """`log_prior` plus `log_likelihood`, as ``emcee.EnsembleSampler`` takes it."""
-        prior = log_prior(self.model, vectors := self._rows(x))[0]
-        return _like(x, prior + self._log_likelihood(vectors, np.isfinite(prior)))
+        prior, earths = log_prior(self.model, self._rows(x))
+        return _like(x, prior + self._log_likelihood(earths, np.isfinite(prior)))
 
     def prior_transform(self, u: ArrayLike) -> Array:
         """The parameters of a point in the unit cube, or of each row, for a nested sampler.
@@ -213,12 +217,9 @@ class Posterior:
         vectors[np.isinf(vectors)] = np.nan
         return self._coordinates.wrapped(vectors)
 
-    def _log_likelihood(self, vectors: Array, wanted: Array | bool) -> Array:
-        with np.errstate(all="ignore"):
-            earths = self.model.earth(vectors)
-            rows = np.flatnonzero(wanted & earths.possible() & ~np.isnan(vectors).any(axis=1))
-        values = np.full(len(vectors), -np.inf)
-        values[rows] = self.likelihood.log_likelihood(earths.take(rows))
+    def _log_likelihood(self, earths: Earth, wanted: Array) -> Array:
+        values = np.full(len(earths), -np.inf)
+        values[wanted] = self.likelihood.log_likelihood(earths.take(wanted))
         return np.where(np.isnan(values), -np.inf, values)
 
 
