@@ -67,7 +67,7 @@ class Trace:
         ``R``, ``Q`` or ``SV``, all away from the source, so that a Moho Ps is positive; or ``T``
         or ``SH``, which have the same sign.
     slowness
-        Horizontal slowness of the incident P, s/km.
+        Horizontal slowness of the incident wave, s/km.
     back_azimuth
         Degrees clockwise from north; NaN if the file does not say.
     start, delta
@@ -90,6 +90,9 @@ class Trace:
         A label that keeps apart events that share a ray and have no time.
     magnitude
         Of the earthquake, if the file says.
+    phase
+        The incident wave, ``P`` or ``S``. An S receiver function is the component ``Z``, ``L`` or
+        ``P``, reversed in time and in sign: direct S is at 0, and a Moho Sp is positive and later.
     """
 
     file: str
@@ -110,6 +113,7 @@ class Trace:
     surface: tuple[float, float] = IASP91_SURFACE
     event: str = ""
     magnitude: float | None = None
+    phase: str = "P"
 
     def __post_init__(self) -> None:
         samples = np.array(self.samples, dtype=np.float32)
