@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrf._types import Array
 from bayesrf.earth.parameterisation import Coordinates
-from bayesrf.earth.properties import ANGLES, key_of
+from bayesrf.earth.properties import ANGLES, FABRIC, key_of
 
 if TYPE_CHECKING:
     from bayesrf.earth.model import Model
@@ -82,11 +82,11 @@ class Delays(Coordinates):
         model = self.model
         owners = np.array([name.partition(".")[0] for name in model.free])
         speeds = np.array([name in self._scales for name in model.free])
-        rows = [speeds]
+        rows = [speeds, owners == "water"]
         for i, (layer, interface) in enumerate(zip(model.layers, model.interfaces, strict=False)):
             own = np.isin(owners, [layer, interface]) & ~speeds
             below = np.isin(owners, [*model.layers[i:], *model.interfaces[i:]]) & ~speeds
-            angles = np.array([key_of(name) in ANGLES for name in model.free])
+            angles = np.array([key_of(name) in ANGLES + FABRIC for name in model.free])
             rows += [own, below, own & ~angles, own & angles, below & ~angles]
         return np.unique([row for row in rows if row.any()] or [speeds | True], axis=0)
 

@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 
 from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
-from bayesrf.earth.properties import PROPERTIES, property_of
+from bayesrf.earth.properties import PROPERTIES, WATER, property_of
 from bayesrf.earth.rock import density_from_vp, poisson_ratio
 
 FIELDS = "thickness", "vp", "vs", "density", "dip", "dip_direction"
+_OPTIONAL = "fabric", "water"  # None in most Earths, which then pay nothing for them
+_STRONGEST = PROPERTIES["anisotropy"].high
 PS_SLOWNESS = 0.06  #: s/km: the ray whose Ps gives ``<interface>.ps_delay``
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Earth:
-    """Uniform isotropic layers over a half-space, with planar interfaces: one, or a batch.
+    """Uniform layers over a half-space, with planar interfaces: one, or a batch.
 
     ``earth["moho.depth"]`` is an array with a value for each Earth, and ``len(earth)`` counts them.
     `Model.earth` makes one from named values. In the arrays below, which are also its attributes,
@@ -38,6 +40,12 @@ class Earth:
         Their names, from the top down. By default layer1, ..., halfspace and base1, ....
     extra
         Other parameters by name, such as the scale of the traces, with a value for each Earth.
+    fabric
+        A row for each layer and the half-space: its hexagonal anisotropy in percent, peak to peak,
+        and the trend and plunge of the axis, degrees. A negative one has a slow axis. By default
+        all are isotropic.
+    water
+        The thickness (km), Vp and density of the sea above the station. By default there is none.
     """
 
     thickness: Array
@@ -49,6 +57,8 @@ class Earth:
     layers: tuple[str, ...]
     interfaces: tuple[str, ...]
     extra: Mapping[str, Array]
+    fabric: Array | None
+    water: Array | None
 
     __iter__ = None  # it is indexed by name
 
@@ -63,6 +73,8 @@ class Earth:
         layers: Sequence[str] = (),
         interfaces: Sequence[str] = (),
         extra: Mapping[str, Array] | None = None,
+        fabric: ArrayLike | None = None,
+        water: ArrayLike | None = None,
     ) -> None:
         thickness, vp = np.atleast_1d(thickness), np.asarray(vp)
         shape = thickness.shape
@@ -76,6 +88,8 @@ class Earth:
             layers=tuple(layers) or numbered(shape[-1])[0],
             interfaces=tuple(interfaces) or numbered(shape[-1])[1],
             extra=extra or {},
+            fabric=None if fabric is None else np.asarray(fabric),
+            water=None if water is None else np.asarray(water),
         )
 
     def __repr__(self) -> str:
@@ -108,13 +122,29 @@ class Earth:
         of_bases = {"depth": self.thickness.cumsum(axis=-1), "ps_delay": self.ps_delays()}
         of_bases["dip"] = self.dip
         of_bases["dip_direction"] = self.dip_direction % PROPERTIES["dip_direction"].period
-        return {
+        of_layers |= self._of_fabric()
+        sea = () if self.water is None else zip(WATER, self.water.T, strict=True)
+        return dict(sea) | {
             f"{owners[i]}.{key}": values[..., i]
             for i in range(len(self.layers))
             for owners, table in ((self.layers, of_layers), (self.interfaces, of_bases))
             for key, values in table.items()
             if i < values.shape[-1]
         } | dict(self.extra)
+
+    def _of_fabric(self) -> dict[str, Array]:
+        if self.fabric is None:
+            return {}
+        percent, trend, plunge = np.moveaxis(self.fabric, -1, 0)
+        # Between the fast and the slow S of a vertical ray, to first order.
+        lead = (abs(percent) / 100 * np.cos(np.radians(plunge)) ** 2 / self.vs)[..., :-1]
+        return {
+            "anisotropy": percent,
+            "fast_direction": (trend + 90 * (percent < 0)) % 180,
+            "trend": trend % 360,
+            "plunge": plunge,
+            "split_time": self.thickness * lead,
+        }
 
     def ps_delays(self) -> Array:
         """Of each interface: how long after P (s) its Ps comes at 0.06 s/km.
@@ -133,7 +163,12 @@ class Earth:
     @property
     def is_axisymmetric(self) -> bool:
         """Whether it looks the same from every back-azimuth, and so makes no transverse motion."""
-        return self.is_flat
+        return self.is_flat and self.is_isotropic
+
+    @property
+    def is_isotropic(self) -> bool:
+        """Whether no layer has any anisotropy."""
+        return self.fabric is None or not self.fabric[..., 0].any()
 
     def map(self, function: Callable[[Array], Array]) -> "Earth":
         """With `function` applied to each of its arrays."""
@@ -142,6 +177,9 @@ class Earth:
         own.update(vars(self))
         for name in FIELDS:
             own[name] = function(own[name])
+        for name in _OPTIONAL:
+            if own[name] is not None:
+                own[name] = function(own[name])
         if self.extra:
             own["extra"] = {name: function(values) for name, values in self.extra.items()}
         return new
@@ -167,11 +205,20 @@ class Earth:
             for name, median in middle.extra.items()
             for period in [property_of(name).period]
         }
+        if self.fabric is not None and middle.fabric is not None:
+            period = 360.0 if self.fabric[..., 2].any() else 180.0  # a level axis has no sense
+            middle.fabric[:, 1] = mean_direction(self.fabric[..., 1], period)
         return replace(middle, dip_direction=mean_direction(self.dip_direction), extra=extra)
 
     def flattened(self) -> "Earth":
         """The same with every interface horizontal."""
         return replace(self, dip=np.zeros_like(self.dip))
+
+    def divided(self, parents: Array, *fields: Array) -> "Earth":
+        """One Earth with those `FIELDS`, whose layers have the fabric of their `parents` here."""
+        fabric = None if self.fabric is None else self.fabric[parents]
+        named: dict[str, Any] = dict(zip(FIELDS, fields, strict=True))
+        return Earth(**named, fabric=fabric, water=self.water)
 
     def check_shapes(self) -> None:
         """Refuse arrays that do not fit together, which a compiled kernel would read past."""
@@ -183,6 +230,9 @@ class Earth:
                     f"need {count + 1} velocities and densities and {count} dips, in one row or "
                     "a row for each Earth"
                 )
+        for name, needed in (("fabric", (*batch, count + 1, 3)), ("water", (*batch, 3))):
+            if (own := getattr(self, name)) is not None and own.shape != needed:
+                raise InputError(f"an Earth's {name} has shape {own.shape}, and needs {needed}")
 
     def possible(self) -> Array:
         """False where interfaces cross under the station or a layer is not a solid."""
@@ -190,6 +240,8 @@ class Earth:
             (self.thickness > 0).all(axis=-1)
             & ((self.vs > 0) & (self.vs < self.vp) & (self.density > 0)).all(axis=-1)
             & ((self.dip >= 0) & (self.dip < 90)).all(axis=-1)
+            & (self.water is None or (self.water >= [0, 1e-9, 0]).all(axis=-1))
+            & (self.fabric is None or (abs(self.fabric[..., 0]) <= _STRONGEST).all(axis=-1))
         )
 
 
@@ -198,6 +250,8 @@ def joined(earths: Sequence[Earth]) -> Earth:
     fields: dict[str, Any] = {
         name: np.vstack([getattr(own, name) for own in earths]) for name in FIELDS
     }
+    for name in (name for name in _OPTIONAL if getattr(earths[0], name) is not None):
+        fields[name] = np.concatenate([getattr(own.batch(), name) for own in earths])
     return replace(earths[0], **fields, extra={})
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.properties import ANGLES
+from bayesrf.earth.properties import ANGLES, FABRIC, WATER
 from bayesrf.earth.rock import density_from_vp
 
 VELOCITY_KEYS = "vp", "vpvs", "vs"  #: any two define a layer
+_AXES = "fast_direction", "trend"  # either orients a layer's anisotropy
 _ZERO, _ONE = -2, -1  # columns that follow those of the names
 
 
@@ -53,6 +54,11 @@ class Layout:
         # Vp is a product of two columns and Vs a quotient, whichever two are stated.
         self._vp = np.where(vp >= 0, vp, vs), np.where(vp >= 0, _ONE, vpvs)
         self._vs = np.where(vs >= 0, vs, vp), np.where(vs >= 0, _ONE, vpvs)
+        self._fabric = self._water = None
+        if any(values.get(f"{layer}.anisotropy", 0) != 0 for layer in layers):
+            self._fabric = np.array([self._columns(f"{n}.{k}" for n in layers) for k in FABRIC])
+        if "water" not in layers and values.get("water.thickness", 0) != 0:
+            self._water = self._columns(WATER)
 
     def source(self, interface: str, angle: str) -> str | None:
         """The name that sets the ``dip`` or ``dip_direction`` of `interface`, if any."""
@@ -74,6 +80,8 @@ class Layout:
                 rows.append(self._places[name])
             elif key in VELOCITY_KEYS and sum(f"{owner}.{k}" in kept for k in VELOCITY_KEYS) == 2:
                 continue
+            elif key in _AXES and any(f"{owner}.{axis}" in kept for axis in _AXES):
+                continue
             kept.append(name)
         return kept
 
@@ -88,7 +96,15 @@ class Layout:
         density = np.where(density == 0, density_from_vp(vp), density)
         thickness = rows[:, self._geometry] @ self.to_thickness
         dip, direction = (rows.take(columns, 1) for columns in self._angles)
-        return Earth(thickness, vp, vs, density, dip, direction, self.layers, self.interfaces)
+        fabric = water = None
+        if self._fabric is not None:
+            percent, fast, trend, plunge = (rows.take(columns, 1) for columns in self._fabric)
+            across = 90 * (percent < 0) * (self._fabric[1] >= 0)  # a slow axis
+            fabric = np.stack([percent, trend + fast + across, plunge], axis=-1)
+        if self._water is not None:
+            water = np.where(self._water < 0, list(WATER.values()), rows.take(self._water, 1))
+        names = self.layers, self.interfaces
+        return Earth(thickness, vp, vs, density, dip, direction, *names, None, fabric, water)
 
     def _rows(self, vectors: Array) -> Array:
         rows = self._row[None].repeat(len(vectors), axis=0)
@@ -110,6 +126,8 @@ class Layout:
         )
         for name in (name for name in self._names if name not in kept):
             others = "depths and thicknesses" if name in self._places else "two of vp, vs and vpvs"
+            if name.endswith(_AXES):
+                raise InputError(f"{name}: give either a fast_direction or a trend; remove one")
             raise InputError(f"{name} follows from the other {others}; remove one")
         for name in kept[len(self._names) :]:
             if name in velocities:

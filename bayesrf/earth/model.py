@@ -15,10 +15,11 @@ from bayesrf.earth.layers import Earth
 from bayesrf.earth.layout import VELOCITY_KEYS, Layout
 from bayesrf.earth.parameterisation import Coordinates, Parameterisation
 from bayesrf.earth.priors import Prior, parse_prior, unit_of
-from bayesrf.earth.properties import ANGLES, INTERFACE_KEYS, LAYER_KEYS, key_of
+from bayesrf.earth.properties import ANGLES, FABRIC, INTERFACE_KEYS, LAYER_KEYS, WATER, key_of
 
 # Of parameters that together contradict a new one, the highest gives way.
 _GIVES_WAY = {"depth": 1, "vp": 1, "vs": 2}
+SEA_FLOOR = "seafloor"  #: what a model file calls the base of the water
 
 
 class Model(Parameterisation):
@@ -35,7 +36,8 @@ class Model(Parameterisation):
         Names from the top down. The last layer is the half-space and has no base.
     priors
         By parameter name. Depths and thicknesses together place each interface exactly once,
-        and each layer has two of ``vp``, ``vs`` and ``vpvs``.
+        and each layer has two of ``vp``, ``vs`` and ``vpvs``. A ``water.thickness`` lays a sea
+        on the station, which is none of the `layers`.
     parallel
         For an interface, the one whose dip and dip direction it takes unless it has its own.
     added_layers
@@ -64,6 +66,8 @@ class Model(Parameterisation):
             direction = f"{interface}.dip_direction"
             if dip and dip.high > 0 and interface not in self.parallel:
                 given.setdefault(direction, parse_prior(direction, "uniform(0, 360)"))
+        for layer in self.layers:
+            _orient_fabric(layer, given)
         super().__init__(name, {key: given[key] for key in self.parameter_names() if key in given})
         self.overridden = {n: own for n, own in (overridden or {}).items() if n in self.priors}
         fixed = {name: prior.low if prior.fixed else None for name, prior in self.priors.items()}
@@ -74,7 +78,7 @@ class Model(Parameterisation):
 
     def parameter_names(self) -> list[str]:
         """Every name that may carry a prior, from the top down."""
-        names = []
+        names = [] if "water" in self.layers else list(WATER)
         for layer, interface in zip(self.layers, self.interfaces, strict=False):
             names += [f"{layer}.{key}" for key in LAYER_KEYS]
             names += [f"{interface}.{key}" for key in INTERFACE_KEYS]
@@ -119,6 +123,20 @@ class Model(Parameterisation):
         kept = {n: self.priors.get(n) for n in self.layout.independent([*new, *old])}
         return self._under(kept | new, {name: self.priors.get(name) for name in new})
 
+    def at_elevation(self, elevation: float | None) -> "Model":
+        """With the water as deep as a station at `elevation` (km) lies, if it had only a range."""
+        name = "water.thickness"
+        open_ended = self.has_water and name in self.free and name not in self.overridden
+        if not (open_ended and elevation and elevation < 0 and self.priors[name].spread == np.inf):
+            return self
+        # The echo comes from a patch of the sea floor, and the speed of sound varies too.
+        return self.with_priors({name: f"normal({-elevation:g}, {0.01 - 0.015 * elevation:.3g})"})
+
+    def isotropic(self) -> "Model":
+        """The same without any anisotropy."""
+        kept = {name: prior for name, prior in self.priors.items() if key_of(name) not in FABRIC}
+        return self if len(kept) == len(self.priors) else self._under(kept)
+
     def with_flat_priors(self) -> "Model":
         """With ``uniform(...)`` alone for each prior such as ``student(...) * uniform(...)``."""
         flat = {name: p if self.is_added(name) else p.flat for name, p in self.priors.items()}
@@ -129,7 +147,9 @@ class Model(Parameterisation):
     def with_shared_priors(self, specs: Mapping[str, object]) -> "Model":
         """`with_priors`, for `specs` that are meant for several models: those that concern this."""
         # A prior on a dip is meant for the models that have one: it must not tilt the others.
-        own = [n for n in self.parameter_names() if key_of(n) not in ANGLES or n in self.priors]
+        own = [n for n in self.parameter_names() if key_of(n) not in (*ANGLES, *FABRIC)]
+        own = [n for n in own if n not in WATER or "water.thickness" in self.priors]
+        own += self.priors
         return self.with_priors({n: s for n, s in specs.items() if str(n).strip().lower() in own})
 
     def earth(self, values: Mapping[str, ArrayLike] | ArrayLike) -> Earth:
@@ -176,7 +196,11 @@ class Model(Parameterisation):
     def quantities(self, vectors: Array) -> dict[str, Array]:
         """Every parameter and derived quantity, free or not, by name and from the top down."""
         values = self.earth(vectors).named()
-        values = {n: v for n, v in values.items() if key_of(n) not in ("density", *ANGLES)}
+        hidden = "density", "anisotropy", "trend", "plunge", *ANGLES
+        values = {n: v for n, v in values.items() if key_of(n) not in hidden}
+        for layer in (own for own in self.layers if f"{own}.anisotropy" not in self.priors):
+            for key in ("fast_direction", "split_time"):
+                values.pop(f"{layer}.{key}", None)
         values.update(zip(self.free, vectors.T, strict=True))
         values.update((n, np.full(len(vectors), p.low)) for n, p in self.priors.items() if p.fixed)
         owners = [name.partition(".")[0] for name in self.parameter_names()]
@@ -202,6 +226,9 @@ class Model(Parameterisation):
     def to_dict(self) -> dict[str, Any]:
         """The model as the tables of a model file."""
         tables: dict[str, Any] = {"layers": list(self.layers), "interfaces": list(self.interfaces)}
+        if "water" not in self.layers and "water.thickness" in self.priors:
+            tables = {"layers": ["water", *self.layers], "interfaces": [SEA_FLOOR, *self.interfaces]}
+            tables["water"] = {"vs": 0}
         for name, prior in self.priors.items():
             owner, key = name.split(".")
             tables.setdefault(owner, {})[key] = prior.spec
@@ -245,7 +272,7 @@ class Model(Parameterisation):
     def _layout_of(self, given: tuple[str, ...]) -> Layout:
         """What defines the Earth: the names that are `given`, then fixed parameters."""
         known, every = self.parameter_names(), self.earth(self.centre()).named()
-        for name in (name for name in given if name not in every):
+        for name in (name for name in given if name not in (*every, *known)):
             raise InputError(f"model '{self.name}' has no {name!r}; {suggest(str(name), every)}")
         rest = sorted(self.priors, key=lambda n: (n in self.free, _GIVES_WAY.get(key_of(n), 0)))
         stated = sorted((n for n in given if n in known), key=lambda n: n not in self.priors)
@@ -275,3 +302,25 @@ class Model(Parameterisation):
             f"{self.layers[thick.argmin()]}.thickness is hardly ever positive with {stated}; "
             "each interface must lie below the one before it"
         )
+
+
+def _orient_fabric(layer: str, priors: dict[str, Prior]) -> None:
+    """Give an anisotropic layer an axis if it has none, and take a free one from any other."""
+    strength, fast, trend, plunge = (f"{layer}.{key}" for key in FABRIC)
+
+    def is_zero(name: str) -> bool:
+        return name not in priors or priors[name].low == priors[name].high == 0
+
+    if is_zero(strength):
+        for name in (n for n in (fast, trend, plunge) if n in priors and not priors[n].fixed):
+            if strength not in priors:
+                raise InputError(f"{name} needs {strength}; give that in percent")
+            del priors[name]
+    elif not is_zero(plunge):
+        if fast in priors and not priors.pop(fast).is_circular:
+            raise InputError(
+                f"{fast} does not say which way the axis plunges; give {trend} in its place"
+            )
+        priors.setdefault(trend, parse_prior(trend, "uniform(0, 360)"))
+    elif trend not in priors:
+        priors.setdefault(fast, parse_prior(fast, "uniform(0, 180)"))

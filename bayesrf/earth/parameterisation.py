@@ -192,7 +192,17 @@ class Parameterisation(ABC):
     @property
     def is_axisymmetric(self) -> bool:
         """Whether every Earth of the family looks the same from every back-azimuth."""
-        return self.is_flat
+        return self.is_flat and self.is_isotropic
+
+    @cached_property
+    def is_isotropic(self) -> bool:
+        """Whether no layer of any Earth of the family has any anisotropy."""
+        return self.earth(self.centre()[None]).fabric is None or self._quadrature().is_isotropic
+
+    @cached_property
+    def has_water(self) -> bool:
+        """Whether its station lies under the sea."""
+        return self.earth(self.centre()[None]).water is not None
 
     def is_added(self, name: str) -> bool:
         """Whether that parameter or interface belongs to one of the `added_layers`."""

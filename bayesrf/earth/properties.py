@@ -34,6 +34,11 @@ PROPERTIES = {
     "poisson": Property(),
     "thickness": Property("km", 0.0, 800.0, of="layer"),
     "density": Property("g/cm³", 0.5, 6.0, of="layer"),
+    "anisotropy": Property("%", -30.0, 30.0, of="layer"),
+    "fast_direction": Property("degrees", -360.0, 720.0, period=180.0, of="layer"),
+    "trend": Property("degrees", -360.0, 720.0, period=360.0, of="layer"),
+    "plunge": Property("degrees", -90.0, 90.0, of="layer"),
+    "split_time": Property("s", 0.0, 200.0),
     "depth": Property("km", 0.0, 800.0, of="interface"),
     "ps_delay": Property("s", 0.0, 200.0),
     "twt": Property("s", 0.0, 200.0),
@@ -44,6 +49,10 @@ LAYER_KEYS = tuple(key for key, kind in PROPERTIES.items() if kind.of == "layer"
 INTERFACE_KEYS = tuple(key for key, kind in PROPERTIES.items() if kind.of == "interface")
 #: What orients an interface, and so is shared by parallel ones.
 ANGLES = tuple(key for key in INTERFACE_KEYS if PROPERTIES[key].unit == "degrees")
+#: What describes a layer's anisotropy.
+FABRIC = "anisotropy", "fast_direction", "trend", "plunge"
+#: Of the sea above a station, with the usual Vp (km/s) and density (g/cm³).
+WATER = {"water.thickness": 0.0, "water.vp": 1.5, "water.density": 1.03}
 _UNLISTED = Property()
 _WORDS = {"vp": "Vp", "vs": "Vs", "vpvs": "Vp/Vs", "poisson": "Poisson's ratio"}
 _WORDS |= {"moho": "Moho", "lvz": "LVZ", "ps_delay": "Ps delay"}

@@ -97,12 +97,13 @@ class Ground:
         return cls(column, cover, reach, relief, lateral, q, Field(rng), Field(rng))
 
     def responses(
-        self, slowness: Array, back_azimuth: Array, lags: Array, gauss: float, frame: Frame = ZRT
+        self, slowness: Array, back_azimuth: Array, lags: Array, gauss: float, frame: Frame = ZRT, phase: str = "P"
     ) -> Array:
         """(ray, radial or transverse, lag), as `receiver_function` gives them."""
         rays = slowness * np.exp(1j * np.radians(back_azimuth))
         # Ps and the multiples share their last leg, and so the place where they meet the Moho.
-        stretches = 1 + self.relief * self.depths(self.reach * rays)
+        # The P leg of Sp leans about twice as far as an S leg of its slowness.
+        stretches = 1 + self.relief * self.depths(self.reach * rays * (1 if phase == "P" else 2.3))
         # What arrives later has come farther: its path is centred this far out (km).
         knots = np.linspace(0, lags[-1], 30)
         delays = knots * self.lateral * self.slowness(25 * rays[:, None] * knots)
@@ -111,7 +112,7 @@ class Ground:
             thickness = self.column.thickness.astype(float)
             thickness[self.cover :] *= stretches[i]
             both = _reverberating(
-                replace(self.column, thickness=thickness), *ray, lags, gauss, frame
+                replace(self.column, thickness=thickness), *ray, lags, gauss, frame, phase
             )
             earlier = lags - np.interp(lags, knots, delays[i])
             traces[i] = [np.interp(earlier, lags, trace) for trace in both]
@@ -121,6 +122,7 @@ class Ground:
         # The propagator is elastic: damp the sediment's resonances, then each lag by exp(-ωt/2Q).
         rays = slowness[:, None, None]
         damping = self.site_response(omega, rays) / self.site_response(omega, rays, np.inf)
+        damping = damping if phase == "P" else 1.0
         steps = np.exp(-omega[1] * (1j * (lags - lags[0]) + np.maximum(lags, 0) / (2 * self.q)))
         kernel = np.vander(steps, len(omega), increasing=True).view(float)
         spectra = (traces.reshape(-1, len(lags)) @ kernel).view(complex).reshape(len(rays), 2, -1)
@@ -145,15 +147,15 @@ class Ground:
 
 
 def _reverberating(
-    earth: Earth, slowness: float, back_azimuth: float, lags: Array, gauss: float, frame: Frame
+    earth: Earth, slowness: float, back_azimuth: float, lags: Array, gauss: float, frame: Frame, phase: str
 ) -> Array:
     """Rays through dipping layers lack all but the first multiples; add those of level layers."""
 
     def response(dip: Array) -> Array:
         tilted = replace(earth, dip=dip)
-        return receiver_function(tilted, slowness, back_azimuth, lags, gauss, frame)
+        return receiver_function(tilted, slowness, back_azimuth, lags, gauss, frame, phase)
 
-    if earth.is_flat:
+    if earth.is_flat or earth.water is not None:
         return response(earth.dip)
     # The slightest dip is traced by rays, and none at all by the propagator.
     return response(earth.dip) + response(0 * earth.dip) - response(1e-9 * earth.dip)
@@ -207,7 +209,9 @@ def _column(earth: Earth, rng: np.random.Generator, moho: int) -> tuple[Earth, i
     below = earth.vp[-1], earth.vs[-1], earth.density[-1]
     vp, vs, density = np.column_stack([table[1:4].real, below])
     soft = _SUBLAYERS if earth.vp[0] < _BEDROCK else cover.shape[1]
-    return sloping(table[0].real, vp, vs, density, table[4]), soft
+    parents = np.repeat(np.arange(len(layers)), [own.shape[1] for own in layers])
+    parents = np.insert(parents, (parents <= moho).sum(), moho + (share > 0.5))
+    return sloping(earth, np.append(parents, parents[-1]), table[0].real, vp, vs, density, table[4]), soft
 
 
 def _cover(earth: Earth, rng: np.random.Generator) -> Array:

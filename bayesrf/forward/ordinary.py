@@ -3,6 +3,8 @@
 Pairs of numbers are log-normal distributions, as in `ground`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
@@ -11,7 +13,9 @@ from bayesrf._types import Array
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.ground import Ground, drawn
-from bayesrf.forward.synthetic import as_station, lags_for
+from bayesrf.forward.synthetic import S_FRAME, as_station, gauss_of, lags_for, s_slowness, united
+from bayesrf.forward.water import echo_time
+from bayesrf.data.traces import ZRT
 from bayesrf.signal.filters import gaussian
 from bayesrf.signal.iterative import iterative
 from bayesrf.signal.spectra import Spectra
@@ -40,6 +44,7 @@ def ordinary_station(
     events: int | None = None,
     gauss: float = 2.5,
     station: str = "XX.SYN",
+    phases: Sequence[str] = ("P",),
 ) -> ReceiverFunctions:
     """Radial and transverse receiver functions like those of a real station above `earth`.
 
@@ -54,19 +59,35 @@ def ordinary_station(
         How many; by default 5 to 20.
     gauss
         The a of the filter exp(-ω²/4a²), 1/s.
+    phases
+        As for `synthetic_station`.
     """
     events = check_count("events", events, 1, 10_000, optional=True)
-    gauss = check_number("gauss", gauss, 0.2, 20)
-    ground, wanted = Ground.draw(earth, rng, moho), lags_for(earth, gauss)
-    rays = uneven_rays(rng, events or int(rng.integers(EVENTS[0], EVENTS[1] + 1)))
+    gauss, ground = check_number("gauss", gauss, 0.2, 20), Ground.draw(earth, rng, moho)
+    made = []
+    for phase in phases:
+        rays = uneven_rays(rng, events or int(rng.integers(EVENTS[0], EVENTS[1] + 1)))
+        if phase == "S":
+            rays = s_slowness(ground.column, (rays[0] - 0.04) / 0.04), rays[1]
+        own = gauss_of(phase, phases, gauss)
+        traces = _deconvolved(ground, rng, rays, lags_for(earth, own), own, phase)
+        made.append(as_station(earth, traces, rays, own, station, phase))
+    return united(made)
+
+
+def _deconvolved(
+    ground: Ground, rng: np.random.Generator, rays: tuple[Array, Array], wanted: Array, gauss: float, phase: str
+) -> list[Array]:
+    """Each ray's two traces at the lags `wanted`. S is made as if it were P, in reversed time."""
     delta, lead = wanted[1] - wanted[0], int(abs(wanted).argmin())
     lags = wanted[0] + delta * np.arange(len(wanted) + round(_TAIL / delta))
     size = next_fast_len(2 * len(lags), real=True)
     omega = 2 * np.pi * np.fft.rfftfreq(size, delta)
     # Records are made in a wider band than the receiver functions keep.
     band, site = gaussian(omega, 2 * gauss), ground.site_response(omega, rays[0].mean())
-    pulse = band / irfft(band, size)[0]
-    horizontals = rfft(ground.responses(*rays, lags, 2 * gauss), size)
+    pulse, frame = band / irfft(band, size)[0], ZRT if phase == "P" else S_FRAME
+    site = site if phase == "P" else np.ones_like(site)
+    horizontals = rfft(ground.responses(*rays, lags, 2 * gauss, frame, phase), size)
     horizontals += rfft(_scattered(rng, *rays, lags), size) * pulse * site
     vertical = pulse * np.exp(1j * omega * lags[0])
     colour = band * omega / np.hypot(omega, _LOW_CUT)
@@ -76,15 +97,25 @@ def ordinary_station(
     level, causal = drawn(rng, _NOISE), bool(rng.random() < _CAUSAL)
     from_end = np.minimum(lags - lags[0], lags[-1] - lags)
     window, traces = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2, []
-    for pair in horizontals:
-        motion = irfft(np.vstack([pair, vertical]) * _source(rng, omega, delta, size), size)
+    for pair, slowness in zip(horizontals, rays[0], strict=True):
+        source = _source(rng, omega, delta, size) * _under_water(ground.column, omega, slowness)
+        motion = irfft(np.vstack([pair, vertical]) * source, size)
         noise = irfft(rfft(rng.standard_normal((3, size))) * colour, size)
         motion += level * drawn(rng, _UNEVEN) * abs(motion[2]).max() * noise
         motion = motion[:, : len(lags)] * window
         spectra = Spectra(motion[2], motion[:2], delta, gauss, lead, len(wanted) - lead, padding=2)
         spikes = iterative(spectra, round(_SPIKES * np.ptp(lags)), causal, filtered=True)
         traces.append(spectra.to_lags(spikes) / irfft(spectra.gaussian, spectra.size)[0])
-    return as_station(traces, rays, gauss, station)
+    return traces
+
+
+def _under_water(earth: Earth, omega: Array, slowness: float) -> Array | float:
+    """What the echoes of any water do to the vertical."""
+    if earth.water is None:
+        return 1.0
+    echo = np.exp(-1j * omega * echo_time(earth.water, slowness))
+    contrast = earth.water[1] * earth.water[2] / (earth.vp[0] * earth.density[0])
+    return (1 + echo) / (1 + echo + contrast * (1 - echo))
 
 
 def uneven_rays(rng: np.random.Generator, count: int) -> tuple[Array, Array]:

@@ -15,12 +15,15 @@ NAMES = ("Ps", "PpPp", "PpPs", "PpSp", "PpSs", "PsPp", "PsPs", "PsSp", "PsSs")
 #: Those that are strong on the radial, and so are stacked.
 PHASES = ("Ps", "PpPs", "PpSs")
 
+#: What an S receiver function holds. It comes before direct S, and the multiples come after.
+SP = "Sp"
+
 #: Columns of `Paths.legs`.
 PARENT, BOUNDARY, LAYER, SHEAR, UP = range(5)
 
 
 class Phase(NamedTuple):
-    """An arrival from one interface, counted from 1 at the top. Direct P has interface 0.
+    """An arrival from one interface, counted from 1 at the top. A direct wave has interface 0.
 
     The first letter of its name is the incident wave, and each further one a leg.
     """
@@ -34,6 +37,11 @@ class Phase(NamedTuple):
 
 
 DIRECT = Phase(0, "P")
+
+
+def direct_of(phases: Sequence[Phase]) -> Phase:
+    """The direct wave of `phases`, which share an incident one."""
+    return Phase(0, phases[0].name[0]) if phases else DIRECT
 
 
 class Paths(NamedTuple):
@@ -63,7 +71,8 @@ def all_phases(interfaces: int, names: Sequence[str] = NAMES) -> tuple[Phase, ..
 @lru_cache(maxsize=64)
 def paths(interfaces: int, phases: tuple[Phase, ...]) -> Paths:
     """The tree of legs for `phases`, which share an incident wave, under that many interfaces."""
-    incident = (phases[0] if phases else DIRECT).name[0]
+    first = direct_of(phases)
+    incident, known = first.name, NAMES if first == DIRECT else (SP,)
     rows = {(-1, interfaces, interfaces, int(incident == "S"), 1): 0}
 
     def travel(leg: int, layers: range, wave: str, up: bool) -> int:
@@ -73,7 +82,7 @@ def paths(interfaces: int, phases: tuple[Phase, ...]) -> Paths:
         return leg
 
     def trace(phase: Phase) -> int:
-        if phase != DIRECT and (phase.name not in NAMES or not 0 < phase.interface <= interfaces):
+        if phase != first and (phase.name not in known or not 0 < phase.interface <= interfaces):
             raise ValueError(f"no phase {phase} in an Earth with {interfaces} interfaces")
         leg = travel(0, range(interfaces - 1, phase.interface - 1, -1), incident, up=True)
         for turn, wave in enumerate(phase.name[1:]):
@@ -82,6 +91,6 @@ def paths(interfaces: int, phases: tuple[Phase, ...]) -> Paths:
             leg = travel(leg, layers[::-1] if up else layers, wave, up)
         return leg
 
-    direct = trace(DIRECT)
+    direct = trace(first)
     last = np.array([trace(phase) for phase in phases], dtype=np.int64)
     return Paths(np.array(list(rows), dtype=np.int64), last, direct)

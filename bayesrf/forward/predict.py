@@ -11,7 +11,8 @@ from bayesrf._errors import InputError, suggest
 from bayesrf._types import Array
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.layers import Earth
-from bayesrf.forward.phases import NAMES, all_phases
+from bayesrf.forward.phases import NAMES, SP, Phase, all_phases
+from bayesrf.forward.split_rays import branches
 from bayesrf.forward.rays import travel_times
 from bayesrf.forward.synthetic import record
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def arrival_times(
-    earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike, phases: Sequence[str] = NAMES
+    earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike, phases: Sequence[str] = NAMES, wave: str | None = None
 ) -> "DataArray":
     """The delay after direct P of each interface's conversion and surface multiples.
 
@@ -34,6 +35,10 @@ def arrival_times(
     phases
         By default Ps and all eight first-order multiples; fewer are quicker. A multiple's name
         gives its three legs above the interface: PpSs rises as P, goes down as S and comes up as S.
+        ``"Sp"``, which must stand alone, gives its time before direct S, for the slowness of S.
+    wave
+        Anisotropy splits a phase. ``"fast"`` gives the time of its first wave and ``"slow"`` that
+        of its last. By default it is that of their peak on the radial, to first order.
 
     Returns
     -------
@@ -52,11 +57,17 @@ def arrival_times(
     """
     rays = _rays(earth, slowness, back_azimuth)
     names = (phases,) if isinstance(phases, str) else tuple(phases)
-    for name in set(names).difference(NAMES):
-        raise InputError(f"`phases` has no {name!r}; {suggest(str(name), NAMES)}")
+    for name in set(names).difference(NAMES) if names != (SP,) else ():
+        remedy = "ask for it alone" if name == SP else suggest(str(name), (*NAMES, SP))
+        raise InputError(f"`phases` has no {name!r}; {remedy}")
+    if wave not in (None, "fast", "slow"):
+        raise InputError(f"`wave={wave!r}`: choose fast or slow, or leave it out")
     if len(earth.interfaces) != (count := earth.thickness.shape[-1]):
         raise InputError(f"`earth` has {count} interfaces, but the names {earth.interfaces}")
-    times = travel_times(earth, rays[0], rays[1], all_phases(count, names))
+    times = travel_times(earth, rays[0], rays[1], every := all_phases(count, names))
+    if wave and not earth.is_isotropic:
+        batch, end = earth.batch(), np.fmin if wave == "fast" else np.fmax
+        times = np.array([_ends(batch.take(n), rays, every, end) for n in range(len(earth))])
     times = times.reshape(*earth.thickness.shape, len(names), rays.shape[1])
     if earth.vp.ndim > 1:
         times[~earth.possible()] = np.nan
@@ -64,8 +75,14 @@ def arrival_times(
     return labels.copy(deep=False, data=times)
 
 
+def _ends(earth: Earth, rays: Array, phases: tuple[Phase, ...], end: np.ufunc) -> Array:
+    found, times = branches(earth, rays[0], rays[1], phases), np.full((len(phases), rays.shape[1]), np.nan)
+    end.at(times, found.phase, found.time)
+    return times
+
+
 def receiver_functions(
-    earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike, gauss: float = 2.5
+    earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike, gauss: float = 2.5, phase: str = "P"
 ) -> ReceiverFunctions:
     """Radial and transverse receiver functions of one Earth, without noise.
 
@@ -79,6 +96,8 @@ def receiver_functions(
         As for `arrival_times`.
     gauss
         The a of the low-pass exp(-w²/4a²), scaled so that direct P on the vertical peaks at 1.
+    phase
+        The incident wave. ``"S"`` gives L over Q, reversed so that a Moho's Sp is positive and late.
 
     Returns
     -------
@@ -91,7 +110,9 @@ def receiver_functions(
         raise InputError(f"`earth` is a batch of {len(earth)}; give one, such as earth.take(0)")
     one = earth.batch().take(0)
     _check_possible(one)
-    return record(one, (rays[0], rays[1]), gauss)
+    if str(phase).upper() not in ("P", "S"):
+        raise InputError(f"`phase={phase!r}`: choose P or S")
+    return record(one, (rays[0], rays[1]), gauss, phase=phase.upper())
 
 
 def _rays(earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike) -> Array:
@@ -113,7 +134,7 @@ def _rays(earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike) -> Array:
         )
     if (unknown := ~np.isfinite(rays[1])).any():
         if not earth.is_axisymmetric:
-            raise InputError("`back_azimuth` must be known for every ray, as an interface dips")
+            raise InputError("`back_azimuth` must be known for every ray, under a dip or anisotropy")
         rays[1, unknown] = 0.0
     return rays
 
@@ -122,7 +143,7 @@ def _check_possible(earth: Earth) -> None:
     if not earth.possible():
         raise InputError(
             "`earth` is impossible; each layer needs a positive thickness and density, Vs between "
-            "0 and Vp, and a dip from 0 to under 90 degrees"
+            "0 and Vp, and a dip from 0 to under 90 degrees. A sea is given as `water`"
         )
 
 

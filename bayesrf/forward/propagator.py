@@ -3,6 +3,7 @@
 Two motions of the free surface, one radial and one vertical, are carried down as the sizes of the
 falling P and S waves. Both are standing waves, so the rising waves are their complex conjugates,
 with a change of sign for the vertical one. Spectra have the sign convention of `numpy.fft.rfft`.
+Under water a third is carried down: a pressure on the sea floor.
 """
 
 import math
@@ -14,6 +15,7 @@ from bayesrf._types import Array
 from bayesrf.data.traces import ZRT, Frame
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.frames import frame_matrix
+from bayesrf.forward.water import EXACT, Ringing, fill_load
 
 Matrix = tuple[float, float, float, float]  # 2 x 2, row by row
 
@@ -32,8 +34,8 @@ def surface_response(earth: Earth, slowness: float, step: float, count: int) -> 
     They are given at `count` angular frequencies from 0, `step` (rad/s) apart, with direct P at
     time 0. `slowness` is in s/km.
     """
-    if not earth.is_flat:
-        raise ValueError("the propagator takes flat layers only")
+    if not earth.is_axisymmetric or earth.water is not None:
+        raise ValueError("this takes flat layers only, with no anisotropy or water; see `stroh`")
     if not 0 <= slowness * earth.vp.max() < 1:
         raise ValueError(f"P of slowness {slowness:g} s/km cannot cross {earth.vp.max():g} km/s")
     waves = np.empty((12, count))
@@ -54,6 +56,7 @@ def blended_ratios(
     count: int,
     cover: int,
     frame: Frame = ZRT,
+    ringing: Ringing = EXACT,
 ) -> Array:
     """Weighted sums over rays of the spectrum of R/Z, Q/L or SV/P, for a batch of flat Earths.
 
@@ -65,7 +68,9 @@ def blended_ratios(
     if not 0 <= cover < media.shape[1] or blend.shape[1:] != slowness.shape:
         raise ValueError("cover must count layers of the Earth, and blend needs a column a ray")
     out = np.zeros((len(media), 2, len(blend), 2, count), dtype=np.float32)
-    _blend(media, slowness, frame_matrix(frame, slowness), blend, float(step), cover, out)
+    water = None if earths.water is None else np.atleast_2d(earths.water).astype(float)
+    frames = frame_matrix(frame, slowness)
+    _blend(media, water, ringing, slowness, frames, blend, float(step), cover, out)
     return out
 
 
@@ -105,23 +110,25 @@ def _descend(media: Array, p: float, step: float, first: int, last: int, waves: 
     """Carry `waves` from the top of layer `first` to the top of layer `last`.
 
     Its rows are the real and imaginary parts of P and S for the radial motion, the same for the
-    vertical one, and four of scratch.
+    vertical one, perhaps the same for a pressure, and four of scratch.
     """
     thickness, vp, vs, density = media[:, 0], media[:, 1], media[:, 2], media[:, 3]
     even, odd = fields(vp[first], vs[first], density[first], p)
     if first == 0:
-        waves[:8] = 0.0
+        waves[:-4] = 0.0
         waves[0], _, waves[2], _ = solve(even, (0.5, 0.0, 0.0, 0.0))
         waves[4], _, waves[6], _ = solve(odd, (0.5, 0.0, 0.0, 0.0))
-    pc, ps, sc, ss = waves[8], waves[9], waves[10], waves[11]
+        if len(waves) > 12:
+            waves[8], _, waves[10], _ = solve(even, (0.0, 0.0, 0.5, 0.0))
+    pc, ps, sc, ss = waves[-4], waves[-3], waves[-2], waves[-1]
     for layer in range(first, last):
         turns(-step * thickness[layer] * np.sqrt(1 / vp[layer] ** 2 - p * p), pc, ps)
         turns(-step * thickness[layer] * np.sqrt(1 / vs[layer] ** 2 - p * p), sc, ss)
         below = fields(vp[layer + 1], vs[layer + 1], density[layer + 1], p)
         crossing = solve(below[0], even), solve(below[1], odd)
         even, odd = below
-        for side in range(2):
-            (a, b, c, d), (e, f, g, h) = crossing[side], crossing[1 - side]
+        for side in range(len(waves) // 4 - 1):
+            (a, b, c, d), (e, f, g, h) = crossing[side % 2], crossing[1 - side % 2]
             row = 4 * side
             px, py, sx, sy = waves[row], waves[row + 1], waves[row + 2], waves[row + 3]
             for n in range(len(px)):
@@ -143,15 +150,33 @@ def _turn_ratio(matrix: Array, real: Array, imag: Array) -> None:
 
 @kernel
 def _blend(
-    media: Array, slowness: Array, frames: Array, blend: Array, step: float, cover: int, out: Array
+    media: Array,
+    water: Array | None,
+    ringing: Ringing,
+    slowness: Array,
+    frames: Array,
+    blend: Array,
+    step: float,
+    cover: int,
+    out: Array,
 ) -> None:
-    count = out.shape[-1]
-    waves, stops = np.empty((12, count)), (0, cover, media.shape[1] - 1)
-    a, b, c, d, x, y = waves[6], waves[7], waves[2], waves[3], waves[8], waves[9]
+    count, stops = out.shape[-1], (0, cover, media.shape[1] - 1)
+    waves, load = np.empty((12 if water is None else 16, count)), np.empty(count, np.complex128)
+    kept = np.empty(count)
+    c, d, x, y = waves[2], waves[3], waves[-4], waves[-3]
     for n in range(len(out)):
         for ray in range(len(slowness)):
+            if water is not None:
+                fill_load(water[n], slowness[ray], step, ringing, load, kept)
             for part in range(2):
                 _descend(media[n], slowness[ray], step, stops[part], stops[part + 1], waves)
+                a, b = waves[6], waves[7]
+                if water is not None:
+                    a, b = waves[-2], waves[-1]
+                    for f in range(count):
+                        more = load[f].conjugate() * complex(waves[10, f], waves[11, f])
+                        a[f] = kept[f] * (waves[6, f] + more.real)
+                        b[f] = kept[f] * (waves[7, f] + more.imag)
                 for f in range(count):
                     size = -1 / (c[f] * c[f] + d[f] * d[f])
                     u, v = a[f] * c[f] + b[f] * d[f], a[f] * d[f] - b[f] * c[f]

@@ -2,6 +2,9 @@
 
 Inside the kernels x is north, y is east and z is down. A ray that does not exist, because a leg
 is evanescent or runs away from its next boundary, has NaN for its time and amplitudes.
+
+Anisotropy moves the times, to where the radial peaks, and leaves the amplitudes: `split_rays` has
+each of the waves into which it splits a phase.
 """
 
 import math
@@ -14,8 +17,9 @@ from bayesrf._types import Array
 from bayesrf.data.traces import ZRT, Frame
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.boundary import Medium, normal_slowness, scatter
-from bayesrf.forward.frames import frame_matrix
-from bayesrf.forward.phases import BOUNDARY, DIRECT, LAYER, PARENT, SHEAR, UP, Phase, paths
+from bayesrf.forward.frames import frame_matrix, parts
+from bayesrf.forward.phases import BOUNDARY, LAYER, PARENT, SHEAR, UP, Phase, direct_of, paths
+from bayesrf.forward.splitting import fabric_of, split_phases
 
 Vector = tuple[float, float, float]
 Motion = tuple[complex, complex, complex]
@@ -28,11 +32,11 @@ class Arrivals(NamedTuple):
     Attributes
     ----------
     time
-        After direct P, s.
+        After direct P, s; or for Sp, before direct S.
     amplitude
         Complex surface displacement over the vertical of direct P, with a last axis for R (away
         from the source), T (as in ObsPy) and Z (up). The spectrum of an arrival is its amplitude
-        times exp(-iwt) for w > 0.
+        times exp(-iwt) for w > 0. Sp is over the radial of direct S.
     """
 
     time: Array
@@ -81,13 +85,14 @@ def deconvolved_amplitudes(
 
     Dividing by the source component takes direct P times the phase's own part in it off each.
     """
-    motion = arrivals(earth, slowness, back_azimuth, (DIRECT, *phases)).amplitude
+    first = direct_of(phases)
+    motion = arrivals(earth, slowness, back_azimuth, (first, *phases)).amplitude
     if frame.radial != "R":
-        motion = (frame_matrix(frame, slowness) @ motion[..., None])[..., 0]
-        with np.errstate(invalid="ignore"):  # NaN for no ray
-            motion /= motion[..., :1, :, 2:].copy()
-    direct, later = motion[..., :1, :, :2], motion[..., 1:, :, :]
-    return np.nan_to_num(later[..., :2] - direct * later[..., 2:])
+        motion = (frame_matrix(frame, slowness, first.name) @ motion[..., None])[..., 0]
+    with np.errstate(invalid="ignore"):  # NaN for no ray
+        own, source = parts(motion, first.name)
+        own, source = own / source[..., :1, :, :], source / source[..., :1, :, :]
+    return np.nan_to_num(own[..., 1:, :, :] - own[..., :1, :, :] * source[..., 1:, :, :])
 
 
 def ray_path(
@@ -122,7 +127,8 @@ def _run(earth: Earth, rays: Array, phases: tuple[Phase, ...], amplitudes: bool)
     fields = batch.thickness, batch.vp, batch.vs, batch.density, batch.dip, batch.dip_direction
     time = np.empty((count, len(phases), rays.shape[1]))
     motion = np.empty((*time.shape, 3) if amplitudes else (count, 0, 0, 3), dtype=complex)
-    _trace_batch(fields, rays, paths(layers, phases)[:], time, motion)
+    fabric = None if batch.fabric is None else fabric_of(batch)
+    _trace_batch(fields, fabric, rays, paths(layers, phases)[:], time, motion)
     return Arrivals(time, motion) if np.ndim(earth.vp) == 2 else Arrivals(time[0], motion[0])
 
 
@@ -151,7 +157,8 @@ def trace_legs(
 ) -> None:
     """Fill `state` (leg, 4, ray) with each leg's slowness vector and the time at its end.
 
-    Times are read on the vertical under the station, where each plane wave meets the next.
+    Times are read on the vertical under the station, where each plane wave meets the next. They
+    run backwards if the incident wave is S.
     """
     count, speed = rays.shape[1], vs[-1] if legs[0, SHEAR] else vp[-1]
     for i in range(count):
@@ -164,7 +171,7 @@ def trace_legs(
         nx, ny, nz = normals[boundary, 0], normals[boundary, 1], normals[boundary, 2]
         coming, going = 1.0 - 2 * legs[parent, UP], 1.0 - 2 * legs[leg, UP]
         square = 1 / (vs[layer] if legs[leg, SHEAR] else vp[layer]) ** 2
-        height = going * thickness[layer]
+        height = going * thickness[layer] * (1 - 2 * legs[0, SHEAR])
         x0, y0, z0, t0 = state[parent, 0], state[parent, 1], state[parent, 2], state[parent, 3]
         x1, y1, z1, t1 = state[leg, 0], state[leg, 1], state[leg, 2], state[leg, 3]
         for i in range(count):
@@ -247,8 +254,10 @@ def _trace_motion(media: Array, normals: Array, tree: Tree, state: Array, motion
     count = state.shape[2]
     u = np.empty((len(legs), count, 3), dtype=np.complex128)
     for i in range(count):
-        for axis in range(3):
-            u[0, i, axis] = state[0, axis, i] * media[-1, 0]
+        x, y, z = state[0, 0, i], state[0, 1, i], state[0, 2, i]
+        if legs[0, SHEAR]:
+            x, y, z = -z * x, -z * y, x * x + y * y
+        u[0, i, 0], u[0, i, 1], u[0, i, 2] = x, y, z
     for leg in range(1, len(legs)):
         parent, boundary = legs[leg, PARENT], legs[leg, BOUNDARY]
         near = legs[parent, LAYER]
@@ -275,7 +284,8 @@ def _trace_motion(media: Array, normals: Array, tree: Tree, state: Array, motion
             rising = (u[leg, i, 0], u[leg, i, 1], u[leg, i, 2])
             x, y, z = _at_surface(slowness, rising, top, legs[leg, SHEAR] > 0)
             if k < 0:
-                unit = -z.conjugate() * (1 / (z.real**2 + z.imag**2))
+                z = x * north + y * east if legs[0, SHEAR] else -z
+                unit = z.conjugate() * (1 / (z.real**2 + z.imag**2))
                 continue
             scale = unit if slowness[2] < 0 and state[direct, 2, i] < 0 else complex(np.nan, np.nan)
             motion[k, i, 0] = (x * north + y * east) * scale
@@ -285,7 +295,7 @@ def _trace_motion(media: Array, normals: Array, tree: Tree, state: Array, motion
 
 @kernel
 def _trace_batch(
-    fields: tuple[Array, ...], rays: Array, tree: Tree, time: Array, motion: Array
+    fields: tuple[Array, ...], fabric: Array | None, rays: Array, tree: Tree, time: Array, motion: Array
 ) -> None:
     (thickness, vp, vs, density, dip, direction), (legs, last, direct) = fields, tree
     state = np.empty((len(legs), 4, rays.shape[1]))
@@ -294,6 +304,10 @@ def _trace_batch(
         normals = boundary_normals(dip[n], direction[n])
         trace_legs(thickness[n], vp[n], vs[n], normals, rays, legs, state)
         read_times(state, last, direct, time[n])
+        if fabric is not None:
+            split = np.empty((len(last), rays.shape[1], 2))
+            split_phases(thickness[n], fabric[n], normals, tree, state, time[n], split)
+            time[n] -= split[..., 0]
         if motion.shape[1]:
             for layer in range(len(media)):
                 media[layer, 0], media[layer, 1] = vp[n, layer], vs[n, layer]

@@ -1,6 +1,7 @@
 """Synthetic receiver functions and stations."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -11,11 +12,16 @@ from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.traces import ZRT, Frame, Trace
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.rock import density_from_vp
-from bayesrf.forward.frames import frame_matrix
-from bayesrf.forward.phases import DIRECT, all_phases
+from bayesrf.forward.frames import frame_matrix, parts
+from bayesrf.forward.phases import NAMES, SP, Phase, all_phases
 from bayesrf.forward.propagator import surface_response
-from bayesrf.forward.rays import arrivals
+from bayesrf.forward.rays import arrivals, travel_times
+from bayesrf.forward.split_rays import branches
+from bayesrf.forward.stroh import surface_motion
+from bayesrf.forward.water import EXACT, Ringing
 
+#: Of S receiver functions: their usual slownesses (s/km), Gaussian a and frame.
+S_SLOWNESS, S_GAUSS, S_FRAME = (0.09, 0.118), 1.0, Frame("Q")
 _LEAD = 10.0  # s before direct P
 _SUBLAYERS = 10
 _FIRST_EVENT = 946_684_800.0  # 2000-01-01; one event a day follows
@@ -28,34 +34,63 @@ def receiver_function(
     lags: Array,
     gauss: float,
     frame: Frame = ZRT,
+    phase: str = "P",
+    ringing: Ringing = EXACT,
 ) -> Array:
     """Two rows, radial and transverse, at evenly spaced `lags` (s), under a unit-peak Gaussian.
 
-    Flat layers get every reverberation; dipping ones Ps and all first-order surface multiples.
+    Flat layers get every reverberation; dipping ones Ps and all first-order surface multiples, and
+    under water the echoes that level ones would have. If the incident `phase` is S, the first row
+    is the S receiver function and the second is zero.
     """
     delta = lags[1] - lags[0]
     # Long enough that the ringing of a basin dies out before it wraps around.
     size = next_fast_len(4 * len(lags), real=True)
     omega, pulse = _gaussian(size, delta, gauss)
     band = int(np.searchsorted(omega, 8 * gauss))
-    phases = (DIRECT, *all_phases(0 if earth.is_flat else len(earth.thickness)))
-    time, amplitude = arrivals(earth, np.array(slowness), np.array(back_azimuth), phases)
-    exists = np.isfinite(time[:, 0])
-    if not exists[0]:
+    ray = np.array(slowness), np.array(back_azimuth)
+    _check_ray(earth, *ray, phase)
+
+    def deconvolved(earth: Earth, by_rays: bool) -> Array:
+        if by_rays:
+            motion = _from_rays(earth, *ray, omega[1], band, phase)
+        elif phase == "P" and earth.is_isotropic and earth.water is None:
+            radial, vertical = surface_response(earth, slowness, omega[1], band)
+            motion = np.array([radial, np.zeros(band), vertical])
+        else:
+            motion = surface_motion(earth, slowness, back_azimuth, omega[1], band, phase, ringing)
+        return np.divide(*parts((frame_matrix(frame, slowness, phase) @ motion).T, phase)).T
+
+    spectra = deconvolved(earth, not earth.is_flat)
+    if not earth.is_flat and earth.water is not None:
+        spectra += deconvolved(earth.flattened(), False) - deconvolved(earth.flattened(), True)
+    return irfft(spectra * (pulse * np.exp(1j * omega * lags[0]))[:band], size)[:, : len(lags)]
+
+
+def _check_ray(earth: Earth, slowness: Array, back_azimuth: Array, phase: str) -> None:
+    if phase == "S" and slowness * earth.vp[-1] >= 1:
         raise InputError(
-            f"P of slowness {slowness:.4f} s/km from {back_azimuth:.0f} degrees does not reach "
-            "the station in this model; lower the dip or the velocities"
+            f"S of slowness {slowness:.4f} s/km is past critical: it makes no P where Vp is "
+            f"{earth.vp[-1]:g} km/s; keep under {1 / earth.vp[-1]:.4f} s/km"
         )
-    if earth.is_flat:
-        radial, vertical = surface_response(earth, slowness, omega[1], band)
-        motion = np.array([radial, np.zeros(band), vertical])
-    else:
-        turns = np.repeat(np.exp(-1j * omega[1] * time[exists]), band, axis=1)
-        turns[:, 0] = 1.0
-        motion = amplitude[exists, 0].T @ turns.cumprod(axis=1)
-    motion = frame_matrix(frame, slowness) @ motion
-    shaped = motion[:2] / motion[2] * (pulse * np.exp(1j * omega * lags[0]))[:band]
-    return irfft(shaped, size)[:, : len(lags)]
+    if np.isnan(travel_times(earth, slowness, back_azimuth, (Phase(0, phase),))).any():
+        raise InputError(
+            f"{phase} of slowness {slowness:.4f} s/km from {back_azimuth:.0f} degrees does not "
+            "reach the station in this model; lower the dip or the velocities"
+        )
+
+
+def _from_rays(
+    earth: Earth, slowness: Array, back_azimuth: Array, step: float, count: int, phase: str
+) -> Array:
+    """Spectra of R, T and Z at `count` frequencies from 0, `step` (rad/s) apart."""
+    names = NAMES if phase == "P" else (SP,)
+    phases = Phase(0, phase), *all_phases(len(earth.thickness), names)
+    trace = arrivals if earth.is_isotropic else branches
+    time, amplitude = trace(earth, slowness, back_azimuth, phases)[-2:]
+    exists = np.isfinite(time[:, 0])
+    turns = np.exp((-1j if phase == "P" else 1j) * step * time[exists, 0])
+    return amplitude[exists, 0].T @ np.vander(turns, count, increasing=True)
 
 
 def coloured_noise(rng: np.random.Generator, count: int, delta: float, gauss: float) -> Array:
@@ -90,6 +125,8 @@ def roughen(
     top = np.append(0, base[:-1])
     fan = np.arange(_SUBLAYERS) == _SUBLAYERS - 1 if flat else shares.cumsum(axis=1)
     return sloping(
+        earth,
+        np.arange(shares.size + 1) // _SUBLAYERS,
         (earth.thickness[:, None] * shares).ravel(),
         np.append(vp, earth.vp[-1]),
         np.append(vs, earth.vs[-1]),
@@ -98,10 +135,12 @@ def roughen(
     )
 
 
-def sloping(thickness: Array, vp: Array, vs: Array, density: Array, slope: Array) -> Earth:
-    """An Earth whose interfaces deepen by `slope`, given as km per km north + i km per km east."""
+def sloping(
+    earth: Earth, parents: Array, thickness: Array, vp: Array, vs: Array, density: Array, slope: Array
+) -> Earth:
+    """`Earth.divided`, with interfaces that deepen by `slope`: km per km north + i km per km east."""
     dip, towards = np.degrees(np.arctan(np.abs(slope))), np.degrees(np.angle(slope))
-    return Earth(thickness, vp, vs, density, dip, towards)
+    return earth.divided(parents, thickness, vp, vs, density, dip, towards)
 
 
 def grade(earth: Earth, interface: int, width: float) -> Earth:
@@ -123,7 +162,9 @@ def grade(earth: Earth, interface: int, width: float) -> Earth:
     dip, towards = (
         np.insert(a, place, [a[interface]] * 2) for a in (earth.dip, earth.dip_direction)
     )
-    return Earth(np.insert(thickness, place, [half, half]), vp, vs, density, dip, towards)
+    parents = np.insert(np.arange(len(earth.vp)), place, [interface, place])
+    thickness = np.insert(thickness, place, [half, half])
+    return earth.divided(parents, thickness, vp, vs, density, dip, towards)
 
 
 def complicate(
@@ -151,6 +192,7 @@ def synthetic_station(
     gauss: float = 2.5,
     station: str = "XX.SYN",
     rays: tuple[Array, Array] | None = None,
+    phases: Sequence[str] = ("P",),
 ) -> ReceiverFunctions:
     """Radial and transverse receiver functions of `earth`.
 
@@ -164,6 +206,8 @@ def synthetic_station(
         Velocity scatter of random fine layers, as a share (0.04 is 4%).
     rays
         Slownesses (s/km) and back-azimuths (degrees) to use in place of random ones.
+    phases
+        The incident waves, each with so many events. S has `S_SLOWNESS`, and `S_GAUSS` beside P.
     """
     events = check_count("events", events, 1, 10_000)
     noise = check_number("noise", noise, 0, 100)
@@ -171,11 +215,30 @@ def synthetic_station(
     if rays is None:
         rays = rng.uniform(0.04, 0.08, events), rng.uniform(0, 360, events)
 
-    def noisy(clean: Array, delta: float) -> Array:
+    def noisy(clean: Array, delta: float, gauss: float) -> Array:
         level = noise * np.exp(0.3 * rng.standard_normal())
         return clean + level * np.array([coloured_noise(rng, len(r), delta, gauss) for r in clean])
 
-    return record(roughen(earth, layering, rng) if layering else earth, rays, gauss, station, noisy)
+    earth, made = roughen(earth, layering, rng) if layering else earth, []
+    for phase in phases:
+        own = rays if phase == "P" else (s_slowness(earth, rng.random(events)), rays[1][::-1])
+        made.append(record(earth, own, gauss_of(phase, phases, gauss), station, noisy, phase))
+    return united(made)
+
+
+def s_slowness(earth: Earth, shares: Array) -> Array:
+    """Those shares of the way through `S_SLOWNESS`, or through its part that is short of critical."""
+    return np.interp(shares, [0, 1], np.minimum(S_SLOWNESS, np.array([0.85, 0.97]) / earth.vp.max()))
+
+
+def gauss_of(phase: str, phases: Sequence[str], gauss: float) -> float:
+    """That of `phase` at a station with all of `phases`, where `gauss` is that of the first."""
+    return gauss if phase == phases[0] else min(gauss, S_GAUSS)
+
+
+def united(stations: Sequence[ReceiverFunctions]) -> ReceiverFunctions:
+    """One station's traces of each incident wave as one set."""
+    return replace(stations[0], traces=tuple(t for own in stations for t in own.traces))
 
 
 def record(
@@ -183,16 +246,17 @@ def record(
     rays: tuple[Array, Array],
     gauss: float,
     station: str = "XX.SYN",
-    disturb: Callable[[Array, float], Array] = lambda clean, delta: clean,
+    disturb: Callable[[Array, float, float], Array] = lambda clean, delta, gauss: clean,
+    phase: str = "P",
 ) -> ReceiverFunctions:
-    """An event for each ray. `disturb` takes its radial and transverse, and their interval (s)."""
+    """An event for each ray. `disturb` takes its two traces, their interval (s) and `gauss`."""
     gauss = check_number("gauss", gauss, 0.2, 20)
-    lags = lags_for(earth, gauss)
+    lags, frame = lags_for(earth, gauss), ZRT if phase == "P" else S_FRAME
     pairs = [
-        disturb(receiver_function(earth, slowness, back_azimuth, lags, gauss), _interval(gauss))
-        for slowness, back_azimuth in zip(*rays, strict=True)
+        disturb(receiver_function(earth, p, baz, lags, gauss, frame, phase), _interval(gauss), gauss)
+        for p, baz in zip(*rays, strict=True)
     ]
-    return as_station(pairs, rays, gauss, station)
+    return as_station(earth, pairs, rays, gauss, station, phase)
 
 
 def lags_for(earth: Earth, gauss: float) -> Array:
@@ -204,9 +268,9 @@ def lags_for(earth: Earth, gauss: float) -> Array:
 
 
 def as_station(
-    pairs: Sequence[Array], rays: tuple[Array, Array], gauss: float, station: str
+    earth: Earth, pairs: Sequence[Array], rays: tuple[Array, Array], gauss: float, station: str, phase: str = "P"
 ) -> ReceiverFunctions:
-    """A station from each ray's radial and transverse at the lags of `lags_for`."""
+    """The station on `earth`, from each ray's radial and transverse at the lags of `lags_for`."""
     traces = tuple(
         Trace(
             file=f"{station}.{number + 1:04d}.{component}.sac",
@@ -218,10 +282,12 @@ def as_station(
             delta=_interval(gauss),
             samples=samples,
             gauss=gauss,
-            time=_FIRST_EVENT + 86_400.0 * number,
+            time=_FIRST_EVENT + 86_400.0 * number + 600.0 * (phase == "S"),
+            elevation=None if earth.water is None else -float(earth.water[0]),
+            phase=phase,
         )
         for number, (pair, slowness, back_azimuth) in enumerate(zip(pairs, *rays, strict=True))
-        for component, samples in zip("RT", pair, strict=True)
+        for component, samples in zip("RT" if phase == "P" else "L", pair, strict=False)
     )
     return ReceiverFunctions(station, traces)
 

@@ -40,6 +40,10 @@ class Binned:
         How the records were rotated: R and T may stand for Q and T, or for SV and SH.
     basin
         The time of a basin's first pulse (s), if the traces show one.
+    phase
+        The incident wave. For S, R stands for the one component.
+    echo
+        The two-way time (s) through the water, if the station is known to lie under some.
     """
 
     slowness: Array
@@ -53,6 +57,8 @@ class Binned:
     claimed: float | None
     frame: Frame
     basin: float | None
+    phase: str = "P"
+    echo: float | None = None
 
     def take(self, which: Array) -> "Binned":
         """Some of the bins."""
@@ -120,6 +126,7 @@ def bin_traces(
         claimed=claimed,
         frame=gather.frame,
         basin=basin_under(gather, *models),
+        phase=gather.phase,
     )
 
 

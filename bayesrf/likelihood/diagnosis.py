@@ -52,8 +52,8 @@ class Diagnosis:
         False if a run of its own has not.
     verdicts
         By name, the highest verdict that a quantity may have, and the cause of that.
-    gather, picks, elevation, rays
-        The traces and picks that were used, a stated elevation (km), and `Rays` of them.
+    gather, s_gather, picks, elevation, rays
+        The P and S traces and the picks that were used, a stated elevation (km), and `Rays` of them.
     """
 
     entries: dict[str, Any] = field(default_factory=dict)
@@ -66,6 +66,7 @@ class Diagnosis:
     elevation: float | str | None = None
     rays: list[Rays] = field(default_factory=list)
     verdicts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    s_gather: Gather | None = None
 
 
 def merged(parts: Iterable[Diagnosis]) -> Diagnosis:
@@ -80,6 +81,7 @@ def merged(parts: Iterable[Diagnosis]) -> Diagnosis:
         whole.converged &= part.converged
         whole.gather, whole.picks = part.gather or whole.gather, part.picks or whole.picks
         whole.elevation = whole.elevation if part.elevation is None else part.elevation
+        whole.s_gather = part.s_gather or whole.s_gather
         whole.rays += part.rays
         whole.verdicts |= part.verdicts
     return whole

@@ -22,7 +22,12 @@ from bayesrf.diagnostics.station import (
     short_traces,
     usable,
 )
+from bayesrf.diagnostics.site import locate
 from bayesrf.earth.layers import Earth
+from bayesrf.earth.model import Model
+from bayesrf.earth.properties import WATER
+from bayesrf.forward.water import echo_time
+from bayesrf.io.rf.reader import read
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase
 from bayesrf.likelihood.allowances.basin import basin_delays
@@ -40,6 +45,7 @@ _BASIN = {  # by `exact_model`
     "count from the surface, and velocities are those of the rock beneath it.",
     True: "Its echo is cancelled, but with `exact_model` its delay is taken for that of rock.",
 }
+_SHALLOW = 0.5  # km: dry land lies no lower, and shallower water rings beyond the usual band
 _RAYS = 50  # bins in which a pattern of delays is sought
 
 
@@ -58,9 +64,12 @@ class TraceLikelihood(Arrivals):
         The Gaussian a of the pulse, in place of measuring it from the traces.
     exact_model
         Make no allowance for a dip, a fabric, a thin cover or an error in the time of direct P.
+    elevation, phase
+        As for `Stack`.
     """
 
     name: str
+    phase = "P"
     thread_safe = against_noise = True
     binned: Binned  #: once it is bound
     aligned: Gather  #: the events that were binned: `gather`, with any corrections of time
@@ -75,9 +84,14 @@ class TraceLikelihood(Arrivals):
         gauss: float | None = None,
         pulse: float | None = None,
         exact_model: bool = False,
+        elevation: float | str | None = None,
+        phase: str | None = None,
     ) -> None:
         check_pulse(pulse)
-        self._events = self.gather = events_of(data, gauss, baz)
+        if phase is not None and str(phase).upper() != self.phase:
+            raise InputError(f"`phase={phase!r}`: {self.name} takes {self.phase} receiver functions")
+        self._events = self.gather = events_of(data, gauss, baz, self.phase)
+        self.elevation = locate(self.gather, elevation)[0].elevation
         self._pulse, self._baz, self._gauss = pulse, baz, gauss
         self.exact_model = exact_model
 
@@ -89,7 +103,7 @@ class TraceLikelihood(Arrivals):
 
         Any other likelihood of traces is refused, and so are picks.
         """
-        if not isinstance(other, TraceLikelihood | Timing):
+        if not isinstance(other, TraceLikelihood | Timing) or getattr(other, "phase", "P") != self.phase:
             return None
         if isinstance(other, Timing) or _may_overlap(self._events, other._events):
             raise InputError(
@@ -103,7 +117,12 @@ class TraceLikelihood(Arrivals):
                 "noise that events share twice; give them one station, kind and `pulse`"
             )
         exact = self.exact_model and other.exact_model
-        return type(self)(_united(one, two), pulse=self._pulse, exact_model=exact)
+        both = _united(one, two)
+        return type(self)(both, pulse=self._pulse, exact_model=exact, elevation=self.elevation)
+
+    def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
+        """The station's elevation gives the depth of any water."""
+        return model.at_elevation(self.elevation) if isinstance(model, Model) else model, self
 
     def _prepared(self, model: Parameterisation, context: Context) -> Self:
         """With the events that every rival can use, binned alike for all."""
@@ -116,8 +135,18 @@ class TraceLikelihood(Arrivals):
             own = self._with(gather=gather)._aligned(models)
             latest = max(map(latest_lag, models))
             own.binned = bin_traces(own.aligned, latest, flat, self._pulse, models)
+            own.binned = replace(own.binned, echo=self._echo(models))
             context.shared[self] = own
         return cast(Self, context.shared[self]._with(_model=model))
+
+    def _echo(self, models: Sequence[Parameterisation]) -> float | None:
+        """The two-way time (s) through the water, by a model that knows it or by the elevation."""
+        water = np.array([-(self.elevation or 0), WATER["water.vp"]])
+        for model in (own for own in models if own.has_water):
+            drawn: Any = model.earth(model.draw(np.random.default_rng(0), 200)).water
+            water = drawn.mean(axis=0) if drawn[:, 0].std() < 0.05 * drawn[:, 0].mean() else water
+        deep = water[0] > _SHALLOW and self.phase == "P"
+        return float(echo_time(water, float(np.mean(self.gather.slowness)))) if deep else None
 
     def _aligned(self, models: Sequence[Parameterisation]) -> Self:
         """On direct P, which a thin cover delays as it does later phases, and on any pattern."""
@@ -141,7 +170,7 @@ class TraceLikelihood(Arrivals):
 
     def _observed(self, interface: int) -> Observed | None:
         binned = bin_traces(self.aligned, self.binned.lags[-1], False, self._pulse, most=_RAYS)
-        binned = replace(binned, basin=self.binned.basin)
+        binned = replace(binned, basin=self.binned.basin, echo=self.binned.echo)
         rays = binned.slowness, binned.back_azimuth, binned.weights[:, 0]
         return Observed(
             *rays, binned.pulse.gauss, self._direct_p is not None, partial(Stacks, binned)
@@ -157,6 +186,19 @@ class TraceLikelihood(Arrivals):
         settings["phases"] = {self.name: phases} if phases else {}
         notices = [short_traces(earths, self.gather)]
         return Diagnosis(notices=notices, settings=settings, gather=self.gather)
+
+
+def phases_in(data: Any) -> list[str]:
+    """The incident waves, P first, of events or of anything that `read` takes or gives."""
+    if isinstance(data, Gather):
+        return [data.phase]
+    traces = (data if isinstance(data, ReceiverFunctions) else read(data)).traces
+    return sorted({trace.phase for trace in traces})
+
+
+def phase_of(data: Any, stated: str | None) -> str:
+    """The one that is `stated`, or else the first."""
+    return phases_in(data)[0] if stated is None else str(stated).upper()
 
 
 def gathers_of(terms: Iterable[Likelihood]) -> list[Gather]:

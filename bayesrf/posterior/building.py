@@ -80,7 +80,8 @@ class Builder:
         first, last = RIVAL_DRAWS if len(models) > 1 else (plan.noise_draws, plan.final_draws)
         # The first draws come from peaks that were widened for the search, and a dipping
         # interface's noise can be measured only once its moveout is known closely.
-        counts = [first, last] if all(s.model.is_flat for s in samplers) else [first, first, last]
+        level = all(own.model.is_axisymmetric for own in samplers)
+        counts = [first, last] if level else [first, first, last]
         for done, count in enumerate(counts):
             self.progress("measuring the noise", done / len(counts))
             earths = [sampler.explore(count) for sampler in samplers]

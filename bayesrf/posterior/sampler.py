@@ -238,9 +238,9 @@ def until_converged(run: Callable[[int], Any], first: int, budget: int) -> Any:
 
 
 def plan_for(model: Parameterisation) -> Plan:
-    """By the number of the interfaces that are fitted, and whether they dip."""
+    """By the number of the interfaces that are fitted, and whether back-azimuth matters."""
     count = len(model.interfaces) - model.added_layers
-    return _HARD if count > 2 else _SIMPLE if model.is_flat and count == 1 else _MIDDLE
+    return _HARD if count > 2 else _SIMPLE if model.is_axisymmetric and count == 1 else _MIDDLE
 
 
 def _is_diffuse(depths: Array) -> bool:

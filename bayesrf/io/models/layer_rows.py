@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ from bayesrf._errors import InputError
 from bayesrf.earth.layers import numbered
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import Prior, parse_prior
+from bayesrf.earth.properties import WATER
 from bayesrf.earth.rock import MANTLE_VP
 from bayesrf.io.tables.cells import shown
 from bayesrf.io.tables.layout import is_comment
 
 MAX_LAYERS = 100
+ONLY_ON_TOP = "only the top layer may be water, with the station beneath it"
 _MOHO_STEP = 0.3  # km/s
 
 
@@ -29,6 +31,7 @@ class Layer(NamedTuple):
     density: float
     dip: float = 0.0
     dip_direction: float = 0.0
+    fabric: tuple[float, ...] = ()  #: anisotropy (%), and the trend and plunge of its axis
 
 
 def is_row(line: str) -> bool:
@@ -56,32 +59,36 @@ def number_rows(lines: Sequence[str], start: int = 0) -> list[tuple[int, list[fl
 
 def layered_model(name: str, rows: Sequence[Layer], units: str) -> Model:
     """The model in which every value of `rows` is fixed. `units` tells the format's, for errors."""
-    layers = _merged(rows)
+    layers, priors = _merged(rows), dict[str, Prior]()
+    if layers[0].vs == 0 and len(layers) > 1:
+        sea, *layers = layers
+        priors = _fixed(sea, zip(WATER, (sea.thickness, sea.vp, sea.density), strict=True), units)
     if not 2 <= len(layers) <= MAX_LAYERS:
         raise InputError(
             f"has {len(layers)} distinct layers, counting the half-space; give 2 to {MAX_LAYERS}"
         )
     names, bases = _names(layers)
-    priors: dict[str, Prior] = {}
     for index, (layer, own) in enumerate(zip(layers, names, strict=True)):
         if layer.vs == 0:
-            raise InputError(
-                f"row {layer.row}: Vs is 0, and a fluid is not modelled; remove a layer of water, "
-                "since depths count from the station on the sea floor"
-            )
+            raise InputError(f"row {layer.row}: Vs is 0; {ONLY_ON_TOP}")
         values = {"vp": layer.vp, "vpvs": layer.vp / layer.vs, "density": layer.density}
         values |= {"thickness": layer.thickness} if index < len(bases) else {}
+        values |= zip(("anisotropy", "trend", "plunge"), layer.fabric, strict=False)
         specs = {f"{own}.{key}": value for key, value in values.items()}
         if layer.dip:
             if not index:
                 raise InputError(f"row {layer.row}: its dip would be the surface's; make it 0")
             specs[f"{bases[index - 1]}.dip"] = layer.dip
             specs[f"{bases[index - 1]}.dip_direction"] = layer.dip_direction
-        try:
-            priors |= {key: parse_prior(key, f"{value:.12g}") for key, value in specs.items()}
-        except InputError as error:
-            raise InputError(f"row {layer.row}: {error} ({units})") from None
+        priors |= _fixed(layer, specs.items(), units)
     return Model(name, names, bases, priors)
+
+
+def _fixed(layer: Layer, values: Iterable[tuple[str, float]], units: str) -> dict[str, Prior]:
+    try:
+        return {key: parse_prior(key, f"{value:.12g}") for key, value in values}
+    except InputError as error:
+        raise InputError(f"row {layer.row}: {error} ({units})") from None
 
 
 def _words(line: str) -> list[str]:
@@ -115,7 +122,7 @@ def _merged(rows: Sequence[Layer]) -> list[Layer]:
 
 
 def _rock(layer: Layer) -> tuple[float, ...]:
-    return layer.vp, layer.vs, layer.density
+    return layer.vp, layer.vs, layer.density, *layer.fabric
 
 
 def _names(layers: Sequence[Layer]) -> tuple[list[str], list[str]]:

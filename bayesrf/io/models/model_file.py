@@ -10,8 +10,8 @@ from typing import Any
 
 from bayesrf._errors import InputError, suggest
 from bayesrf.earth.model import Model
-from bayesrf.earth.properties import INTERFACE_KEYS, LAYER_KEYS
-from bayesrf.io.models.layer_rows import MAX_LAYERS
+from bayesrf.earth.properties import INTERFACE_KEYS, LAYER_KEYS, WATER, key_of
+from bayesrf.io.models.layer_rows import MAX_LAYERS, ONLY_ON_TOP
 from bayesrf.io.models.model96 import is_model96, read_model96
 from bayesrf.io.models.raysum import is_raysum, read_raysum
 from bayesrf.io.models.toml_text import parse_toml, typed_text
@@ -109,6 +109,7 @@ def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
     tables = _nested(document)
     upgrade("model", str(tables.get("format", 1)).removesuffix(".0"), "the model", tables)
     layers, interfaces = _names(tables, "layers"), _names(tables, "interfaces")
+    layers, interfaces, water = _beneath_water(tables, layers, interfaces)
     if not 2 <= len(layers) <= MAX_LAYERS:
         raise InputError(f"layers names {len(layers)}; a model has 2 to {MAX_LAYERS}")
     if len(interfaces) != len(layers) - 1:
@@ -119,7 +120,7 @@ def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
     names = [*_TOP_KEYS, *layers, *interfaces]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"the name '{twice[0]}' is taken twice in layers and interfaces; rename")
-    priors, parallel = {}, {}
+    priors, parallel = water, {}
     for owner, table in tables.items():
         if owner not in names:
             raise InputError(f"unknown key {owner!r}; {suggest(owner, names)}")
@@ -144,6 +145,29 @@ def model_from_tables(name: str, document: Mapping[str, Any]) -> Model:
                 "itself parallel_to any"
             )
     return Model(name, layers, interfaces, priors, parallel)
+
+
+def _beneath_water(
+    tables: dict[str, Any], layers: list[str], interfaces: list[str]
+) -> tuple[list[str], list[str], dict[str, Any]]:
+    """The solid layers and their bases, and the priors of a sea, which leaves `tables`."""
+    owns = (tables.get(name) for name in layers)
+    fluid = [isinstance(own, dict) and own.get("vs") in (0, "0", "0.0") for own in owns]
+    if any(fluid[1:]):
+        raise InputError(f"{layers[fluid.index(True, 1)]}.vs is 0; {ONLY_ON_TOP}")
+    if not any(fluid):
+        return layers, interfaces, {}
+    name, water = layers[0], tables.pop(layers[0])
+    if len(interfaces) == len(layers) - 1:  # the sea floor need not be named
+        floor, *interfaces = interfaces
+        if tables.pop(floor, None):
+            raise InputError(f"{floor}: depths count from the sea floor; give {name}.thickness")
+    priors = {f"water.{key}": spec for key, spec in water.items() if key != "vs"}
+    for key in priors.keys() - WATER:
+        raise InputError(f"{name}.{key_of(key)}: water has a thickness, vp and density; remove it")
+    if "water" in layers[1:]:
+        raise InputError(f"the sea is called water, and so is a layer under {name}; rename that")
+    return layers[1:], interfaces, {"water.thickness": "uniform(0.1, 7)"} | priors
 
 
 def model_text(model: Model) -> str:

@@ -37,11 +37,12 @@ def _layer(row: int, values: list[float]) -> Layer:
     thickness, density, vp, vs = (value / 1000 for value in values[:4])
     if len(values) < 10:
         return Layer(row, thickness, vp, vs, density)
-    isotropic, *percents, _, _, strike, dip = values[4:]
-    if isotropic != 1 and any(percents):
+    isotropic, *percents, trend, plunge, strike, dip = values[4:]
+    if isotropic != 1 and percents[0] != percents[-1]:
         raise InputError(
-            f"row {row}: {max(percents, key=abs):g}% of anisotropy, which is not modelled; set the "
-            "fifth number to 1 to take the layer as isotropic"
+            f"row {row}: P has {percents[0]:g}% of anisotropy and S {percents[-1]:g}%, but one "
+            "strength serves both here; make them equal"
         )
+    fabric = (percents[0], trend, plunge) if isotropic != 1 and percents[0] else ()
     # By the right-hand rule, a plane dips 90 degrees clockwise from its strike.
-    return Layer(row, thickness, vp, vs, density, dip, (strike + 90) % 360)
+    return Layer(row, thickness, vp, vs, density, dip, (strike + 90) % 360, fabric)

@@ -34,7 +34,7 @@ def describe(
         entry[key] = {"correction": float(-factors @ blur.bias), "sd": float(sd)}
     slope, fabric = (pattern.points[:, part] @ [1, 1j] for part in (SLOPE, FABRIC))
     entry["dip"] = None if pattern.dips else _vector(slope, np.degrees(np.arctan(abs(slope))), 1)
-    entry["anisotropy"] = _vector(fabric, 200 * abs(fabric), 2)
+    entry["anisotropy"] = None if pattern.splits else _vector(fabric, 200 * abs(fabric), 2)
     return Diagnosis({"allowances": entry}, [_notice(entry)])
 
 
@@ -60,11 +60,12 @@ def _notice(entry: dict[str, Any]) -> Notice | None:
             f"The {name} seems to dip about {dip['median']:.0f}° towards {dip['direction']:.0f}°. "
             f'{effect} The depth is that under the station; `model="dipping-crust"` fits the dip.',
         )
-    if fabric["direction"] is not None:
+    if fabric and fabric["direction"] is not None:
         return Notice(
             "anisotropy_allowed_for",
             f"Vs seems to vary with back-azimuth by about {fabric['median']:.0f}%, peak to peak, "
-            f"and to be highest along {fabric['direction']:.0f}°. {effect} Vp/Vs is the mean.",
+            f"and to be highest along {fabric['direction']:.0f}°. {effect} Vp/Vs is the mean; "
+            '`model="anisotropic-crust"` fits the fabric.',
         )
     if depth["sd"] > _WIDE:
         return Notice(

@@ -65,7 +65,8 @@ class Arrivals(Likelihood):
             return self
         data = data._replace(scorer=lambda _: lambda points, _: 0 * points[:, 0]) if blind else data
         dips = self._model.tilting(self._model.interfaces[base])[1] > _LEVEL
-        return self._with(pattern=Pattern(data, _one_layer(earths, base), dips, rng))
+        splits = not self._model.is_isotropic
+        return self._with(pattern=Pattern(data, _one_layer(earths, base), dips, splits, rng))
 
     def straightened(self) -> Self:
         """If the data of a flat model show a pattern, a copy that takes it out when it is bound."""

@@ -27,6 +27,8 @@ PHASES = all_phases(1, ("Ps", "PpPs", "PpSs"))
 _S_LEGS = np.array([1, 1, 2])[:, None]
 _PARTICLES, _SWEEPS = 500, 4
 _ONE_LAYER = 0.15  # the error of a bias, as a share: one layer stands for the whole column
+# The mean and sd of P's anisotropy over that of S. A model's fabric has 1, and some rocks next to 0.
+_P_SHARE = 0.6, 0.33
 _LAYER = slice(0, 1)
 
 
@@ -106,7 +108,8 @@ class Pattern:
     """The posterior of a slope and a fabric that one layer `earth`, a batch of one, leaves out.
 
     Whatever part of their delays the model can take up is a bias, and the rest is in the data.
-    `dips` says that the model has a dip of its own, which then takes up the slope.
+    `dips` says that the model has a dip of its own, which then takes up the slope, and `splits`
+    that it has a fabric.
 
     Attributes
     ----------
@@ -116,8 +119,10 @@ class Pattern:
         Of the logarithms of the Ps and PpPs that are seen, over the true ones.
     """
 
-    def __init__(self, data: Observed, earth: Earth, dips: bool, rng: np.random.Generator) -> None:
-        self.earth, self.dips, self._known = earth, dips, (data.gauss, data.timed)
+    def __init__(
+        self, data: Observed, earth: Earth, dips: bool, splits: bool, rng: np.random.Generator
+    ) -> None:
+        self.earth, self.dips, self.splits, self._known = earth, dips, splits, (data.gauss, data.timed)
         self._delays = own = Delays(earth, data.slowness, data.back_azimuth, dips)
         root = np.sqrt(data.weights * (own.times > 0)).ravel()
         self.has_multiples = bool(root.reshape(len(PHASES), -1)[1:].any())
@@ -128,12 +133,17 @@ class Pattern:
             return _log_prior(points), score(points, np.add(*self._times(own, points)))
 
         self.points = temper(Target(terms, _draw, 0 * SCALES, _BLOCKS), _PARTICLES, _SWEEPS, rng)
-        biases = np.log1p(self._taken_up(self.points)[:, DELAYS].clip(-0.6))
+        self._lacking = points = self.points.copy()
+        points[:, FABRIC] *= not splits
+        biases = np.log1p(self._taken_up(points)[:, DELAYS].clip(-0.6))
         # A few steep dips must not set the width for all.
         biases = biases.clip(*np.quantile(biases, [0.01, 0.99], axis=0))
         self.bias = biases.mean(axis=0)
         self.covariance = np.cov(biases.T) + np.diag((_ONE_LAYER * self.bias) ** 2)
-        left, weights = self._times(own, self.points)[1].reshape(_PARTICLES, -1), root**2
+        slower = self._of_p()
+        self.bias += (_P_SHARE[0] - splits) * slower
+        self.covariance += _P_SHARE[1] ** 2 * np.outer(slower, slower)
+        left, weights = self._times(own, points)[1].reshape(_PARTICLES, -1), root**2
         #: The rms of the mean pattern, and that of the draws about it, s.
         self.size, self.error = np.sqrt([left.mean(0) ** 2, left.var(0)] @ weights / weights.sum())
 
@@ -151,8 +161,20 @@ class Pattern:
     def arrivals(self, slowness: Array, back_azimuth: Array) -> tuple[Array, Array]:
         """(phase, ray), under the mean pattern: the model's times, and the delays past them."""
         own = Delays(self.earth, slowness, back_azimuth, self.dips)
-        times, delays = self._times(own, self.points.mean(axis=0, keepdims=True))
+        times, delays = self._times(own, self._lacking.mean(axis=0, keepdims=True))
         return times[0], delays[0]
+
+    def _of_p(self) -> Array:
+        """The bias if P, which crosses a level axis, is slowed by all of a fabric that is shown."""
+        fabric = self.points[:, FABRIC] @ [1, 1j]
+        size = abs(fabric.mean()) * np.clip(abs(fabric.mean()) / (fabric.std() + 1e-9) - 1.5, 0, 1)
+        fabrics = np.array([[[200 * size, 45, 0], [0, 0, 0]]])
+        level = replace(self.earth.flattened(), fabric=fabrics)
+        rays = incident(np.array(0.06), np.array([0.0, 90.0]))
+        with_it, without = (
+            times_along(own, rays, PHASES[:2])[0].mean(axis=1) for own in (level, self.earth.flattened())
+        )
+        return np.log(with_it / without)
 
     def _taken_up(self, points: Array, changes: Array | None = None) -> Array:
         changes = self._delays.changes(points, *self._known) if changes is None else changes

@@ -20,7 +20,7 @@ from bayesrf.likelihood.stack.noise import squares_beside
 from bayesrf.likelihood.stack.ratio import StackRatio, Station
 
 _DRAWS = 15
-_SEEN = 2.0  # sd of the noise
+SEEN = 2.0  # sd of the noise
 _AGREED, _FEW = 3.0, 5  # sd of the scatter between bins, and bins that can show it
 _UNLIKELY = 0.01  # p-value: a posterior gives up one phase sooner than go under about 0.002
 _FREEDOM = 10  # degrees of freedom of the noise level, in the test of that p-value
@@ -39,13 +39,28 @@ def judge_stacks(
 
     `part` is as in `Rays`, for a mask over the bins.
     """
-    some, breadths, breadth = (
-        thinned(earths.take(modes == 0), _DRAWS),
-        ratio.breadths[:1].copy(),
-        {},
-    )
+    phases, chance, strongest = phases_found(ratio, earths, modes)
+    some, many = thinned(earths.take(modes == 0), _DRAWS), thinned(earths, 300)
+    breadth = {
+        earths.interfaces[i]: _breadth(ratio.breadth_chances(many, i)) for i in ratio.interfaces
+    }
+    main = [phase for phase in phases if phase["phase"] != "PsPs"]  # which is too weak to expect
+    clear = all(phase["signal_to_noise"] > 2 * SEEN for phase in main)
+    notices = [_unseen(main), _misfit(ratio, some, chance, strongest)]
+    matched, shares = _by_bin(ratio, model, binned, some)
+    if not ratio.station.has_direct_p:
+        notices += [_unsigned(matched[..., 0], shares), _mistimed(main)]
+    rays = Rays(binned.back_azimuth, part, cut_stacks(matched, shares, binned.back_azimuth), clear)
+    fit = {"phases": phases, "predictive_p": chance, "breadth": breadth}
+    return Diagnosis({"fit": fit}, notices, rays=[rays])
+
+
+def phases_found(
+    ratio: StackRatio, earths: Earth, modes: Array
+) -> tuple[list[dict[str, Any]], float, float]:
+    """In the heaviest mode: each phase's time and size, a p-value, and the largest value."""
+    some, breadths = thinned(earths.take(modes == 0), _DRAWS), ratio.breadths[:1].copy()
     for i in ratio.interfaces:
-        breadth[earths.interfaces[i]] = _breadth(ratio.breadth_chances(thinned(earths, 300), i))
         breadths[0, i] = ratio.breadth_chances(some, i).argmax()
     moveouts = ratio.moveouts._replace(earths=some.batch())
     found = np.zeros((_DRAWS, len(moveouts.phases), 3))
@@ -65,17 +80,10 @@ def judge_stacks(
         if np.isfinite(time)
     ]
     # The chance that noise leaves larger slopes and gradients.
-    count = np.maximum(np.isfinite(times) @ (1 + 2 * moveouts.patterns.dipping), 1)
+    statistics = 1 + 2 * moveouts.patterns.dipping + 2 * moveouts.patterns.split
+    count = np.maximum(np.isfinite(times) @ statistics, 1)
     chance = float(fdtrc(count, _FREEDOM, found[..., MISFIT].sum(axis=1) / count).mean())
-    main = [phase for phase in phases if phase["phase"] != "PsPs"]  # which is too weak to expect
-    clear = all(phase["signal_to_noise"] > 2 * _SEEN for phase in main)
-    notices = [_unseen(main), _misfit(ratio, some, chance, middle[:, SIZE].max())]
-    matched, shares = _by_bin(ratio, model, binned, some)
-    if not ratio.station.has_direct_p:
-        notices += [_unsigned(matched[..., 0], shares), _mistimed(main)]
-    rays = Rays(binned.back_azimuth, part, cut_stacks(matched, shares, binned.back_azimuth), clear)
-    fit = {"phases": phases, "predictive_p": chance, "breadth": breadth}
-    return Diagnosis({"fit": fit}, notices, rays=[rays])
+    return phases, chance, float(middle[:, SIZE].max())
 
 
 def _breadth(chances: Array) -> dict[str, Any]:
@@ -89,7 +97,7 @@ def _by_bin(
     ratio: StackRatio, model: Parameterisation, binned: Binned, earths: Earth
 ) -> tuple[Array, Array]:
     """Each phase's value and slope, and its weight, in all the bins, which a flat model merges."""
-    station = Station(binned, False) if model.is_flat else ratio.station
+    station = Station(binned, False) if model.is_axisymmetric else ratio.station
     moveouts = station.moveouts(model, earths, ratio.moveouts.picked)
     time, sizes, stacks = next(moveouts.on(station.traces))
     samples, places = station.traces.samples, time.clip(0) / station.traces.step[0]
@@ -117,7 +125,7 @@ def _mistimed(phases: list[dict[str, Any]]) -> Notice | None:
         sizes.setdefault(phase["interface"], {})[phase["phase"]] = phase["signal_to_noise"]
     found = [(min(s.get("PpPs", 0), s.get("PpSs", 0)), s.get("Ps", 0)) for s in sizes.values()]
     multiples, ps = max(found, default=(0, 0))
-    if multiples < 2 * _SEEN or ps > 0.25 * multiples:
+    if multiples < 2 * SEEN or ps > 0.25 * multiples:
         return None
     return Notice(
         "ps_not_seen",
@@ -130,7 +138,7 @@ def _unseen(phases: list[dict[str, Any]]) -> Notice | None:
     faint = [
         f"{p['phase']} of {p['interface']} (due at {p['time']:.0f} s)"
         for p in phases
-        if p["phase"] != "Ps" and p["signal_to_noise"] < _SEEN
+        if p["phase"] != "Ps" and p["signal_to_noise"] < SEEN
     ]
     if not faint:
         return None

@@ -13,6 +13,8 @@ from bayesrf._types import Array
 from bayesrf.forward.rays import boundary_normals, read_times, trace_legs
 from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, UNSEEN, Constants
 from bayesrf.likelihood.stack.filters import Traces
+from bayesrf.forward.splitting import split_phases
+from bayesrf.likelihood.stack.fabric import stack_split
 from bayesrf.likelihood.stack.moments import Stacks, empty_stacks, stack_phases, weigh_bins
 from bayesrf.likelihood.stack.patterns import Patterns, look_up
 
@@ -126,6 +128,11 @@ def log_ratio(
         if dipping[k]:  # phases that coincide share one gradient
             fresh = root[2 * k + 1, 2 * k + 1] ** 2
             total += fresh * _gradient_ratio(stacks, k, priors[k], c, found)
+        square = stacks.fabric[k, 0] ** 2 + stacks.fabric[k, 1] ** 2
+        if square > 0:
+            fresh = root[2 * k + 1, 2 * k + 1] ** 2
+            variance = priors[k, GRADIENT] + (c.timing * found[k, SIZE]) ** 2
+            total += fresh * _against(stacks, k, square, variance, priors[k, FREEDOM], found)
     return total
 
 
@@ -144,19 +151,24 @@ def _density(
 
 @lean_kernel
 def _gradient_ratio(stacks: Stacks, k: int, prior: Array, c: Constants, found: Array) -> float:
-    """The log likelihood ratio of phase k's gradients, given every phase's `found` value.
-
-    An arrival has none beyond the noise, and a noise peak may have gradients of its own size: that
-    gives the shape. But fine layers have none either, so the height is cut to what makes gradients
-    of the noise's size neutral. They count against a dip, never for it.
-    """
+    """The log likelihood ratio of phase k's moveout gradients, given every phase's `found` value."""
     north, east = stacks.gradient[k, 0], stacks.gradient[k, 1]
     variance, nu = prior[GRADIENT] + (c.timing * found[k, SIZE]) ** 2, prior[FREEDOM]
     for m in range(len(found)):
         size = found[m, SIZE]
         a, b = stacks.crosstalk[k, m, 0] * size, stacks.crosstalk[k, m, 1] * size
         north, east, variance = north - a, east - b, variance + _CROSSTALK**2 * (a * a + b * b)
-    square = north * north + east * east
+    return _against(stacks, k, north * north + east * east, variance, nu, found)
+
+
+@lean_kernel
+def _against(stacks: Stacks, k: int, square: float, variance: float, nu: float, found: Array) -> float:
+    """The log likelihood ratio of two gradients of phase k, whose squares add up to `square`.
+
+    An arrival has none beyond the noise, and a noise peak may have gradients of its own size: that
+    gives the shape. But fine layers have none either, so the height is cut to what makes gradients
+    of the noise's size neutral. They count against a dip or a fabric, never for it.
+    """
     wide = variance + (stacks.values[2 * k] ** 2 + stacks.values[2 * k + 1] ** 2) / 2
     found[k, MISFIT] += square / variance
     shape = math.log((nu + square / wide) / (nu + square / variance))
@@ -207,6 +219,7 @@ def _fill_priors(
 @kernel
 def evaluate(
     fields: tuple[Array, Array, Array, Array, Array],
+    fabric: Array | None,
     tree: tuple[Array, Array, int],
     traces: Traces,
     patterns: Patterns,
@@ -219,6 +232,7 @@ def evaluate(
 
     They are -inf where some event's direct P cannot arrive. Phases of `tree` beyond those of
     `patterns` are picked: nothing is scored where they arrive. `found` is as for `log_ratio`.
+    `fabric` is from `splitting.fabric_of`, if the patterns may be `split`.
     """
     (thickness, vp, vs, dip, direction), (legs, last, direct) = fields, tree
     count, bins = len(patterns.interface), traces.rays.shape[1]
@@ -227,17 +241,22 @@ def evaluate(
     stacks, smears = empty_stacks(count, bins), np.empty(count, dtype=np.int64)
     priors, room = np.empty((count, 7)), np.empty((5 * count + 5, 2 * count))
     result = np.full((len(vp), len(breadths)), -np.inf)
+    graded, split, sums = patterns.dipping | patterns.split, np.empty((*every.shape, 2)), np.empty((7, 6))
     for n in range(len(vp)):
         normals = boundary_normals(dip[n], direction[n])
         trace_legs(thickness[n], vp[n], vs[n], normals, traces.rays, legs, state)
         if not state[direct, 2].sum() < 0:  # NaN for a ray that does not arrive
             continue
         read_times(state, last, direct, every)
+        if fabric is not None:
+            split_phases(thickness[n], fabric[n], normals, tree, state, every, split)
         keep_apart(time, every[count:], traces.reach[0])
         look_up(patterns, traces.ends, vs[n], dip[n], direction[n], time, sizes)
-        weigh_bins(traces, time, sizes, patterns.dipping, stacks)
+        weigh_bins(traces, time, sizes, graded, stacks)
         for row in range(len(breadths)):
             _fill_priors(traces, patterns, breadths[row], estimates, c, stacks, smears, priors)
             stack_phases(traces, time, sizes, smears, stacks)
+            if fabric is not None:
+                stack_split(traces, time, sizes, split, smears, stacks, sums)
             result[n, row] = log_ratio(stacks, priors, patterns.dipping, c, room, found)
     return result

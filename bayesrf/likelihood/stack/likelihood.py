@@ -19,7 +19,7 @@ from bayesrf.likelihood.stack.ratio import StackRatio, Station
 from bayesrf.likelihood.stack.reflectivity import LastReflector
 from bayesrf.likelihood.stack.replicates import replicate_stacks
 from bayesrf.likelihood.timing.likelihood import Timing
-from bayesrf.likelihood.traces import TraceLikelihood
+from bayesrf.likelihood.traces import TraceLikelihood, phase_of
 
 _LEVEL = 0.01  # degrees: flat, but scored as a dip is
 
@@ -27,7 +27,8 @@ _LEVEL = 0.01  # degrees: flat, but scored as a dip is
 class Stack(TraceLikelihood):
     """Ps and the multiples of each interface, against noise measured from the same stacks.
 
-    It serves any layered model. Phases that a `Timing` beside it has picked are left out.
+    It serves any layered model. Of S receiver functions it stacks Sp, and adds to a likelihood
+    of P ones. Phases that a `Timing` beside it has picked are left out.
 
     Parameters
     ----------
@@ -41,6 +42,10 @@ class Stack(TraceLikelihood):
         The Gaussian a of the pulse, in place of measuring it from the traces.
     exact_model
         Make no allowance for a dip, a fabric, a thin cover or an error in the time of direct P.
+    elevation
+        Of the station, as for `invert`. Under the sea it gives the time of the water's echo.
+    phase
+        The incident wave of the traces to use, P or S. By default P, if there are any.
     """
 
     name = "stack"
@@ -49,6 +54,13 @@ class Stack(TraceLikelihood):
     _picked: frozenset[Phase]
     _layering: LastReflector | None
     _left_out: tuple[str, ...] = ()
+
+    def __new__(cls, data: Any = None, *, phase: str | None = None, **options: Any) -> Self:
+        """That of Sp, for S receiver functions."""
+        from bayesrf.likelihood.stack.sp import SpStack
+
+        shear = cls is Stack and data is not None and phase_of(data, phase) == "S"
+        return super().__new__(SpStack if shear else cls)  # type: ignore[arg-type]
 
     def without(self, phase: str) -> Self:
         """The same without that phase of every interface: Ps, PpPs, or PpSs and with it PsPs."""
@@ -62,7 +74,7 @@ class Stack(TraceLikelihood):
 
     def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
         """A flat interface answers for its moveout gradients too, if a rival's may dip."""
-        rivals, specs = context.rivals, dict[str, float]()
+        model, rivals, specs = super().amend_model(model, context)[0], context.rivals, dict[str, float]()
         if all(rival.is_flat for rival in rivals) or not isinstance(model, Model):
             return model, self
         for name in model.interfaces:
@@ -77,18 +89,20 @@ class Stack(TraceLikelihood):
         picked = frozenset(phase for timing in timings for phase in timing.phases(model))
         picked |= {phase for phase in modelled_phases(model) if phase.name in self._left_out}
         bound = self._prepared(model, context)._with(_picked=picked, _layering=None)
-        bound.is_idle = not modelled_phases(model, picked)
+        bound.is_idle = not modelled_phases(model, picked, self.phase)
         if bound.is_idle:
             return bound
         rivals, flat = context.rivals, all(rival.is_flat for rival in context.rivals)
         if (key := (self, "station")) not in context.shared:
-            context.shared[key] = Station(bound.binned, flat)
+            split = not all(rival.is_isotropic for rival in rivals)
+            context.shared[key] = Station(bound.binned, flat and not split, split=split)
         bound._station = station = context.shared[key]
         # Where the layering ends weighs one flat interface, or else flat rivals all alike. It reads
         # the phases of every depth, so it would count picked ones again.
         if (
             flat
             and not picked
+            and self.phase == "P"
             and (len(rivals) > 1 or len(model.interfaces) == 1 + model.sediment_layers)
         ):
             if (key := (self, "layering")) not in context.shared:

@@ -30,6 +30,8 @@ class Stacks(NamedTuple):
         (K, 3): mean, first and last arrival, s.
     gradient
         (K, 2); zero for a flat interface.
+    fabric
+        (K, 2): the gradients that `fabric` finds, if a model may be anisotropic.
     crosstalk
         (K, K, 2): the gradient of the first phase due to a unit value of the second.
     shares
@@ -43,6 +45,7 @@ class Stacks(NamedTuple):
     norm: Array
     times: Array
     gradient: Array
+    fabric: Array
     crosstalk: Array
     shares: Array
     basis: Array
@@ -56,6 +59,7 @@ def empty_stacks(count: int, bins: int) -> Stacks:
         np.zeros((2 * count, 2 * count)),
         np.zeros(count),
         np.zeros((count, 3)),
+        np.zeros((count, 2)),
         np.zeros((count, 2)),
         np.zeros((count, count, 2)),
         np.zeros((count, bins)),
@@ -121,8 +125,8 @@ def _fill_basis(rays: Array, shares: Array, power: float, basis: Array) -> None:
 
 
 @lean_kernel
-def weigh_bins(traces: Traces, time: Array, sizes: Array, dipping: Array, out: Stacks) -> None:
-    """Fill those parts of `out` that are the same for any breadth."""
+def weigh_bins(traces: Traces, time: Array, sizes: Array, graded: Array, out: Stacks) -> None:
+    """Fill those parts of `out` that are the same for any breadth; a basis if `graded`."""
     for k in range(len(time)):
         power, moment, first, last = 1e-24, 0.0, np.inf, 0.0
         for i in range(time.shape[1]):
@@ -131,14 +135,14 @@ def weigh_bins(traces: Traces, time: Array, sizes: Array, dipping: Array, out: S
             first, last = min(first, t if t > 0 else np.inf), max(last, t)
         out.norm[k] = math.sqrt(power)
         out.times[k, 0], out.times[k, 1], out.times[k, 2] = moment / power, first, last
-        if dipping[k]:
+        if graded[k]:
             _fill_basis(traces.rays, out.shares[k], power, out.basis[k])
 
 
 @lean_kernel
 def stack_phases(traces: Traces, time: Array, sizes: Array, smears: Array, out: Stacks) -> None:
     """Fill the rest of `out`, with each phase under the filter of its smear."""
-    values, shared, norm, times, gradient, crosstalk, _, basis = out
+    values, shared, norm, times, gradient, _, crosstalk, _, basis = out
     shared.fill(0.0)
     crosstalk.fill(0.0)
     for k in range(len(time)):

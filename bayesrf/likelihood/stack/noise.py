@@ -42,7 +42,7 @@ class Moveouts(NamedTuple):
             keep_apart(time, every[count:], traces.reach[0])
             slopes, stacks = (earths.dip[n], earths.dip_direction[n]), empty_stacks(count, bins)
             look_up(self.patterns, traces.ends, earths.vs[n], *slopes, time, sizes)
-            weigh_bins(traces, time, sizes, self.patterns.dipping, stacks)
+            weigh_bins(traces, time, sizes, self.patterns.dipping | self.patterns.split, stacks)
             yield time, sizes, stacks
 
 

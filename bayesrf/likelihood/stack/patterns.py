@@ -16,7 +16,7 @@ from bayesrf._types import Array
 from bayesrf.data.traces import Frame
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
-from bayesrf.forward.phases import Phase, all_phases
+from bayesrf.forward.phases import SP, Phase, all_phases
 from bayesrf.forward.rays import deconvolved_amplitudes
 
 #: The step in log Vs below which an interface is taken to convert less than a usual one.
@@ -39,7 +39,10 @@ class Patterns(NamedTuple):
     polarity
         The sign of the step in Vs at each interface for which the table holds.
     multiple, dipping
-        Whether each phase is a multiple (as 0 or 1), and whether its interface may dip.
+        Whether each phase is a multiple or as broad as one (0 or 1), and whether its interface may
+        dip.
+    split
+        Whether this model or a rival may be anisotropic.
     """
 
     table: Array
@@ -48,13 +51,17 @@ class Patterns(NamedTuple):
     polarity: Array
     multiple: Array
     dipping: Array
+    split: bool = False
 
 
-def modelled_phases(model: Parameterisation, without: Collection[Phase] = ()) -> tuple[Phase, ...]:
-    """Ps, PpPs and PpSs of each interface, and PsPs where a dip can part it from PpSs."""
+def modelled_phases(
+    model: Parameterisation, without: Collection[Phase] = (), incident: str = "P"
+) -> tuple[Phase, ...]:
+    """Ps, PpPs and PpSs of each interface, and PsPs where a dip can part it from PpSs; or Sp."""
+    names = ("Ps", "PpPs", "PpSs", "PsPs") if incident == "P" else (SP,)
     return tuple(
         phase
-        for phase in all_phases(len(model.interfaces), ("Ps", "PpPs", "PpSs", "PsPs"))
+        for phase in all_phases(len(model.interfaces), names)
         if phase not in without
         and phase.interface > model.added_layers
         and (phase.name != "PsPs" or model.may_dip(model.interfaces[phase.interface - 1]))
@@ -79,7 +86,7 @@ def tabulate(
     frame: Frame,
 ) -> Patterns:
     """The patterns at the velocities of `earth`, over all the dips that `model` allows."""
-    earth = with_contrasts(earth)
+    earth = with_contrasts(replace(earth, fabric=None))
     interface = np.array([phase.interface - 1 for phase in phases])
     sources, reaches = zip(*map(model.tilting, model.interfaces), strict=True)
     steepest = max(reaches)

@@ -9,6 +9,7 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
+from bayesrf.forward.splitting import fabric_of
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.constants import BREADTHS, CONSTANTS, UNSEEN, Constants
 from bayesrf.likelihood.stack.density import Estimates, evaluate
@@ -22,18 +23,26 @@ from bayesrf.signal.pulse import has_direct_p
 # While searching: wider peaks are easier to hit, and a plateau of unseen arrivals would hide them.
 _SEARCH = {"timing": 0.4, "decay": np.inf, "unseen": 1e-300}
 _UNSCALED = 0.3  # `Constants.unseen` without direct P
+_USUAL_SP = 0.12  # over direct S
+_SP_TIMING = 0.2  # `Constants.timing` of Sp, which converts far from the station
 _NEEDED = 10.0  # log likelihood that an interface must earn to be surely seen
 
 
 class Station:
-    """The `binned` traces, made ready for any model; `flat` if no back-azimuth matters."""
+    """The `binned` traces, made ready for any model.
 
-    def __init__(self, binned: Binned, flat: bool, constants: Constants = CONSTANTS) -> None:
+    `flat` if no back-azimuth matters, and `split` if some model may be anisotropic.
+    """
+
+    def __init__(
+        self, binned: Binned, flat: bool, constants: Constants = CONSTANTS, split: bool = False
+    ) -> None:
+        self.split = split
         self.binned = binned = binned.by_slowness() if flat else binned
         self.coda = coda_of(binned)
         self.traces = matched(binned, self.coda, constants.floor)
         lags, radial = binned.lags, binned.sums[:, 0].sum(axis=0)
-        self.has_direct_p = binned.frame.radial == "R" and bool(
+        self.has_direct_p = (binned.phase, binned.frame.radial) == ("P", "R") and bool(
             binned.basin or has_direct_p(lags, radial)
         )
         self.constants = self.adapted(constants)
@@ -42,10 +51,12 @@ class Station:
         size = radial[first] if self.has_direct_p else 3 * self.coda[:, 0].sum(axis=0)
         # P emerges at twice the angle of S, here that of a usual crust.
         emerges = 2 * np.arcsin(np.minimum(3.6 * binned.slowness, 0.6))
-        self.scale = float(abs(size).max() / (binned.weights[:, 0] @ np.tan(emerges) + 1e-9))
+        direct = np.tan(emerges) if binned.phase == "P" else 0 * emerges + 3 * _USUAL_SP
+        self.scale = float(abs(size).max() / (binned.weights[:, 0] @ direct + 1e-9))
 
     def adapted(self, c: Constants) -> Constants:
         """With nothing to say how large arrivals should be, noise may well be all that there is."""
+        c = c if self.binned.phase == "P" else c._replace(timing=_SP_TIMING)
         return c if self.has_direct_p else c._replace(unseen=_UNSCALED)
 
     def moveouts(
@@ -56,16 +67,16 @@ class Station:
         weak: bool = True,
     ) -> Moveouts:
         """The phases of `earths`, with amplitudes at typical velocities; PsPs only if `weak`."""
-        phases, earths, binned = modelled_phases(model, without), earths.batch(), self.binned
+        earths, binned = earths.batch(), self.binned
+        phases = modelled_phases(model, without, binned.phase)
         phases = tuple(phase for phase in phases if weak or phase.name != "PsPs") or phases
         # A basin's own phases overlap direct P and one another, and their echoes are cancelled.
         phases = tuple(own for own in phases if own.interface > model.sediment_layers) or phases
         rays = binned.slowness, binned.back_azimuth, binned.frame
         picked = tuple(phase for phase in modelled_phases(model) if phase in without)
         dips = model.earth(model.draw(np.random.default_rng(0), 200)).dip.std(axis=0)
-        return Moveouts(
-            tabulate(model, earths.median(), phases, *rays), phases, earths, dips, picked
-        )
+        patterns = tabulate(model, earths.median(), phases, *rays)._replace(split=self.split)
+        return Moveouts(patterns, phases, earths, dips, picked)
 
 
 class StackRatio:
@@ -122,7 +133,7 @@ class StackRatio:
         fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
         found = np.empty((len(patterns.interface), 3)) if found is None else found
         known = self.station.traces, patterns, breadths, self.estimates, self.constants
-        return evaluate(fields, self._tree, *known, found)
+        return evaluate(fields, fabric_of(batch) if patterns.split else None, self._tree, *known, found)
 
     def breadth_chances(self, earths: Earth, interface: int) -> Array:
         """The probability of each of `BREADTHS`, given draws from the posterior."""

@@ -15,6 +15,7 @@ from scipy.special import softmax
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.rock import density_from_vp
+from bayesrf.forward.water import Ringing
 from bayesrf.likelihood.waveform.seismograms import Seismograms
 
 _SEDIMENT_CELLS, _ROCK_CELLS = 12, 30  # in a layer
@@ -28,6 +29,7 @@ _NODES = np.linspace(-2, 2, 5)  # in such sds
 _FLAT = 5.0  # times the spread of the fitted Earths: as good as a flat prior
 _FAINT = 0.1  # of the noise's variance: an error that is left out
 _NUDGE = 1e-3
+_ICE = 1.1  # g/cm³: a layer that is lighter is ice, which is as even as rock
 
 
 def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
@@ -41,13 +43,13 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
         counts = np.where(np.arange(len(earth.thickness)) < cover, _SEDIMENT_CELLS, _ROCK_CELLS)
         layer = np.repeat(np.arange(len(earth.vp)), [*counts, 1])
         media = earth.vp[layer], earth.vs[layer], earth.density[layer]
-        cells = Earth(np.repeat(earth.thickness / counts, counts), *media)
+        cells = Earth(np.repeat(earth.thickness / counts, counts), *media, water=earth.water)
         both, shear = _slopes(series, cells)
         for n, count in enumerate(counts):
             own, depth = layer == n, (np.arange(count) + 0.5) / count
             fine = cholesky(np.exp(-abs(depth[:, None] - depth) / _CORRELATION))
             fine -= fine.mean(axis=1, keepdims=True)
-            if n < cover:
+            if n < cover and earth.density[n] > _ICE:
                 compaction.append(_compacted(series, cells, own, depth))
                 sediment += [_SEDIMENT_SD * fine @ both[own], _SEDIMENT_SD / 2 * fine @ shear[own]]
             else:
@@ -55,7 +57,13 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
     if (pulse := series.pulse).source != "stated":
         sharper = replace(series, pulse=replace(pulse, gauss=pulse.gauss * (1 + _PULSE_SD)))
         sediment.append((sharper.predict(earths) - series.predict(earths)).reshape(len(earths), -1))
-    parts = map(np.vstack, (compaction, sediment, rock))
+    if earths.water is not None:
+        made, (decay, causal) = series.predict(earths), series.ringing
+        for other in Ringing(0.93 * decay, causal), Ringing(decay, abs(causal - 0.15)):
+            change = replace(series, ringing=other).predict(earths) - made
+            sediment.append(change.reshape(len(earths), -1))
+    none = np.zeros((1, series.values.size))
+    parts = (np.vstack(own or none) for own in (compaction, sediment, rock))
     return np.array([rows.T @ rows for rows in parts]) / len(earths)
 
 

@@ -36,13 +36,15 @@ class Waveform(TraceLikelihood):
 
     def bind(self, model: Any, context: Context) -> Likelihood:
         """Refuses a model that may dip, or that lacks a basin which the traces show."""
-        if not model.is_flat:
+        if not model.is_axisymmetric:
             raise InputError(
-                f'`likelihood="waveform"` needs flat layers, and {model.name!r} may dip'
+                f'`likelihood="waveform"` needs flat, isotropic layers, and {model.name!r} may '
+                + ("be anisotropic" if model.is_flat else "dip")
             )
         bound = self._prepared(model, context)
         check_basin(bound.gather, *context.rivals)
-        trends = trends_of(bound.aligned, bound.binned.pulse, bound.binned.claimed)
+        water = any(rival.has_water for rival in context.rivals)
+        trends = trends_of(bound.aligned, bound.binned.pulse, bound.binned.claimed, water)
         return bound._with(_density=WaveformLikelihood(trends, model))
 
     def estimate_noise(self, earths: Earth) -> Likelihood:
@@ -78,6 +80,8 @@ class Waveform(TraceLikelihood):
         power = max(float((density.trends.series.values[0] ** 2).mean()) - noise, noise)
         explained = 1 - max(float((left**2).mean()) - noise, 0) / (power + 1e-300)
         found.entries["fit"] = {"explained": explained, "gauss": density.series.pulse.gauss}
+        if self._model.has_water:
+            found.entries["fit"]["ringing"] = density.series.ringing._asdict()
         found.rays = [Rays(self.gather.back_azimuth, self._of_events, clear=explained > _CLEAR)]
         if explained <= _EXPLAINED:
             message = (

@@ -6,7 +6,8 @@ propagator predicts all of it. The noise is not measured but integrated out, win
 
 import copy
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import product, starmap
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
@@ -16,6 +17,7 @@ from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
+from bayesrf.forward.water import Ringing
 from bayesrf.likelihood.trends import polynomials
 from bayesrf.likelihood.waveform.seismograms import Seismograms, whole_radials
 from bayesrf.signal.pulse import Pulse
@@ -28,6 +30,9 @@ _HIGH_PASS = 5.0  # sd of the running mean that is taken off, times 1/a: filters
 _FREEDOM = 2.0  # of the prior on a window's variance
 _SHAPE_ERROR = 0.1  # of the waveform itself, in that prior
 _DEEP_FACTOR = 0.9, 0.4  # mean and sd of the deep arrivals' size over the predicted one
+_DECAYS, _CAUSAL = (0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1.0), (0.0, 0.35, 0.7, 1.0)  # trials of `Ringing`
+_EARLIEST = 9.0  # s before P
+_ECHOES_SHOW = 0.02  # of the early coda's power
 _WIDTHS = (0.75, 0.87, 1.0, 1.15, 1.33)  # trial factors on the pulse's Gaussian
 
 
@@ -39,17 +44,32 @@ class RadialTrends(NamedTuple):
     claimed: float | None  #: the Gaussian a of the headers
 
 
-def trends_of(gather: Gather, pulse: Pulse, claimed: float | None = None) -> RadialTrends:
-    """Of traces that have that `pulse`, on the scale of their files."""
+def trends_of(gather: Gather, pulse: Pulse, claimed: float | None = None, water: bool = False) -> RadialTrends:
+    """Of traces that have that `pulse`, on the scale of their files.
+
+    Under `water` they start before P, if its echoes show there.
+    """
     # A few short traces must not cut the others.
     end = min(np.quantile(gather.ends[:, 0], 0.25, method="lower"), _LATEST)
     long = replace(gather, events=tuple(e for e in gather.events if e.radial.end >= end))
     gauss = min(pulse.gauss, _SHARPEST)
-    singles = whole_radials(long, pulse, gauss, np.arange(0, end, _SPACING / gauss))
+    start = np.quantile([event.radial.start for event in long.events], 0.9) + 1 / gauss
+    lead = int(np.clip(-start, 0, _EARLIEST) * gauss / _SPACING) * water
+    lags = np.arange(-lead, end * gauss / _SPACING) * _SPACING / gauss
+    series, scatter = _combined(whole_radials(long, pulse, gauss, lags))
+    if water:
+        squares, before = series.values[0] ** 2, lags < -1.5 / gauss
+        least = max(2 * scatter[before].sum(), _ECHOES_SHOW * squares[lags < 15].mean() * lead)
+        if not (rings := squares[before].sum() > least):
+            series, scatter = _combined(whole_radials(long, pulse, gauss, lags[lead:]))
+        series = replace(series, ringing=Ringing(0.7, 0.0) if rings else Ringing(0.9, 1.0))
+    return RadialTrends(series.without(*_filters(series)), scatter, claimed)
+
+
+def _combined(singles: Seismograms) -> tuple[Seismograms, Array]:
     traces = np.sqrt(singles.weights)[:, None] * singles.values
     _, scatter, gains = polynomials(traces, singles.slowness, singles.weights, 2)
-    series = singles.combined(gains / (total := gains[0].sum()))
-    return RadialTrends(series.without(*_filters(series)), scatter / total**2, claimed)
+    return singles.combined(gains / (total := gains[0].sum())), scatter / total**2
 
 
 class WaveformLikelihood:
@@ -67,7 +87,7 @@ class WaveformLikelihood:
         data, lags, gauss = self.series.values, self.series.lags, self.series.gauss
         self._hats = _hats(lags, gauss)
         # (window, lag): the independent samples that each lag gives to each window.
-        self._shares = self._hats * lags[1] * gauss / _MEMORY
+        self._shares = self._hats * (lags[1] - lags[0]) * gauss / _MEMORY
         self._scatter = scatter = self._levels(trends.scatter) + 1e-6 * (data**2).mean() + 1e-100
         self._floor = _FREEDOM * (scatter + _SHAPE_ERROR**2 * self._levels(data**2))
         self._weigh(scatter + 0.3 * self._levels(data**2))
@@ -131,6 +151,8 @@ class WaveformLikelihood:
         misfit = self._levels((noise**2).mean(axis=0))
         self._weigh(np.maximum(misfit, self._scatter))
         self._choose_pulse(earths)
+        if earths.water is not None:
+            self._choose(earths, "ringing", list(starmap(Ringing, product(_DECAYS, _CAUSAL))))
         return misfit
 
     def _choose_pulse(self, earths: Earth) -> None:
@@ -139,23 +161,29 @@ class WaveformLikelihood:
         if measured.source == "stated":
             return
 
-        def goodness(pulse: Pulse) -> float:
-            self.series = replace(self.series, pulse=pulse)
+        trials = [replace(measured, gauss=measured.gauss * factor) for factor in _WIDTHS]
+        self._choose(earths, "pulse", trials + ([Pulse(claimed, "header")] if claimed else []))
+
+    def _choose(self, earths: Earth, field: str, trials: list[Any]) -> None:
+        """Give that field of the series whichever of the `trials` fits best."""
+
+        def goodness(trial: Any) -> float:
+            self.series = replace(self.series, **{field: trial})
             return self.score(earths)
 
-        trials = [replace(measured, gauss=measured.gauss * factor) for factor in _WIDTHS]
-        best = max(trials + ([Pulse(claimed, "header")] if claimed else []), key=goodness)
-        self.series = replace(self.series, pulse=best)
+        best = max(trials, key=goodness)
+        self.series = replace(self.series, **{field: best})
 
 
 def _filters(series: Seismograms) -> tuple[Array, Array]:
     """Rows for whatever direct P could be, and the matrix that first takes a running mean off."""
     lags, blur, width = series.lags, series.blur + 1e-6, _HIGH_PASS / series.gauss
-    passed = np.eye(len(lags)) - gaussian_filter1d(np.eye(len(lags)), width / lags[1])
-    fine = lags[1] / 16 * np.arange(-160, 16 * len(lags))
+    step = lags[1] - lags[0]
+    passed = np.eye(len(lags)) - gaussian_filter1d(np.eye(len(lags)), width / step)
+    fine = step / 16 * np.arange(16 * round(lags[0] / step) - 160, 16 * round(lags[-1] / step) + 16)
     whole = series.pulse.analytic(fine)[0].real
     # Smoothing mixes in the time before P, which some tools leave at zero.
-    direct = gaussian_filter1d([whole, whole * (fine >= 0)], blur * 16 / lags[1])[:, 160::16]
+    direct = gaussian_filter1d([whole, whole * (fine >= 0)], blur * 16 / step)[:, 160::16]
     return orth((direct @ passed).T, 1e-3).T, passed
 
 
@@ -165,7 +193,8 @@ def _hats(lags: Array, gauss: float) -> Array:
     while knots[-1] < lags[-1]:
         knots.append(1.2 * knots[-1] + 5 / gauss)
     places = np.multiply(knots, lags[-1] / knots[-1])
-    return np.array([np.interp(lags, places, row) for row in np.eye(len(knots))])
+    places = np.append(np.linspace(lags[0], 0, round(-lags[0] * gauss / 8), False), places)
+    return np.array([np.interp(lags, places, row) for row in np.eye(len(places))])
 
 
 def best_amplitudes(products: Array, with_data: Array) -> tuple[Array, Array]:

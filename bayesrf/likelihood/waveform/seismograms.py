@@ -17,6 +17,7 @@ from bayesrf.data.traces import Frame, Trace
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.perturbation import ratio_derivatives
 from bayesrf.forward.propagator import blended_ratios
+from bayesrf.forward.water import EXACT, Ringing
 from bayesrf.likelihood.binning import survey
 from bayesrf.signal.pulse import Pulse
 
@@ -44,6 +45,8 @@ class Seismograms:
     high_pass, nuisances
         A filter that a row of samples is multiplied by, and orthonormal rows that are then
         projected out. Data and synthetics pass through both.
+    ringing
+        How the traces render the echoes of any water.
     """
 
     lags: Array
@@ -58,6 +61,7 @@ class Seismograms:
     blur: float
     high_pass: Array
     nuisances: Array
+    ringing: Ringing = EXACT
 
     @property
     def gauss(self) -> float:
@@ -86,7 +90,8 @@ class Seismograms:
         With a `cover`, the series of so many top layers alone come first, and then the whole's.
         """
         (step, count), parts = self._frequencies, 1 if cover is None else 2
-        spectra = blended_ratios(earths, self.rays, self.blend, step, count, cover or 0, self.frame)
+        known = step, count, cover or 0, self.frame, self.ringing
+        spectra = blended_ratios(earths, self.rays, self.blend, *known)
         shape = len(spectra), parts * len(self.blend), 2 * count
         # Earth by Earth, so that the rounding does not depend on how a batch is split.
         return spectra[:, -parts:].reshape(shape) @ self._single_precision
