@@ -46,7 +46,7 @@ def traces_of(
         own: dict[str, Any] = shared | {"gauss": gauss, "distance": distance, "event": str(event)}
         for component, table in tables.items():
             with rejecting(name := f"event {event} {component}", rejected):
-                ray = stated_slowness(slowness, unit), back_azimuth % 360
+                ray = stated_slowness(slowness, unit, shared["phase"]), back_azimuth % 360
                 samples, first = usable_part(table[event], start, delta)
                 traces.append(Trace(name, station, component, *ray, first, delta, samples, **own))
     return traces, rejected

@@ -11,13 +11,20 @@ from bayesrf._types import Array
 KM_PER_DEGREE = 111.195
 UNITS = {"s/km": 1.0, "s/deg": KM_PER_DEGREE, "s/rad": 6371.0, "s/m": 1e-3}  #: 1 s/km in each
 SLOWNESS = (0.01, 0.12)  #: s/km: core phases to regional P. No two units overlap in this range.
+S_SLOWNESS = (0.01, 0.15)  #: s/km: likewise of S, to 30 degrees
 INTERVALS = (1e-4, 2.0)  #: s between samples
 _KEPT_LAGS = (-15.0, 250.0)  # s; nothing that is modelled lies outside
 
 
-def unit_of(value: float) -> str | None:
-    """The unit in which `value` would be the slowness of a P wave."""
-    return next((u for u, km in UNITS.items() if SLOWNESS[0] <= value / km <= SLOWNESS[1]), None)
+def unit_of(value: float, phase: str = "P") -> str | None:
+    """The unit in which `value` would be the slowness of that incident wave."""
+    low, high = S_SLOWNESS if phase == "S" else SLOWNESS
+    return next((unit for unit, km in UNITS.items() if low <= value / km <= high), None)
+
+
+def a_slowness(phase: str) -> str:
+    """For messages."""
+    return "an S slowness" if phase == "S" else "a P slowness"
 
 
 def slowness_unit_of(text: str) -> str:
@@ -28,12 +35,12 @@ def slowness_unit_of(text: str) -> str:
     return unit
 
 
-def stated_slowness(value: float, unit: str) -> float:
+def stated_slowness(value: float, unit: str, phase: str = "P") -> float:
     """A slowness that the user gives in `unit`, in s/km. It is never converted on a guess."""
-    if (fitting := unit_of(value)) != unit:
+    if (fitting := unit_of(value, phase)) != unit:
         remedy = f'if it is in {fitting}, add `slowness_unit="{fitting}"`'
         raise InputError(
-            f"`slowness={value:g}` is not a P slowness in {unit}; "
+            f"`slowness={value:g}` is not {a_slowness(phase)} in {unit}; "
             + (remedy if fitting else "correct it")
         )
     return value / UNITS[unit]

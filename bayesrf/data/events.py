@@ -45,6 +45,8 @@ def by_event(traces: Iterable[Trace]) -> list[list[Trace]]:
 
 def _belongs(trace: Trace, group: list[Trace]) -> bool:
     first = group[0]
+    if trace.phase != first.phase:
+        return False
     if abs((trace.back_azimuth - first.back_azimuth + 180) % 360 - 180) > 0.02:
         return False
     if trace.time is not None and first.time is not None:

@@ -11,7 +11,7 @@ from bayesrf._types import Array
 from bayesrf.data.events import Event, pair_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.data.selection import Fault, outside_sector
-from bayesrf.data.traces import Correction, Frame, Notice, Rejection, why_none
+from bayesrf.data.traces import S_COMPONENTS, Correction, Frame, Notice, Rejection, why_none
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,16 @@ class Gather:
         return np.nan_to_num([event.radial.back_azimuth for event in self.events])
 
     @property
+    def phase(self) -> str:
+        """The incident wave, P or S."""
+        return self.events[0].radial.phase
+
+    @property
     def frame(self) -> Frame:
-        """The rotation of most events, which all are modelled in."""
+        """The rotation of most events, which all are modelled in. Z, L, P count as R, Q, SV."""
         kinds = Counter((e.radial.component, *e.radial.surface) for e in self.events)
-        return Frame(*max(sorted(kinds), key=kinds.__getitem__))
+        component, vp, vs = max(sorted(kinds), key=kinds.__getitem__)
+        return Frame(S_COMPONENTS.get(component, component), vp, vs)
 
     @cached_property
     def ends(self) -> Array:
@@ -85,14 +91,18 @@ class Gather:
 
 
 def gather_events(
-    data: ReceiverFunctions, gauss: float | None = None, baz: tuple[float, float] | None = None
+    data: ReceiverFunctions,
+    gauss: float | None = None,
+    baz: tuple[float, float] | None = None,
+    phase: str = "P",
 ) -> Gather:
     """Pair the traces of `data` and use each event once.
 
     `gauss` keeps only the traces made with that Gaussian; without it an event that comes under
     several filters is taken at its sharpest. `baz` keeps back-azimuths clockwise from its first
-    value to its second (degrees).
+    value to its second (degrees). Traces whose incident wave is not `phase` are rejected.
     """
+    data = data.select(phase=phase) if set(data.phases) - {phase} else data
     data = data if gauss is None else data.select(gauss=gauss)
     events, passed_over = pair_events(data.traces)
     rejected = *data.rejected, *passed_over
@@ -115,7 +125,7 @@ def gather_events(
         gather = gather.noting(
             "mixed_components",
             f"The events come {found}. Their times are the same, and are stacked together. Whole "
-            f"waveforms are fitted as {gather.frame.radial} alone.",
+            f"waveforms are fitted as {max(sorted(kinds), key=kinds.__getitem__)} alone.",
         )
     if len(deltas := sorted({event.radial.delta for event in gather.events})) > 1:
         gather = gather.noting(

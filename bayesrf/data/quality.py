@@ -25,7 +25,7 @@ def signal_to_noise(radial: Trace) -> float | None:
 def moved_out(traces: Sequence[Trace], lags: Array, reference: float) -> Array:
     """(trace, lag): with Ps where iasp91 has it at the `reference` slowness; NaN without data."""
     times = source_lags(lags, np.array([trace.slowness for trace in traces]), reference, IASP91)
-    return np.array([t.covering(np.nan_to_num(at)) for t, at in zip(traces, times, strict=True)])
+    return np.array([t.covering(at) for t, at in zip(traces, times, strict=True)])
 
 
 def correlations(radials: Sequence[Trace]) -> Array:

@@ -17,9 +17,19 @@ from bayesrf._table import notebook_html, plain_table
 from bayesrf._types import Array
 from bayesrf.data import selection
 from bayesrf.data.arrays import FRAMES, traces_of
-from bayesrf.data.checks import SLOWNESS, slowness_unit_of
+from bayesrf.data.checks import S_SLOWNESS, SLOWNESS, slowness_unit_of
 from bayesrf.data.events import Event, pair_events, stacked
-from bayesrf.data.traces import IASP91_SURFACE, Notice, Rejection, Trace, left_out, why_none
+from bayesrf.data.traces import (
+    IASP91_SURFACE,
+    PHASES,
+    S_COMPONENTS,
+    Notice,
+    Rejection,
+    Trace,
+    check_phase,
+    left_out,
+    why_none,
+)
 from bayesrf.signal.filters import widen
 from bayesrf.signal.moveout import IASP91, LEGS
 
@@ -30,6 +40,7 @@ if TYPE_CHECKING:
     from bayesrf.signal.pulse import Pulse
 
 MISPLACED = "those are misplaced, so they cannot be inverted; stack with no `reference`"
+_S_JOBS = "; add those of P, or give these to invert or ccp"
 _NEAR_REFERENCE = 0.003  # s/km: so far from its events' mean, a stack's PpPs is off by 0.1 s
 
 
@@ -39,6 +50,10 @@ class ReceiverFunctions:
 
     It is immutable: each method returns a new object. Times count from direct P, a Moho Ps is
     positive, and the Gaussian filter is exp(-ω²/4a²). ``len(data)`` counts traces.
+
+    It may hold S receiver functions too, whose ``phase`` is ``S``. They are the component Z, L or
+    P, reversed in time and in sign, so that direct S is at 0 and a Moho Sp is positive and later.
+    Each stands as the radial of an event of its own.
 
     Attributes
     ----------
@@ -106,7 +121,9 @@ class ReceiverFunctions:
         surface_vp, surface_vs
             The velocities (km/s) that a rotation to LQT or P-SV-SH assumed.
         phase
-            The incident wave: P, or PP, whose slowness is not held against `distance`.
+            The incident wave: P or S; or PP, SKS or ScS, whose slowness is not held against
+            `distance`. For S, `radial` holds Z, L or P, by `frame`, reversed in time and in sign
+            so that a Moho Sp is positive at positive times; there is no `transverse`.
 
         Raises
         ------
@@ -115,9 +132,13 @@ class ReceiverFunctions:
         """
         from bayesrf.io.rf.ray_checks import check_rays
 
-        if str(phase).upper() not in ("P", "PP"):
-            raise InputError(f"`phase={phase!r}`: only P receiver functions are supported")
-        components = FRAMES[_one_of("frame", str(frame).lower(), FRAMES)]
+        named = _one_of("phase", str(phase).upper(), ("P", "PP", "S", "SKS", "SCS"))
+        phase = named[-1]
+        components: tuple[str, ...] = FRAMES[_one_of("frame", str(frame).lower(), FRAMES)]
+        if phase == "S":
+            if transverse is not None:
+                raise InputError("`transverse` is not used with S receiver functions; leave it out")
+            components = tuple(own for own, r in S_COMPONENTS.items() if r == components[0])
         rows = zip(components, (radial, transverse)[: 1 + (transverse is not None)], strict=False)
         vp = check_number("surface_vp", surface_vp, 0, 9, "km/s", above=True)
         traces, rejected = traces_of(
@@ -127,13 +148,15 @@ class ReceiverFunctions:
             slowness_unit_of(slowness_unit),
             station := str(station).upper(),
             convention="arrays",
+            phase=phase,
             latitude=check_number("latitude", latitude, -90, 90, "degrees", optional=True),
             longitude=check_number("longitude", longitude, -360, 360, "degrees", optional=True),
             elevation=check_number("elevation", elevation, -11, 9, "km", optional=True),
             surface=(vp, check_number("surface_vs", surface_vs, 0, vp, "km/s", above=True)),
         )
-        remedy = '`phase="PP"` if it is right, or else P\'s own `slowness`'
-        notices = check_rays(traces, True, None if str(phase).upper() == "PP" else remedy)[1]
+        other = "PP" if phase == "P" else "ScS"
+        remedy = f'`phase="{other}"` if it is right, or else {phase}\'s own `slowness`'
+        notices = check_rays(traces, True, remedy if named == phase else None)[1]
         return cls(station or "unnamed", ())._with(traces, rejected, notices)._paired()
 
     @cached_property
@@ -144,6 +167,11 @@ class ReceiverFunctions:
         """
         found = {event.radial: event for event in pair_events(self.traces)[0]}
         return tuple(found[trace] for trace in self.traces if trace in found)
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """The incident waves that it holds: P, S, or both in that order."""
+        return tuple(own for own in PHASES if any(trace.phase == own for trace in self.traces))
 
     @property
     def n_events(self) -> int:
@@ -172,6 +200,7 @@ class ReceiverFunctions:
         min_snr: float | None = None,
         min_correlation: float | None = None,
         gauss: float | None = None,
+        phase: str | None = None,
     ) -> Self:
         """The events that meet every condition. The others join ``rejected``, with the reason.
 
@@ -195,6 +224,8 @@ class ReceiverFunctions:
             (from, to), of direct P, as dates in UTC that ObsPy's ``UTCDateTime`` takes.
         gauss
             Keep the traces that were made with this Gaussian a. To filter them, see `lowpass`.
+        phase
+            Keep the traces of this incident wave, P or S.
 
         Raises
         ------
@@ -204,6 +235,15 @@ class ReceiverFunctions:
         faults = selection.faults(slowness, distance, magnitude, time, min_snr)
         if sector := selection.parse_sector(baz):
             faults.insert(0, selection.outside_sector(sector))
+        if phase is not None:
+            phase = check_phase(phase)
+            if self.traces and phase not in self.phases:
+                raise InputError(
+                    f"{self.station}: {phase} receiver functions are needed here, and its "
+                    f"{len(self)} traces are {self.phases[0]} receiver functions, such as "
+                    f"{self.traces[0].file}" + _S_JOBS * (phase == "P")
+                )
+            faults.insert(0, selection.other_phase(phase))
         if events is not None:
             faults.append(selection.not_among(events, [event.radial for event in self.events]))
         reasons = selection.reasons(self.traces, faults)
@@ -240,18 +280,22 @@ class ReceiverFunctions:
         """
         gauss, data = check_number("gauss", gauss, 0.1, 100), self._paired()
         notices, measured = [], {}
-        for claimed in dict.fromkeys(event.radial.gauss for event in data.events):
-            radials = [event.radial for event in data.events if event.radial.gauss == claimed]
+        kinds = defaultdict(list)
+        for radial, _ in data.events:
+            kinds[radial.phase, radial.gauss].append(radial)
+        for (phase, claimed), radials in kinds.items():
             if pulse := _pulse_against(claimed, radials):
-                measured[claimed] = round(pulse.gauss, 2)
+                measured[phase, claimed] = round(pulse.gauss, 2)
                 message = (
                     f"{len(radials)} event(s) state {claimed or 'no value'} for their Gaussian. It "
-                    f"is taken to be {measured[claimed]:g}, as their {pulse.source} shows."
+                    f"is taken to be {measured[phase, claimed]:g}, as their "
+                    f"{pulse.source.replace('P', phase)} shows."
                 )
                 notices.append(Notice("gauss_measured", message))
         traces = []
         for trace in data.traces:
-            own, samples = measured.get(trace.gauss, trace.gauss or 0.0), trace.samples
+            own = measured.get((trace.phase, trace.gauss), trace.gauss or 0.0)
+            samples = trace.samples
             samples = widen(samples, trace.delta, own, gauss) if own > gauss else samples
             traces.append(replace(trace, samples=samples, gauss=min(own, gauss)))
         if smoother := [t for t in traces if (t.gauss or 0) < gauss * (1 - selection.SAME_GAUSS)]:
@@ -273,7 +317,7 @@ class ReceiverFunctions:
     ) -> Self:
         """The mean of the events after moveout, overall or in bins: one event for each bin.
 
-        Amplitudes are averaged as they are, and R, Q and SV apart. A stack has its events' mean
+        Amplitudes are averaged as they are, and each component apart. A stack has its events' mean
         back-azimuth, or none if one of them lies 90° or more from that.
 
         Moveout aligns one phase and smears the others, so invert the single events if you can.
@@ -282,7 +326,8 @@ class ReceiverFunctions:
         Parameters
         ----------
         phase
-            The one to align: Ps, PpPs or PpSs.
+            The one to align: Ps, PpPs or PpSs. S receiver functions are aligned on Sp, which Ps
+            stands for too, and end where their P cannot travel.
         reference
             The slowness to move out to, s/km. By default each bin's mean, at which the other
             phases keep their mean times. At any other they are misplaced, and jobs refuse them.
@@ -293,13 +338,23 @@ class ReceiverFunctions:
             iasp91, which serves down to about 200 km.
         """
         phase, data = _one_of("phase", phase, LEGS), self._paired()
-        reference = check_number("reference", reference, *SLOWNESS, "s/km", optional=True)
+        if "S" in data.phases and LEGS[phase] != LEGS["Sp"]:
+            raise InputError(
+                f'`phase={phase!r}` is not in S receiver functions; select `phase="P"`'
+            )
+        if reference is not None and len(data.phases) > 1:
+            raise InputError("one `reference` cannot suit both P and S; select a `phase` first")
+        limits = S_SLOWNESS if "S" in data.phases else SLOWNESS
+        reference = check_number("reference", reference, *limits, "s/km", optional=True)
         baz_bin = check_number("baz_bin", baz_bin, 0.1, 360, "degrees", optional=True)
         slowness_bin = check_number("slowness_bin", slowness_bin, 1e-4, 0.1, "s/km", optional=True)
         layers = IASP91
         if earth is not None:
             layers = np.ravel(earth.thickness), np.ravel(earth.vp), np.ravel(earth.vs)
-            if len(earth) > 1 or layers[1].max() * max(*data.slowness, reference or 0) >= 1:
+            if layers[2][0] == 0:  # the station lies under the water
+                layers = layers[0][1:], layers[1][1:], layers[2][1:]
+            of_p = [t.slowness for t in data.traces if t.phase == "P"]
+            if len(earth) > 1 or (of_p and layers[1].max() * max(*of_p, reference or 0) >= 1):
                 raise InputError("`earth`: give one Earth, whose layers every P ray can cross")
         data = data.select(baz=(0, 360)) if baz_bin else data
         bins = defaultdict(list)
@@ -312,7 +367,8 @@ class ReceiverFunctions:
             name = f"stack {number} ({len(events)} events)"
             traces += stacked(events, name, phase, reference, layers)
         message = (
-            f"The traces are stacks of {data.n_events} events, moved out for {phase}, which smears "
+            f"The traces are stacks of {data.n_events} events, moved out for "
+            f"{' and '.join({'P': phase, 'S': 'Sp'}[own] for own in data.phases)}, which smears "
             "the other phases."
         )
         means = (np.mean([event.radial.slowness for event in own]) for own in bins.values())
@@ -331,7 +387,7 @@ class ReceiverFunctions:
 
         Traces are interpolated onto the finest of their intervals, and are NaN beyond their ends.
         Each event has its ``slowness`` (s/km), ``back_azimuth``, ``gauss``, ``distance``,
-        ``onset`` (the date of direct P), ``file`` and ``component``.
+        ``onset`` (the date of direct P), ``file``, ``component`` and ``phase``.
         """
         from bayesrf.io.rf.export import as_dataset
 
@@ -341,6 +397,7 @@ class ReceiverFunctions:
         """Write the traces as SAC files, such as ``NET.STA.00001.R.sac``, and give their paths.
 
         Direct P is at time 0, the slowness in ``user0`` (s/km) and the Gaussian in ``user1``.
+        An S receiver function has ``S`` in ``kuser1``, and its samples as they are here.
         `read` takes them back. SAC holds 8 characters of a code, and neither ``rejected`` nor
         ``notices``. If any of the files exists, none is written, and InputError is raised.
         """
@@ -386,6 +443,8 @@ def _pulse_against(claimed: float | None, radials: Sequence[Trace]) -> "Pulse | 
     """The pulse of `radials`, unless the Gaussian that their headers have `claimed` will do."""
     from bayesrf.signal.pulse import measure_pulse  # SciPy's optimiser is slow to import
 
+    if claimed and radials[0].phase == "S":  # L and P have no direct pulse to doubt it by
+        return None
     lags = np.arange(-5, 30, min(trace.delta for trace in radials))
     rows = np.array([trace.at(lags) / (abs(trace.samples).max() or 1) for trace in radials])
     pulse = measure_pulse(lags, rows, np.ones(len(rows)), None)

@@ -14,6 +14,11 @@ from bayesrf.data.traces import Trace
 
 SAME_GAUSS = 0.005  #: the share by which headers that mean one filter may differ
 Fault = Callable[[Trace], str | None]  #: why a trace is left out, if it is
+#: By the incident wave that is asked for, why a trace of the other is left out.
+OTHER_PHASE = {
+    "P": "an S receiver function, and those of P are used here",
+    "S": "a P receiver function, and those of S are used here",
+}
 _UNSET = "header baz is unset, and `baz` needs it"
 
 
@@ -42,7 +47,10 @@ def faults(
 
 def unlike_stack(least: float, radials: Sequence[Trace]) -> Fault:
     """The fault of those `radials` whose correlation with the others' stack is under `least`."""
-    own = dict(zip(radials, correlations(radials).tolist(), strict=True))
+    own: dict[Trace, float] = {}
+    for phase in {trace.phase for trace in radials}:
+        alike = [trace for trace in radials if trace.phase == phase]
+        own |= zip(alike, correlations(alike).tolist(), strict=True)
     return _under("min_correlation", check_number("min_correlation", least, -1, 1), own.get)
 
 
@@ -134,6 +142,12 @@ def not_among(index: Any, radials: Sequence[Trace]) -> Fault:
     except (IndexError, TypeError, ValueError):
         raise InputError(f"`events`: give a mask or indices of {len(radials)} events") from None
     return lambda trace: None if trace in chosen else "not among the chosen `events`"
+
+
+def other_phase(phase: str) -> Fault:
+    """The fault of an incident wave that is not `phase`."""
+    reason = OTHER_PHASE[phase]
+    return lambda trace: None if trace.phase == phase else reason
 
 
 def other_filter(gauss: float, traces: Sequence[Trace]) -> Fault:

@@ -51,6 +51,9 @@ class Frame(NamedTuple):
 
 
 ZRT = Frame()
+PHASES = "P", "S"  #: the incident waves
+#: The components that hold Sp, and the radial that the same rotation gives.
+S_COMPONENTS = {"Z": "R", "L": "Q", "P": "SV"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,7 @@ class Trace:
         ``NET.STA``, or ``STA`` alone.
     component
         ``R``, ``Q`` or ``SV``, all away from the source, so that a Moho Ps is positive; or ``T``
-        or ``SH``, which have the same sign.
+        or ``SH``, which have the same sign. For those of an incident S, see `phase`.
     slowness
         Horizontal slowness of the incident wave, s/km.
     back_azimuth
@@ -85,7 +88,8 @@ class Trace:
     distance
         Of the earthquake, degrees, if the file says.
     surface
-        The Vp and Vs (km/s) that a rotation to Q or SV assumed.
+        The Vp and Vs (km/s) that a rotation to Q or SV assumed. For an incident S, L lies along
+        the ray that this Vs gives.
     event
         A label that keeps apart events that share a ray and have no time.
     magnitude
@@ -141,10 +145,20 @@ class Trace:
         return interpolate(self.samples, self.start, self.delta, lags)
 
     def covering(self, lags: Array) -> Array:
-        """As `at`, but NaN outside the trace."""
+        """As `at`, but NaN outside the trace, and where `lags` are."""
         slack = 1e-3 * self.delta
         inside = (lags > self.start - slack) & (lags < self.end + slack)
-        return np.where(inside, self.at(lags), np.nan)
+        values = np.full(len(lags), np.nan)
+        if inside.any():
+            values[inside] = self.at(lags[inside])
+        return values
+
+
+def check_phase(phase: object) -> str:
+    """The one of `PHASES` that the user means."""
+    if (own := str(phase).strip().upper()) not in PHASES:
+        raise InputError(f"`phase={phase}`: give the incident wave, P or S")
+    return own
 
 
 def common_lags(traces: Sequence[Trace]) -> Array:

@@ -42,10 +42,10 @@ def inspect(
     Returns
     -------
     Inspection
-        ``traces``: for each its ``file``, ``station``, ``component``, ``slowness`` (s/km),
-        ``back_azimuth``, ``start`` (s after direct P), ``delta``, ``end``, ``gauss``, ``time``
-        and ``convention``, with a ``note`` if it would be passed over in favour of another, or
-        if the screening would mend it or leave it out.
+        ``traces``: for each its ``file``, ``station``, ``phase``, ``component``, ``slowness``
+        (s/km), ``back_azimuth``, ``start`` (s after the direct wave), ``delta``, ``end``,
+        ``gauss``, ``time`` and ``convention``, with a ``note`` if it would be passed over in
+        favour of another, or if the screening would mend it or leave it out.
         ``rejected``: ``file`` and ``reason``. ``ignored``: files that hold no waveform.
         ``warnings``. ``error``: what `read` would raise if no trace can be used, and else None.
     """
@@ -77,12 +77,19 @@ def inspect(
 
 def screening_notes(data: ReceiverFunctions) -> tuple[dict[str, str], list[Notice]]:
     """By file, what the screening would do; and what it would say."""
-    if not data.events:
-        return {}, []
+    notes, notices = dict[str, str](), list[Notice]()
+    for phase in data.phases:
+        if events := tuple(event for event in data.events if event.radial.phase == phase):
+            own = _notes(Gather(data.station, events))
+            notes, notices = notes | own[0], notices + own[1]
+    return notes, notices
+
+
+def _notes(gather: Gather) -> tuple[dict[str, str], list[Notice]]:
     try:
-        gather = screen(Gather(data.station, data.events))
+        gather = screen(gather)
     except InputError as error:
-        return {}, [Notice("refused", f"{str(error).removeprefix(data.station + ': ')}.")]
+        return {}, [Notice("refused", f"{str(error).removeprefix(gather.station + ': ')}.")]
     notes = {lost.file: f"not used: {lost.reason}" for lost in gather.rejected}
     for file, late, turned in map(astuple, gather.corrected):
         done = ["turned"] * turned + [f"realigned by {-late:+.2f} s"] * bool(late)
@@ -95,6 +102,7 @@ def _entry(trace: Trace, station: str, note: str | None) -> dict[str, Any]:
     return {
         "file": trace.file,
         "station": station,
+        "phase": trace.phase,
         "component": trace.component,
         "slowness": round(trace.slowness, 8),
         "back_azimuth": None if math.isnan(trace.back_azimuth) else round(trace.back_azimuth, 4),

@@ -26,12 +26,14 @@ _LOOKED_AT = 200  # traces
 def screen(gather: Gather) -> Gather:
     """Without glitches, with direct P upright at time 0, and with the time of any `basin`.
 
-    Raises InputError if no trace is left, or all have a fault that cannot be mended for sure.
+    Raises InputError if no trace is left, or all have a fault that cannot be mended for sure. S
+    receiver functions have no direct P, and lose only their glitches and their wrong rays.
     """
     before = len(gather.rejected)
     try:
         gather = _with_true_rays(gather)
-        gather = _with_direct_p(gather.without(glitches(gather).get))
+        gather = gather.without(glitches(gather).get)
+        gather = _with_direct_p(gather) if gather.phase == "P" else gather
     except InputError as error:
         raise InputError(f"{gather.station}: {error}") from None
     if lost := gather.rejected[before:]:
@@ -39,12 +41,13 @@ def screen(gather: Gather) -> Gather:
             f"{len(lost)} faulty trace(s) are left out, such as {lost[0].file}: {lost[0].reason}."
         )
         gather = gather.noting("faulty_traces", message)
-    return replace(gather, basin=_basin_time(gather))
+    return replace(gather, basin=_basin_time(gather)) if gather.phase == "P" else gather
 
 
 def _with_true_rays(gather: Gather) -> Gather:
     """Without the traces whose slowness the reader has found in doubt."""
-    if not (doubt := next((n for n in gather.notices if n.code == CONTRADICTED), None)):
+    doubts = (n for n in gather.notices if n.code == CONTRADICTED)
+    if not (doubt := next((n for n in doubts if f"is not {gather.phase}'s" in n.message), None)):
         return gather
     wrong = contradicted([event.radial for event in gather.events])
     if len(wrong) == len(gather):

@@ -36,12 +36,21 @@ _COVERED = (
 )
 
 
-def events_of(data: Any, gauss: float | None = None, baz: Numbers | None = None) -> Gather:
-    """The screened events that pass the user's choices, of anything that `read` takes or gives."""
+def events_of(
+    data: Any, gauss: float | None = None, baz: Numbers | None = None, phase: str = "P"
+) -> Gather:
+    """The screened events that pass the user's choices, of anything that `read` takes or gives.
+
+    They are those whose incident wave is `phase`.
+    """
     if isinstance(data, Gather):
+        if data.phase != phase:
+            raise InputError(
+                f"{data.station}: {phase} receiver functions are needed, not {data.phase}"
+            )
         return data
     traces = data if isinstance(data, ReceiverFunctions) else read(data)
-    gather = gather_events(traces, gauss, parse_sector(baz))
+    gather = gather_events(traces, gauss, parse_sector(baz), phase)
     if len(gather) > MAX_EVENTS:
         raise InputError(f"{len(gather):,} events; the limit is {MAX_EVENTS:,}. Choose with `baz`")
     if moved := next((n for n in gather.notices if MISPLACED in n.message), None):

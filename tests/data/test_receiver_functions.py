@@ -74,7 +74,8 @@ def test_slowness_is_converted_only_from_a_stated_unit():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"phase": "S"}, "only P"),
+        ({"phase": "S"}, "not used with S"),
+        ({"phase": "Lg"}, "choose from P, PP, S"),
         ({"radial": radials().T}, r"`radial` has the shape \(1200, 6\)"),
         ({"radial": [[1, 2], [3]]}, "rows of one length"),
         ({"radial": np.zeros((6, 1200))}, "no usable radial.*no signal"),

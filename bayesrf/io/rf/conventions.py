@@ -65,8 +65,6 @@ _SPELLED = {  # kcmpnm cuts these words to 8 letters
 _FUNCLAB_NAME = re.compile(r"\.eq(v|p|r|sv|t)\.o(v|p|r|sv|t)\..*_decon\.")
 _NUMERATORS = {"v": "Z", "p": "P", "r": "R", "sv": "SV", "t": "T"}
 _PYGLIMER_TYPES = "time", "depth", "stastack"
-_S_PHASE = re.compile(r"[ps]?(s|sks|scs|skks|ss|sdiff?)(rf)?")
-NOT_P = "an S receiver function, {}; only P receiver functions can be used"
 _LOST_ENDINGS = (
     "a trace of FuncLab in a Stream, which has lost the endings .eqr and .eqt that tell R from T; "
     "give the files themselves, or set each trace's stats.channel to R or T"
@@ -117,34 +115,35 @@ def recognise(record: Record, stated: Convention | None = None) -> Convention:
     return OWN
 
 
-def check_usable(record: Record, convention: Convention) -> None:
-    """Refuse what is no P receiver function with its true arrival times."""
-    header = record.header
-    like_rf = convention.name.startswith((RF.name, PYGLIMER.name))
-    keys = ("kuser0", "kuser1", "kuser2") if like_rf else ("", "ka", "")
-    kind, phase, moveout = (
+def labels_of(header: Header, convention: Convention) -> tuple[str, ...]:
+    """What a trace says of its kind, its incident phase and its moveout, in lower case."""
+    keys = ("kuser0", "kuser1", "kuser2") if _is_like_rf(convention) else ("", "ka", "")
+    return tuple(
         label(header, name) or label(header, key)
         for name, key in zip(("type", "phase", "moveout"), keys, strict=True)
     )
-    channel = label(header, "kcmpnm")  # PyGLImER's is the phase and RF
-    for text in (phase, channel if channel.endswith("rf") else ""):
-        if text not in ("ps", "psrf") and _S_PHASE.fullmatch(text):  # Ps is P's conversion
-            raise InputError(NOT_P.format(f"by its label {text.upper()}"))
+
+
+def _is_like_rf(convention: Convention) -> bool:
+    return convention.name.startswith((RF.name, PYGLIMER.name))
+
+
+def funclab_quotient(name: str) -> tuple[str, ...]:
+    """The numerator and the denominator in one of FuncLab's names, in lower case; else nothing."""
+    return parts.groups() if (parts := _FUNCLAB_NAME.search(name)) else ()
+
+
+def check_usable(record: Record, convention: Convention) -> None:
+    """Refuse what is no receiver function with its true arrival times."""
+    kind, _, moveout = labels_of(record.header, convention)
     name = os.path.basename(record.name).lower()
-    is_srf = re.search(r"(?<![a-z])srf(?![a-z])", name) and _component(record) in ("Z", "L", "P")
-    if is_srf or (convention.name.startswith(TEXT.name) and name.endswith("_srf.dat")):
-        raise InputError(NOT_P.format("by the srf in its name"))
-    if parts := _FUNCLAB_NAME.search(name):
-        if _ending(name) in (".z", ".r", ".t", ".p", ".sv"):
-            raise InputError("a seismogram that FuncLab saved beside its receiver function")
-        if parts[2] in ("r", "sv"):
-            quotient = f"EQ{parts[1]}.O{parts[2]}".upper()
-            raise InputError(NOT_P.format(f"by FuncLab's {quotient} in its name"))
+    if funclab_quotient(name) and _ending(name) in (".z", ".r", ".t", ".p", ".sv"):
+        raise InputError("a seismogram that FuncLab saved beside its receiver function")
     if kind in ("depth", "stastack"):
         raise InputError("migrated to depth by PyGLImER; give the receiver functions in time")
     if kind == "profile":
         raise InputError("a profile stack of the rf package; give the single receiver functions")
-    if moveout and like_rf:
+    if moveout and _is_like_rf(convention):
         raise InputError(
             f"already corrected for moveout ({moveout.title()}), which misplaces the multiples; "
             "give the traces as they were before moveout()"
@@ -155,7 +154,7 @@ def check_usable(record: Record, convention: Convention) -> None:
 
 def component_of(record: Record, radial: str | None = None) -> str:
     """R, Q, SV, T or SH. `radial` says what the radials are, and any trace that does not say."""
-    letter = _component(record)
+    letter = letter_of(record)
     if letter == "Z" and (named := _in_name(record)) not in ("", "Z", "L"):
         if radial is None:  # scripts copy the header of the trace that they divide by
             raise InputError(
@@ -166,7 +165,8 @@ def component_of(record: Record, radial: str | None = None) -> str:
     if letter in ("Z", "L", "P"):
         raise InputError(
             f"component {letter} is the source, not a conversion; R, Q or SV are used, with T or "
-            "SH. If these are seismograms, run bayesrf rf"
+            "SH. If these are seismograms, run bayesrf rf; if S receiver functions, give "
+            f"`component` {letter}"
         )
     if letter in ("T", "SH"):
         return letter if radial is None else "SH" if radial == "SV" else "T"
@@ -191,12 +191,12 @@ def component_of(record: Record, radial: str | None = None) -> str:
 
 def is_source(record: Record) -> bool:
     """Whether the trace is the Z or L that the others are divided by."""
-    return _component(record) in ("Z", "L") and _in_name(record) in ("", "Z", "L")
+    return letter_of(record) in ("Z", "L") and _in_name(record) in ("", "Z", "L")
 
 
 def may_be_transverse(record: Record) -> bool:
     """Whether nothing in the trace or its name tells a radial from a transverse."""
-    return not _component(record) and "pol" not in record.header
+    return not letter_of(record) and "pol" not in record.header
 
 
 def twin_fault(record: Record, other: str) -> str:
@@ -231,7 +231,8 @@ def _spelled(channel: str) -> str:
     return next((letter for letter, own in _SPELLED.items() if re.fullmatch(own, channel)), "")
 
 
-def _component(record: Record) -> str:
+def letter_of(record: Record) -> str:
+    """The component that a trace's ending, header, name or angle gives; else empty."""
     header, name = record.header, os.path.basename(record.name).lower()
     channel = label(header, "kcmpnm").removeprefix("rf_").partition("_")[0]
     if ending := _ENDINGS.get(_ending(name)):

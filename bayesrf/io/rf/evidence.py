@@ -14,8 +14,16 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.checks import UNITS, unit_of
-from bayesrf.forward.teleseism import fits_distance
-from bayesrf.io.rf.conventions import PYGLIMER, TEXT, Convention, check_usable, component_of
+from bayesrf.data.traces import S_COMPONENTS
+from bayesrf.forward.teleseism import fits_distance, is_of_s
+from bayesrf.io.rf.conventions import (
+    PYGLIMER,
+    TEXT,
+    Convention,
+    check_usable,
+    component_of,
+    letter_of,
+)
 from bayesrf.io.rf.hints import IASP91, Hints
 from bayesrf.io.rf.records import Header, Record, interval_of, number, samples_of
 
@@ -35,20 +43,26 @@ def layout(header: Header) -> tuple[bool, ...]:
     return *(key in header for key in USER_HEADERS), *covered
 
 
-def settle(records: Sequence[Record], convention: Convention, hints: Hints) -> Convention:
-    """How to read `records`, which share a layout and were recognised as `convention`."""
+def settle(
+    records: Sequence[Record], convention: Convention, hints: Hints, phase: str
+) -> Convention:
+    """How to read `records`, which share a layout and seem of that `convention` and `phase`."""
+    if all(letter_of(record) in S_COMPONENTS for record in records):
+        phase = "S"  # or they are of no use
+    if phase == "S" and not convention.labelled:
+        convention = _doubt_gauss(records, convention)
     said = hints.slowness
-    if convention.name == PYGLIMER.name and hints.component is None:
+    if convention.name == PYGLIMER.name and hints.radial is None and phase == "P":
         convention = _find_rotation(records, convention)
     if header := said.header or (said.unit and convention.slowness):
         if header != IASP91:
             convention = _with_slowness(convention, header, said.unit)
     elif hints.convention is None:
-        convention = _find_slowness(records, convention)
+        convention = _find_slowness(records, convention, phase)
     if hints.onset.header:
         convention = _with_onset(convention, hints.onset.header)
     elif math.isnan(hints.onset.value) and convention.onset is None:
-        convention = _find_onset(records, convention, hints)
+        convention = _find_onset(records, convention, hints, phase)
     direction = hints.back_azimuth.header or convention.back_azimuth
     return replace(convention, back_azimuth=direction, gauss=hints.gauss.header or convention.gauss)
 
@@ -67,7 +81,14 @@ def _with_onset(old: Convention, key: str) -> Convention:
     return old if key == old.onset else replace(old, name=f"{old.name}, P at {key}", onset=key)
 
 
-def _find_slowness(records: Sequence[Record], usual: Convention) -> Convention:
+def _doubt_gauss(records: Sequence[Record], usual: Convention) -> Convention:
+    """A header that changes from event to event, or is tiny, is some measure and no filter."""
+    values = {value for r in records if (value := number(r.header, usual.gauss)) > 0}
+    return replace(usual, gauss=None) if len(values) > 5 or min(values, default=1) < 0.2 else usual
+
+
+def _find_slowness(records: Sequence[Record], usual: Convention, phase: str) -> Convention:
+    fits = fits_distance if phase == "P" else np.vectorize(is_of_s)
     headers = [r.header for r in records if 30 <= number(r.header, "gcarc") <= 100][:500]
     if not headers or (usual.slowness and not usual.unit):
         return usual
@@ -75,8 +96,8 @@ def _find_slowness(records: Sequence[Record], usual: Convention) -> Convention:
     fitting: dict[tuple[str, str], Array] = {}
     for key in (usual.slowness,) if usual.labelled else (usual.slowness, *USER_HEADERS):
         values = np.array([number(header, key) for header in headers])
-        unit = unit_of(float(np.median(values)))
-        if key and unit and fits_distance(values / UNITS[unit], distance).mean() >= _AGREEING:
+        unit = unit_of(float(np.median(values)), phase)
+        if key and unit and fits(values / UNITS[unit], distance).mean() >= _AGREEING:
             if (key, unit) == (usual.slowness, usual.unit):
                 return usual
             if not _is_setting(values):
@@ -86,7 +107,7 @@ def _find_slowness(records: Sequence[Record], usual: Convention) -> Convention:
     (key, unit), first = next(iter(fitting.items()))
     rivals = [f"{k} ({u})" for (k, u), v in fitting.items() if np.nanmax(abs(v / first - 1)) > 0.01]
     own = np.array([number(header, usual.slowness) for header in headers])
-    if usual.unit and unit_of(float(np.median(own))) == usual.unit and not _is_setting(own):
+    if usual.unit and unit_of(float(np.median(own)), phase) == usual.unit and not _is_setting(own):
         rivals.append(f"{usual.slowness} ({usual.unit})")
     if rivals:
         doubt = f"header {key} ({unit}) or {rivals[0]} could be the slowness"
@@ -110,14 +131,16 @@ def _holds(header: Header, time: float | str) -> bool:
     return start - delta / 2 <= moment < start + delta * number(header, "npts")
 
 
-def _find_onset(records: Sequence[Record], usual: Convention, hints: Hints) -> Convention:
+def _find_onset(
+    records: Sequence[Record], usual: Convention, hints: Hints, phase: str
+) -> Convention:
     header = records[0].header
     at_zero = _holds(header, 0.0)
     has_lead = at_zero and header["b"] < -0.5
     marks = [key for key in _MARKS if _holds(header, key) and abs(header[key]) > 0.3]
     if has_lead and not marks:
         return usual
-    radials = _radials(records, usual, hints.component)
+    radials = _radials(records, usual, hints.radial) if phase == "P" else []
     peak = _pulse(radials, None) if at_zero else math.nan
     if abs(peak) <= 0.3:
         return usual

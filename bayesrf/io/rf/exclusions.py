@@ -1,5 +1,6 @@
 """Lists of the traces that a user has rejected: a file's name or an origin time on each line."""
 
+import math
 import os
 import re
 import time
@@ -20,7 +21,8 @@ FOUND = "excluded.txt"  #: a list of this name counts for the traces in and unde
 UNKNOWN = "unknown_excluded"
 _SETTLED = 3.0  # s: a folder's time is too coarse to tell of a change sooner
 _MAX_BYTES = 20_000_000
-_TRAVEL = -5.0, 1000.0  # s from an origin time to that of its trace
+_TRAVEL = {"P": 1000.0, "S": 1700.0}  # s, the most from an origin time to that of its trace
+_EARLY = 5.0  # s
 _DATE = re.compile(
     r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)[T _]*"
     r"(\d\d?)[:.-]?(\d\d)(?:[:.-]?(\d\d)(?:[.,]\d+)?)? ?(?:Z|UTC)?",
@@ -63,10 +65,10 @@ class Exclusions(NamedTuple):
             words = parts(entry.text)
             hits = [hit[:2] for hit in named.get(words[-1], ()) if _ends_alike(words, hit[2])]
             if not hits and entry.time is not None:
-                early, late = (entry.time + end for end in _TRAVEL)
-                timed = (group for group in groups if early <= (group[0].time or early - 1) <= late)
+                delays = (((own[0].time or math.nan) - entry.time, own) for own in groups)
+                timed = (own for delay, own in delays if -_EARLY <= delay <= _TRAVEL[own[0].phase])
                 hits = [(min(group, key=lambda t: t.is_transverse), group) for group in timed]
-            if len({id(group) for _, group in hits}) > 1:
+            if len({id(group) for _, group in hits}) > len({trace.phase for trace, _ in hits}):
                 raise InputError(
                     f"{self.file}: {entry.text!r} may be {hits[0][0].file} or {hits[-1][0].file}; "
                     "name the file, with its folder"

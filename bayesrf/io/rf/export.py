@@ -18,6 +18,7 @@ from bayesrf.io.rf.sac import SURFACE_LABEL
 from bayesrf.io.store import Output
 
 _UNITS = {"slowness": "s/km", "back_azimuth": "degrees", "gauss": "1/s", "distance": "degrees"}
+_LABELS = "file", "component", "phase"
 
 
 def write_folder(data: ReceiverFunctions, folder: str | os.PathLike[str]) -> list[Path]:
@@ -53,13 +54,16 @@ def as_dataset(data: ReceiverFunctions) -> Any:
         for name, traces in (("radial", radials), ("transverse", transverses))
         if any(traces)
     }
-    coords: dict[str, Any] = {"time": ("time", lags, {"units": "s", "long_name": "time after P"})}
+    meaning = " or ".join({"P": "after P", "S": "before S"}[phase] for phase in data.phases)
+    coords: dict[str, Any] = {
+        "time": ("time", lags, {"units": "s", "long_name": f"time {meaning}"})
+    }
     for name, unit in _UNITS.items():
         values = np.array([getattr(trace, name) for trace in radials], dtype=float)
         coords[name] = "event", values, {"units": unit}
     onsets = [None if trace.time is None else round(1000 * trace.time) for trace in radials]
     coords["onset"] = "event", np.array(onsets, dtype="datetime64[ms]").astype("datetime64[ns]")
-    coords |= {key: ("event", [getattr(t, key) for t in radials]) for key in ("file", "component")}
+    coords |= {key: ("event", [getattr(t, key) for t in radials]) for key in _LABELS}
     site = {key: getattr(radials[0], key) for key in ("latitude", "longitude", "elevation")}
     attrs = {"station": data.station} | {k: v for k, v in site.items() if v is not None}
     return xarray.Dataset(variables, coords, attrs)
@@ -82,7 +86,9 @@ def _sac_trace(trace: Trace, more: Mapping[str, Any]) -> Any:
     sac.b, sac.baz, sac.gcarc = trace.start, trace.back_azimuth, trace.distance
     sac.kcmpnm = trace.component if trace.component in ("SV", "SH") else f"RF{trace.component}"
     sac.user0, sac.user1, sac.mag = trace.slowness, trace.gauss, trace.magnitude
-    if trace.component in ("Q", "SV"):
+    if trace.phase == "S":
+        sac.kuser1 = "S"
+    if trace.component in ("Q", "SV", "L", "P"):
         sac.kuser2, (sac.user2, sac.user3) = SURFACE_LABEL, trace.surface
     sac.knetwk, sac.kstnm = network[:8] or None, station[:8]
     sac.stla, sac.stlo = trace.latitude, trace.longitude

@@ -6,13 +6,21 @@ import re
 from typing import Any, NamedTuple
 
 from bayesrf._errors import InputError, check_number, suggest
-from bayesrf.data.checks import INTERVALS, slowness_unit_of, stated_slowness
+from bayesrf.data.checks import INTERVALS, slowness_unit_of, stated_slowness, unit_of
+from bayesrf.data.traces import S_COMPONENTS
 from bayesrf.io.rf.choice import Choice
 from bayesrf.io.rf.conventions import BY_NAME
 from bayesrf.io.rf.streams import RF_TO_A
 
 Field = str | float | None  #: the name of a header or a value, as text or a number
 IASP91 = "iasp91"
+#: What may have been reversed in an S receiver function: whether its time, and its sign.
+REVERSALS = {
+    "none": (False, False),
+    "time": (True, False),
+    "sign": (False, True),
+    "both": (True, True),
+}
 
 
 class Said(NamedTuple):
@@ -40,6 +48,7 @@ class Hints:
         component: str | None = None,
         table: str | os.PathLike[str] | None = None,
         delta: float | None = None,
+        s_reversed: str | None = None,
         **choosing: Any,
     ) -> None:
         self.choice = Choice(**choosing)
@@ -48,8 +57,17 @@ class Hints:
             remedy = suggest(convention, BY_NAME)
             raise InputError(f"`convention` {convention!r} is unknown; {remedy}")
         self.component = component and component.strip().upper()
-        if self.component not in (None, "R", "Q", "SV"):
-            raise InputError(f"`component` {component!r}: say what the radials are: R, Q or SV")
+        if self.component not in (None, "R", "Q", "SV", *S_COMPONENTS):
+            raise InputError(
+                f"`component` {component!r}: say what the radials are: R, Q or SV; or for S "
+                "receiver functions, Z, L or P"
+            )
+        self.radial = None if self.component in S_COMPONENTS else self.component
+        self.s_reversed = None if s_reversed is None else str(s_reversed).strip().lower()
+        if self.s_reversed not in (None, *REVERSALS):
+            raise InputError(
+                f"`s_reversed` {s_reversed!r} is unknown; {suggest(str(s_reversed), REVERSALS)}"
+            )
         self.back_azimuth = _said("back_azimuth", back_azimuth)
         if abs(self.back_azimuth.value) > 720:
             raise InputError(f"`back_azimuth={back_azimuth}`: give degrees clockwise from north")
@@ -71,7 +89,9 @@ def _slowness(given: Field, stated: str | None) -> Said:
     said, unit = _said("slowness", given), None if stated is None else slowness_unit_of(stated)
     if math.isnan(said.value):
         return said._replace(unit=unit)
-    return Said(value=stated_slowness(said.value, unit or "s/km"))  # it is not the headers' unit
+    unit = unit or "s/km"  # and not the headers' unit
+    phase = "S" if unit_of(said.value, "S") == unit else "P"  # each trace is held to its own later
+    return Said(value=stated_slowness(said.value, unit, phase))
 
 
 def _said(name: str, given: Field) -> Said:

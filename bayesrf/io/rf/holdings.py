@@ -25,15 +25,18 @@ from bayesrf.io.rf.conventions import (
 from bayesrf.io.rf.evidence import layout, settle
 from bayesrf.io.rf.exclusions import is_list, lists_over
 from bayesrf.io.rf.hints import Hints
+from bayesrf.io.rf.incident import reversed_by_tool, sign_of_s
 from bayesrf.io.rf.interpret import interpret
 from bayesrf.io.rf.ray_checks import check_rays
 from bayesrf.io.rf.ray_table import Ray
 from bayesrf.io.rf.records import Record, number, station_of
+from bayesrf.io.rf.reversal import turned
 from bayesrf.io.rf.sources import Found, find_records
 from bayesrf.io.rf.station_choice import as_one, choose_stations, full_names, is_named
 
 _FUNCLAB_OFF = "switched off in FuncLab (user8 = 0)"
 OTHER_STATION = "from another station"
+_OTHER_RAYS = {"P": 'PP, or `slowness="iasp91"` for P', "S": "ScS, or a `table` with that of S"}
 _SEISPY_OFF = "not in seispy's finallist.dat"
 
 
@@ -85,9 +88,13 @@ class Holdings:
             notices.append(Notice(remark.code, f"{remark.message} ({n} of {len(traces)} traces)"))
         said = self.hints.slowness
         stated = bool(said.header or self.hints.table) or not math.isnan(said.value)
-        header = self.slowness_headers.get(traces[0].file) if traces else None
-        remedy = f'`slowness="{header}"` if it is right, as for PP, or `slowness="iasp91"` for P'
-        refused, doubts = check_rays(traces, stated, None if stated or not header else remedy)
+        refused, doubts = list[Rejection](), list[Notice]()
+        for phase, others in _OTHER_RAYS.items():
+            own = [trace for trace in traces if trace.phase == phase]
+            header = self.slowness_headers.get(own[0].file) if own else None
+            remedy = f'`slowness="{header}"` if it is right, as for {others}'
+            found = check_rays(own, stated, None if stated or not header else remedy)
+            refused, doubts = refused + found[0], doubts + found[1]
         if not all_traces:
             switched, notice_of_them = self._switched_off(traces)
             refused, notices = refused + switched, notices + notice_of_them
@@ -128,6 +135,7 @@ def take_stock(source: Any, hints: Hints, station: str | None = None) -> Holding
     rays = _rays(found, conventions, held)
     codes = [rays.get(r.name, Ray()).station or station_of(r.header) for r in found.records]
     full, traces, untold = full_names(codes), [], {}
+    of_s: dict[Trace, str | None] = {}
     sources = _sources(found.records, conventions)
     for record, convention, code in zip(found.records, conventions, codes, strict=True):
         name, ray = record.name, rays.get(record.name, Ray())
@@ -137,7 +145,10 @@ def take_stock(source: Any, hints: Hints, station: str | None = None) -> Holding
                 if not is_named(full[code], station):
                     raise InputError(f"{OTHER_STATION}, {code or 'unnamed'}")
             trace, remarks = interpret(record, convention, hints, ray, sources.get(name))
-            traces.append(trace)
+            if trace.phase == "S":
+                of_s[trace] = reversed_by_tool(record, convention)
+            else:
+                traces.append(trace)
             held.slowness_headers[name] = convention.slowness
             for text in convention.inferred:
                 held.remarks[name].append(Notice("convention_inferred", text))
@@ -145,12 +156,15 @@ def take_stock(source: Any, hints: Hints, station: str | None = None) -> Holding
                 held.remarks[name].append(remark)
             if number(record.header, convention.switch) == 0:
                 held.off[name] = _FUNCLAB_OFF
-            assumed = (hints.component or convention.radial) and not ray.component
-            if assumed and may_be_transverse(record):
+            assumed = (hints.radial or convention.radial) and not ray.component
+            if assumed and trace.phase == "P" and may_be_transverse(record):
                 untold[trace] = record
     twins = _twins(untold)
     held.rejected += twins.values()
     traces = [trace for trace in traces if trace not in twins]
+    for trace, said in turned(of_s, hints.s_reversed, held.rejected).items():
+        traces.append(trace)
+        held.remarks[trace.file] += [said] if said else []
     if station is None:  # a station with no usable trace is no rival for a name
         full = full_names(trace.station for trace in traces)
     for trace in traces:
@@ -173,11 +187,13 @@ def _twins(untold: dict[Trace, Record]) -> dict[Trace, Rejection]:
 
 
 def _conventions(records: Sequence[Record], hints: Hints) -> list[Convention]:
-    keys = [(recognise(r, hints.convention), layout(r.header)) for r in records]
-    groups: dict[tuple[Convention, tuple[bool, ...]], list[Record]] = defaultdict(list)
-    for key, record in zip(keys, records, strict=True):
+    keys, groups = [], defaultdict(list)
+    for record in records:
+        convention = recognise(record, hints.convention)
+        phase = "S" if sign_of_s(record, convention, hints, Ray()) else "P"
+        keys.append(key := (convention, phase, layout(record.header)))
         groups[key].append(record)
-    settled = {key: settle(group, key[0], hints) for key, group in groups.items()}
+    settled = {key: settle(group, key[0], hints, key[1]) for key, group in groups.items()}
     return [settled[key] for key in keys]
 
 

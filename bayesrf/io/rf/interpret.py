@@ -6,13 +6,14 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.checks import UNITS, unit_of, usable_part
-from bayesrf.data.traces import IASP91_SURFACE, Notice, Trace
-from bayesrf.forward.teleseism import first_p, is_of_s
+from bayesrf.data.checks import UNITS, a_slowness, unit_of, usable_part
+from bayesrf.data.traces import IASP91_SURFACE, S_COMPONENTS, Notice, Trace
+from bayesrf.forward.teleseism import first_p
 from bayesrf.io.rf import conventions, records
 from bayesrf.io.rf.conventions import Convention
 from bayesrf.io.rf.evidence import MAX_SAMPLES, USER_HEADERS
 from bayesrf.io.rf.hints import IASP91, Hints
+from bayesrf.io.rf.incident import s_component, sign_of_s
 from bayesrf.io.rf.ray_table import Ray
 from bayesrf.io.rf.records import Header, Record, label, number
 from bayesrf.io.rf.sac import SURFACE_LABEL
@@ -29,37 +30,49 @@ def interpret(
     """The trace, and remarks on what stands in for headers that it lacks.
 
     `ray` outranks the headers. `source` is the Z or L of the same recording, if nothing says that
-    they were deconvolved. Raises InputError with the reason if the trace cannot be used.
+    they were deconvolved. Raises InputError with the reason if the trace cannot be used. An S
+    receiver function is left whole and as its file has it, for `reversal.turned`.
     """
     header = record.header
     conventions.check_usable(record, convention)
-    _check_not_s(header, convention, ray)
-    if convention.no_component and not ray.component:
+    if sign := sign_of_s(record, convention, hints, ray):
+        phase, component, source = "S", s_component(record, hints, ray, sign), None
+    elif convention.no_component and not ray.component:
         raise InputError(convention.no_component)
-    radial = hints.component or convention.radial
-    component = ray.component or conventions.component_of(record, radial)
+    else:
+        radial = hints.radial or convention.radial
+        phase, component = "P", ray.component or conventions.component_of(record, radial)
+        if component in S_COMPONENTS:
+            raise InputError(f"`table` gives the component {component} to a trace labelled P")
     samples, delta = records.samples_of(record, MAX_SAMPLES), records.interval_of(header)
-    zero = _zero_lag(header, convention, hints)
+    zero = _zero_lag(header, convention, hints, phase)
     start = round(header["b"] - zero, 4)
     end = start + delta * (len(samples) - 1)
-    if start > delta / 2 or end <= 0:
+    if start > delta / 2 or end <= (0 if phase == "P" else -delta / 2):
         raise InputError(
-            f"runs from {start:.1f} to {end:.1f} s and so misses direct P at 0 s; if it is a "
-            "seismogram, run bayesrf rf; else give the header or the time of P with `onset`"
+            f"runs from {start:.1f} to {end:.1f} s and so misses direct {phase} at 0 s; if it is "
+            f"a seismogram, run bayesrf rf; else give the header or the time of {phase} with "
+            "`onset`"
         )
     if source is not None:
         _check_deconvolved(samples, source, start, delta)
     slowness, remarks = ray.slowness, []
     if math.isnan(slowness):
         try:
-            slowness = _slowness(header, convention, hints)
+            slowness = _slowness(header, convention, hints, phase)
         except InputError:
             if math.isnan(slowness := hints.slowness.value):
                 raise
             remarks.append(_stands_in("slowness"))
+    if unit_of(slowness, phase) != "s/km":
+        raise InputError(
+            f"the slowness {slowness:g} s/km is not {a_slowness(phase)}; correct it, or if these "
+            "are S receiver functions, give `component` Z, L or P"
+        )
     if math.isnan(back_azimuth := ray.back_azimuth):
         back_azimuth = _back_azimuth(header, convention, hints, remarks)
-    samples, start = usable_part(samples, start, delta)
+    kept = usable_part(samples, start, delta)
+    samples, start = kept if phase == "P" else (samples, start)
     if (reference := header.get("reference")) is None:
         reference = records.sac_reference(header, lenient=True)
     distance = number(header, "gcarc")
@@ -84,22 +97,13 @@ def interpret(
         surface=_surface(header, component, slowness),
         event=label(header, "kevnm") if label(header, "kuser0") == "bayesrf" else "",
         magnitude=own if 0 < (own := number(header, "mag")) <= 10 else None,
+        phase=phase,
     )
     return trace, remarks
 
 
 def _stands_in(option: str) -> Notice:
     return Notice("value_stated", f"`{option}` stands in for a missing header.")
-
-
-def _check_not_s(header: Header, convention: Convention, ray: Ray) -> None:
-    value = math.nan if convention.no_slowness else number(header, convention.slowness)
-    distance = number(header, "gcarc")
-    units = [convention.unit] if convention.unit else UNITS
-    for own in (value / UNITS[unit] for unit in units) if math.isnan(ray.slowness) else ray[:1]:
-        if is_of_s(own, distance):
-            sign = f"for its slowness of {own:.4f} s/km is that of S at {distance:.0f} degrees"
-            raise InputError(conventions.NOT_P.format(sign))
 
 
 def _back_azimuth(
@@ -131,11 +135,11 @@ def _first(*values: float) -> float:
     return next((value for value in values if not math.isnan(value)), math.nan)
 
 
-def _zero_lag(header: Header, convention: Convention, hints: Hints) -> float:
-    """The time of direct P on the axis of header b, s."""
+def _zero_lag(header: Header, convention: Convention, hints: Hints, phase: str) -> float:
+    """The time of the direct wave on the axis of header b, s."""
     key, stated = convention.onset, hints.onset.value
     if convention.no_onset:
-        raise InputError(convention.no_onset)
+        raise InputError(convention.no_onset.replace("direct P", f"direct {phase}"))
     if not math.isnan(stated):  # these formats have no time axis but the clock
         return stated + (header["b"] if header.get("tool") in ("rf", "rfpy") else 0.0)
     if key and math.isnan(number(header, key)):
@@ -144,43 +148,45 @@ def _zero_lag(header: Header, convention: Convention, hints: Hints) -> float:
                 "trimmed since RfPy made it, so its middle is no longer direct P; pass the Z, L "
                 "or P trace with it, or give `onset` as seconds after its first sample"
             )
-        raise InputError(f"header {key} is unset; it must hold the time of P, or give `onset`")
+        raise InputError(
+            f"header {key} is unset; it must hold the time of {phase}, or give `onset`"
+        )
     return header[key] if key else 0.0
 
 
-def _slowness(header: Header, convention: Convention, hints: Hints) -> float:
+def _slowness(header: Header, convention: Convention, hints: Hints, phase: str) -> float:
     key, unit = convention.slowness, convention.unit
     if convention.no_slowness:
         raise InputError(convention.no_slowness)
-    if hints.slowness.header == IASP91:
+    if hints.slowness.header == IASP91 and phase == "P":
         distance, depth = number(header, "gcarc"), records.depth_of(header)
         if math.isnan(distance + depth):
             lacking = "evdp" if math.isnan(depth) else "gcarc, or stla, stlo, evla and evlo"
             raise InputError(f'`slowness="iasp91"` needs header {lacking}; give a `table`')
         return first_p(distance, depth).slowness
     value = number(header, key)
-    fitting = unit_of(value)
+    fitting = unit_of(value, phase)
     if fitting and unit in (None, fitting):
         return value / UNITS[fitting]
     if fitting:
         raise InputError(
-            f"header {key} = {value:g} is not a P slowness in {unit} (it would be one in "
+            f"header {key} = {value:g} is not {a_slowness(phase)} in {unit} (it would be one in "
             f'{fitting}); if so, give `slowness_unit="{fitting}"`'
             + "".join(f", or {way}" for way in _other_header(header, key))
         )
     if not math.isnan(value):
-        fault = f"header {key} = {value:g} is not a P slowness in any unit"
+        fault = f"header {key} = {value:g} is not {a_slowness(phase)} in any unit"
     elif key:
         stacked = ", as after rf's stack()" * convention.name.startswith("rf")
         fault = f"slowness is missing: header {key} is unset{stacked}"
     else:
         fault = f"slowness is missing: {convention.name} files hold none"
-    raise InputError(f"{fault}; {_remedy(header, convention)}")
+    raise InputError(f"{fault}; {_remedy(header, convention, phase)}")
 
 
-def _remedy(header: Header, convention: Convention) -> str:
+def _remedy(header: Header, convention: Convention, phase: str) -> str:
     ways = ["`slowness=VALUE` in s/km", "a `table` of file, slowness and back_azimuth"]
-    if "gcarc" in header and "evdp" in header:
+    if "gcarc" in header and "evdp" in header and phase == "P":
         ways.insert(0, '`slowness="iasp91"` to take it from the distance')
     # The own convention is what is left when no other fits, so it says nothing about user1.
     gauss = None if convention.gauss == conventions.OWN.gauss else convention.gauss
@@ -226,15 +232,16 @@ def _gauss(header: Header, convention: Convention, hints: Hints, ray: Ray) -> fl
 
 def _surface(header: Header, component: str, slowness: float) -> tuple[float, float]:
     """The Vp and Vs (km/s) that the rotation assumed."""
-    if component not in ("Q", "SV"):
+    if component not in ("Q", "SV", "L", "P"):
         return IASP91_SURFACE
-    usual = _RFPY_SURFACE if label(header, "kcmpnm") == "rfv" else IASP91_SURFACE
+    usual = _RFPY_SURFACE if label(header, "kcmpnm") in ("rfv", "rfp") else IASP91_SURFACE
     if header.get("kuser2") == SURFACE_LABEL:
         vp, vs = number(header, "user2"), number(header, "user3")
-    elif component == "SV":
+    elif component in ("SV", "P"):
         vp, vs = number(header, "vp"), number(header, "vs")
     else:  # rf saves its angle. RfPy takes iasp91's, whatever the trace's vp.
         key = "user0" if label(header, "kuser0") == "rf" else "inclination"
-        vp = round(math.sin(math.radians(number(header, key))) / slowness, 1)
+        speed = math.sin(math.radians(number(header, key))) / slowness
+        vp = round(speed * (1 if component == "Q" else usual[0] / usual[1]), 1)  # L is along S
         vs = vp * usual[1] / usual[0]
     return (round(vp, 3), round(vs, 3)) if 0 < vs < vp < 9 else usual

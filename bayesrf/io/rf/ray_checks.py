@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesrf._types import Array
 from bayesrf.data.traces import Notice, Rejection, Trace
-from bayesrf.forward.teleseism import KM_PER_DEGREE, fits_distance
+from bayesrf.forward.teleseism import KM_PER_DEGREE, fits_distance, is_of_s
 
 _SHARED = 0.8  # of the events
 _SPREAD = 10.0  # degrees of distance, over which slowness changes by a tenth
 _ROUNDING = np.linspace(-0.005, 0.005, 5)[:, None]  # s/km
+_CORE = 83.0, 0.095  # from so many degrees on SKS leads S, and both have under so many s/km
 CONTRADICTED = "slowness_against_distance"  #: the notice on which the screening acts
 
 
@@ -20,7 +22,7 @@ def check_rays(
     """Find traces that were corrected for moveout without saying so, and doubtful slownesses.
 
     With the slowness `stated` by the user, nothing is refused here. `remedy` tells how to say
-    which phase it is of, and is None if the user has.
+    which phase it is of, and is None if the user has. The traces share their incident wave.
     """
     events = {(t.slowness, str(t.back_azimuth), t.time): t for t in traces if not t.is_transverse}
     radials, notices = list(events.values()), []
@@ -30,7 +32,7 @@ def check_rays(
     if count >= 3 and count >= _SHARED * len(radials):
         placed = _placed(radials)
         distance = np.array([t.distance for t in placed])
-        wrong = ~fits_distance(np.array([t.slowness for t in placed]), distance)
+        wrong = ~_fits(np.array([t.slowness for t in placed]), distance, radials[0].phase)
         claim = (
             f"{count} events claim one slowness, {usual:g} s/km ({usual * KM_PER_DEGREE:.2f} s/deg)"
         )
@@ -50,7 +52,8 @@ def check_rays(
     if remedy and (doubtful := contradicted(radials)):
         message = (
             f"The slowness contradicts the distance, as in {doubtful[0].file}, where "
-            f"{doubtful[0].slowness:.4f} s/km is not P's at {doubtful[0].distance:.0f} degrees. "
+            f"{doubtful[0].slowness:.4f} s/km is not {doubtful[0].phase}'s at "
+            f"{doubtful[0].distance:.0f} degrees. "
             f"Such traces are not used until you say which is meant: {remedy}."
         )
         notices.append(Notice(CONTRADICTED, message))
@@ -58,12 +61,19 @@ def check_rays(
 
 
 def contradicted(radials: Sequence[Trace]) -> list[Trace]:
-    """Those whose slowness P cannot have at their distance; then all others, if that is most."""
+    """Those whose wave cannot have their slowness at their distance; then all, if that is most."""
     placed = _placed(radials)
     slowness, distance = np.array([(t.slowness, t.distance) for t in placed]).reshape(-1, 2).T
-    fits = fits_distance(slowness + _ROUNDING, distance).any(axis=0)
-    wrong = [trace for trace, fit in zip(placed, fits, strict=True) if not fit]
+    fits = _fits(slowness + _ROUNDING, distance, radials[0].phase).T
+    wrong = [trace for trace, fit in zip(placed, fits, strict=True) if not fit.any()]
     return list(dict.fromkeys([*wrong, *radials])) if len(wrong) > len(placed) / 2 else wrong
+
+
+def _fits(slowness: Array, distance: Array, phase: str) -> Array:
+    if phase == "P":
+        return np.asarray(fits_distance(slowness, distance))
+    is_far = (distance > _CORE[0]) & (slowness < _CORE[1])
+    return np.asarray(np.vectorize(is_of_s, [bool])(slowness, distance) | is_far)
 
 
 def _placed(traces: Sequence[Trace]) -> list[Trace]:

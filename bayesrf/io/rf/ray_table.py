@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bayesrf._errors import InputError
-from bayesrf.data.checks import SLOWNESS
-from bayesrf.data.traces import Rejection
+from bayesrf.data.checks import S_SLOWNESS, SLOWNESS
+from bayesrf.data.traces import S_COMPONENTS, Rejection
 from bayesrf.io.rf.records import Record
 from bayesrf.io.rf.streams import RF_TO_A
 from bayesrf.io.tables.cells import Column
@@ -20,7 +20,7 @@ from bayesrf.io.text import read_text
 
 _COLUMNS = (
     Column("file", ("file name", "path", "name", "trace", "rf", "event"), required=False),
-    SLOWNESS_COLUMN,
+    SLOWNESS_COLUMN._replace(limits=S_SLOWNESS),
     BACK_AZIMUTH_COLUMN,
     Column("gauss", ("gaussian",), {"a": 1.0, "Hz": RF_TO_A}, (0.05, 100), False),
     Column("component", ("comp",), required=False),
@@ -94,7 +94,7 @@ def _headings(rows: list[list[str]]) -> list[str]:
         return []
     names = [
         "slowness"
-        if SLOWNESS[0] <= min(own) <= max(own) <= SLOWNESS[1]
+        if S_SLOWNESS[0] <= min(own) <= max(own) <= S_SLOWNESS[1]
         else "back_azimuth" * (min(own) < 180 < max(own) <= 360)  # so no distance, nor s/rad
         for own in columns
     ]
@@ -122,7 +122,8 @@ def match_seispy_list(
         try:
             if cells:
                 back_azimuth, slowness, _, gauss = map(float, cells[6:])
-                if not (SLOWNESS[0] <= slowness <= SLOWNESS[1] and abs(back_azimuth) <= 720):
+                low, high = S_SLOWNESS if cells[1].upper().endswith("S") else SLOWNESS
+                if not (low <= slowness <= high and abs(back_azimuth) <= 720):
                     raise ValueError
                 ray = Ray(slowness, back_azimuth, gauss if 0 < gauss < 100 else math.nan)
                 rows[f"{cells[0]}_{cells[1]}".lower()] = ray
@@ -133,7 +134,7 @@ def match_seispy_list(
     folder, matched, absent = os.path.dirname(path), {}, dict(rows)
     for record in records if rows else ():
         place, name = os.path.split(record.name)
-        if place == folder and (event := re.fullmatch(r"(.+_\w+)_[rqt]\.sac", name.lower())):
+        if place == folder and (event := re.fullmatch(r"(.+_\w+)_[rqtzl]\.sac", name.lower())):
             matched[record.name] = rows.get(event[1])
             absent.pop(event[1], None)
     rejected += [Rejection(path, f"{key.upper()} has no file here") for key in absent if matched]
@@ -142,8 +143,10 @@ def match_seispy_list(
 
 def _ray(table: Table, index: int) -> Ray:
     ray = Ray(**{key: v.item(index) for key, v in table.values.items() if key != "file"})
-    if ray.component.upper() not in ("", "R", "Q", "SV", "T", "SH"):
-        raise table.error(index, "component", "is not known; choose from R, Q, SV, T and SH")
+    if ray.component.upper() not in ("", "R", "Q", "SV", "T", "SH", *S_COMPONENTS):
+        raise table.error(
+            index, "component", "is not known; choose from R, Q, SV, T, SH, Z, L and P"
+        )
     return ray._replace(component=ray.component.upper(), station=ray.station.upper())
 
 
@@ -183,4 +186,4 @@ def _spellings(path: str) -> Iterator[str]:
     for first in range(len(parts)):
         name = os.sep.join(parts[first:])
         stem = os.path.splitext(name)[0]
-        yield from (name, stem, re.sub(r"[._-]([rqt]|sv|sh)$", "", stem))
+        yield from (name, stem, re.sub(r"[._-]([rqtzl]|sv|sh)$", "", stem))

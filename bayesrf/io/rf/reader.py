@@ -29,6 +29,7 @@ def read(
     component: str | None = None,
     table: str | os.PathLike[str] | None = None,
     delta: float | None = None,
+    s_reversed: str | None = None,
     exclude: str | os.PathLike[str] | None = None,
     slowness_range: Numbers | None = None,
     distance: Numbers | None = None,
@@ -41,8 +42,8 @@ def read(
     """Read the receiver functions of one station.
 
     The files of rf, seispy, RfPy, PyGLImER, Zhu's hk, CPS, Ammon's codes, EARS and FuncLab are
-    recognised by themselves. The options from `convention` to `delta` say outright
-    what they leave open.
+    recognised by themselves. The options from `convention` to `s_reversed` say outright
+    what they leave open. P and S receiver functions may come together.
 
     Parameters
     ----------
@@ -70,11 +71,15 @@ def read(
         The header that holds the Gaussian a, or a value for traces that have none. Add ``:Hz``
         for the rf package's standard deviation.
     component
-        What the radials are: R, Q or SV.
+        What the radials are: R, Q or SV. Z, L or P says what the S receiver functions are, and
+        that traces with no sign of being radial are such.
     table
         A table of file, slowness and back_azimuth, which outranks the headers.
     delta
         The sample interval of text that is one column of amplitudes, s.
+    s_reversed
+        What has been reversed in the S receiver functions: none, time, sign or both. By default
+        their tool's habit, or else what their stack shows.
     exclude
         A list of rejected traces, with a file's name or an origin time on each line. One that is
         called ``excluded.txt`` and lies among the files counts without this (docs/view.md).
@@ -98,9 +103,11 @@ def read(
     choice = Choice(
         exclude, slowness_range, distance, magnitude, dates, min_snr, min_correlation, lowpass
     )
-    hints = Hints(*said, delta)
+    hints = Hints(*said, delta, s_reversed)
     hints.choice = choice
-    if isinstance(source, ReceiverFunctions) and all(option is None for option in (*said, delta)):
+    if isinstance(source, ReceiverFunctions) and all(
+        option is None for option in (*said, delta, s_reversed)
+    ):
         choose_stations([source.station], station, merge)
         data = hints.choice.of(source)
         if not data.events and source.events:

@@ -127,6 +127,6 @@ def _twin(trace: Trace, earlier: list[Trace]) -> Trace | None:
             same = abs(trace.time - other.time) < _SAME_TIME and not turn > 1
         else:
             same = turn < 0.1 and math.isclose(trace.slowness, other.slowness, abs_tol=5e-5)
-        if same and other.gauss == trace.gauss:
+        if same and (other.gauss, other.phase) == (trace.gauss, trace.phase):
             return other
     return None

@@ -58,7 +58,7 @@ RF_TO_A = math.pi * math.sqrt(2)  #: from rf's Gaussian, a standard deviation in
 
 def stream_records(traces: Sequence[Any]) -> Iterator[Record]:
     """Each ObsPy trace. Those of RfPy get the lag of their direct P as ``onset``."""
-    sources = {_event(t): t for t in traces if t.stats.channel.upper() in ("RFZ", "RFL", "RFP")}
+    sources = {_event(t): t for t in traces if _is_source(t.stats)}
     for place, trace in enumerate(traces):
         header = header_of(trace.stats) | {"in_stream": True}
         if "slow" in trace.stats or trace.stats.get("is_rf"):
@@ -134,6 +134,12 @@ def _rf_gauss(processing: Any) -> float | None:
             given = re.search(r"gauss=(?:np\.float\d+\()?(\d+\.?\d*)", call[3])
             return float(given[1]) * (RF_TO_A if modern else 1) if given else None
     return None
+
+
+def _is_source(stats: Any) -> bool:
+    """Whether it is the trace of RfPy that was divided by itself."""
+    is_s = label(stats, "phase").endswith("s")
+    return stats.channel.upper() in (("RFR", "RFQ", "RFV") if is_s else ("RFZ", "RFL", "RFP"))
 
 
 def _event(trace: Any) -> tuple[Any, ...]:

@@ -183,18 +183,28 @@ def test_funclab_in_a_stream_is_refused_until_r_can_be_told_from_t(tmp_path, cha
 
 
 @pytest.mark.parametrize(
-    ("name", "headers", "sign"),
+    ("name", "headers"),
     [
-        ("a.eqr", {"user0": 1.0, "user1": 6371 * S_AT_60, "gcarc": 60.0}, "that of S at 60"),
-        ("a.sac", {"user0": S_AT_60, "gcarc": 60.0, "kcmpnm": "DecL-OUT"}, "that of S at 60"),
-        ("a.R.sac", {"user0": 14.96 / KM, "gcarc": 40.0}, "that of S at 40"),
-        (FUNCLAB.format("EQP.OSV", "eqr"), {"user0": 1.0, "user1": 300.0}, "EQP.OSV"),
-        (FUNCLAB.format("EQV.OR", "eqt"), {"user0": 1.0, "user1": 300.0}, "EQV.OR"),
-        ("a.srf", {"user0": 0.045, "kcmpnm": "DecL-OUT"}, "srf in its name"),
-        ("a.sac", {"user1": 5.0, "kcmpnm": "SKSRF"}, "label SKSRF"),
+        ("a.eqr", {"user0": 1.0, "user1": 6371 * S_AT_60, "gcarc": 60.0}),
+        ("a.sac", {"user0": S_AT_60, "gcarc": 60.0, "kcmpnm": "DecL-OUT"}),
+        (FUNCLAB.format("EQP.OSV", "eqr"), {"user0": 1.0, "user1": 300.0}),
+        ("a.srf", {"user0": 0.045, "kcmpnm": "DecL-OUT"}),
+        ("a.sac", {"user0": 0.045, "kcmpnm": "SKSRF"}),
     ],
 )
-def test_s_receiver_functions_are_known_whatever_is_said_of_them(tmp_path, name, headers, sign):
+def test_s_receiver_functions_are_known_whatever_is_said_of_them(tmp_path, name, headers):
+    path = tools.sac(tmp_path / name, FIRST, evdp=10.0, **headers)
+    assert bayesrf.read(path, component="R", s_reversed="both").phases == ("S",)
+
+
+@pytest.mark.parametrize(
+    ("name", "headers", "sign"),
+    [
+        ("a.R.sac", {"user0": 14.96 / KM, "gcarc": 40.0}, "that of S at 40"),
+        (FUNCLAB.format("EQV.OR", "eqt"), {"user0": 1.0, "user1": 300.0}, "EQV.OR"),
+    ],
+)
+def test_the_other_components_of_s_are_refused(tmp_path, name, headers, sign):
     path = tools.sac(tmp_path / name, FIRST, evdp=10.0, **headers)
     for said in ({}, {"slowness": "iasp91", "component": "R"}):
         with pytest.raises(InputError, match=f"an S receiver function.*{sign}"):

@@ -106,7 +106,7 @@ def test_a_value_fills_only_what_is_missing(tmp_path, value, unit):
         ({"slowness_unit": "furlongs"}, "choose from s/km"),
         ({"slowness": "6.67 s/deg"}, "the name of a header, or a number"),
         ({"convention": "sispy"}, "did you mean 'seispy'"),
-        ({"component": "Z"}, "R, Q or SV"),
+        ({"component": "N"}, "R, Q or SV"),
         ({"onset": "!"}, "a header, or a number"),
         ({"onset": "t4"}, "header t4 is unset"),
         ({"station": "abc"}, "only from XX.TEST"),

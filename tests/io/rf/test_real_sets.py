@@ -28,7 +28,7 @@ READ = {
 REFUSED = {
     "antarctica-st01-ice": "bayesrf rf",
     "chile-pb01-raw": "raw records.*bayesrf rf",
-    "china-mgu-roc-srf": "an S receiver function.*and 753 more",
+    "china-mgu-roc-srf": "2 stations",
     "china-qilian-raw/ATF003": "bayesrf rf",
     "india-hyb-pyraysum": "slowness is missing",
     "japan-f012-obs/14*": "bayesrf rf",
