@@ -7,7 +7,7 @@ is neither shown nor saved. ``ax`` is one Axes for each panel, or a single one t
 from bayesrf.report.ccp import ccp_section, ccp_slices
 from bayesrf.report.chains import ranks, trace
 from bayesrf.report.classes import classes
-from bayesrf.report.fits import fit, residuals
+from bayesrf.report.fits import fit, residuals, sp
 from bayesrf.report.lvz import lvz
 from bayesrf.report.maps import station_map
 from bayesrf.report.marginals import constraints, corner, priors
@@ -52,6 +52,7 @@ __all__ = [
     "rock",
     "section",
     "sensitivity",
+    "sp",
     "stack",
     "station_map",
     "trace",

@@ -10,15 +10,17 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf._withheld import withhold
 from bayesrf.classical.grid import MAX_NODES, WITHIN, Grid, Target, misfits, window, with_ratios
-from bayesrf.classical.migration import MODES, Section
+from bayesrf.classical.migration import Section
 from bayesrf.classical.options import Options
+from bayesrf.classical.splitting import fit_moveout
 from bayesrf.classical.stage import Stage, ends, entry, search
 from bayesrf.data.gather import Gather
 from bayesrf.data.traces import Notice
 from bayesrf.earth.constraints import Constraint
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.earth.properties import ANGLES, key_of, property_of
+from bayesrf.earth.properties import ANGLES, FABRIC, key_of, property_of
+from bayesrf.earth.rock import ICE_DENSITY
 from bayesrf.forward.phases import PHASES
 from bayesrf.signal.phase_weighted import resamples
 
@@ -26,6 +28,7 @@ DEPTH_STEP, VPVS_STEP = 0.1, 0.01
 _ANGLE_STEPS = {"dip": 4.0, "dip_direction": 15.0}  # degrees, of the first pass
 _ON_EDGE = "the classical maximum lies on the edge of the grid"
 _ON_WINDOW = "the maximum within the constraints lies on the edge of their window"
+_USUAL_VPVS = 1.77
 _HIDDEN = 0.3  # s: the latest Ps of sediment that makes no pulse of its own
 
 
@@ -39,6 +42,7 @@ class Estimate:
     notices: list[Notice] = field(default_factory=list)
     #: The parameters that an edge decided, each with that as a cause.
     bounds: dict[str, str] = field(default_factory=dict)
+    modes: tuple[str, ...] = ()  #: the names of those of the stages
     earth: Earth = field(init=False)  #: the best one, as a batch of one
 
     def entries(self) -> dict[str, dict[str, Any]]:
@@ -67,6 +71,8 @@ def estimate(
     `limits` confines its stage to its value ± its error.
     """
     counts = resamples(rng, len(gather), options.bootstrap)[1:]
+    whole, model = model, model.isotropic()
+    model = model if gather.phase == "P" else _with_ratios_held(model)
     grid = Grid(with_ratios(model), dips or {}, limits)
     found = _Search(gather, grid, latest, options, counts).run()
     for layer in model.layers[:-1]:
@@ -78,7 +84,25 @@ def estimate(
             else:
                 del found.settings["held"][ratio]
                 found.settings["held"][name] = speed
+    fabric = [name for name in whole.free if key_of(name) in FABRIC]
+    layer = fabric[0].partition(".")[0] if fabric else ""
+    if gather.phase == "P" and layer in model.layers[:-1]:  # the top one: Ps has crossed no other
+        entries, fault = fit_moveout(gather, found.earth, model.layers.index(layer), counts)
+        found.parameters |= entries
+        found.bounds |= dict.fromkeys(entries, fault) if fault else {}
+    unread = (name for name in fabric if name not in found.parameters)
+    found.settings["held"] |= {name: whole.priors[name].flat.centre for name in unread}
     return found
+
+
+def _with_ratios_held(model: Model) -> Model:
+    """Sp alone cannot tell depth from Vp/Vs, so each is held: at a usual value, or a stated one."""
+    held = {}
+    for layer in model.layers[:-1]:
+        prior = model.priors[name := model.velocity_names(layer)[1]].flat
+        usual = key_of(name) == "vpvs" and np.isinf(prior.spread) and prior.low < 1.7
+        held[name] = min(_USUAL_VPVS, prior.high) if usual else prior.centre
+    return model.with_priors(held)
 
 
 def _as_velocity(ratio: dict[str, Any], key: str, speed: float) -> dict[str, Any]:
@@ -100,11 +124,13 @@ class _Search:
         self.grid, self.counts, self.result = grid, counts, Estimate()
         self.model = model = grid.model
         self.open_angles = {name for name in model.free if key_of(name) in ANGLES} - set(grid.dips)
-        polarity = np.where(np.diff(self.grid.earths().vs[0]) < 0, -1.0, 1.0)
+        usual = self.grid.earths().take(0)
+        # Any soft bed under ice is thin, so the rock beneath it gives the sign.
+        polarity = np.where((np.diff(usual.vs) < 0) & (usual.density[:-1] > ICE_DENSITY), -1.0, 1.0)
         low_pass = options.depth_filter or 0
         self.both = Section(gather, latest, not model.is_axisymmetric, polarity, low_pass)
         self.radial = self.both.radial()
-        self.layered = model.is_flat and len(model.interfaces) > 1
+        self.layered = model.is_flat and len(model.interfaces) > 1 and gather.phase == "P"
         if self.layered:
             self.radial.remove_direct_p(gather)
         self.earliest_ps = 0.0 if self.layered else self.radial.direct_p_end()  # s
@@ -280,9 +306,9 @@ class _Search:
             span = found["t_test"] and [round(value - above, 6) for value in found["t_test"]]
             best = round(found["best"] - above, 6)
             result.parameters[place] = found | {"best": best, "t_test": span}
-        result.stages[depth, ratio] = stage
+        result.stages[depth, ratio], result.modes = stage, self.both.names
         result.settings["stages"][interface] = {
-            "weights": dict(zip(MODES, map(float, stage.weights), strict=False)),
+            "weights": dict(zip(self.both.names, map(float, stage.weights), strict=False)),
             depth: ends(stage.depth),
             ratio: ends(stage.vpvs),
             "rival_regions": (rivals := stage.region()[1]),

@@ -11,7 +11,7 @@ from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.differential import times_and_slopes
-from bayesrf.forward.phases import PHASES, Phase
+from bayesrf.forward.phases import PHASES, SP, Phase
 from bayesrf.forward.rays import deconvolved_amplitudes
 
 #: What is stacked: a phase on a component. Flat layers have only the first three. The sign of
@@ -57,7 +57,9 @@ class Section:
         self.step = float(np.clip(min(e.radial.delta for e in gather.events), 0.025, 0.05))
         lags = np.arange(0, min(latest, gather.ends.max()) + 2 * self.step, self.step)
         self._present = (gather.ends > 0).T
-        self.modes = len(MODES) if transverse and self._present[1].any() else len(PHASES)
+        self._phases: tuple[str, ...] = PHASES if gather.phase == "P" else (SP,)
+        self.names: tuple[str, ...] = MODES if gather.phase == "P" else (SP,)
+        self.modes = len(MODES) if transverse and self._present[1].any() else len(self._phases)
         self.traces = np.array(
             [gather.sample(lags, c) for c in range(_COMPONENT[self.modes - 1] + 1)]
         )
@@ -68,7 +70,7 @@ class Section:
     def radial(self) -> "Section":
         """The radials alone, as a view of the same samples."""
         section = copy.copy(self)
-        section.modes, section.traces = len(PHASES), self.traces[:1]
+        section.modes, section.traces = len(self._phases), self.traces[:1]
         return section
 
     def direct_p_end(self) -> float:
@@ -108,7 +110,7 @@ class Section:
         Traces are multiplied by the sign of their predicted amplitude, so that the expected step
         in velocity stacks to a positive peak. Without `signs` the first Earth's serve all.
         """
-        phases = tuple(Phase(interface + 1, name) for name in PHASES)
+        phases = tuple(Phase(interface + 1, name) for name in self._phases)
         which, component = _PHASE[: self.modes], _COMPONENT[: self.modes]
         time, slope = (own[:, which] for own in times_and_slopes(earths, self.rays, phases, layer))
         depth = earths.thickness[:, : interface + 1].sum(axis=1)[:, None, None]

@@ -59,6 +59,7 @@ def models(name: str | None = None, out: Path | None = None) -> None:
     flag("--layering FLOAT", "Velocity scatter of fine layers; 0.04 is 4%. [default: 0.0]", float),
     flag("--gauss A", "Gaussian filter. [default: 2.5]", float),
     flag("--station NET.STA", "The station's name. [default: XX.SYN]"),
+    flag("--phase P|S|P,S", "The incident wave. [default: P]"),
     "seed",
 )
 def synth(out: Path, **given: Any) -> None:

@@ -100,6 +100,7 @@ def classes(out: Path, **given: Any) -> None:
         "--noise FLOAT", "Plain, without DATA: rms over the vertical P peak. [default: 0.05]", float
     ),
     flag("--gauss A", "The Gaussian filter. [default: DATA's, or 2.5]", float),
+    flag("--phase P|S|P,S", "The incident wave. [default: P, or what the data hold]"),
     flag(
         "--layering FLOAT",
         "Plain: velocity scatter of fine layers; 0.04 is 4%. [default: 0.04]",

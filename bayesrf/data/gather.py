@@ -19,7 +19,7 @@ class Gather:
     """The events that an estimate uses.
 
     The screening lists what it has `corrected`, and sets `basin`, the time (s) of a basin's first
-    pulse if the radials show one.
+    pulse if the radials show one, and `echo`, the two-way time (s) through any water.
     """
 
     station: str
@@ -29,6 +29,7 @@ class Gather:
     ignored: tuple[str, ...] = ()
     corrected: tuple[Correction, ...] = ()
     basin: float | None = None
+    echo: float | None = None
 
     def __post_init__(self) -> None:
         if not self.events:

@@ -8,7 +8,7 @@ import numpy as np
 from bayesrf.diagnostics.knowledge import Bound, Knowledge
 from bayesrf.diagnostics.verdicts import AMBIGUOUS, MEASURED, PRIOR, VERDICTS
 from bayesrf.earth.model import Model
-from bayesrf.earth.properties import ANGLES, key_of
+from bayesrf.earth.properties import ANGLES, FABRIC, key_of
 from bayesrf.io.models.model_file import load_model, shipped_models
 from bayesrf.sampling.statistics import interval
 
@@ -65,7 +65,7 @@ def judge(
         causes.append((narrow, _NOISE, alone and known is not None and _has_no_floor(known)))
         found = {n: PRIOR if alone and v == AMBIGUOUS else v for n, v in found.items()}
     if "narrow_back_azimuths" in codes:
-        angles = [name for name in found if key_of(name) in ANGLES]
+        angles = [name for name in found if key_of(name) in (*ANGLES, *FABRIC, "split_time")]
         causes.append((angles, "the events come from one side", False))
     causes += _of_bounds(known, converged) if known else ()
     doubts, withheld = {}, {}

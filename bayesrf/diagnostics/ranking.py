@@ -19,13 +19,13 @@ _ORDER = (
     "not_converged",
     # They may be wrong.
     *("mixed_stations", "several_positions", "same_slowness", "ps_not_seen"),
-    *("likelihood_failed", "prior_conflict", "uninformative", "basin"),
+    *("likelihood_failed", "prior_conflict", "uninformative", "water_echo", "basin"),
     *("subsets_disagree", "prior_edge", "constraints_decide"),
     *("basin_echo", "disagrees_with_neighbours", "overruled", "from_neighbours"),
     # They are loose, or the model leaves something out.
     *("multimodal", "wide_posterior", "narrow_back_azimuths", "misfit", _OTHER),
     *("dip_allowed_for", "anisotropy_allowed_for", "dip_unresolved"),
-    *("short_traces", "multiple_not_seen"),
+    *("short_traces", "multiple_not_seen", "sp_not_seen"),
     # The posterior is not concerned.
     *("classical_on_edge", "classical_rivals", "no_basin"),
     *("turned", "realigned", "faulty_traces", "slowness_against_distance"),
@@ -36,7 +36,14 @@ _VAGUE = "dip_unresolved", *_LOOSE
 #: What each warning accounts for.
 _COVERS = {
     "prior_conflict": ("prior_edge", *_LOOSE),
-    "uninformative": ("multimodal", "wide_posterior", "narrow_back_azimuths", "misfit", *_VAGUE),
+    "uninformative": (
+        "multimodal",
+        "wide_posterior",
+        "narrow_back_azimuths",
+        "misfit",
+        "sp_not_seen",
+        *_VAGUE,
+    ),
     "basin": ("misfit", *_VAGUE),
     "subsets_disagree": ("misfit", "multimodal", "classical_rivals"),
     "prior_edge": ("classical_on_edge",),

@@ -17,6 +17,7 @@ from bayesrf.diagnostics.direct_p import (
     find_faults,
 )
 from bayesrf.diagnostics.glitches import glitches
+from bayesrf.diagnostics.water import water_echo
 from bayesrf.io.rf.ray_checks import CONTRADICTED, contradicted
 
 _NO_MOHO = 1.5  # s, before which no continental Moho converts
@@ -33,7 +34,10 @@ def screen(gather: Gather) -> Gather:
     try:
         gather = _with_true_rays(gather)
         gather = gather.without(glitches(gather).get)
-        gather = _with_direct_p(gather) if gather.phase == "P" else gather
+        if gather.phase == "P":
+            # Under water, direct P is faint and need not come first.
+            echo = water_echo(gather)
+            gather = replace(gather, echo=echo) if echo else _with_direct_p(gather)
     except InputError as error:
         raise InputError(f"{gather.station}: {error}") from None
     if lost := gather.rejected[before:]:

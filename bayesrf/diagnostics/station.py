@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayesrf.data.receiver_functions import MISPLACED, ReceiverFunctions
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice, Trace
 from bayesrf.diagnostics.screening import screen
+from bayesrf.diagnostics.water import water_depth
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.parameterisation import SEDIMENT_VS, Parameterisation
@@ -28,6 +29,11 @@ _NO_DEPTH = (
     "It delays the later phases and rings over them, so a model without it gives no depth. Use "
     '`model="sediment-crust"`, or add a slow top layer to the model file. If that pulse is direct '
     "P itself, give its time with `onset`"
+)
+_AT_SEA = (
+    "The model has no water, so a posterior only cancels that echo, and the classical stack is not "
+    'to be trusted. Depths count from the sea floor. `model="ocean-crust"` fits the echo, and '
+    "allows the thin crust and soft sediment of the oceans."
 )
 _COVERED = (
     "The posterior allows for it with a layer of sediment, which only that time limits: depths "
@@ -58,6 +64,29 @@ def events_of(
     return screen(gather)
 
 
+def traces_of(data: Any) -> Any:
+    """Events or receiver functions as they are, and anything else as `read` gives it."""
+    return data if isinstance(data, Gather | ReceiverFunctions) else read(data)
+
+
+def first_phase(data: Any) -> str:
+    """P, unless what `traces_of` takes holds only S receiver functions."""
+    data = traces_of(data)
+    return data.phase if isinstance(data, Gather) else str((*data.phases, "P")[0])
+
+
+def events_by_phase(data: Any, gauss: float | None, baz: Numbers | None) -> list[Gather]:
+    """`events_of` each incident wave, P first. `gauss` and the reader's remarks go to the first."""
+    if isinstance(data := traces_of(data), Gather):
+        return [data]
+    found: list[Gather] = []
+    for phase in data.phases or ("P",):
+        own = replace(data, traces=tuple(trace for trace in data.traces if trace.phase == phase))
+        own = replace(own, rejected=(), notices=(), ignored=()) if found else own
+        found.append(events_of(own, None if found else gauss, baz, phase))
+    return found
+
+
 def usable(gather: Gather, *models: Parameterisation) -> Gather:
     """The events that every one of `models` can be fitted to."""
     for model in models:
@@ -70,6 +99,10 @@ def usable(gather: Gather, *models: Parameterisation) -> Gather:
         )
     if gather.basin and any(model.added_layers for model in models):
         gather = gather.noting("basin", f"{basin_finding(gather)}. {_COVERED}")
+    if gather.echo and not any(model.has_water for model in models):
+        depth = water_depth(gather.echo)
+        finding = f"{gather.station} lies under about {depth:.1f} km of water, whose echo comes"
+        gather = gather.noting("water_echo", f"{finding} every {gather.echo:.1f} s. {_AT_SEA}")
     return gather
 
 
@@ -112,7 +145,16 @@ def _usable_by(gather: Gather, model: Parameterisation) -> Gather:
     needed, fastest = float(_deepest_multiple(centre, "PpPs")[0]), float(centre.vp.max())
 
     def fault(trace: Trace) -> str | None:
-        if trace.end < needed:
+        if trace.phase == "S" and trace.slowness * fastest >= 0.99:
+            return (
+                f"S of slowness {trace.slowness:.4f} s/km is at or past critical for Vp "
+                f"{fastest:g} km/s, so it makes no plain Sp; use more distant events"
+            )
+        if trace.phase == "S" and trace.end < needed / 2:
+            return (
+                f"too short: it ends {trace.end:.1f} s from direct S; {needed / 2:.0f} are needed"
+            )
+        if trace.phase == "P" and trace.end < needed:
             return (
                 f"too short for the multiples: it ends {trace.end:.1f} s after P, and PpPs of "
                 f"{model.interfaces[-1]} comes at {needed:.0f} s for the middle of the priors; "
@@ -122,7 +164,8 @@ def _usable_by(gather: Gather, model: Parameterisation) -> Gather:
             return f"P of slowness {trace.slowness:.3f} s/km cannot cross Vp {fastest:g} km/s"
         if math.isnan(trace.back_azimuth) and not model.is_axisymmetric:
             return (
-                "header baz is unset, and a dipping model needs it; give `back_azimuth` or `table`"
+                f"header baz is unset, and {'an anisotropic' if model.is_flat else 'a dipping'} "
+                "model needs it; give `back_azimuth` or `table`"
             )
         return None
 

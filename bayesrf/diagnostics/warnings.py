@@ -13,7 +13,7 @@ from bayesrf.diagnostics.knowledge import Knowledge
 from bayesrf.diagnostics.station import above_scatter
 from bayesrf.diagnostics.verdicts import HELD, MEASURED, shortest
 from bayesrf.earth.parameterisation import Parameterisation
-from bayesrf.earth.properties import ANGLES, key_of
+from bayesrf.earth.properties import ANGLES, FABRIC, key_of
 from bayesrf.sampling.chains import Chains
 from bayesrf.sampling.convergence import MAX_R_HAT, MIN_ESS, Diagnostics
 from bayesrf.sampling.modes import LEAST_WEIGHT, REMAINDER
@@ -77,16 +77,22 @@ def slow_chains(
 
 
 def narrow_coverage(model: Parameterisation, back_azimuth: Array) -> Notice | None:
-    """Whether a dip is free although the events (degrees) come from one side."""
-    free = [name for name in model.free if key_of(name) in ANGLES]
+    """Whether a dip or a fabric is free although the events (degrees) come from one side."""
+    free = [name for name in model.free if key_of(name) in (*ANGLES, *FABRIC)]
     first, span = shortest_arc(back_azimuth, 0.9) if free else (0.0, 360.0)
     if span >= _NARROW:
         return None
+    remedy = (
+        "a dip then trades against depth and Vp/Vs. Add events from other sides, or give the dip a "
+        "prior from seismicity."
+        if model.is_isotropic
+        else "a fabric then trades against Vp/Vs and a dip, and a scatterer could make what the "
+        "transverse shows. Add events from other sides."
+    )
     return Notice(
         "narrow_back_azimuths",
         f"Nine in ten events come from back-azimuths {first:.0f}-{(first + span) % 360:.0f}, too "
-        f"few directions for {' and '.join(free)}: a dip then trades against depth and Vp/Vs. "
-        "Add events from other sides, or give the dip a prior from seismicity.",
+        f"few directions for {' and '.join(free)}: {remedy}",
     )
 
 

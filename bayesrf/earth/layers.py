@@ -124,13 +124,17 @@ class Earth:
         of_bases["dip_direction"] = self.dip_direction % PROPERTIES["dip_direction"].period
         of_layers |= self._of_fabric()
         sea = () if self.water is None else zip(WATER, self.water.T, strict=True)
-        return dict(sea) | {
-            f"{owners[i]}.{key}": values[..., i]
-            for i in range(len(self.layers))
-            for owners, table in ((self.layers, of_layers), (self.interfaces, of_bases))
-            for key, values in table.items()
-            if i < values.shape[-1]
-        } | dict(self.extra)
+        return (
+            dict(sea)
+            | {
+                f"{owners[i]}.{key}": values[..., i]
+                for i in range(len(self.layers))
+                for owners, table in ((self.layers, of_layers), (self.interfaces, of_bases))
+                for key, values in table.items()
+                if i < values.shape[-1]
+            }
+            | dict(self.extra)
+        )
 
     def _of_fabric(self) -> dict[str, Array]:
         if self.fabric is None:

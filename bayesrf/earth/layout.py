@@ -78,9 +78,9 @@ class Layout:
                 if np.linalg.matrix_rank(np.array([*rows, self._places[name]])) == len(rows):
                     continue
                 rows.append(self._places[name])
-            elif key in VELOCITY_KEYS and sum(f"{owner}.{k}" in kept for k in VELOCITY_KEYS) == 2:
-                continue
-            elif key in _AXES and any(f"{owner}.{axis}" in kept for axis in _AXES):
+            elif (
+                key in VELOCITY_KEYS and sum(f"{owner}.{k}" in kept for k in VELOCITY_KEYS) == 2
+            ) or (key in _AXES and any(f"{owner}.{axis}" in kept for axis in _AXES)):
                 continue
             kept.append(name)
         return kept

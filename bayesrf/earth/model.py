@@ -123,14 +123,16 @@ class Model(Parameterisation):
         kept = {n: self.priors.get(n) for n in self.layout.independent([*new, *old])}
         return self._under(kept | new, {name: self.priors.get(name) for name in new})
 
-    def at_elevation(self, elevation: float | None) -> "Model":
-        """With the water as deep as a station at `elevation` (km) lies, if it had only a range."""
+    def at_elevation(self, elevation: float | None, error: float = 0.015) -> "Model":
+        """With the water as deep as a station at `elevation` (km) lies, if it had only a range.
+
+        `error` is a share: the echo comes from a patch of the sea floor, and sound's speed varies.
+        """
         name = "water.thickness"
         open_ended = self.has_water and name in self.free and name not in self.overridden
         if not (open_ended and elevation and elevation < 0 and self.priors[name].spread == np.inf):
             return self
-        # The echo comes from a patch of the sea floor, and the speed of sound varies too.
-        return self.with_priors({name: f"normal({-elevation:g}, {0.01 - 0.015 * elevation:.3g})"})
+        return self.with_priors({name: f"normal({-elevation:.4g}, {0.01 - error * elevation:.3g})"})
 
     def isotropic(self) -> "Model":
         """The same without any anisotropy."""
@@ -227,7 +229,10 @@ class Model(Parameterisation):
         """The model as the tables of a model file."""
         tables: dict[str, Any] = {"layers": list(self.layers), "interfaces": list(self.interfaces)}
         if "water" not in self.layers and "water.thickness" in self.priors:
-            tables = {"layers": ["water", *self.layers], "interfaces": [SEA_FLOOR, *self.interfaces]}
+            tables = {
+                "layers": ["water", *self.layers],
+                "interfaces": [SEA_FLOOR, *self.interfaces],
+            }
             tables["water"] = {"vs": 0}
         for name, prior in self.priors.items():
             owner, key = name.split(".")

@@ -7,6 +7,7 @@ import numpy as np
 from bayesrf._types import Array
 
 MANTLE_VP = 7.6  #: km/s: rock that is faster counts as mantle
+ICE_DENSITY = 1.1  #: g/cm³: a solid that is lighter counts as ice
 
 
 class Rock(NamedTuple):

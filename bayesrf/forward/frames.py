@@ -6,19 +6,17 @@ from bayesrf._types import Array
 from bayesrf.data.traces import Frame
 
 
-def frame_matrix(frame: Frame, slowness: Array | float, phase: str = "P") -> Array:
+def frame_matrix(frame: Frame, slowness: Array | float) -> Array:
     """Matrices (..., 3, 3) that turn R, T and Z (up) into the components of `frame`.
 
-    `slowness` is in s/km. L lies along the ray of the incident `phase`. P, SV and SH are the rising
-    waves alone, by the free-surface transform (Kennett 1991). Q and SV point away from the source,
-    as R does.
+    `slowness` is in s/km. L lies along P's ray. P, SV and SH are the rising waves alone, by the
+    free-surface transform (Kennett 1991). Q and SV point away from the source, as R does.
     """
     p = np.asarray(slowness, dtype=float)
     matrix = np.tile(np.eye(3), (*p.shape, 1, 1))
     sin_p, sin_s = np.minimum(frame.vp * p, 0.99), np.minimum(frame.vs * p, 0.7)
     cos_p, cos_s = np.sqrt(1 - sin_p**2), np.sqrt(1 - sin_s**2)
     if frame.radial == "Q":
-        sin_p, cos_p = (sin_s, cos_s) if phase == "S" else (sin_p, cos_p)
         matrix[..., 0, 0], matrix[..., 0, 2] = cos_p, -sin_p
         matrix[..., 2, 0], matrix[..., 2, 2] = sin_p, cos_p
     elif frame.radial == "SV":

@@ -97,7 +97,13 @@ class Ground:
         return cls(column, cover, reach, relief, lateral, q, Field(rng), Field(rng))
 
     def responses(
-        self, slowness: Array, back_azimuth: Array, lags: Array, gauss: float, frame: Frame = ZRT, phase: str = "P"
+        self,
+        slowness: Array,
+        back_azimuth: Array,
+        lags: Array,
+        gauss: float,
+        frame: Frame = ZRT,
+        phase: str = "P",
     ) -> Array:
         """(ray, radial or transverse, lag), as `receiver_function` gives them."""
         rays = slowness * np.exp(1j * np.radians(back_azimuth))
@@ -122,7 +128,7 @@ class Ground:
         # The propagator is elastic: damp the sediment's resonances, then each lag by exp(-ωt/2Q).
         rays = slowness[:, None, None]
         damping = self.site_response(omega, rays) / self.site_response(omega, rays, np.inf)
-        damping = damping if phase == "P" else 1.0
+        damping = damping if phase == "P" else np.ones(1)
         steps = np.exp(-omega[1] * (1j * (lags - lags[0]) + np.maximum(lags, 0) / (2 * self.q)))
         kernel = np.vander(steps, len(omega), increasing=True).view(float)
         spectra = (traces.reshape(-1, len(lags)) @ kernel).view(complex).reshape(len(rays), 2, -1)
@@ -147,7 +153,13 @@ class Ground:
 
 
 def _reverberating(
-    earth: Earth, slowness: float, back_azimuth: float, lags: Array, gauss: float, frame: Frame, phase: str
+    earth: Earth,
+    slowness: float,
+    back_azimuth: float,
+    lags: Array,
+    gauss: float,
+    frame: Frame,
+    phase: str,
 ) -> Array:
     """Rays through dipping layers lack all but the first multiples; add those of level layers."""
 
@@ -211,7 +223,9 @@ def _column(earth: Earth, rng: np.random.Generator, moho: int) -> tuple[Earth, i
     soft = _SUBLAYERS if earth.vp[0] < _BEDROCK else cover.shape[1]
     parents = np.repeat(np.arange(len(layers)), [own.shape[1] for own in layers])
     parents = np.insert(parents, (parents <= moho).sum(), moho + (share > 0.5))
-    return sloping(earth, np.append(parents, parents[-1]), table[0].real, vp, vs, density, table[4]), soft
+    return sloping(
+        earth, np.append(parents, parents[-1]), table[0].real, vp, vs, density, table[4]
+    ), soft
 
 
 def _cover(earth: Earth, rng: np.random.Generator) -> Array:

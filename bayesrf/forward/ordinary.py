@@ -11,11 +11,11 @@ from scipy.fft import irfft, next_fast_len, rfft
 from bayesrf._errors import check_count, check_number
 from bayesrf._types import Array
 from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.data.traces import ZRT
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.ground import Ground, drawn
 from bayesrf.forward.synthetic import S_FRAME, as_station, gauss_of, lags_for, s_slowness, united
 from bayesrf.forward.water import echo_time
-from bayesrf.data.traces import ZRT
 from bayesrf.signal.filters import gaussian
 from bayesrf.signal.iterative import iterative
 from bayesrf.signal.spectra import Spectra
@@ -76,7 +76,12 @@ def ordinary_station(
 
 
 def _deconvolved(
-    ground: Ground, rng: np.random.Generator, rays: tuple[Array, Array], wanted: Array, gauss: float, phase: str
+    ground: Ground,
+    rng: np.random.Generator,
+    rays: tuple[Array, Array],
+    wanted: Array,
+    gauss: float,
+    phase: str,
 ) -> list[Array]:
     """Each ray's two traces at the lags `wanted`. S is made as if it were P, in reversed time."""
     delta, lead = wanted[1] - wanted[0], int(abs(wanted).argmin())

@@ -12,8 +12,8 @@ from bayesrf._types import Array
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import NAMES, SP, Phase, all_phases
-from bayesrf.forward.split_rays import branches
 from bayesrf.forward.rays import travel_times
+from bayesrf.forward.split_rays import branches
 from bayesrf.forward.synthetic import record
 
 if TYPE_CHECKING:
@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 
 def arrival_times(
-    earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike, phases: Sequence[str] = NAMES, wave: str | None = None
+    earth: Earth,
+    slowness: ArrayLike,
+    back_azimuth: ArrayLike,
+    phases: Sequence[str] = NAMES,
+    wave: str | None = None,
 ) -> "DataArray":
     """The delay after direct P of each interface's conversion and surface multiples.
 
@@ -76,7 +80,10 @@ def arrival_times(
 
 
 def _ends(earth: Earth, rays: Array, phases: tuple[Phase, ...], end: np.ufunc) -> Array:
-    found, times = branches(earth, rays[0], rays[1], phases), np.full((len(phases), rays.shape[1]), np.nan)
+    found, times = (
+        branches(earth, rays[0], rays[1], phases),
+        np.full((len(phases), rays.shape[1]), np.nan),
+    )
     end.at(times, found.phase, found.time)
     return times
 
@@ -97,7 +104,7 @@ def receiver_functions(
     gauss
         The a of the low-pass exp(-w²/4a²), scaled so that direct P on the vertical peaks at 1.
     phase
-        The incident wave. ``"S"`` gives L over Q, reversed so that a Moho's Sp is positive and late.
+        The incident wave. ``"S"`` gives P over SV, reversed: a Moho's Sp is positive and late.
 
     Returns
     -------
@@ -134,7 +141,9 @@ def _rays(earth: Earth, slowness: ArrayLike, back_azimuth: ArrayLike) -> Array:
         )
     if (unknown := ~np.isfinite(rays[1])).any():
         if not earth.is_axisymmetric:
-            raise InputError("`back_azimuth` must be known for every ray, under a dip or anisotropy")
+            raise InputError(
+                "`back_azimuth` must be known for every ray, under a dip or anisotropy"
+            )
         rays[1, unknown] = 0.0
     return rays
 

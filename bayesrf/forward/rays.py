@@ -88,7 +88,7 @@ def deconvolved_amplitudes(
     first = direct_of(phases)
     motion = arrivals(earth, slowness, back_azimuth, (first, *phases)).amplitude
     if frame.radial != "R":
-        motion = (frame_matrix(frame, slowness, first.name) @ motion[..., None])[..., 0]
+        motion = (frame_matrix(frame, slowness) @ motion[..., None])[..., 0]
     with np.errstate(invalid="ignore"):  # NaN for no ray
         own, source = parts(motion, first.name)
         own, source = own / source[..., :1, :, :], source / source[..., :1, :, :]
@@ -295,7 +295,12 @@ def _trace_motion(media: Array, normals: Array, tree: Tree, state: Array, motion
 
 @kernel
 def _trace_batch(
-    fields: tuple[Array, ...], fabric: Array | None, rays: Array, tree: Tree, time: Array, motion: Array
+    fields: tuple[Array, ...],
+    fabric: Array | None,
+    rays: Array,
+    tree: Tree,
+    time: Array,
+    motion: Array,
 ) -> None:
     (thickness, vp, vs, density, dip, direction), (legs, last, direct) = fields, tree
     state = np.empty((len(legs), 4, rays.shape[1]))

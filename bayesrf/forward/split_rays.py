@@ -39,7 +39,9 @@ def branches(
     fabric = np.zeros((len(one.vp), 3)) if one.fabric is None else one.fabric
     legs, last, owner, direct = _tree(tuple(map(tuple, fabric.tolist())), phases)
     rays, normals = incident(slowness, back_azimuth), boundary_normals(one.dip, one.dip_direction)
-    time, motion = _trace(media_of(one), one.thickness, normals, rays, legs, np.append(direct, last))
+    time, motion = _trace(
+        media_of(one), one.thickness, normals, rays, legs, np.append(direct, last)
+    )
     if shear := bool(legs[0, SHEAR]):
         time = -time
     with np.errstate(invalid="ignore"):  # NaN for no ray
@@ -66,7 +68,11 @@ def _tree(fabric: tuple[tuple[float, ...], ...], phases: tuple[Phase, ...]) -> t
                 f"the rays have over {MAX_LEGS:,} legs; give fewer anisotropic layers, or flat ones"
             )
     last = [(leg, k) for k, end in enumerate(tree.last) for leg in copies[end]]
-    return np.array(rows), *np.array(last, dtype=int).reshape(-1, 2).T, np.array(copies[tree.direct])
+    return (
+        np.array(rows),
+        *np.array(last, dtype=int).reshape(-1, 2).T,
+        np.array(copies[tree.direct]),
+    )
 
 
 @lean_kernel

@@ -21,7 +21,7 @@ from bayesrf.forward.stroh import surface_motion
 from bayesrf.forward.water import EXACT, Ringing
 
 #: Of S receiver functions: their usual slownesses (s/km), Gaussian a and frame.
-S_SLOWNESS, S_GAUSS, S_FRAME = (0.09, 0.118), 1.0, Frame("Q")
+S_SLOWNESS, S_GAUSS, S_FRAME = (0.09, 0.118), 1.0, Frame("SV")
 _LEAD = 10.0  # s before direct P
 _SUBLAYERS = 10
 _FIRST_EVENT = 946_684_800.0  # 2000-01-01; one event a day follows
@@ -59,7 +59,7 @@ def receiver_function(
             motion = np.array([radial, np.zeros(band), vertical])
         else:
             motion = surface_motion(earth, slowness, back_azimuth, omega[1], band, phase, ringing)
-        return np.divide(*parts((frame_matrix(frame, slowness, phase) @ motion).T, phase)).T
+        return np.divide(*parts((frame_matrix(frame, slowness) @ motion).T, phase)).T
 
     spectra = deconvolved(earth, not earth.is_flat)
     if not earth.is_flat and earth.water is not None:
@@ -136,9 +136,15 @@ def roughen(
 
 
 def sloping(
-    earth: Earth, parents: Array, thickness: Array, vp: Array, vs: Array, density: Array, slope: Array
+    earth: Earth,
+    parents: Array,
+    thickness: Array,
+    vp: Array,
+    vs: Array,
+    density: Array,
+    slope: Array,
 ) -> Earth:
-    """`Earth.divided`, with interfaces that deepen by `slope`: km per km north + i km per km east."""
+    """`Earth.divided`, whose interfaces deepen by `slope`: km per km north + i per km east."""
     dip, towards = np.degrees(np.arctan(np.abs(slope))), np.degrees(np.angle(slope))
     return earth.divided(parents, thickness, vp, vs, density, dip, towards)
 
@@ -226,9 +232,19 @@ def synthetic_station(
     return united(made)
 
 
+def check_phases(stated: str) -> tuple[str, ...]:
+    """The incident waves of text such as "P,S", with P first."""
+    names = {name.strip() for name in str(stated).upper().split(",")}
+    if not names <= {"P", "S"}:
+        raise InputError(f"`phase={stated!r}`: choose P, S or P,S")
+    return tuple(sorted(names))
+
+
 def s_slowness(earth: Earth, shares: Array) -> Array:
-    """Those shares of the way through `S_SLOWNESS`, or through its part that is short of critical."""
-    return np.interp(shares, [0, 1], np.minimum(S_SLOWNESS, np.array([0.85, 0.97]) / earth.vp.max()))
+    """Those shares of the way through `S_SLOWNESS`, or its part that is short of critical."""
+    return np.interp(
+        shares, [0, 1], np.minimum(S_SLOWNESS, np.array([0.85, 0.97]) / earth.vp.max())
+    )
 
 
 def gauss_of(phase: str, phases: Sequence[str], gauss: float) -> float:
@@ -253,7 +269,9 @@ def record(
     gauss = check_number("gauss", gauss, 0.2, 20)
     lags, frame = lags_for(earth, gauss), ZRT if phase == "P" else S_FRAME
     pairs = [
-        disturb(receiver_function(earth, p, baz, lags, gauss, frame, phase), _interval(gauss), gauss)
+        disturb(
+            receiver_function(earth, p, baz, lags, gauss, frame, phase), _interval(gauss), gauss
+        )
         for p, baz in zip(*rays, strict=True)
     ]
     return as_station(earth, pairs, rays, gauss, station, phase)
@@ -268,7 +286,12 @@ def lags_for(earth: Earth, gauss: float) -> Array:
 
 
 def as_station(
-    earth: Earth, pairs: Sequence[Array], rays: tuple[Array, Array], gauss: float, station: str, phase: str = "P"
+    earth: Earth,
+    pairs: Sequence[Array],
+    rays: tuple[Array, Array],
+    gauss: float,
+    station: str,
+    phase: str = "P",
 ) -> ReceiverFunctions:
     """The station on `earth`, from each ray's radial and transverse at the lags of `lags_for`."""
     traces = tuple(
@@ -287,7 +310,7 @@ def as_station(
             phase=phase,
         )
         for number, (pair, slowness, back_azimuth) in enumerate(zip(pairs, *rays, strict=True))
-        for component, samples in zip("RT" if phase == "P" else "L", pair, strict=False)
+        for component, samples in zip("RT" if phase == "P" else "P", pair, strict=False)
     )
     return ReceiverFunctions(station, traces)
 

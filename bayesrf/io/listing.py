@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from bayesrf._errors import InputError, suggest
 from bayesrf.data.dispersion import FIELDS
 from bayesrf.data.traces import Notice, Rejection
-from bayesrf.earth.model import Model
-from bayesrf.earth.properties import ANGLES, LAYER_KEYS
+from bayesrf.earth.model import SEA_FLOOR, Model
+from bayesrf.earth.properties import ANGLES, FABRIC, LAYER_KEYS, key_of
 from bayesrf.io.models.line_file import read_line
 from bayesrf.io.models.model_file import load_model
 from bayesrf.io.names import iso_time
@@ -110,9 +110,15 @@ def _model(path: str) -> Listing:
     """A row for each layer and the interface at its base: numbers, or priors as text."""
     model, rows = load_model(path), []
     centre = model.quantities(model.centre()[None])
+    keys = [k for k in LAYER_KEYS if k not in FABRIC or any(key_of(n) == k for n in model.priors)]
+    if model.has_water:
+        sea = {key: _stated(model, f"water.{key}") for key in keys} | {"vs": 0.0}
+        rows.append(
+            {"layer": "water", **sea, "interface": SEA_FLOOR, "depth": 0.0} | dict.fromkeys(ANGLES)
+        )
     for layer, base in zip(model.layers, (*model.interfaces, None), strict=True):
         row: dict[str, Any] = {"layer": layer}
-        row |= {key: _stated(model, f"{layer}.{key}") for key in LAYER_KEYS}
+        row |= {key: _stated(model, f"{layer}.{key}") for key in keys}
         row["interface"] = base
         row["depth"] = _stated(model, f"{base}.depth")
         row |= {k: _stated(model, base and model.source(base, k)) for k in ANGLES}

@@ -53,7 +53,7 @@ class Diagnosis:
     verdicts
         By name, the highest verdict that a quantity may have, and the cause of that.
     gather, s_gather, picks, elevation, rays
-        The P and S traces and the picks that were used, a stated elevation (km), and `Rays` of them.
+        The P and S traces and picks that were used, a stated elevation (km), and `Rays` of them.
     """
 
     entries: dict[str, Any] = field(default_factory=dict)

@@ -11,6 +11,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import (
     basin_finding,
     basin_under,
@@ -22,12 +23,9 @@ from bayesrf.diagnostics.station import (
     short_traces,
     usable,
 )
-from bayesrf.diagnostics.site import locate
+from bayesrf.diagnostics.water import afloat, echo_at
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
-from bayesrf.earth.properties import WATER
-from bayesrf.forward.water import echo_time
-from bayesrf.io.rf.reader import read
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase
 from bayesrf.likelihood.allowances.basin import basin_delays
@@ -45,7 +43,6 @@ _BASIN = {  # by `exact_model`
     "count from the surface, and velocities are those of the rock beneath it.",
     True: "Its echo is cancelled, but with `exact_model` its delay is taken for that of rock.",
 }
-_SHALLOW = 0.5  # km: dry land lies no lower, and shallower water rings beyond the usual band
 _RAYS = 50  # bins in which a pattern of delays is sought
 
 
@@ -64,7 +61,7 @@ class TraceLikelihood(Arrivals):
         The Gaussian a of the pulse, in place of measuring it from the traces.
     exact_model
         Make no allowance for a dip, a fabric, a thin cover or an error in the time of direct P.
-    elevation, phase
+    elevation
         As for `Stack`.
     """
 
@@ -85,11 +82,8 @@ class TraceLikelihood(Arrivals):
         pulse: float | None = None,
         exact_model: bool = False,
         elevation: float | str | None = None,
-        phase: str | None = None,
     ) -> None:
         check_pulse(pulse)
-        if phase is not None and str(phase).upper() != self.phase:
-            raise InputError(f"`phase={phase!r}`: {self.name} takes {self.phase} receiver functions")
         self._events = self.gather = events_of(data, gauss, baz, self.phase)
         self.elevation = locate(self.gather, elevation)[0].elevation
         self._pulse, self._baz, self._gauss = pulse, baz, gauss
@@ -103,7 +97,10 @@ class TraceLikelihood(Arrivals):
 
         Any other likelihood of traces is refused, and so are picks.
         """
-        if not isinstance(other, TraceLikelihood | Timing) or getattr(other, "phase", "P") != self.phase:
+        if (
+            not isinstance(other, TraceLikelihood | Timing)
+            or getattr(other, "phase", "P") != self.phase
+        ):
             return None
         if isinstance(other, Timing) or _may_overlap(self._events, other._events):
             raise InputError(
@@ -121,8 +118,10 @@ class TraceLikelihood(Arrivals):
         return type(self)(both, pulse=self._pulse, exact_model=exact, elevation=self.elevation)
 
     def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
-        """The station's elevation gives the depth of any water."""
-        return model.at_elevation(self.elevation) if isinstance(model, Model) else model, self
+        """The station's elevation gives the depth of any water, or else its echo does."""
+        return (
+            afloat(model, self.gather, self.elevation) if isinstance(model, Model) else model
+        ), self
 
     def _prepared(self, model: Parameterisation, context: Context) -> Self:
         """With the events that every rival can use, binned alike for all."""
@@ -140,21 +139,25 @@ class TraceLikelihood(Arrivals):
         return cast(Self, context.shared[self]._with(_model=model))
 
     def _echo(self, models: Sequence[Parameterisation]) -> float | None:
-        """The two-way time (s) through the water, by a model that knows it or by the elevation."""
-        water = np.array([-(self.elevation or 0), WATER["water.vp"]])
+        """The two-way time (s) through the water, by a model that knows it or by the station."""
+        slowness = float(self.gather.slowness.mean())
+        known = echo_at(self.elevation, slowness) or self.gather.echo
         for model in (own for own in models if own.has_water):
-            drawn: Any = model.earth(model.draw(np.random.default_rng(0), 200)).water
-            water = drawn.mean(axis=0) if drawn[:, 0].std() < 0.05 * drawn[:, 0].mean() else water
-        deep = water[0] > _SHALLOW and self.phase == "P"
-        return float(echo_time(water, float(np.mean(self.gather.slowness)))) if deep else None
+            depths = model.earth(model.draw(np.random.default_rng(0), 200))["water.thickness"]
+            if depths.std() < 0.05 * depths.mean():
+                known = echo_at(-depths.mean(), slowness)
+        return known if self.phase == "P" else None
 
     def _aligned(self, models: Sequence[Parameterisation]) -> Self:
         """On direct P, which a thin cover delays as it does later phases, and on any pattern."""
+        if self.phase == "S":
+            return self._with(aligned=self.gather)
         gather, time, cover = self.gather, None, self._cover
         if gather.basin and all(lacks_basin(gather, model) for model in models):
             cover = basin_delays(gather.basin)
             gather = gather.noting("basin", f"{basin_finding(gather)}. {_BASIN[self.exact_model]}")
         covered = any(model.sediment_layers for model in models) or basin_under(gather, *models)
+        covered = covered or self._echo(models)
         if not (self.exact_model or covered) and (time := direct_p_time(gather)) is not None:
             # The column's Ps may be meant with a cover's delay in it, or without.
             late = np.full(2, max(time, 0))
@@ -169,6 +172,8 @@ class TraceLikelihood(Arrivals):
         )
 
     def _observed(self, interface: int) -> Observed | None:
+        if self.phase == "S":
+            return None
         binned = bin_traces(self.aligned, self.binned.lags[-1], False, self._pulse, most=_RAYS)
         binned = replace(binned, basin=self.binned.basin, echo=self.binned.echo)
         rays = binned.slowness, binned.back_azimuth, binned.weights[:, 0]
@@ -186,19 +191,6 @@ class TraceLikelihood(Arrivals):
         settings["phases"] = {self.name: phases} if phases else {}
         notices = [short_traces(earths, self.gather)]
         return Diagnosis(notices=notices, settings=settings, gather=self.gather)
-
-
-def phases_in(data: Any) -> list[str]:
-    """The incident waves, P first, of events or of anything that `read` takes or gives."""
-    if isinstance(data, Gather):
-        return [data.phase]
-    traces = (data if isinstance(data, ReceiverFunctions) else read(data)).traces
-    return sorted({trace.phase for trace in traces})
-
-
-def phase_of(data: Any, stated: str | None) -> str:
-    """The one that is `stated`, or else the first."""
-    return phases_in(data)[0] if stated is None else str(stated).upper()
 
 
 def gathers_of(terms: Iterable[Likelihood]) -> list[Gather]:

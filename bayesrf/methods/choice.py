@@ -8,7 +8,7 @@ from bayesrf._errors import InputError, Numbers, suggest
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Picks
-from bayesrf.diagnostics.station import check_pulse, events_of
+from bayesrf.diagnostics.station import check_pulse, events_by_phase
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.likelihood import Autocorrelation, Dispersion, Likelihood, Stack, Timing, Waveform
 from bayesrf.likelihood.allowances.likelihood import Arrivals
@@ -37,8 +37,9 @@ def choose_likelihood(
     gauss: float | None = None,
     pulse: float | None = None,
     exact_model: bool = False,
+    elevation: float | str | None = None,
 ) -> tuple[Sum, Gather | None]:
-    """The sum for those inputs, and the events of `data`, which it need not score.
+    """The sum for those inputs, and the events of `data`, which it need not score: P's, if any.
 
     The arguments are those of `invert`, with its `likelihood` as `names`.
     """
@@ -62,12 +63,17 @@ def choose_likelihood(
     for name, value in of_traces.items():
         if data is None and value is not None:
             raise InputError(f"`{name}` applies to waveforms, and there are none; leave it out")
-    events = None if data is None else events_of(data, gauss, baz)
+    gathers, terms = [] if data is None else events_by_phase(data, gauss, baz), list[Likelihood]()
     kinds = [kind for name, kind in _OF_TRACES.items() if name in chosen]
-    terms: list[Likelihood] = [kind(events, pulse=pulse, exact_model=exact_model) for kind in kinds]
+    for own_events in gathers:
+        # Whatever fits the P receiver functions, the S ones are stacked.
+        shear = own_events.phase == "S" and bool(kinds) and (len(gathers) > 1 or not names)
+        options: dict[str, Any] = {"exact_model": exact_model, "elevation": elevation}
+        options["pulse"] = pulse if own_events is gathers[0] else None
+        terms += [kind(own_events, **options) for kind in ([Stack] if shear else kinds)]
     terms += [] if picks is None else [Timing(picks, baz=baz, exact_model=exact_model)]
     terms += [] if dispersion is None else [Dispersion(dispersion)]
-    return Sum([*terms, *own]), events
+    return Sum([*terms, *own]), next(iter(gathers), None)
 
 
 def _names(
@@ -78,7 +84,8 @@ def _names(
     names = {str(name).lower() for name in ([typed] if isinstance(typed, str) else typed or ())}
     names = {"timing" if name == "picks" else name for name in names}
     if not names:
-        rings = all(m.is_flat for m in models) and any(m.sediment_layers for m in models)
+        rings = all(m.is_axisymmetric for m in models)
+        rings = rings and any(m.sediment_layers or m.has_water for m in models)
         unwanted = {"stack" if rings and "picks" not in given else "waveform", "autocorrelation"}
         return {name for name, needed in _NEEDS.items() if needed in given} - unwanted
     for name in sorted(names):

@@ -33,7 +33,12 @@ from bayesrf.posterior.posterior import Posterior
 from bayesrf.posterior.run import Run
 from bayesrf.posterior.sampler import SamplerSettings
 from bayesrf.results.judgement import apply
-from bayesrf.results.record import StationSummary, describe_site, describe_station
+from bayesrf.results.record import (
+    StationSummary,
+    describe_s_traces,
+    describe_site,
+    describe_station,
+)
 from bayesrf.results.summary import describe_parameters
 
 MAX_MODELS = 12
@@ -98,7 +103,7 @@ def compare(
     settings = SamplerSettings(max_steps=STEPS, threads=threads)
     output = Output(out, "compare", locals())
     inputs = data, picks, None, None, extra_likelihood
-    whole, events = choose_likelihood(families, *inputs, baz, gauss, pulse, exact_model)
+    whole, events = choose_likelihood(families, *inputs, baz, gauss, pulse, exact_model, elevation)
     if not (survey := constraining(locals()).under(events)).is_empty:
         whole += survey
     if events and all(lacks_basin(events, model) for model in families):
@@ -109,19 +114,21 @@ def compare(
     notices = [*doubts_of(ranking, whole), *(n for n in found.notices if n and n.code in _OF_INPUT)]
     best = runs[[own.name for own in families].index(preferred)].diagnosis
     notices += [own for own in best.notices if own and own.code == "prior_conflict"]
-    site, doubts = locate(found.gather, found.elevation if elevation is None else elevation)
+    gather = found.gather or found.s_gather
+    site, doubts = locate(gather, found.elevation if elevation is None else elevation)
     for entry in ranking if site.elevation is not None else ():
         entry["below_sea_level"] = describe_site(site, entry)["below_sea_level"]
     used = {"gauss": found.settings.get("gauss"), "baz": found.settings.get("baz")}
     used |= {"likelihood": list(whole.scored)} | (selection(gauss, baz) if events else {})
     used |= {"exact_model": True} if exact_model else {}
     summary: Comparison = {
-        **describe_station("comparison", found.gather, seed, notices + doubts, used, found.picks),
+        **describe_station("comparison", gather, seed, notices + doubts, used, found.picks),
         "site": site._asdict(),
         "preferred": preferred,
         "verdict": verdict,
         "models": ranking,
     }
+    summary |= describe_s_traces(found)  # type: ignore[typeddict-item]
     if stated := best.entries.get("constraints"):
         summary["settings"] |= {
             "constraints": stated["stated"],

@@ -14,7 +14,7 @@ from bayesrf.classical.picker import pick_phases
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import MAX_PICKS, Picks
 from bayesrf.data.traces import Notice, why_none
-from bayesrf.diagnostics.station import check_basin
+from bayesrf.diagnostics.station import check_basin, events_of
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import travel_times
@@ -62,7 +62,7 @@ def pick(
     """
     family, seed = load_free(model, priors, flat_priors), check_seed(seed)
     output = Output(out, "pick", locals())
-    likelihood, events = choose_likelihood([family], data, baz=baz, gauss=gauss, exact_model=True)
+    likelihood, events = choose_likelihood([family], events_of(data, gauss, baz), exact_model=True)
     events = cast(Gather, events)
     if (most := len(events) * len(modelled_phases(family))) > MAX_PICKS:
         raise InputError(

@@ -10,7 +10,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Progress
 from bayesrf.data.receiver_functions import ReceiverFunctions
 from bayesrf.earth.model import Model
-from bayesrf.forward.synthetic import synthetic_station
+from bayesrf.forward.synthetic import check_phases, synthetic_station
 from bayesrf.io.models.model_file import ModelSource, load_model, model_text
 from bayesrf.io.rf.export import sac_bytes
 from bayesrf.io.store import Output
@@ -51,6 +51,7 @@ def synthesize(
     layering: float = 0.0,
     gauss: float = 2.5,
     station: str = "XX.SYN",
+    phase: str = "P",
     out: str | os.PathLike[str] | None = None,
 ) -> ReceiverFunctions:
     """Radial and transverse receiver functions of a model, in the form that `read` returns.
@@ -69,6 +70,9 @@ def synthesize(
         The a of the unit-peak Gaussian exp(-w²/4a²).
     station
         ``NET.STA``.
+    phase
+        The incident wave: P, S, or ``"P,S"`` for as many events of each. S has slownesses of
+        0.09-0.118 s/km, and beside P a Gaussian of at most 1.
     out
         A folder to write the SAC files to, with the true model as ``truth.toml``.
     """
@@ -78,7 +82,14 @@ def synthesize(
     centre, rng = family.centre(), np.random.default_rng(check_seed(seed))
     earth, code = family.earth(centre[None]).take(0), station.upper()
     data = synthetic_station(
-        earth, rng, events=events, noise=noise, layering=layering, gauss=gauss, station=code
+        earth,
+        rng,
+        events=events,
+        noise=noise,
+        layering=layering,
+        gauss=gauss,
+        station=code,
+        phases=check_phases(phase),
     )
     if out is not None:
         truth = family.with_priors(dict(zip(family.free, centre, strict=True)))

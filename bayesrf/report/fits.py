@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from bayesrf.forward.phases import SP
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALETTE, POSTERIOR, Where, words
 from bayesrf.results.predictions import Predictions
@@ -23,17 +24,36 @@ def fit(result: Result, ax: Where = None) -> Figure:
     Triangles mark that phase of each interface. The synthetics are scaled to the data's direct P.
     """
     view = Predictions.of(result)
-    stacks, three = view.stacks(_PHASES), canvas.panels(ax, 3, 1, 1.0, keys=2, margins=(0.55, 0.1))
-    lags = stacks[0].lags
-    end = view.last_lag
-    shown = (lags >= -2) & (lags <= end)
-    late = shown & (lags > view.waveforms.pulse.reach)
+    return _stacks(view, _PHASES, view.last_lag, view.waveforms.pulse.reach, ax)
+
+
+@canvas.styled
+def sp(result: Result, ax: Where = None) -> Figure:
+    """The S receiver functions stacked along Sp's moveout, against synthetics of posterior draws.
+
+    Triangles mark each interface's Sp. The synthetics are scaled to fit the data.
+    """
+    view = Predictions.of(result)
+    return _stacks(view, (SP,), max(2.0 * view.typical.ps_delays()[-1], 20.0), 1.0, ax)
+
+
+def _stacks(
+    view: Predictions, names: tuple[str, ...], end: float, reach: float, ax: Where
+) -> Figure:
+    """A panel for each phase, up to lag `end` (s), on a scale that suits lags beyond `reach`."""
+    stacks = view.stacks(names)
+    three = canvas.panels(
+        ax, len(names), 1, 1.0 if len(names) > 1 else 1.5, keys=2, margins=(0.55, 0.1)
+    )
+    lags, start = stacks[0].lags, -5 if view.model.has_water else -2
+    shown = (lags >= start) & (lags <= end)
+    late = shown & (lags > reach)
     unit = np.nanmax(abs(stacks[0].observed[shown])) + 1e-30
     curves = np.vstack([curve for s in stacks for curve in (s.observed, s.predicted)])
     size = np.nanmax(abs(curves[:, late]) / unit, initial=1e-3)
     colour = POSTERIOR if view.is_posterior else CLASSICAL
     made = "posterior draws" if view.is_posterior else "best model"
-    for axes, name, stack in zip(three, _PHASES, stacks, strict=True):
+    for axes, name, stack in zip(three, names, stacks, strict=True):
         observed, error = stack.observed[shown] / unit, 2 * stack.error[shown] / unit
         axes.fill_between(lags[shown], observed - error, observed + error, color="0.8", lw=0)
         predicted = stack.predicted[:, shown].T / unit
@@ -44,12 +64,12 @@ def fit(result: Result, ax: Where = None) -> Figure:
         keys += axes.plot(
             stack.times, marks, "^", color=colour, ms=4, label="phase that is lined up"
         )
-        axes.set(xlim=(-2, end), ylim=(-1.35 * size, 1.5 * size), ylabel="amplitude")
+        axes.set(xlim=(start, end), ylim=(-1.35 * size, 1.5 * size), ylabel="amplitude")
         canvas.panel_note(axes, f"{name} moveout")
         axes.tick_params(labelbottom=axes is three[-1])
         canvas.few_ticks(axes.yaxis)
-    three[-1].set_xlabel("time after P (s)")
-    if len(view.waveforms.weights) > 1:
+    three[-1].set_xlabel("time before S (s)" if SP in names else "time after P (s)")
+    if np.isfinite(stacks[0].error).any():
         keys.insert(2, Patch(color="0.8", label="± 2 standard errors"))
     return canvas.finish(three[0], keys)
 

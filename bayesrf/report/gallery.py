@@ -49,6 +49,7 @@ def _rows(view: Predictions, names: Names) -> Iterator[tuple[str, bool, Callable
         yield f"stack-{interface}", True, partial(stacks.stack, interface=interface)
         yield f"phases-{interface}", True, partial(stacks.phase_stacks, interface=interface)
     yield "fit", layers and traces, fits.fit
+    yield "sp", layers and "s_traces" in view.groups, fits.sp
     yield "residuals", layers and "picks" in view.groups, fits.residuals
     yield "dispersion", "dispersion" in view.groups, profiles.dispersion
     yield "velocity", layers and sampled, structure.velocity

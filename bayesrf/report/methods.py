@@ -29,6 +29,8 @@ _REFERENCES = {
     "143, 99–112.",
     "Kumar et al., 2019": "Kumar, R., Carroll, C., Hartikainen, A. & Martin, O. (2019), ArviZ, "
     "J. Open Source Softw. 4(33), 1143.",
+    "Liu & Niu, 2012": "Liu, H. & Niu, F. (2012), Estimating crustal seismic anisotropy with a "
+    "joint analysis of radial and transverse receiver function data, Geophys. J. Int. 188.",
     "Rossi et al., 2006": "Rossi, G., Abers, G. A., Rondenay, S. & Christensen, D. H. (2006), "
     "Unusual mantle Poisson's ratio, subduction, and crustal structure in central Alaska, "
     "J. Geophys. Res. 111, B09311, doi:10.1029/2005JB003956.",
@@ -60,9 +62,12 @@ def methods(summary: Summary) -> tuple[str, list[str]]:
 def _inputs(summary: Summary) -> dict[str, Any]:
     """The ``traces`` in words, whether a likelihood ``scored`` them, and all that was ``used``."""
     count = summary["traces"]["used"]
-    traces = f"the P receiver functions of {count} event{'s' * (count > 1)}"
+    beside = summary.get("s_traces", {}).get("used")
+    phase = "S" if "sp" in summary and not beside else "P"
+    traces = f"the {phase} receiver functions of {count} event{'s' * (count > 1)}"
     scored = count and set(summary["settings"].get("phases", ["stack"])) - {"timing"}
     used = [traces] if scored else []
+    used += [f"the S receiver functions of {beside}"] if beside else []
     if "picks" in summary:
         used.append(f"{summary['picks']['used']} picked arrival times")
     if curve := summary.get("dispersion"):

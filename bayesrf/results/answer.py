@@ -10,7 +10,7 @@ from bayesrf.diagnostics.knowledge import Knowledge
 from bayesrf.diagnostics.verdicts import is_narrow
 from bayesrf.earth.model import Model
 from bayesrf.earth.priors import unit_of
-from bayesrf.earth.properties import key_of, property_of, words
+from bayesrf.earth.properties import FABRIC, key_of, property_of, words
 from bayesrf.sampling.modes import LEAST_WEIGHT, REMAINDER
 from bayesrf.sampling.statistics import interval
 
@@ -46,6 +46,8 @@ def in_words(
         for name in told
         for sentence in _Words(known, name, conversions).sentences(known.modes_of(name), count)
     ]
+    if "water.thickness" in model.free and "water.thickness" not in withheld:
+        said.append(_Words(known, None, False).water())
     return " ".join([*said, *(f"The numbers of {words(name)} are withheld." for name in silent)])
 
 
@@ -62,6 +64,10 @@ class _Words:
     def overall(self) -> str:
         """What the whole posterior spans."""
         return self._ranges(self.everyone)[0]
+
+    def water(self) -> str:
+        """How deep it is."""
+        return f"The water is {self._range('water.thickness', self.everyone)} deep."
 
     def sentences(self, labels: Array | None, most: int) -> list[str]:
         """One for each of the `most` heaviest modes, and one for the rest."""
@@ -128,6 +134,11 @@ class _Words:
                 direction = f"{dip}_direction"
                 if direction in model.free and not self._is_open(direction, members):
                     parts[-1] += f" towards {self._range(direction, members)}"
+        for name in (n for key in FABRIC if (n := f"{layer}.{key}") in model.free):
+            if self._is_open(name, members):
+                unfixed.append(f"the {words(key_of(name))}")
+            else:
+                parts.append(f"{words(key_of(name))} {self._range(name, members)}")
         if (ratio := model.velocity_names(layer)[1]) in model.free:
             title = words(
                 ratio if len(model.interfaces) > 1 + model.added_layers else key_of(ratio)
@@ -150,9 +161,9 @@ class _Words:
         digits = max(
             math.ceil(math.log10(3 / ((high - low) or 1))), 2 * (key_of(name) == "vpvs"), 0
         )
-        if key_of(name) == "dip_direction":
-            low, high = low % 360, high % 360
-        unit = f" {unit_of(name)}".replace(" degrees", "°").rstrip()
+        if period := property_of(name).period:
+            low, high = low % period, high % period
+        unit = f" {unit_of(name)}".replace(" degrees", "°").replace(" %", "%").rstrip()
         return f"{low:.{digits}f}{' to ' if low < 0 else '–'}{high:.{digits}f}{unit}"
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.classical.estimator import Estimate
-from bayesrf.classical.migration import MODES
 from bayesrf.data.events import Event
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Pick, Picks
@@ -102,7 +101,7 @@ def stack_groups(classical: Estimate, limited: Estimate | None = None) -> dict[s
         group.add("stack", axes, stage.stack.astype(np.float32))
         group.add("phase_stack", ("phase", *axes), stage.modes.astype(np.float32))
         group.add("t_test_region", axes, stage.region()[0].astype(np.int8))
-        group.add("phase", "phase", MODES[: len(stage.modes)])
+        group.add("phase", "phase", classical.modes[: len(stage.modes)])
         group.add("vpvs", "vpvs", stage.vpvs, parameter=ratio)
         group.add("depth", "depth", stage.depth, parameter=depth, units="km")
         for axis, maxima in zip(axes, stage.resampled, strict=True) if stage.resampled.size else ():
@@ -119,8 +118,9 @@ def stack_groups(classical: Estimate, limited: Estimate | None = None) -> dict[s
 def data_groups(
     gather: Gather | None, picks: Picks | None, latest: float, gauss: float | None = None
 ) -> dict[str, Group]:
-    """``traces`` up to lag `latest` (s), sampled for a pulse of that Gaussian; and ``picks``."""
-    groups = {"traces": _traces_group(gather, latest, gauss)} if gather else {}
+    """``traces`` or ``s_traces`` to lag `latest` (s), sampled for `gauss`; and ``picks``."""
+    name = "traces" if not gather or gather.phase == "P" else "s_traces"
+    groups = {name: _traces_group(gather, latest, gauss)} if gather else {}
     if picks:
         groups["picks"] = Group()
         for name in _PICKED:
@@ -157,7 +157,7 @@ def stored_picks(group: Any) -> Picks:
     return Picks("", tuple(Pick(*row) for row in rows))
 
 
-def stored_gather(group: Any) -> Gather:
+def stored_gather(group: Any, phase: str = "P") -> Gather:
     """The radials of a ``traces`` group, as xarray has it."""
     lags, frame, events = group["lag"].values, group.attrs, []
     columns = (group[name].values for name in ("slowness", "back_azimuth", "gauss", "kind"))
@@ -165,6 +165,8 @@ def stored_gather(group: Any) -> Gather:
         first, last = np.flatnonzero(np.isfinite(row))[[0, -1]]
         axis = lags[first], lags[1] - lags[0], row[first : last + 1]
         labels: dict[str, Any] = {"convention": str(kind), "surface": (frame["vp"], frame["vs"])}
-        radial = Trace("", "", frame["radial"], p, baz, *axis, np.nan_to_num(gauss), **labels)
+        radial = Trace(
+            "", "", frame["radial"], p, baz, *axis, np.nan_to_num(gauss), phase=phase, **labels
+        )
         events.append(Event(radial, None))
     return Gather("", tuple(events))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrf._types import Array, Summary
 from bayesrf.earth.model import Model
-from bayesrf.earth.properties import key_of
+from bayesrf.earth.properties import WATER, key_of
 from bayesrf.forward.phases import PHASES, all_phases
 from bayesrf.forward.rays import travel_times
 from bayesrf.io.store.netcdf import Group
@@ -29,6 +29,7 @@ def held_values(summary: Summary, model: Model, groups: Mapping[str, Group]) -> 
     fixed = {name: prior.low for name, prior in model.priors.items() if prior.fixed}
     grid = summary["classical_settings"]["held"] if summary["classical"] else {}
     held = {n: v for n, v in (grid | fixed).items() if key_of(n) in _STEPS and n in model.priors}
+    held = {name: value for name, value in held.items() if name not in WATER}
     at = dict(zip(model.free, model.centre(), strict=True)) | _estimates(summary, model) | held
     rays, found = _rays(groups.get("traces") or groups.get("picks")), {}
     # The data do not fix a Vp, so none makes up for another value.

@@ -22,6 +22,7 @@ from bayesrf.earth.priors import Prior, parse_prior
 from bayesrf.forward.phases import Phase, all_phases
 from bayesrf.forward.rays import incident, travel_times
 from bayesrf.forward.synthetic import receiver_function
+from bayesrf.forward.water import Ringing
 from bayesrf.io.models.model_file import model_from_tables
 from bayesrf.likelihood.binning import survey
 from bayesrf.likelihood.timing.picks import PickDensity
@@ -181,12 +182,16 @@ class Predictions:
     @cached_property
     def waveforms(self) -> Waveforms:
         """The events that were used."""
-        group = self.group("traces", "traces; run it again on receiver functions")
-        gather: Gather = stored_gather(group)
+        return self._waveforms("P")
+
+    def _waveforms(self, phase: str) -> Waveforms:
+        name, of_p = "traces" if phase == "P" else "s_traces", phase == "P"
+        group = self.group(name, f"{'S ' * (not of_p)}traces; run it again on receiver functions")
+        gather: Gather = stored_gather(group, phase)
         weights, gain, pulse, _ = survey(gather, None)
-        if stated := self.summary["settings"].get("pulse"):
+        if stated := self.summary.get("settings" if of_p else "sp", {}).get("pulse"):
             pulse = Pulse(**stated)
-        if refined := self.summary.get("fit", {}).get("gauss"):
+        if refined := of_p and self.summary.get("fit", {}).get("gauss"):
             pulse = replace(pulse, gauss=refined)
         traces = group["amplitude"].values * gain[:, None].astype(np.float32)
         rays = gather.slowness, group["back_azimuth"].values
@@ -212,10 +217,11 @@ class Predictions:
         The synthetics are stacked alike, and have one scale in all: that of direct P, or without
         one, that which fits best.
         """
-        data = self.waveforms
+        phase = names[0][0]
+        data = self.waveforms if phase == "P" else self._waveforms(phase)
         rays = data.slowness, np.nan_to_num(data.back_azimuth)
         nodes, shares = _representatives(*rays, data.weights, self.model.is_axisymmetric)
-        made = self._synthetics(rays[0][nodes], rays[1][nodes])
+        made = self._synthetics(data, rays[0][nodes], rays[1][nodes], phase)
         stacks = []
         for name in names:
             phases = all_phases(len(self.model.interfaces), (name,))
@@ -228,18 +234,22 @@ class Predictions:
             stacks.append(Stack(data.lags, *weighted_mean(moved, data.weights), predicted, usual))
         lags = data.lags
         observed, predicted = np.nan_to_num(stacks[0].observed), np.nan_to_num(stacks[0].predicted)
-        direct = data.frame.radial == "R" and has_direct_p(lags, observed)
+        direct = (phase, data.frame.radial) == ("P", "R") and has_direct_p(lags, observed)
         used = abs(lags) < data.pulse.reach / 2 if direct else lags > data.pulse.reach
         scale = abs((predicted @ (observed * used)).sum()) / ((predicted**2 @ used).sum() + 1e-300)
         return [stack._replace(predicted=scale * stack.predicted) for stack in stacks]
 
-    def _synthetics(self, slowness: Array, back_azimuth: Array) -> Array:
+    def _synthetics(
+        self, data: Waveforms, slowness: Array, back_azimuth: Array, phase: str
+    ) -> Array:
         """(draw, ray, lag): radials under the data's pulse; NaN if P does not reach the station."""
-        data, earths = self.waveforms, self.earths(main_mode=True, count=_CURVES)
+        earths = self.earths(main_mode=True, count=_CURVES)
+        ringing = Ringing(**self.summary.get("fit", {}).get("ringing", {}))
         pulse, made = data.pulse, np.full((len(earths.vp), len(slowness), len(data.lags)), np.nan)
         for draw, ray in np.ndindex(made.shape[:2]):
             with suppress(InputError):
                 source: Any = slowness[ray], back_azimuth[ray], data.lags, pulse.gauss, data.frame
+                source += phase, ringing
                 made[draw, ray] = receiver_function(earths.take(draw), *source)[0]
         if pulse.trough:
             blur = np.sqrt((pulse.ratio**-2 - 1) / 2) / pulse.gauss / (data.lags[1] - data.lags[0])

@@ -10,6 +10,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.diagnostics.ranking import ranked
 from bayesrf.diagnostics.site import Site, below_sea_level, locate
 from bayesrf.diagnostics.station import describe_traces, latest_lag
+from bayesrf.diagnostics.verdicts import MEASURED
 from bayesrf.earth.model import Model
 from bayesrf.io.store import version
 from bayesrf.likelihood.diagnosis import Diagnosis
@@ -35,6 +36,8 @@ RESULT_KEYS = (
         "constraints_alone",
         "alone",
         "network",
+        "sp",
+        "s_traces",
     ),
 )
 
@@ -74,11 +77,14 @@ def describe_station(
 
 def make_result(model: Any, seed: int, found: Diagnosis, provenance: Mapping[str, Any]) -> Result:
     """Of a layered model: what was `found`, with the site, and the data that the figures draw."""
-    gather, picks, (site, doubts) = found.gather, found.picks, locate(found.gather, found.elevation)
-    notices = [*found.notices, *doubts]
+    gather, picks = found.gather or found.s_gather, found.picks
+    site, doubts = locate(gather, found.elevation)
+    site = site if site.elevation is not None else _on_sea_floor(site, model, found.entries)
+    notices = [*found.notices, *doubts, *(found.s_gather.notices if found.s_gather else ())]
     summary = {
         **{key: found.entries[key] for key in ("answer",) if key in found.entries},  # first
         **describe_station("result", gather, seed, notices, found.settings, picks, merge=True),
+        **describe_s_traces(found),
         "model": model.name,
         "classical": {},
         "classical_settings": {"stages": {}, "held": {}},
@@ -87,9 +93,28 @@ def make_result(model: Any, seed: int, found: Diagnosis, provenance: Mapping[str
     }
     pulse = (found.settings.get("pulse") or {}).get("gauss")
     groups = found.groups | data_groups(gather, picks, latest_lag(model) if gather else 0, pulse)
+    if found.gather and found.s_gather:
+        groups |= data_groups(
+            found.s_gather, None, latest_lag(model), found.entries["sp"]["pulse"]["gauss"]
+        )
     summary["held"] = held_values(summary, model, groups) if isinstance(model, Model) else {}
     origin = without(provenance, gather.ignored if gather else ())
     return Result(summary | describe_site(site, summary), groups, origin)
+
+
+def describe_s_traces(found: Diagnosis) -> dict[str, Any]:
+    """``s_traces``, if S receiver functions were used beside the P ones of ``traces``."""
+    return {"s_traces": describe_traces(found.s_gather)} if found.gather and found.s_gather else {}
+
+
+def _on_sea_floor(site: Site, model: Any, entries: Mapping[str, Any]) -> Site:
+    """With the elevation that the water's thickness gives, if that is fixed or measured."""
+    name, depth = "water.thickness", None
+    if model.has_water and name in model.priors and model.priors[name].fixed:
+        depth = model.priors[name].low
+    elif model.has_water and entries.get("verdicts", {}).get(name) == MEASURED:
+        depth = entries["parameters"][name]["median"]
+    return site._replace(elevation=-depth, elevation_from=name) if depth else site
 
 
 def describe_site(site: Site, summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -30,7 +30,8 @@ _DIAGNOSTICS = {
     "mcse_mean": ("MCSE of mean", ".2g"),
 }
 _DIGITS = {"vpvs": 3, "vp": 2, "vs": 2, "density": 2, "ps_delay": 2, "dip_direction": 0}
-_DIGITS |= dict.fromkeys(("depth", "thickness", "dip"), 1)
+_DIGITS |= dict.fromkeys(("depth", "thickness", "dip", "anisotropy"), 1)
+_DIGITS |= {"fast_direction": 0, "trend": 0, "plunge": 0, "split_time": 2}
 _WITHHELD = "withheld", ""
 _MODES = 4  # columns that fit a terminal or a phone; summary.json has them all
 _MOVED = 0.1  # of a 95% interval's width: a change that is worth a mention
@@ -69,7 +70,7 @@ def subject(summary: Summary) -> str:
 
 def left_out(summary: Summary) -> list[dict[str, str]]:
     """The traces, picks and velocities that were rejected, each with its file and reason."""
-    parts = (summary.get(key, {}) for key in ("traces", "picks", "dispersion"))
+    parts = (summary.get(key, {}) for key in ("traces", "s_traces", "picks", "dispersion"))
     return [entry for part in parts for entry in part.get("rejected", ())]
 
 
@@ -111,7 +112,8 @@ def main_table(summary: Summary) -> Table:
         columns["autocorrelation [2 sd]"] = partial(_bootstrap_cell, layer["estimates"])
     if verdicts := summary.get("verdicts"):
         columns["verdict"] = lambda name, datum: (verdicts.get(name, ""), "")
-    return _tabulate(summary, free_parameters(summary), columns)
+    derived = [name for name in summary["parameters"] if name.endswith(".split_time")]
+    return _tabulate(summary, [*free_parameters(summary), *derived], columns)
 
 
 def t_test_name(summary: Summary) -> str:
@@ -271,7 +273,8 @@ def phase_table(summary: Summary) -> Table:
     """When each phase comes, and how clearly."""
     rows = [
         (p["interface"], p["phase"], f"{p['time']:.1f}", f"{p['signal_to_noise']:.1f}")
-        for p in summary.get("fit", {}).get("phases", ())
+        for key in ("fit", "sp")
+        for p in summary.get(key, {}).get("phases", ())
     ]
     return plain_table(("interface", "phase", "time (s)", "signal to noise"), rows)
 
@@ -336,6 +339,8 @@ def status_lines(summary: Summary) -> list[str]:
             f"{traces['used']} events{paired}, read as "
             f"{' and '.join(traces['conventions'])}; {left} trace{'s' * (left != 1)} left out."
         )
+    if beside := summary.get("s_traces"):
+        lines.append(f"{beside['used']} S receiver functions; {len(beside['rejected'])} left out.")
     lines += _pick_lines(summary) + dispersion_lines(summary) + _constraint_lines(summary)
     if network := summary.get("network"):
         lines.append(f"The posterior is given all {network['stations']} stations of a network.")

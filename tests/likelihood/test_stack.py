@@ -12,7 +12,7 @@ from bayesrf.io.models.model_file import load_model
 from bayesrf.likelihood import Stack
 from bayesrf.likelihood.binning import bin_traces
 from bayesrf.likelihood.stack.constants import SMEARS
-from bayesrf.likelihood.stack.dips import ApparentDips
+from bayesrf.likelihood.stack.dips import Apparent
 from bayesrf.likelihood.stack.filters import coda_of
 from bayesrf.likelihood.stack.ratio import StackRatio, Station
 from bayesrf.methods.simulate import MCK
@@ -199,7 +199,7 @@ def test_an_error_in_the_apparent_dip_widens_a_peak_and_keeps_its_evidence():
         model.earth({"moho.dip": values, "moho.dip_direction": 0})
         for values in (peak.ppf((np.arange(200) + 0.5) / 200), dips)
     )
-    apparent, factor = ApparentDips(fitted, 0.04, np.array([8.0]))(trials)
+    apparent, factor = Apparent(fitted, 0.04, np.array([8.0]))(trials)
     expected = stats.norm(20, np.hypot(0.2, 0.8)).pdf(dips)
     np.testing.assert_allclose(peak.pdf(apparent.dip[:, 0]) * np.exp(factor), expected, atol=0.01)
 

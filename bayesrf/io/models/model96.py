@@ -37,7 +37,7 @@ def read_model96(name: str, lines: Sequence[str]) -> Model:
             raise InputError(f"row {row}: {shown(text)} in a MODEL96 header; {remedy}")
     rows = number_rows(lines, header[-1][0])
     # A negative thickness only marks a layer above the depth that CPS calls 0.
-    layers = [Layer(row, abs(values[0]), *values[1:4]) for row, values in rows]
+    layers = [Layer(row, abs(h), vp, vs, density) for row, (h, vp, vs, density, *_) in rows]
     return layered_model(name, layers, _UNITS)
 
 

@@ -20,7 +20,7 @@ _JSON = rb'\{\s*("answer": .*?)?"format": \d+,\s*'
 _STATION, _SETTINGS, _SEED = (_JSON + b'"%b"' % key for key in (b"station", b"settings", b"seed"))
 _NETCDF = rb"\x89HDF.*bayesrf"
 _PAGE = rb"\s*<!DOCTYPE html>.{,300}default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_TRACE = rb".{600}(RF[RQT]|S[VH])[ \0]"  # kcmpnm
+_TRACE = rb".{600}(RF[RQTZLP]|S[VH])[ \0]"  # kcmpnm
 _PNG = rb"\x89PNG.{,100}Matplotlib"
 _BY_ENDING = {
     ".html": _PAGE,

@@ -27,7 +27,7 @@ PHASES = all_phases(1, ("Ps", "PpPs", "PpSs"))
 _S_LEGS = np.array([1, 1, 2])[:, None]
 _PARTICLES, _SWEEPS = 500, 4
 _ONE_LAYER = 0.15  # the error of a bias, as a share: one layer stands for the whole column
-# The mean and sd of P's anisotropy over that of S. A model's fabric has 1, and some rocks next to 0.
+# The mean and sd of P's anisotropy over that of S. It is 1 in a model, and 0 in some rocks.
 _P_SHARE = 0.6, 0.33
 _LAYER = slice(0, 1)
 
@@ -122,7 +122,12 @@ class Pattern:
     def __init__(
         self, data: Observed, earth: Earth, dips: bool, splits: bool, rng: np.random.Generator
     ) -> None:
-        self.earth, self.dips, self.splits, self._known = earth, dips, splits, (data.gauss, data.timed)
+        self.earth, self.dips, self.splits, self._known = (
+            earth,
+            dips,
+            splits,
+            (data.gauss, data.timed),
+        )
         self._delays = own = Delays(earth, data.slowness, data.back_azimuth, dips)
         root = np.sqrt(data.weights * (own.times > 0)).ravel()
         self.has_multiples = bool(root.reshape(len(PHASES), -1)[1:].any())
@@ -134,7 +139,7 @@ class Pattern:
 
         self.points = temper(Target(terms, _draw, 0 * SCALES, _BLOCKS), _PARTICLES, _SWEEPS, rng)
         self._lacking = points = self.points.copy()
-        points[:, FABRIC] *= not splits
+        points[:, FABRIC] -= splits * points[:, FABRIC].mean(axis=0)  # only its doubt is left
         biases = np.log1p(self._taken_up(points)[:, DELAYS].clip(-0.6))
         # A few steep dips must not set the width for all.
         biases = biases.clip(*np.quantile(biases, [0.01, 0.99], axis=0))
@@ -172,7 +177,8 @@ class Pattern:
         level = replace(self.earth.flattened(), fabric=fabrics)
         rays = incident(np.array(0.06), np.array([0.0, 90.0]))
         with_it, without = (
-            times_along(own, rays, PHASES[:2])[0].mean(axis=1) for own in (level, self.earth.flattened())
+            times_along(own, rays, PHASES[:2])[0].mean(axis=1)
+            for own in (level, self.earth.flattened())
         )
         return np.log(with_it / without)
 

@@ -1,6 +1,7 @@
 """What the stacks show at the fitted arrivals, what those leave, and what a user should know."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from bayesrf.likelihood.stack.noise import squares_beside
 from bayesrf.likelihood.stack.ratio import StackRatio, Station
 
 _DRAWS = 15
-SEEN = 2.0  # sd of the noise
+_SEEN = 2.0  # sd of the noise
 _AGREED, _FEW = 3.0, 5  # sd of the scatter between bins, and bins that can show it
 _UNLIKELY = 0.01  # p-value: a posterior gives up one phase sooner than go under about 0.002
 _FREEDOM = 10  # degrees of freedom of the noise level, in the test of that p-value
@@ -39,13 +40,13 @@ def judge_stacks(
 
     `part` is as in `Rays`, for a mask over the bins.
     """
-    phases, chance, strongest = phases_found(ratio, earths, modes)
+    phases, chance, strongest = _phases_found(ratio, earths, modes)
     some, many = thinned(earths.take(modes == 0), _DRAWS), thinned(earths, 300)
     breadth = {
         earths.interfaces[i]: _breadth(ratio.breadth_chances(many, i)) for i in ratio.interfaces
     }
     main = [phase for phase in phases if phase["phase"] != "PsPs"]  # which is too weak to expect
-    clear = all(phase["signal_to_noise"] > 2 * SEEN for phase in main)
+    clear = all(phase["signal_to_noise"] > 2 * _SEEN for phase in main)
     notices = [_unseen(main), _misfit(ratio, some, chance, strongest)]
     matched, shares = _by_bin(ratio, model, binned, some)
     if not ratio.station.has_direct_p:
@@ -55,7 +56,20 @@ def judge_stacks(
     return Diagnosis({"fit": fit}, notices, rays=[rays])
 
 
-def phases_found(
+def judge_sp(ratio: StackRatio, earths: Earth, modes: Array, depth_sd: float) -> Diagnosis:
+    """``sp`` of summary.json, with the sd of the share that is allowed for in all depths."""
+    phases = _phases_found(ratio, ratio.apparent(earths.batch())[0], modes)[0]
+    entry = {"phases": phases, "pulse": asdict(ratio.station.binned.pulse), "depth_sd": depth_sd}
+    settings = {"phases": {"sp": [f"{own['interface']} Sp" for own in phases]}}
+    faint = [own["interface"] for own in phases if own["signal_to_noise"] < _SEEN]
+    message = (
+        f"The S receiver functions have no Sp of {', '.join(faint)} above their noise at the "
+        "depth that is found, so they do not bear it out."
+    )
+    return Diagnosis({"sp": entry}, [Notice("sp_not_seen", message)] * bool(faint), settings)
+
+
+def _phases_found(
     ratio: StackRatio, earths: Earth, modes: Array
 ) -> tuple[list[dict[str, Any]], float, float]:
     """In the heaviest mode: each phase's time and size, a p-value, and the largest value."""
@@ -125,7 +139,7 @@ def _mistimed(phases: list[dict[str, Any]]) -> Notice | None:
         sizes.setdefault(phase["interface"], {})[phase["phase"]] = phase["signal_to_noise"]
     found = [(min(s.get("PpPs", 0), s.get("PpSs", 0)), s.get("Ps", 0)) for s in sizes.values()]
     multiples, ps = max(found, default=(0, 0))
-    if multiples < 2 * SEEN or ps > 0.25 * multiples:
+    if multiples < 2 * _SEEN or ps > 0.25 * multiples:
         return None
     return Notice(
         "ps_not_seen",
@@ -138,7 +152,7 @@ def _unseen(phases: list[dict[str, Any]]) -> Notice | None:
     faint = [
         f"{p['phase']} of {p['interface']} (due at {p['time']:.0f} s)"
         for p in phases
-        if p["phase"] != "Ps" and p["signal_to_noise"] < SEEN
+        if p["phase"] != "Ps" and p["signal_to_noise"] < _SEEN
     ]
     if not faint:
         return None

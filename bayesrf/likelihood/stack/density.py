@@ -11,18 +11,19 @@ import numpy as np
 from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.forward.rays import boundary_normals, read_times, trace_legs
-from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, UNSEEN, Constants
-from bayesrf.likelihood.stack.filters import Traces
 from bayesrf.forward.splitting import split_phases
+from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, UNSEEN, Constants
 from bayesrf.likelihood.stack.fabric import stack_split
+from bayesrf.likelihood.stack.filters import Traces
 from bayesrf.likelihood.stack.moments import Stacks, empty_stacks, stack_phases, weigh_bins
 from bayesrf.likelihood.stack.patterns import Patterns, look_up
 
 _LEAST = 0.02  # of a statistic's variance is taken to be its own, however others overlap it
 _CROSSTALK = 0.3  # error of the gradient that one phase is predicted to give another
 #: Columns of `priors`: the mean and sd of a phase's value; the noise's squared scale for its value,
-#: slope and gradients, and its degrees of freedom; and the variance of another arrival.
-MEAN, SPREAD, VALUE, SLOPE, GRADIENT, FREEDOM, OTHER = range(7)
+#: slope and gradients, and its degrees of freedom; the variance of another arrival; and the
+#: squared scale for the fabric gradients.
+MEAN, SPREAD, VALUE, SLOPE, GRADIENT, FREEDOM, OTHER, FABRIC = range(8)
 #: Columns of what `log_ratio` finds for each phase.
 SIZE, STRENGTH, MISFIT = range(3)
 
@@ -38,12 +39,15 @@ class Estimates(NamedTuple):
         Between those lags, s, from 0.
     scale, stacked
         The size of the vertical P on the scale of the traces, and on that of their stack.
+    bunched
+        The share of coherent noise that a fabric could make on these rays: 0 from all sides.
     """
 
     noise: Array
     step: float
     scale: float
     stacked: float
+    bunched: float = 0.0
 
 
 @lean_kernel
@@ -131,7 +135,7 @@ def log_ratio(
         square = stacks.fabric[k, 0] ** 2 + stacks.fabric[k, 1] ** 2
         if square > 0:
             fresh = root[2 * k + 1, 2 * k + 1] ** 2
-            variance = priors[k, GRADIENT] + (c.timing * found[k, SIZE]) ** 2
+            variance = priors[k, FABRIC] + (c.timing * found[k, SIZE]) ** 2
             total += fresh * _against(stacks, k, square, variance, priors[k, FREEDOM], found)
     return total
 
@@ -151,7 +155,7 @@ def _density(
 
 @lean_kernel
 def _gradient_ratio(stacks: Stacks, k: int, prior: Array, c: Constants, found: Array) -> float:
-    """The log likelihood ratio of phase k's moveout gradients, given every phase's `found` value."""
+    """The log likelihood ratio of phase k's moveout gradients, given each phase's `found` value."""
     north, east = stacks.gradient[k, 0], stacks.gradient[k, 1]
     variance, nu = prior[GRADIENT] + (c.timing * found[k, SIZE]) ** 2, prior[FREEDOM]
     for m in range(len(found)):
@@ -162,7 +166,9 @@ def _gradient_ratio(stacks: Stacks, k: int, prior: Array, c: Constants, found: A
 
 
 @lean_kernel
-def _against(stacks: Stacks, k: int, square: float, variance: float, nu: float, found: Array) -> float:
+def _against(
+    stacks: Stacks, k: int, square: float, variance: float, nu: float, found: Array
+) -> float:
     """The log likelihood ratio of two gradients of phase k, whose squares add up to `square`.
 
     An arrival has none beyond the noise, and a noise peak may have gradients of its own size: that
@@ -197,7 +203,7 @@ def _fill_priors(
     priors: Array,
 ) -> None:
     """Fill each phase's `smears`, and its `priors` as `log_ratio` takes them."""
-    noise, step, scale, stacked = estimates
+    noise, step, scale, stacked, bunched = estimates
     for k in range(len(priors)):
         breadth, multiple = breadths[patterns.interface[k]], patterns.multiple[k]
         seen, breadth = breadth != UNSEEN, max(breadth, 0)
@@ -214,6 +220,7 @@ def _fill_priors(
             priors[k, VALUE + column] = (
                 c.level * (1 - 2 / nu) * (low + (high - low) * (lag / step - n))
             )
+        priors[k, FABRIC] = max(priors[k, GRADIENT], bunched * priors[k, SLOPE])
 
 
 @kernel
@@ -232,16 +239,20 @@ def evaluate(
 
     They are -inf where some event's direct P cannot arrive. Phases of `tree` beyond those of
     `patterns` are picked: nothing is scored where they arrive. `found` is as for `log_ratio`.
-    `fabric` is from `splitting.fabric_of`, if the patterns may be `split`.
+    `fabric` is from `splitting.fabric_of`, if there is one or the patterns are `split`.
     """
     (thickness, vp, vs, dip, direction), (legs, last, direct) = fields, tree
     count, bins = len(patterns.interface), traces.rays.shape[1]
     state, every = np.empty((len(legs), 4, bins)), np.empty((len(last), bins))
     time, sizes = every[:count], np.empty((count, bins, 4), dtype=np.float32)
     stacks, smears = empty_stacks(count, bins), np.empty(count, dtype=np.int64)
-    priors, room = np.empty((count, 7)), np.empty((5 * count + 5, 2 * count))
+    priors, room = np.empty((count, 8)), np.empty((5 * count + 5, 2 * count))
     result = np.full((len(vp), len(breadths)), -np.inf)
-    graded, split, sums = patterns.dipping | patterns.split, np.empty((*every.shape, 2)), np.empty((7, 6))
+    graded, split, sums = (
+        patterns.dipping | patterns.split,
+        np.empty((*every.shape, 2)),
+        np.empty((7, 6)),
+    )
     for n in range(len(vp)):
         normals = boundary_normals(dip[n], direction[n])
         trace_legs(thickness[n], vp[n], vs[n], normals, traces.rays, legs, state)
@@ -250,13 +261,16 @@ def evaluate(
         read_times(state, last, direct, every)
         if fabric is not None:
             split_phases(thickness[n], fabric[n], normals, tree, state, every, split)
+            if not patterns.split:
+                every -= split[..., 0]
         keep_apart(time, every[count:], traces.reach[0])
         look_up(patterns, traces.ends, vs[n], dip[n], direction[n], time, sizes)
         weigh_bins(traces, time, sizes, graded, stacks)
         for row in range(len(breadths)):
             _fill_priors(traces, patterns, breadths[row], estimates, c, stacks, smears, priors)
             stack_phases(traces, time, sizes, smears, stacks)
-            if fabric is not None:
-                stack_split(traces, time, sizes, split, smears, stacks, sums)
+            if fabric is not None:  # noqa: SIM102, so that it is compiled only then
+                if patterns.split:
+                    stack_split(traces, time, sizes, split, smears, stacks, sums)
             result[n, row] = log_ratio(stacks, priors, patterns.dipping, c, room, found)
     return result

@@ -32,7 +32,7 @@ def stack_split(
         for i in range(time.shape[1]):
             if time[k, i] > 0:
                 _add_bin(traces, time[k, i], sizes, split, k, i, smears[k], out.basis, room)
-        # The rows are templates' inner products, and then those with the data, which come out white.
+        # The rows are templates' inner products; the last, with the data, comes out white.
         for j in range(6):
             least = 1e-24 if j < 2 else _OWN * (1.0 if j < 4 else out.norm[k] ** 2)
             pivot = math.sqrt(max(room[j, j], 0.0) + least)
@@ -76,7 +76,10 @@ def _add_bin(
             b = t if side else r
             m, n = (s * r - c * t, c * r + s * t) if side else (c * r + s * t, c * t - s * r)
             column, weight = 2 * side + part, traces.weights[i, side]
-            one, two = _read(traces.samples, i, fast, column), _read(traces.samples, i, slow, column)
+            one, two = (
+                _read(traces.samples, i, fast, column),
+                _read(traces.samples, i, slow, column),
+            )
             even, odd = (one[1] + two[1]) / 2, (one[0] - two[0]) / 2
             value += b * (one[0] + two[0]) / 2 + m * odd
             slope += b * even + m * (one[1] - two[1]) / 2
@@ -94,7 +97,11 @@ def _add_bin(
     sums[4, 4] += bb + mm - steep
     sums[5, 4] -= mn * near
     sums[5, 5] += nn * 2 * apart / (x * x)
-    sums[6, 0], sums[6, 4], sums[6, 5] = sums[6, 0] + value, sums[6, 4] + longer, sums[6, 5] + turned
+    sums[6, 0], sums[6, 4], sums[6, 5] = (
+        sums[6, 0] + value,
+        sums[6, 4] + longer,
+        sums[6, 5] + turned,
+    )
     shares = 1.0, basis[k, i, 0], basis[k, i, 1]
     for j in range(3):
         for n in range(j + 1):

@@ -49,7 +49,7 @@ class Traces(NamedTuple):
 
 
 def coda_of(binned: Binned) -> Array:
-    """The sums (bin, R or T, lag) without the echoes of water or a basin, the slow baseline, or direct P."""
+    """The sums (bin, R or T, lag) without echoes of water or a basin, a baseline, or direct P."""
     lags, pulse, sums = binned.lags, binned.pulse, binned.sums.astype(float)
     if binned.echo:
         sums -= _water_echoes(binned, binned.echo)

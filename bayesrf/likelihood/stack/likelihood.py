@@ -1,25 +1,30 @@
 """`Stack`: the phases of a model, stacked along their moveouts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.traces import check_phase
+from bayesrf.diagnostics.station import first_phase, traces_of
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
+from bayesrf.likelihood.allowances.far import FarDepths
 from bayesrf.likelihood.base import Context, Likelihood, Replicates
+from bayesrf.likelihood.binning import bin_traces
 from bayesrf.likelihood.diagnosis import Diagnosis, merged
-from bayesrf.likelihood.stack.checks import judge_stacks
+from bayesrf.likelihood.stack.checks import judge_sp, judge_stacks
 from bayesrf.likelihood.stack.noise import Moveouts
 from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.likelihood.stack.ratio import StackRatio, Station
 from bayesrf.likelihood.stack.reflectivity import LastReflector
 from bayesrf.likelihood.stack.replicates import replicate_stacks
 from bayesrf.likelihood.timing.likelihood import Timing
-from bayesrf.likelihood.traces import TraceLikelihood, phase_of
+from bayesrf.likelihood.traces import TraceLikelihood
 
 _LEVEL = 0.01  # degrees: flat, but scored as a dip is
 
@@ -53,14 +58,26 @@ class Stack(TraceLikelihood):
     _station: Station
     _picked: frozenset[Phase]
     _layering: LastReflector | None
+    _far: FarDepths | None = None
     _left_out: tuple[str, ...] = ()
 
-    def __new__(cls, data: Any = None, *, phase: str | None = None, **options: Any) -> Self:
-        """That of Sp, for S receiver functions."""
-        from bayesrf.likelihood.stack.sp import SpStack
-
-        shear = cls is Stack and data is not None and phase_of(data, phase) == "S"
-        return super().__new__(SpStack if shear else cls)  # type: ignore[arg-type]
+    def __init__(
+        self,
+        data: Any,
+        *,
+        baz: Sequence[float] | str | None = None,
+        gauss: float | None = None,
+        pulse: float | None = None,
+        exact_model: bool = False,
+        elevation: float | str | None = None,
+        phase: str | None = None,
+    ) -> None:
+        data = traces_of(data)
+        if (check_phase(phase) if phase else first_phase(data)) == "S":
+            self.name, self.phase = "sp", "S"
+        super().__init__(
+            data, baz=baz, gauss=gauss, pulse=pulse, exact_model=exact_model, elevation=elevation
+        )
 
     def without(self, phase: str) -> Self:
         """The same without that phase of every interface: Ps, PpPs, or PpSs and with it PsPs."""
@@ -74,7 +91,11 @@ class Stack(TraceLikelihood):
 
     def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
         """A flat interface answers for its moveout gradients too, if a rival's may dip."""
-        model, rivals, specs = super().amend_model(model, context)[0], context.rivals, dict[str, float]()
+        model, rivals, specs = (
+            super().amend_model(model, context)[0],
+            context.rivals,
+            dict[str, float](),
+        )
         if all(rival.is_flat for rival in rivals) or not isinstance(model, Model):
             return model, self
         for name in model.interfaces:
@@ -94,8 +115,9 @@ class Stack(TraceLikelihood):
             return bound
         rivals, flat = context.rivals, all(rival.is_flat for rival in context.rivals)
         if (key := (self, "station")) not in context.shared:
-            split = not all(rival.is_isotropic for rival in rivals)
-            context.shared[key] = Station(bound.binned, flat and not split, split=split)
+            isotropic = all(rival.is_isotropic for rival in rivals)
+            split = not isotropic and self.phase == "P"
+            context.shared[key] = Station(bound.binned, flat and isotropic, split=split)
         bound._station = station = context.shared[key]
         # Where the layering ends weighs one flat interface, or else flat rivals all alike. It reads
         # the phases of every depth, so it would count picked ones again.
@@ -109,6 +131,8 @@ class Stack(TraceLikelihood):
                 known = station.binned, station.coda, station.scale, station.constants
                 context.shared[key] = LastReflector(*known, *rivals)
             bound._layering = context.shared[key]
+        if self.phase == "S" and not self.exact_model:
+            bound._far = FarDepths(model, bin_traces(bound.gather, 10, False, self._pulse))
         # PsPs is too weak to help the search, and takes a quarter of its time.
         return bound._measured(station.moveouts(model, context.prior, picked, weak=False), ())
 
@@ -130,8 +154,14 @@ class Stack(TraceLikelihood):
         """The radials, stacked along the moveout of each kind of phase."""
         return {self.name: replicate_stacks(self._density, self._apparent(earths), rng)}
 
+    def _score(self, earths: Earth) -> Array:
+        return self._far(super()._score, earths) if self._far else super()._score(earths)
+
     def _judge(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``fit`` of each phase and each interface's breadth; missing multiples, and misfit."""
+        if self.phase == "S":
+            sd = self._far.sd if self._far else 0.0
+            return replace(judge_sp(self._density, earths, modes, sd), s_gather=self.gather)
         found = self._diagnosis(earths, self._picked)
         if self.is_idle:
             return found

@@ -42,7 +42,7 @@ class Patterns(NamedTuple):
         Whether each phase is a multiple or as broad as one (0 or 1), and whether its interface may
         dip.
     split
-        Whether this model or a rival may be anisotropic.
+        Whether anisotropy is read as splitting, and not just as a moveout on the radial.
     """
 
     table: Array

@@ -13,7 +13,7 @@ from bayesrf.forward.splitting import fabric_of
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.constants import BREADTHS, CONSTANTS, UNSEEN, Constants
 from bayesrf.likelihood.stack.density import Estimates, evaluate
-from bayesrf.likelihood.stack.dips import ApparentDips
+from bayesrf.likelihood.stack.dips import Apparent
 from bayesrf.likelihood.stack.filters import coda_of, matched
 from bayesrf.likelihood.stack.noise import Moveouts, measure_noise
 from bayesrf.likelihood.stack.patterns import modelled_phases, tabulate
@@ -23,6 +23,7 @@ from bayesrf.signal.pulse import has_direct_p
 # While searching: wider peaks are easier to hit, and a plateau of unseen arrivals would hide them.
 _SEARCH = {"timing": 0.4, "decay": np.inf, "unseen": 1e-300}
 _UNSCALED = 0.3  # `Constants.unseen` without direct P
+_ONE_SIDED = 24.0  # degrees: the error of a fast direction that is seen from one back-azimuth
 _USUAL_SP = 0.12  # over direct S
 _SP_TIMING = 0.2  # `Constants.timing` of Sp, which converts far from the station
 _NEEDED = 10.0  # log likelihood that an interface must earn to be surely seen
@@ -31,7 +32,7 @@ _NEEDED = 10.0  # log likelihood that an interface must earn to be surely seen
 class Station:
     """The `binned` traces, made ready for any model.
 
-    `flat` if no back-azimuth matters, and `split` if some model may be anisotropic.
+    `flat` if no back-azimuth matters, and `split` is as in `Patterns`.
     """
 
     def __init__(
@@ -105,11 +106,15 @@ class StackRatio:
         self.constants = c if fitted else c._replace(**_SEARCH)
         sizes = station.scale, station.scale * float(np.sqrt(station.traces.weights[:, 0].sum()))
         noise, step = measure_noise(station.traces, own, fitted, c)
-        self.estimates = Estimates(noise, step, *sizes)
+        angles, weights = np.radians(station.binned.back_azimuth), station.binned.weights[:, 0]
+        side, axis = (abs(np.average(np.exp(1j * n * angles), weights=weights)) for n in (1, 2))
+        self.estimates = Estimates(noise, step, *sizes, float(axis**2))
         # The rougher the crust, the more the velocity at an interface may differ from the mean.
         coda = np.sqrt(np.interp(3 / step, np.arange(noise.shape[2]), noise[0, 0, :, 0]))
         error = min(c.dip * coda / (sizes[1] + 1e-300), 0.08) if fitted else 0.0
-        self.apparent = ApparentDips(own.earths, error, own.dip_prior)
+        self.apparent = Apparent(
+            own.earths, error, own.dip_prior, _ONE_SIDED * side**4 * bool(fitted)
+        )
         self._tree = paths(count, own.phases + own.picked)[:]
         self.interfaces = np.unique(own.patterns.interface)
         #: The combinations of breadths that are summed over, with one for each interface in a row.
@@ -133,7 +138,8 @@ class StackRatio:
         fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
         found = np.empty((len(patterns.interface), 3)) if found is None else found
         known = self.station.traces, patterns, breadths, self.estimates, self.constants
-        return evaluate(fields, fabric_of(batch) if patterns.split else None, self._tree, *known, found)
+        fabric = fabric_of(batch) if patterns.split or batch.fabric is not None else None
+        return evaluate(fields, fabric, self._tree, *known, found)
 
     def breadth_chances(self, earths: Earth, interface: int) -> Array:
         """The probability of each of `BREADTHS`, given draws from the posterior."""

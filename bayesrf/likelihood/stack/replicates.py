@@ -15,7 +15,7 @@ def replicate_stacks(ratio: StackRatio, earths: Earth, rng: np.random.Generator)
 
     A replicate has each arrival at a size drawn from its prior, and Gaussian noise under the pulse.
     """
-    traces, c, (noise, step, scale, _) = ratio.station.traces, ratio.constants, ratio.estimates
+    traces, c, (noise, step, scale, *_) = ratio.station.traces, ratio.constants, ratio.estimates
     moveouts, weights = ratio.moveouts._replace(earths=earths.batch()), traces.weights[:, 0]
     patterns, lags = moveouts.patterns, step * np.arange(noise.shape[2])
     deepest = {phase.name: k for k, phase in enumerate(moveouts.phases) if phase.name != "PsPs"}

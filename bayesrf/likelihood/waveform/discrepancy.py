@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.rock import density_from_vp
+from bayesrf.earth.rock import ICE_DENSITY, density_from_vp
 from bayesrf.forward.water import Ringing
 from bayesrf.likelihood.waveform.seismograms import Seismograms
 
@@ -29,7 +29,6 @@ _NODES = np.linspace(-2, 2, 5)  # in such sds
 _FLAT = 5.0  # times the spread of the fitted Earths: as good as a flat prior
 _FAINT = 0.1  # of the noise's variance: an error that is left out
 _NUDGE = 1e-3
-_ICE = 1.1  # g/cm³: a layer that is lighter is ice, which is as even as rock
 
 
 def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
@@ -49,7 +48,7 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
             own, depth = layer == n, (np.arange(count) + 0.5) / count
             fine = cholesky(np.exp(-abs(depth[:, None] - depth) / _CORRELATION))
             fine -= fine.mean(axis=1, keepdims=True)
-            if n < cover and earth.density[n] > _ICE:
+            if n < cover and earth.density[n] > ICE_DENSITY:  # ice is as even as rock
                 compaction.append(_compacted(series, cells, own, depth))
                 sediment += [_SEDIMENT_SD * fine @ both[own], _SEDIMENT_SD / 2 * fine @ shear[own]]
             else:
@@ -62,7 +61,7 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
         for other in Ringing(0.93 * decay, causal), Ringing(decay, abs(causal - 0.15)):
             change = replace(series, ringing=other).predict(earths) - made
             sediment.append(change.reshape(len(earths), -1))
-    none = np.zeros((1, series.values.size))
+    none = [np.zeros(series.values.size)]
     parts = (np.vstack(own or none) for own in (compaction, sediment, rock))
     return np.array([rows.T @ rows for rows in parts]) / len(earths)
 

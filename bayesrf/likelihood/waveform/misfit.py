@@ -30,7 +30,10 @@ _HIGH_PASS = 5.0  # sd of the running mean that is taken off, times 1/a: filters
 _FREEDOM = 2.0  # of the prior on a window's variance
 _SHAPE_ERROR = 0.1  # of the waveform itself, in that prior
 _DEEP_FACTOR = 0.9, 0.4  # mean and sd of the deep arrivals' size over the predicted one
-_DECAYS, _CAUSAL = (0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1.0), (0.0, 0.35, 0.7, 1.0)  # trials of `Ringing`
+_DECAYS, _CAUSAL = (
+    (0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1.0),
+    (0.0, 0.35, 0.7, 1.0),
+)  # trials of `Ringing`
 _EARLIEST = 9.0  # s before P
 _ECHOES_SHOW = 0.02  # of the early coda's power
 _WIDTHS = (0.75, 0.87, 1.0, 1.15, 1.33)  # trial factors on the pulse's Gaussian
@@ -44,7 +47,9 @@ class RadialTrends(NamedTuple):
     claimed: float | None  #: the Gaussian a of the headers
 
 
-def trends_of(gather: Gather, pulse: Pulse, claimed: float | None = None, water: bool = False) -> RadialTrends:
+def trends_of(
+    gather: Gather, pulse: Pulse, claimed: float | None = None, water: bool = False
+) -> RadialTrends:
     """Of traces that have that `pulse`, on the scale of their files.
 
     Under `water` they start before P, if its echoes show there.

@@ -15,8 +15,17 @@ from bayesrf._version import __version__
 from bayesrf.classical.options import Options
 from bayesrf.classical.sensitivity import sensitivity
 from bayesrf.data.picks import Picks
-from bayesrf.diagnostics.station import describe_traces, latest_lag, read_events
+from bayesrf.diagnostics.site import locate
+from bayesrf.diagnostics.station import (
+    describe_traces,
+    events_by_phase,
+    latest_lag,
+    traces_of,
+    usable,
+)
+from bayesrf.diagnostics.water import afloat
 from bayesrf.earth.constraints import Stated
+from bayesrf.forward.synthetic import check_phases
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.store import Output, version
 from bayesrf.likelihood.constraints.likelihood import Lines, constraining
@@ -64,6 +73,7 @@ def calibrate(
     events: int | None = None,
     noise: float | None = None,
     gauss: float | None = None,
+    phase: str | None = None,
     baz: Sequence[float] | str | None = None,
     layering: float | None = None,
     gradient: float | None = None,
@@ -106,6 +116,8 @@ def calibrate(
         By default 5 to 20 at an ordinary station, and 30 at a plain one.
     noise, gauss
         As for `synthesize`; by default 0.05 and 2.5. With `data`, `gauss` chooses a filter.
+    phase
+        As for `synthesize`. By default P, or what `data` holds.
     layering
         Velocity scatter of ten random sublayers in each layer, as a share (0.04).
     gradient, transition
@@ -153,16 +165,25 @@ def calibrate(
         wrong_picks=0.1 if wrong_picks is None else wrong_picks,
         pick_bias=0.05 if pick_bias is None else pick_bias,
         stations=stations,
+        phase=",".join(check_phases(phase or "P")),
         flat_layers=bool(flat_layers),
         **plain,
     )
     options, latest, like = Options(weights, depth_filter), latest_lag(family), None
+    templates: tuple[TemplateStation, ...] = ()
     if data is not None:
         typical = population.earth(population.centre()[None]).take(0)
-        like = TemplateStation(read_events(data, family, gauss, baz), typical, latest)
+        data, wanted = traces_of(data), phase and check_phases(phase)
+        data = data.select(phase=wanted[0]) if wanted and len(wanted) == 1 else data
+        gathers = [usable(own, family) for own in events_by_phase(data, gauss, baz)]
+        templates = tuple(TemplateStation(own, typical, latest) for own in gathers)
+        like = templates[0]
+        family = afloat(family, like.gather, locate(like.gather, elevation)[0].elevation)
+        population = family.with_priors(truth or {})
         recipe = replace(recipe, events=len(like.gather), noise=like.noise, gauss=like.pulse.gauss)
+        recipe = replace(recipe, phase=",".join(own.phase for own in gathers))
     survey = constraining(locals()).under(like.gather if like else None)
-    study = Study(family, population, recipe, like, likelihood, options, seed, exact_model)
+    study = Study(family, population, recipe, templates, likelihood, options, seed, exact_model)
     if not survey.is_empty:
         survey.source(family)  # now, and not on a worker
         study = replace(study, survey=survey)
@@ -229,6 +250,8 @@ def _sensitivity(study: Study, latest: float) -> dict[str, Any] | None:
     elif isinstance(data := study.station(0)[1], Picks):
         return None
     else:
-        gather = read_events(data, study.model, None, None)
+        gather = usable(events_by_phase(data, None, None)[0], study.model)
+    if gather.phase == "S":
+        return None
     with threadpool_limits(1):
-        return sensitivity(gather, study.model, latest, study.options)
+        return sensitivity(gather, study.model.isotropic(), latest, study.options)

@@ -40,7 +40,7 @@ class TemplateStation:
                 f"{gather.station}: {len(gather)} events do not show their noise; give at least "
                 f"{_LEAST_EVENTS}, or leave the data out and use `events` and `noise`"
             )
-        self.pulse, self._frame = pulse_of(gather), gather.frame
+        self.pulse, self._kind = pulse_of(gather), (gather.frame, gather.phase)
         lags = np.arange(-10, min(latest, gather.ends.max()), _STEP)
         radials, slowness = gather.sample(lags, 0).astype(float), gather.slowness
         size = (radials[:, lags > 2] ** 2).mean(axis=1)
@@ -48,7 +48,7 @@ class TemplateStation:
         powers = np.vander(slowness - slowness.mean(), 1 + (len(gather) >= 8) + (len(gather) >= 20))
         smooth = powers @ np.linalg.lstsq(powers * root[:, None], radials * root[:, None], 1e-6)[0]
         mean = np.average(radials, axis=0, weights=root**2)
-        self._has_direct_p = self._frame.radial == "R" and has_direct_p(lags, mean)
+        self._has_direct_p = gather.frame.radial == "R" and has_direct_p(lags, mean)
         self._lags = lags
         predicted = self._shaped(self._response(earth, float(np.median(slowness)), 0.0))[0]
         where = abs(lags) < 0.3 if self._has_direct_p else lags > self.pulse.reach
@@ -68,7 +68,7 @@ class TemplateStation:
         """The station as it would record `earth`."""
         traces, rays = [], (self.gather.slowness, self.gather.back_azimuth)
         if isinstance(earth, Ground):
-            clean = list(earth.responses(*rays, self._lags, self.pulse.gauss, self._frame))
+            clean = list(earth.responses(*rays, self._lags, self.pulse.gauss, *self._kind))
         else:
             clean = [self._response(earth, *ray) for ray in zip(*rays, strict=True)]
         for noises, both in zip(self._noise, clean, strict=True):
@@ -78,7 +78,7 @@ class TemplateStation:
         return ReceiverFunctions(self.gather.station, tuple(traces))
 
     def _response(self, earth: Earth, slowness: float, baz: float) -> Array:
-        return receiver_function(earth, slowness, baz, self._lags, self.pulse.gauss, self._frame)
+        return receiver_function(earth, slowness, baz, self._lags, self.pulse.gauss, *self._kind)
 
     def _shaped(self, both: Array) -> Array:
         """A radial and a transverse under the station's pulse."""

@@ -11,13 +11,13 @@ from bayesrf._types import Array
 from bayesrf.classical.options import Options
 from bayesrf.data.picks import Picks
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.diagnostics.station import check_basin, events_of
+from bayesrf.diagnostics.station import check_basin, events_by_phase
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import key_of, property_of
 from bayesrf.forward.ground import Ground
 from bayesrf.forward.ordinary import ordinary_station
-from bayesrf.forward.synthetic import complicate, synthetic_station
+from bayesrf.forward.synthetic import complicate, synthetic_station, united
 from bayesrf.forward.synthetic_picks import synthetic_picks
 from bayesrf.likelihood import Constraint, Waveform
 from bayesrf.likelihood.diagnosis import merged
@@ -51,6 +51,7 @@ class Recipe:
     pick_bias: float
     stations: str = "plain"
     flat_layers: bool = False
+    phase: str = "P"
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
@@ -64,12 +65,17 @@ class Study:
     model: Model
     population: Model
     recipe: Recipe
-    template: TemplateStation | None
+    templates: tuple[TemplateStation, ...]  #: of each incident wave, if there are data
     likelihood: str | None
     options: Options
     seed: int
     exact_model: bool = False
     survey: Constraint | None = None  #: whose values each station draws anew
+
+    @property
+    def template(self) -> TemplateStation | None:
+        """The first."""
+        return next(iter(self.templates), None)
 
     def station(self, number: int) -> tuple[Array, ReceiverFunctions | Picks]:
         """The true vector of `population`, and the data."""
@@ -79,7 +85,7 @@ class Study:
             try:
                 data = self._record(self.population.earth(vector).take(0), rng)
                 if not isinstance(data, Picks):  # one that a job would refuse has no interval
-                    events = events_of(data)
+                    events = events_by_phase(data, None, None)[0]
                     if str(self.likelihood).lower() == Waveform.name:
                         check_basin(events, self.model)
                 return vector, data
@@ -103,7 +109,8 @@ class Study:
             run = Posterior(sampled, likelihood, seed, threads=1).run(seed)
             if isinstance(bound := run.sampler.likelihood.terms.get(Constraint.name), Constraint):
                 applied = bound.applied
-            found, gather = merged([run.diagnosis, search_again(run, run)]), run.diagnosis.gather
+            found = merged([run.diagnosis, search_again(run, run)])
+            gather = found.gather or found.s_gather
             held = applied.model if applied else model
             classical = classical_part(gather, held, self.options, seed, applied, run.medians())[2]
             truths = self.population.quantities(vector)
@@ -115,7 +122,8 @@ class Study:
                 start[thickness] = sampled.priors[thickness].quantile(np.array([0.005]))
             missed = missed_mass(run, start, np.random.default_rng([self.seed, number, 2]))
         notices = filter(None, [*found.notices, *(gather.notices if gather else ())])
-        delays, parameters = [n for n in run.chains.values if key_of(n) == "ps_delay"], {}
+        delays = [n for n in run.chains.values if key_of(n) in ("ps_delay", "split_time")]
+        parameters = {}
         for name in [*model.free, *(name for name in delays if name in truths)]:
             draws, truth = values[name], float(truths[name][0])
             if period := property_of(name).period:
@@ -148,15 +156,16 @@ class Study:
                 rays=(like.gather.slowness, like.gather.back_azimuth) if like else None,
             )
         moho = names.index("moho") if "moho" in names else len(names) - 1
+        made: dict[str, Any] = {"events": recipe.events, "gauss": recipe.gauss}
+        made["phases"], ground = recipe.phase.split(","), None
         if recipe.stations == "ordinary":
-            if like:
-                return like.traces(Ground.draw(earth, rng, moho), rng)
-            return ordinary_station(earth, rng, moho=moho, events=recipe.events, gauss=recipe.gauss)
-        gradient, transition = rng.random(2) * [recipe.gradient, recipe.transition]
-        layering, flat = recipe.layering, recipe.flat_layers
-        earth = complicate(earth, rng, layering, gradient, transition, moho, flat)
+            if not like:
+                return ordinary_station(earth, rng, moho=moho, **made)
+            ground = Ground.draw(earth, rng, moho)
+        else:
+            gradient, transition = rng.random(2) * [recipe.gradient, recipe.transition]
+            layering, flat = recipe.layering, recipe.flat_layers
+            earth = complicate(earth, rng, layering, gradient, transition, moho, flat)
         if like:
-            return like.traces(earth, rng)
-        return synthetic_station(
-            earth, rng, events=recipe.events, noise=recipe.noise, gauss=recipe.gauss
-        )
+            return united([own.traces(ground or earth, rng) for own in self.templates])
+        return synthetic_station(earth, rng, noise=recipe.noise, **made)

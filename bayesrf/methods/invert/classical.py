@@ -14,14 +14,19 @@ from bayesrf.classical.estimator import Estimate, estimate
 from bayesrf.classical.options import Options
 from bayesrf.classical.stage import entry
 from bayesrf.data.gather import Gather
+from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import (
     basin_finding,
     check_basin,
+    events_of,
+    first_phase,
     lacks_basin,
     latest_lag,
-    read_events,
     selection,
+    traces_of,
+    usable,
 )
+from bayesrf.diagnostics.water import afloat
 from bayesrf.earth.constraints import Stated
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import ANGLES, key_of
@@ -79,7 +84,9 @@ def grid_search(
     options = Options(weights, depth_filter, bootstrap, level)
     family, seed = load_free(model, priors, flat_priors=True), check_seed(seed)
     provenance = describe_call(grid_search, locals())
-    gather = read_events(data, family, gauss, baz)
+    data = traces_of(data)
+    gather = usable(events_of(data, gauss, baz, first_phase(data)), family)
+    family = afloat(family, gather, locate(gather, elevation)[0].elevation)
     check_basin(gather, family)
     survey, applied = constraining(locals()), None
     with threadpool_limits(1):
@@ -122,7 +129,8 @@ def classical_part(
         entries["constraints"] = applied.record | {"windows": limited.settings.get("windows", {})}
         entries["classical_constrained"] = limited.entries()
     groups = stack_groups(whole, limited)
-    return Diagnosis(entries, list(whole.notices), groups=groups, gather=gather), whole, limited
+    used: dict[str, Any] = {"s_gather" if gather and gather.phase == "S" else "gather": gather}
+    return Diagnosis(entries, list(whole.notices), groups=groups, **used), whole, limited
 
 
 def with_mass_inside(classical: Diagnosis, run: Run) -> Diagnosis:

@@ -1,5 +1,7 @@
 """Sediment that is laid on a model without any, where the stacked traces show a basin."""
 
+from dataclasses import replace
+
 from bayesrf._errors import InputError
 from bayesrf.diagnostics.station import lacks_basin, usable
 from bayesrf.earth.layers import FIELDS, Earth
@@ -20,7 +22,7 @@ def allowing_for_basin(model: Model, likelihood: Sum) -> Model:
     allows for that delay as an error in time.
     """
     terms = likelihood.terms.values()
-    stack = next((term for term in terms if isinstance(term, Stack)), None)
+    stack = next((term for term in terms if isinstance(term, Stack) and term.phase == "P"), None)
     if not (stack and isinstance(model, Model)) or any(_needs(term, model) for term in terms):
         return model
     gather = usable(stack.gather, model)
@@ -42,7 +44,10 @@ def whole_column(earths: Earth) -> Earth:
     merged["density"][:, 0] = (thickness * earths.density[:, :2]).sum(axis=1) / total
     for name in ("vp", "vs"):
         merged[name][:, 0] = total / (thickness / own[name][:, :2]).sum(axis=1)
-    return Earth(**merged, layers=earths.layers[1:], interfaces=earths.interfaces[1:])
+    fabric = None if earths.fabric is None else earths.fabric[:, 1:]
+    return replace(
+        earths, **merged, layers=earths.layers[1:], interfaces=earths.interfaces[1:], fabric=fabric
+    )
 
 
 def _needs(term: Likelihood, model: Model) -> bool:

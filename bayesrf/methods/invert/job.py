@@ -74,7 +74,7 @@ def invert(
     ----------
     data
         What `read` returns, or anything that it takes; or a `likelihood.Likelihood`. Not needed
-        with `picks` or `dispersion`.
+        with `picks` or `dispersion`. S receiver functions among the traces add their own stack.
     model
         The name of a shipped model, a model file, or what `load_model` returns. If the traces are
         stacked and show a basin that it lacks, a layer of sediment is laid on it, with a warning.
@@ -105,7 +105,8 @@ def invert(
     vp_profile_from
         Whether its depths count from the ``"station"`` (the default) or from ``"sea-level"``.
     elevation
-        Of the station, in km or as text such as ``"350m"``. By default header ``stel``.
+        Of the station, in km or as text such as ``"350m"``. By default header ``stel``. It gives
+        the depth of a model's water.
     baz
         Use only back-azimuths clockwise from the first value to the second, degrees.
     gauss
@@ -114,7 +115,8 @@ def invert(
         The Gaussian a of the pulse, in place of measuring it from the traces.
     likelihood
         ``"stack"``, ``"waveform"`` or ``"autocorrelation"`` for traces; ``"timing"`` for picks.
-        By default traces are stacked, or fitted as whole waveforms if the model has a basin.
+        By default traces are stacked, or fitted as whole waveforms if the model has a basin, ice
+        or water.
     extra_likelihood
         A `likelihood.Likelihood` of independent data, which is added. It may be a plain function,
         from a mapping of names such as ``"moho.depth"`` to arrays with one value for each trial
@@ -141,7 +143,7 @@ def invert(
     family, seed = load_free(model, priors, flat_priors), check_seed(seed)
     provenance = describe_call(invert, locals())
     inputs = data, picks, dispersion, likelihood, extra_likelihood
-    whole, events = choose_likelihood([family], *inputs, baz, gauss, pulse, exact_model)
+    whole, events = choose_likelihood([family], *inputs, baz, gauss, pulse, exact_model, elevation)
     gathers = [own for own in (events, *gathers_of(whole.terms.values())) if own]
     if not gathers and (weights is not None or depth_filter is not None):
         raise InputError("`weights` and `depth_filter` apply to waveforms, and there are none")
@@ -179,7 +181,7 @@ def _beside(
     if model.added_layers > family.added_layers:  # the grid keeps to the user's layers
         limits = survey.source(family).apply(whole_column(run.earths())) if survey else None
         model = limits.model if limits else family
-    gather = run.diagnosis.gather or (events and usable(events, model))
+    gather = run.diagnosis.gather or run.diagnosis.s_gather or (events and usable(events, model))
     classical = Diagnosis()
     if isinstance(model, Model):  # a grid needs its layout
         classical = classical_part(gather, model, options, run.seed, limits, run.medians())[0]

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from bayesrf._types import Array
 from bayesrf.earth.layers import PS_SLOWNESS, Earth
 from bayesrf.earth.model import Model
-from bayesrf.earth.properties import ANGLES, key_of
+from bayesrf.earth.properties import ANGLES, FABRIC, WATER, key_of
 from bayesrf.sampling.field.sites import Site, fit_site
 
 SLOPES = "north", "east"
@@ -40,6 +40,7 @@ class Shared:
         own = [name for name in scales if key_of(name) == "vp" and not model.is_added(name)]
         self.speeds = {name: reference.get(name, model.priors[name].centre) for name in own}
         free = [name for name in model.free if name not in scales and not model.is_added(name)]
+        free = [name for name in free if key_of(name) not in FABRIC and name not in WATER]
         self._tilted = [
             name for name in model.interfaces if all(f"{name}.{key}" in free for key in ANGLES)
         ]
