@@ -115,6 +115,7 @@ def _next_command(out: Path, given: Mapping[str, Any]) -> str:
     flag(
         "--orient auto|DEGREES", "Correct the sensor's misorientation: as measured, or clockwise."
     ),
+    flag("--onset S", "Seconds from each record's start to P, if the headers are wrong.", float),
     flag("--station CODES", "Only these: A,B."),
     flag("--channels PATTERN", "Only these: BH? or 10.HH?."),
     flag("--distance LOW:HIGH", "Degrees. [default: 30:90]"),

@@ -12,7 +12,7 @@ from bayesrf._types import Array
 from bayesrf.io.names import iso_time
 from bayesrf.io.raw.waveforms import Segment
 from bayesrf.processing.clipping import clipped
-from bayesrf.processing.settings import LEAST_WINDOW
+from bayesrf.processing.settings import LEAST_WINDOW, SHORTEST, quiet_until
 
 _BRIDGED = 0.25  # s: a gap of no more than this, or of one sample, is interpolated
 _UNBROKEN = -15.0, 60.0  # s about P within which a longer gap spoils the event
@@ -53,7 +53,7 @@ def sound_parts(channels: dict[str, Segment]) -> list[Segment]:
     Noiseless synthetics are exempt. They may ring a little, from a shift by part of a sample.
     """
     noise = max(
-        np.ptp(s.samples[: max(round((-5 - s.start) / s.delta), 1)]) / (np.ptp(s.samples) or 1)
+        np.ptp(s.samples[: max(round((quiet_until(s.start) - s.start) / s.delta), 1)]) / (np.ptp(s.samples) or 1)
         for s in channels.values()
     )
     parts = []
@@ -131,10 +131,10 @@ def _unbroken(code: str, joined: Segment) -> Segment:
             )
     first = max((gap + 1 for gap in gaps if times[gap] < 0), default=0)
     last = min((gap for gap in gaps if times[gap] > 0), default=len(known) - 1)
-    if times[first] > LEAST_WINDOW[0] + delta or times[last] < LEAST_WINDOW[1] - delta:
+    if times[first] > SHORTEST[0] + delta or times[last] < SHORTEST[1] - delta:
         raise InputError(
             f"the record of {code} is too short: it runs from {times[first]:.1f} to "
-            f"{times[last]:.1f} s after P; {LEAST_WINDOW[0]:g} to {LEAST_WINDOW[1]:g} are needed"
+            f"{times[last]:.1f} s after P; {SHORTEST[0]:g} to {SHORTEST[1]:g} are needed"
         )
     filled = np.interp(np.arange(known[first], known[last] + 1), known, samples[known])
     return Segment(float(times[first]), delta, filled)

@@ -7,12 +7,11 @@ from scipy.fft import rfft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from bayesrf._types import Array
-from bayesrf.processing.settings import Recipe
+from bayesrf.processing.settings import Recipe, is_cut_close, quiet_until
 from bayesrf.signal.iterative import iterative
 from bayesrf.signal.maximum_entropy import maximum_entropy
 from bayesrf.signal.spectra import Spectra
 
-QUIET = -5.0  #: s: a record holds only noise until then, even if P is early
 _LEAD = 10.0  # s of receiver function before P
 _LEVELS = 1e-5, 0.01  # of the source's greatest power: the range of a water level set by the noise
 _LONG = 25.0  # s: longer periods hardly tell one crustal arrival from another
@@ -44,8 +43,11 @@ def deconvolve(
     if not 0 < size < np.inf or not 0 < onset < motion.shape[1]:
         raise ValueError("the source needs a signal, and its onset has to lie in the window")
     lead, length = min(round(_LEAD / delta), onset), motion.shape[1] - onset
-    rows = taper(motion / size, delta, recipe.taper)
-    wavelet = rows[-1] if source is None else taper(source / size, delta, recipe.taper)
+    rise, quiet = recipe.taper, quiet_until(-onset * delta)
+    if is_cut_close(-onset * delta):  # the taper must spare P, and lags need no samples of their own
+        lead, rise = round(_LEAD / delta), min(rise, onset * delta + quiet)
+    rows = taper(motion / size, delta, recipe.taper, rise)
+    wavelet = rows[-1] if source is None else taper(source / size, delta, recipe.taper, rise)
     axis = delta, recipe.gauss, lead, length
     if recipe.method == "iterative":
         spectra = Spectra(wavelet, rows[:-1], *axis, padding=2)
@@ -55,7 +57,7 @@ def deconvolve(
         # The inverse of a source rings for several windows, and must not wrap around.
         spectra = Spectra(wavelet, rows, *axis, padding=8)
         power = abs(spectra.source) ** 2
-        noise = _noise_power(motion[:, : onset + round(QUIET / delta)] / size, spectra)
+        noise = _noise_power(motion[:, : onset + round(quiet / delta)] / size, spectra)
         floor = power.max() * (recipe.water_level or np.clip(noise.max() / power.max(), *_LEVELS))
         if recipe.method == "maximum-entropy":
             filters = maximum_entropy(wavelet, rows, lead, length, floor)
@@ -70,11 +72,16 @@ def deconvolve(
     return Deconvolved(traces, -lead * delta, spectra.fit(traces[0]))
 
 
-def taper(series: Array, delta: float, seconds: float = 5.0) -> Array:
-    """`series` with half a cosine over those `seconds`, or a quarter of its length, at each end."""
-    count = min(round(seconds / delta), series.shape[-1] // 4)
-    ramp = np.sin(np.pi / 2 * np.arange(count) / max(count, 1)) ** 2
-    return series * np.concatenate([ramp, np.ones(series.shape[-1] - 2 * count), ramp[::-1]])
+def taper(series: Array, delta: float, seconds: float = 5.0, rise: float | None = None) -> Array:
+    """`series` with half a cosine over those `seconds`, or a quarter of its length, at each end.
+
+    `rise` gives other seconds for its start.
+    """
+    weights = np.ones(series.shape[-1])
+    for end, span in ((weights, seconds if rise is None else rise), (weights[::-1], seconds)):
+        count = min(round(span / delta), len(weights) // 4)
+        end[:count] = np.sin(np.pi / 2 * np.arange(count) / max(count, 1)) ** 2
+    return series * weights
 
 
 def _sharpened(motion: Array, onset: int, delta: float, gauss: float) -> Array:
@@ -83,7 +90,7 @@ def _sharpened(motion: Array, onset: int, delta: float, gauss: float) -> Array:
     The first spike would otherwise fall between direct P and Ps, and later ones hardly move it.
     """
     lags = delta * (np.arange(motion.shape[1]) - onset)
-    near, quiet = (lags > -2) & (lags < 30), lags < QUIET
+    near, quiet = (lags > -2) & (lags < 30), lags < quiet_until(lags[0])
     period = _SLOW * max(2.5 / gauss, 1)  # a broad pulse hides a small shift
     for _ in range(2 if quiet.any() and near.any() else 0):
         source = gaussian_filter1d(motion[-1], 1 / (np.sqrt(2) * gauss * delta))

@@ -13,7 +13,7 @@ from bayesrf.io.store.ledger import Ledger
 from bayesrf.processing.excluded import Excluded
 from bayesrf.processing.orientation import orientation_notice, orientations
 from bayesrf.processing.plan import Plan
-from bayesrf.processing.quality import Standards, judge
+from bayesrf.processing.quality import Standards, judge, rings
 from bayesrf.processing.settings import Recipe
 from bayesrf.processing.sign_of_q import q_points_away
 from bayesrf.processing.trace_files import DELETED, TraceFiles
@@ -47,6 +47,8 @@ _REMARKS = {
     "P, and no delay",
     "q_away": "Q points away from the source, unlike ObsPy's, by the sign of its conversions. "
     "That is allowed for",
+    "no_transverse": "there is no transverse, so the radial is taken as it is, and the sensor's "
+    "orientation is not checked",
     "no_array": "too few stations have a good record for an array's estimate of the source, so "
     "each is deconvolved by its own, with a water level",
 }
@@ -112,7 +114,15 @@ class Delivery:
 
     def _station(self, station: str) -> Iterator[list[Any]]:
         outcomes = self._ledger.outcomes(station)
-        reasons = judge(outcomes, self._standards, self._recipe.window)
+        standards = self._standards
+        if standards.checked and standards.direct and rings(outcomes, standards):
+            standards = standards._replace(direct=False)
+            message = (
+                f"At {station}, later pulses outgrow direct P in most events, and alike, as on "
+                "ice, soft sediment or the sea floor. So no event is rejected for its direct P."
+            )
+            self.notices.append(Notice("weak_direct_p", message))
+        reasons = judge(outcomes, standards, self._recipe.window)
         reasons |= dict.fromkeys(self._files.deleted(station, outcomes), DELETED)
         reasons |= self._excluded.among(station, outcomes)
         files = self._files.plan(station, outcomes, reasons)

@@ -13,7 +13,7 @@ from bayesrf.forward.teleseism import arc, back_azimuth, first_p
 from bayesrf.io.store.ledger import Facts, Outcome
 from bayesrf.processing.deconvolution import deconvolve
 from bayesrf.processing.eigenimage import shared_sources
-from bayesrf.processing.motion import Motion, ground_motion
+from bayesrf.processing.motion import NO_TRANSVERSE, Motion, ground_motion
 from bayesrf.processing.orientation import Turn, apparent_turn
 from bayesrf.processing.plan import Task
 from bayesrf.processing.quality import outline, signal_to_noise
@@ -91,6 +91,9 @@ def _prepare(
     stated = 0.0 if isinstance(recipe.orient, str) else recipe.orient
     turned, mirrored, _ = turns.get(motion.sensor, Turn(0.0))
     turned += stated
+    if NO_TRANSVERSE in motion.remarks and (turned or mirrored):
+        fault = "it has no transverse, so its orientation cannot be corrected; `orient=0` keeps it"
+        return facts._replace(fault=fault), None
     facts = facts._replace(
         sensor=motion.sensor,
         turn=apparent_turn(motion),

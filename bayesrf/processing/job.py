@@ -61,6 +61,7 @@ def make_receiver_functions(
     surface_vp: float | None = None,
     surface_vs: float | None = None,
     orient: float | str | None = None,
+    onset: float | None = None,
     station: str | None = None,
     channels: str | None = None,
     distance: Numbers = "30:90",
@@ -105,6 +106,9 @@ def make_receiver_functions(
         ``"auto"`` corrects each sensor's misorientation as measured. A number says how many
         degrees clockwise of its stated azimuth it points. By default a sensor is corrected if it
         is off or mirrored beyond doubt.
+    onset
+        Seconds from the start of every record to P, for headers that name the earthquake but whose
+        times are wrong.
     station, channels
         Comma lists that choose among the records: ``"AK.MCK"``, ``"BH?"`` or ``"10.HH?"``.
     distance, magnitude
@@ -146,6 +150,9 @@ def make_receiver_functions(
     selection, standards = Selection(distance, magnitude), Standards(min_snr, min_fit, qc)
     check_number("min_snr", min_snr, 0, 1000)
     check_number("min_fit", min_fit, 0, 100, "percent")
+    onset = check_number("onset", onset, 0, 3600, "s", optional=True)
+    if onset is not None and events is not None:
+        raise InputError("`onset` and `events` both give the time of P; drop one")
     folder, report = Path(out), progress or silent
     pool = Workers(workers, scheduler)
     Output(folder, "rf", (waveforms, inventory, events, exclude))  # refuses before the work
@@ -156,7 +163,7 @@ def make_receiver_functions(
     if not archive.stations:
         why = why_none(archive.rejected) if archive.rejected else "Give their files or their folder"
         raise InputError(f"no usable waveforms. {why}")
-    plan = Plan(archive, catalogue, metadata, station, channels)
+    plan = Plan(archive, catalogue, metadata, station, channels, onset)
     with open_ledger(folder, recipe.key()) as ledger, threadpool_limits(1), pool:
         _check_unmixed(ledger, plan, folder)
         least_snr = min_snr if qc and recipe.method == "eigenimage" else 0.0
@@ -167,7 +174,7 @@ def make_receiver_functions(
         delivery = Delivery(
             plan, ledger, folder, recipe, standards, unread, orient is None, restore, listed
         )
-        settings = recipe.as_dict() | vars(selection) | {"channels": channels}
+        settings = recipe.as_dict() | vars(selection) | {"channels": channels, "onset": onset}
         settings |= {"min_snr": float(min_snr), "min_fit": float(min_fit), "qc": bool(qc)}
         rejected = *archive.rejected, *(metadata.rejected if metadata else ()), *unread
 
@@ -189,6 +196,8 @@ def make_receiver_functions(
     summary = summarised()
     if not any(entry["kept"] for entry in delivery.stations.values()):
         hints = "".join(f". {w['message'].rstrip('.')}" for w in summary["warnings"][:2])
+        if plan.by_headers and "is outside the record" in delivery.why_none:
+            hints = f". If the records were cut about P, give `onset`{hints}"
         raise InputError(
             f"no event was kept; {folder / EVENTS} has every reason. {delivery.why_none}{hints}"
         )

@@ -15,8 +15,9 @@ from bayesrf.io.raw.waveforms import Piece, Segment
 from bayesrf.processing.cutting import cut, outside, resample, sound_parts
 from bayesrf.processing.responses import equalised
 from bayesrf.processing.sensors import Ray, Sensor, axes_of, sensors_of
-from bayesrf.processing.settings import Recipe
+from bayesrf.processing.settings import Recipe, quiet_until
 
+NO_TRANSVERSE = "no_transverse"  #: the remark on a record of two components
 _RUN_IN = 30.0  # s before the window, for the filter to settle in
 _FINEST = 0.02  # s; faster records are decimated
 _FAINT = 0.1  # of the other channels' noise, under which a horizontal may be dead
@@ -92,13 +93,19 @@ def _of_sensor(
     last = math.floor((min(span[1] + shift, *(part.end for part in parts)) - shift) / delta + 1e-3)
     rows = np.array([resample(part, shift + delta * np.arange(first, last + 1)) for part in parts])
     scales = [own[0].notes.gain for own in sensor]
+    if is_pair := len(sensor) == 2:
+        rows, scales = np.pad(rows, ((0, 1), (0, 0))), [*scales, scales[1]]
     rows, remarks = equalised(axes.unrotate @ rows, delta, axes, scales)
-    _check_horizontals(axes.codes, rows, -first, delta)
+    if is_pair:
+        remarks += (NO_TRANSVERSE,)
+    else:
+        _check_horizontals(axes.codes, rows, -first, delta)
     rows = np.linalg.solve(axes.directions, rows)
     if not abs(rows[2]).max() > 1e-9 * abs(rows).max():
         raise InputError("the vertical is dead: it holds no signal")
     c, s = math.cos(math.radians(ray.back_azimuth)), math.sin(math.radians(ray.back_azimuth))
     rows = np.array([[-c, -s, 0], [s, -c, 0], [0, 0, 1]]) @ (rows / abs(rows).max())
+    rows[1] *= not is_pair
     if recipe.band:
         # Causal, so that no P leaks into the noise. Its phase cancels in the deconvolution.
         level = rows[:, : round(2 / delta)].mean(axis=1, keepdims=True)
@@ -112,7 +119,7 @@ def _check_horizontals(codes: list[str], rows: Array, onset: int, delta: float) 
 
     One that lies across the ray also misses P, but it shares the noise of the ground.
     """
-    quiet = max(onset - round(5 / delta), 3)
+    quiet = max(onset + round(quiet_until(-onset * delta) / delta), 3)
     noise = detrend(rows[:, :quiet]).std(axis=1)
     signal = detrend(rows[:, quiet : onset + round(20 / delta)]).std(axis=1)
     for own, other in ((1, 2), (2, 1)):

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayesrf._types import Array
 from bayesrf.data.traces import Notice
 from bayesrf.io.store.ledger import Outcome
-from bayesrf.processing.motion import Motion
+from bayesrf.processing.motion import NO_TRANSVERSE, Motion
 from bayesrf.processing.overlap import overlapped
 
 _WINDOW = -3.0, 10.0  # s about P
@@ -62,6 +62,8 @@ def apparent_turn(motion: Motion) -> float:
 
     P moves up and away from the source at once, which also tells a turn from its opposite.
     """
+    if NO_TRANSVERSE in motion.remarks:
+        return math.nan
     near_p = (motion.lags > _WINDOW[0]) & (motion.lags < _WINDOW[1])
     rows = gaussian_filter1d(motion.rows, _BLUR / motion.delta)[:, near_p]
     along, across, up = rows @ rows[2]

@@ -4,6 +4,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import groupby
+from statistics import median
 from typing import NamedTuple
 
 from bayesrf._errors import InputError
@@ -14,11 +16,13 @@ from bayesrf.io.names import event_stamp
 from bayesrf.io.raw.sites import SensorCode, Sites, sensor_of, site_at
 from bayesrf.io.raw.waveforms import Archive, Piece
 from bayesrf.io.rf.station_choice import choose_stations
+from bayesrf.processing.onsets import found_onsets
 from bayesrf.processing.sensors import sensors_of
-from bayesrf.processing.settings import LEAST_WINDOW, matches
+from bayesrf.processing.settings import SHORTEST, matches
 
 AROUND = -300.0, 1500.0  #: s about the origin: where any record of its P wave lies
 _SAME_ORIGIN = 60.0  # s, for headers that name one epicentre
+_ORIGIN, _AT_P = "the origin", "the onset of P"  # what a reference time may be taken as
 
 _Event = tuple[Quake, dict[str, list[Piece]]]  # and by station, the pieces whose headers name it
 
@@ -37,7 +41,10 @@ class Task(NamedTuple):
 
 
 class Plan:
-    """Earthquakes from a catalogue, or else from the headers, each named by its time."""
+    """Earthquakes from a catalogue, or else from the headers, each named by its time.
+
+    If P is stated to come `onset` seconds after each record's start, the headers' times are unused.
+    """
 
     def __init__(
         self,
@@ -46,8 +53,9 @@ class Plan:
         inventory: Inventory | None,
         station: str | None,
         channels: str | None,
+        onset: float | None = None,
     ) -> None:
-        self.archive, self._channels = archive, channels
+        self.archive, self._channels, self._onset = archive, channels, onset
         self.notices = list(inventory.notices if inventory else ())
         self.by_headers = not (catalogue and catalogue.quakes)
         self.stations = choose_stations(archive.stations, station, merge=True)
@@ -128,18 +136,15 @@ class Plan:
 
     def _from_headers(self, pieces: Sequence[Piece]) -> list[_Event]:
         found: dict[str, list[_Event]] = defaultdict(list)
-        assumed, at_p = list[str](), list[str]()
-        for piece in pieces:
-            if (quake := piece.notes.quake) is None:
-                continue
-            if math.isnan(quake.time):
-                quake = quake._replace(time=self._origin_by_pick(piece, quake))
-            if math.isnan(quake.time):
-                zero, travel = piece.notes.reference, _travel_time(piece, quake)
-                # The record lies about its zero, and is over before a P from then could arrive.
-                is_p = piece.start - LEAST_WINDOW[0] <= zero < piece.end < zero + travel
-                quake = quake._replace(time=zero - travel if is_p else zero)
-                (at_p if is_p else assumed).append(piece.file)
+        assumed: dict[str, list[str]] = {_ORIGIN: [], _AT_P: []}
+        dated = (
+            entry
+            for _, own in groupby(pieces, lambda piece: piece.station)
+            for entry in self._dated(list(own))
+        )
+        for piece, quake, meaning in dated:
+            if meaning:
+                assumed[meaning].append(piece.file)
             place = f"{quake.latitude:.2f} {quake.longitude:.2f}"
             if math.isnan(quake.latitude):
                 place = f"{piece.station} {piece.notes.distance:.1f} {piece.notes.back_azimuth:.1f}"
@@ -154,7 +159,7 @@ class Plan:
                 "of events with `events`"
             )
         events = [event for place in found.values() for event in place]
-        for files, meaning in ((assumed, "the origin"), (at_p, "the onset of P")):
+        for meaning, files in assumed.items():
             if files:
                 message = (
                     f"{len(files)} files, such as {files[0]}, have neither header o nor a, so "
@@ -162,6 +167,40 @@ class Plan:
                 )
                 self.notices.append(Notice("origin_assumed", message))
         return events
+
+    def _dated(self, pieces: list[Piece]) -> list[tuple[Piece, Quake, str]]:
+        """A station's pieces that name an earthquake, with it and with what its time assumes."""
+        named = [(p, p.notes.quake) for p in pieces if p.notes.quake]
+        travels = [_travel_time(piece, quake) for piece, quake in named]
+        dated = [self._by_header(*pair, t) for pair, t in zip(named, travels, strict=True)]
+        if self._onset is not None:
+            onsets = {piece.start: self._onset for piece in pieces}
+        elif onsets := found_onsets(
+            [(p, quake.time + t) for (p, quake, _), t in zip(dated, travels, strict=True)]
+        ):
+            message = (
+                f"At {pieces[0].station} the records end before P is due by their headers, so it "
+                f"was found on the verticals, about {median(onsets.values()):.0f} s after their "
+                "start. Origin times follow from that. If it is not P, give `onset`."
+            )
+            self.notices.append(Notice("onset_found", message))
+        else:
+            return dated
+        return [
+            (p, quake._replace(time=p.start + onsets[p.start] - (t if t > 0 else 0)), "")
+            for (p, quake), t in zip(named, travels, strict=True)
+        ]
+
+    def _by_header(self, piece: Piece, quake: Quake, travel: float) -> tuple[Piece, Quake, str]:
+        if math.isnan(quake.time):
+            quake = quake._replace(time=self._origin_by_pick(piece, quake))
+        if not math.isnan(quake.time):
+            return piece, quake, ""
+        zero = piece.notes.reference
+        # The record lies about its zero, and is over before a P from then could arrive.
+        if piece.start - SHORTEST[0] <= zero < piece.end < zero + travel:
+            return piece, quake._replace(time=zero - travel), _AT_P
+        return piece, quake._replace(time=zero), _ORIGIN
 
     def _origin_by_pick(self, piece: Piece, quake: Quake) -> float:
         """Often only the vertical is picked, so the other channels of this record count too."""

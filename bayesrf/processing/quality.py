@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from bayesrf._types import Array
 from bayesrf.forward.rays import incident
 from bayesrf.io.store.ledger import Facts, Outcome
-from bayesrf.processing.deconvolution import QUIET
 from bayesrf.processing.motion import Motion
 from bayesrf.processing.overlap import overlapped, same_ray
+from bayesrf.processing.settings import quiet_until
 
 _SIGNAL = -2.0, 15.0  # s about P
 _NEAR_ZERO = -1.0, 2.0  # s; sediment delays the first peak
@@ -21,14 +21,20 @@ _OUTLINE = np.arange(-2, 25, 0.25)  # s
 _NEIGHBOURS, _LEAST_NEIGHBOURS = 6, 4
 _TIMES_USUAL, _LEAST_MISFIT = 2.5, 0.6  # an outlier's misfit, over the median and the trace's size
 _SAME_ARRIVAL = 15.0  # s
+_MOST = 2 / 3  # of a station's events
+_COHERENT = 3.0  # the power of a stack over that of as many unrelated traces
 
 
 class Standards(NamedTuple):
-    """The least signal-to-noise ratio and fit (percent), and whether any check is made."""
+    """The least signal-to-noise ratio and fit (percent), and whether any check is made.
+
+    With `direct`, direct P has to be the largest pulse.
+    """
 
     snr: float
     fit: float
     checked: bool
+    direct: bool = True
 
 
 def signal_to_noise(motion: Motion, gauss: float) -> float:
@@ -37,10 +43,11 @@ def signal_to_noise(motion: Motion, gauss: float) -> float:
     That of its derivative counts if it is higher, since a short P can stand above the microseism.
     """
     lags = motion.lags
+    quiet = lags < quiet_until(lags[0])
     vertical = gaussian_filter1d(motion.rows[2], 1 / (math.sqrt(2) * gauss * motion.delta))
     both = np.array([vertical, np.gradient(vertical)])
     signal = both[:, (lags > _SIGNAL[0]) & (lags < _SIGNAL[1])].std(axis=1)
-    return float((signal / (both[:, lags < QUIET].std(axis=1) + 1e-4 * signal + 1e-300)).max())
+    return float((signal / (both[:, quiet].std(axis=1) + 1e-4 * signal + 1e-300)).max())
 
 
 def outline(radial: Array, start: float, delta: float) -> Array:
@@ -52,6 +59,20 @@ def outline(radial: Array, start: float, delta: float) -> Array:
 def area(radial: Array, start: float, end: float) -> float:
     """Under an `outline`, between two lags (s)."""
     return float(radial[(start < _OUTLINE) & (end >= _OUTLINE)].sum() * np.diff(_OUTLINE)[0])
+
+
+def rings(outcomes: Mapping[str, Outcome], standards: Standards) -> bool:
+    """Whether later pulses outgrow direct P because of the site, as on ice, mud or the sea floor.
+
+    They then do so in most of the events that are otherwise good, and these resemble each other.
+    """
+    lenient = standards._replace(direct=False)
+    good = [o for o in outcomes.values() if not fault_of(o.facts, lenient)]
+    shapes = np.array([o.outline for o in good if not _peaks_at_p(o.facts)])
+    if len(shapes) <= max(_MOST * len(good), _LEAST_NEIGHBOURS):
+        return False
+    shapes = shapes / (np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30)
+    return bool((shapes.sum(axis=0) ** 2).sum() > _COHERENT * len(shapes))
 
 
 def judge(
@@ -77,13 +98,17 @@ def fault_of(facts: Facts, standards: Standards) -> str:
         return facts.fault
     if facts.snr < standards.snr:
         return f"signal-to-noise ratio {facts.snr:.2f} is under `min_snr={standards.snr:g}`"
-    if not _NEAR_ZERO[0] <= facts.peak_time <= _NEAR_ZERO[1]:
+    if standards.direct and not _peaks_at_p(facts):
         return f"direct P is not the largest pulse on the radial: one at {facts.peak_time:.1f} s is"
-    if facts.peak <= 0:
+    if standards.direct and facts.peak <= 0:
         return "direct P is negative on the radial; check the sensor's orientation and polarity"
     if facts.fit < standards.fit:
         return f"fit {facts.fit:.1f}% is under `min_fit={standards.fit:g}`"
     return ""
+
+
+def _peaks_at_p(facts: Facts) -> bool:
+    return _NEAR_ZERO[0] <= facts.peak_time <= _NEAR_ZERO[1]
 
 
 def _repeated(events: Mapping[str, Facts]) -> dict[str, str]:

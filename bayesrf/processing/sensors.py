@@ -16,12 +16,13 @@ from bayesrf.io.raw.waveforms import Piece
 
 _AS_RECORDED = ("ZNE", "Z12", "312", "UVW", "ABC", "Z23", "ZYX", "UNE", "VNE")
 _TRIPLES = (*_AS_RECORDED, "ZRT", "LQT")
+_PAIRS = "ZR", "LQ"  # what is left of those by someone who had no use for T
 _UP = 0.0, -90.0
 _BY_LETTER = {"Z": _UP, "N": (0.0, 0.0), "E": (90.0, 0.0)}
 _UNSTATED = {"1": (0.0, 0.0), "2": (90.0, 0.0), "3": _UP}
 _ALONG = 3.0  # degrees from the ray's plane within which a header's R is not stale
 
-Sensor = list[list[Piece]]  #: the pieces of each of three channels
+Sensor = list[list[Piece]]  #: the pieces of each of three channels, or of two without a transverse
 _Angles = tuple[float, float]  # azimuth and dip
 
 
@@ -63,14 +64,16 @@ def sensors_of(pieces: Sequence[Piece]) -> list[Sensor]:
     for piece in pieces:
         if records_motion(piece.code):
             found[sensor_of(piece.location, piece.code)][piece.code[-1:]].append(piece)
-    sensors = []
+    sensors, pairs = [], []
     for key in sorted(found, key=preference):
         # Rotating in SAC drops the codes.
         channels = {**found.get(("", ""), {}), **found.get((key[0], ""), {}), **found[key]}
         if triple := _triple(channels, _TRIPLES):
             sensors.append([channels[letter] for letter in triple])
-    if sensors:
-        return sensors
+        elif pair := _triple(channels, _PAIRS):
+            pairs.append([channels[letter] for letter in pair])
+    if sensors or pairs:
+        return sensors + pairs
     codes = ", ".join(sorted({piece.code or "(no code)" for piece in pieces}))
     if not found:
         raise InputError(f"no seismometer: by their second letter, {codes} record something else")
@@ -79,7 +82,7 @@ def sensors_of(pieces: Sequence[Piece]) -> list[Sensor]:
     lack = " or ".join(letter for letter in whole if letter not in letters)
     raise InputError(
         f"a component is missing: there is only {codes}{f', and no {lack}' * bool(lack)}; three "
-        "codes of one sensor have to end in ZNE, Z12, ZRT or LQT"
+        "codes of one sensor have to end in ZNE, Z12, ZRT or LQT, or two in ZR or LQ"
     )
 
 
@@ -89,8 +92,13 @@ def axes_of(sensor: Sensor, epochs: Sequence[Channel], time: float, ray: Ray, tu
     If the sensor is to be `turned` anyway, channels 1 and 2 need no azimuth.
     """
     pieces = [own[0] for own in sensor]
-    codes, location = [piece.code for piece in pieces], pieces[1].location
     channels = [_epoch(piece.location, piece.code, epochs, time) for piece in pieces]
+    if len(pieces) == 2:  # a transverse that stands still completes them
+        radial, listed = pieces[1], channels[1]
+        notes = radial.notes._replace(azimuth=(radial.notes.azimuth + 90) % 360, dip=math.nan)
+        pieces.append(radial._replace(code=radial.code[:-1] + "T", notes=notes))
+        channels.append(listed and listed._replace(azimuth=listed.azimuth + 90, dip=0.0))
+    codes, location = [piece.code for piece in pieces], pieces[1].location
     name, headers = f"{location}.{codes[1]}".lstrip("."), _in_headers(pieces)
     guesses = _BY_LETTER | (_UNSTATED if turned else {})
     if codes[1].endswith("N"):

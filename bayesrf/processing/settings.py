@@ -12,8 +12,21 @@ from bayesrf.forward.teleseism import DISTANCES
 
 METHODS = ("iterative", "water-level", "wiener", "maximum-entropy", "eigenimage")
 _ROTATIONS = {"zrt": "R", "lqt": "Q", "p-sv-sh": "SV"}
-#: Seconds before and after P that a record must cover to be of any use.
+#: Seconds before and after P that a window covers at least, unless the record was cut shorter.
 LEAST_WINDOW = (-8.0, 25.0)
+#: Likewise, what a record must cover to be of any use.
+SHORTEST = (-1.5, 20.0)
+_QUIET = -5.0  # s: a record holds only noise until then, even if P is early
+
+
+def is_cut_close(start: float) -> bool:
+    """Whether a record that begins `start` seconds after P has less before it than any window."""
+    return start > LEAST_WINDOW[0] + 0.5
+
+
+def quiet_until(start: float) -> float:
+    """Seconds after P until which a record that begins at `start` is taken for noise."""
+    return start / 4 if is_cut_close(start) else _QUIET
 
 
 class Selection:

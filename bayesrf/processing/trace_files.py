@@ -15,6 +15,7 @@ from bayesrf.io.rf.export import sac_bytes
 from bayesrf.io.store import Output
 from bayesrf.io.store.guard import is_damaged
 from bayesrf.io.store.ledger import Facts, Ledger, Outcome, Slot
+from bayesrf.processing.motion import NO_TRANSVERSE
 from bayesrf.processing.settings import Recipe
 
 DELETED = "deleted: its radial was removed from the folder; `restore=True` writes it again"
@@ -54,7 +55,9 @@ class TraceFiles:
         present, unwritten, radials = self._present(station), self._ledger.unwritten(station), {}
         for event, outcome in outcomes.items():
             wanted = [] if reasons[event] else [radial, "SH" if radial == "SV" else "T"]
-            if wanted and self._is_deleted(station, event, _TRANSVERSES, present[event]):
+            if NO_TRANSVERSE in outcome.facts.remarks:
+                del wanted[1:]
+            elif wanted and self._is_deleted(station, event, _TRANSVERSES, present[event]):
                 self._gone.append(f"the transverse of {station} {event}")
                 wanted.pop()
             names = {c: f"{stem}/{stem}.{event}.{c}.sac" for c in (*wanted, *present[event])}
