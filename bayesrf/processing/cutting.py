@@ -53,7 +53,8 @@ def sound_parts(channels: dict[str, Segment]) -> list[Segment]:
     Noiseless synthetics are exempt. They may ring a little, from a shift by part of a sample.
     """
     noise = max(
-        np.ptp(s.samples[: max(round((quiet_until(s.start) - s.start) / s.delta), 1)]) / (np.ptp(s.samples) or 1)
+        np.ptp(s.samples[: max(round((quiet_until(s.start) - s.start) / s.delta), 1)])
+        / (np.ptp(s.samples) or 1)
         for s in channels.values()
     )
     parts = []

@@ -44,7 +44,9 @@ def deconvolve(
         raise ValueError("the source needs a signal, and its onset has to lie in the window")
     lead, length = min(round(_LEAD / delta), onset), motion.shape[1] - onset
     rise, quiet = recipe.taper, quiet_until(-onset * delta)
-    if is_cut_close(-onset * delta):  # the taper must spare P, and lags need no samples of their own
+    if is_cut_close(
+        -onset * delta
+    ):  # the taper must spare P, and lags need no samples of their own
         lead, rise = round(_LEAD / delta), min(rise, onset * delta + quiet)
     rows = taper(motion / size, delta, recipe.taper, rise)
     wavelet = rows[-1] if source is None else taper(source / size, delta, recipe.taper, rise)
