@@ -3,9 +3,9 @@
 Run it in an environment of its own, since the peers are no dependencies:
 
     pip install . rf obspyh5 pandas pyproj && pip install --no-deps python-seispy
-    python benchmarks/processing.py speed | memory | agreement DATA | stations DATA
+    python benchmarks/processing.py speed | memory | {agreement,stations,multitaper} DATA
 
-DATA is the folder of real stations.
+DATA is the folder of real stations. `stations` and `multitaper` need no peer.
 """
 
 import argparse
@@ -23,6 +23,7 @@ import numpy as np
 import obspy
 from obspy.io.sac import SACTrace
 from scipy.ndimage import gaussian_filter1d
+from scipy.stats import spearmanr
 from tables import table
 from threadpoolctl import threadpool_limits
 
@@ -236,9 +237,37 @@ def agreement(data: Path) -> None:
     table(("records", "method", "events", "median", "least", "over 0.98", "size over rf's"), rows)
 
 
+def multitaper(data: Path) -> None:
+    """Beside the other methods, and its stated error beside the scatter of a station's events."""
+    lags, rows = np.arange(-5, 20, 0.1), []
+    more = {"ST01": "antarctica-st01-ice", "F012": "japan-f012-obs"}
+    sets = raw_sets(data) | {name: {"waveforms": data / folder} for name, folder in more.items()}
+    for name, arguments in sets.items():
+        made = {}
+        for method in ("iterative", "water-level", "multitaper"):
+            with tempfile.TemporaryDirectory() as out:
+                bayesrf.make_receiver_functions(out=out, method=method, qc=False, **arguments)
+                files = sorted(Path(out).glob("*/*.R.sac"))
+                made[method] = np.array([bayesrf.read(f).traces[0].at(lags) for f in files])
+                stated = np.array([SACTrace.read(str(f), headonly=True).user5 for f in files])
+        ours, folders = made.pop("multitaper"), np.array([file.parent.name for file in files])
+        alike = (
+            np.median([np.corrcoef(a, b)[0, 1] for a, b in zip(ours, other, strict=True)])
+            for other in made.values()
+        )
+        scatter = np.empty(len(ours))
+        for place, folder in enumerate(folders):
+            others = (folders == folder) & (np.arange(len(ours)) != place)
+            scatter[place] = (ours[place] - np.median(ours[others], axis=0)).std()
+        figures = *alike, np.median(stated / scatter), spearmanr(stated, scatter).statistic
+        rows.append([name, len(ours), *(f"{figure:.2f}" for figure in figures)])
+    columns = "iterative", "water-level", "stated error over scatter", "their rank correlation"
+    table(("records", "events", *columns), rows)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("speed", "memory", "agreement", "stations"))
+    parser.add_argument("study", choices=("speed", "memory", "agreement", "stations", "multitaper"))
     parser.add_argument("data", nargs="?", type=Path)
     parser.add_argument("--count", type=int, action="append", help="events for the memory study")
     given = parser.parse_args()
@@ -248,4 +277,5 @@ if __name__ == "__main__":
         elif given.study == "speed":
             speed()
         else:
-            (agreement if given.study == "agreement" else stations)(given.data)
+            studies = {"agreement": agreement, "stations": stations, "multitaper": multitaper}
+            studies[given.study](given.data)

@@ -32,6 +32,8 @@ _KINDS = {
     "line": "line",
     "model": "model",
 }
+_PHASE = flag("--phase P|S", "The incident wave. [default: P]")
+_MAX_DEPTH = flag("--max-depth KM", "Of the earthquakes. [default: any; 300 for S]", float)
 
 
 @task.command(
@@ -49,8 +51,10 @@ _KINDS = {
         "Where earthquakes come from. [default: USGS, or --service if that is a URL]",
     ),
     flag("--events FILE", "A catalogue, in place of an event service.", PATH),
-    flag("--distance MIN:MAX", "In degrees. [default: 30:90]"),
+    _PHASE,
+    flag("--distance MIN:MAX", "In degrees. [default: 30:90; 55:85 for S]"),
     flag("--magnitude M", "The least magnitude. [default: 5.5]", float),
+    _MAX_DEPTH,
     flag(
         "--channels PATTERN",
         "CHA or LOC.CHA, such as 'BH?,00.HH?'. [default: one broadband instrument]",
@@ -88,8 +92,12 @@ def _next_command(out: Path, given: Mapping[str, Any]) -> str:
     words = ["bayesrf", "rf", "--waveforms", str(out / "waveforms")]
     words += ["--inventory", str(out / "stations.xml"), "--events", str(out / "catalogue.csv")]
     # Where the defaults of `rf` would leave out what was asked for.
-    if given.get("distance", "30:90") != "30:90":
+    if is_s := given.get("phase", "P").strip().upper() == "S":
+        words += ["--phase", "S"]
+    if "distance" in given and (is_s or given["distance"] != "30:90"):
         words += ["--distance", given["distance"]]
+    if "max_depth" in given:
+        words += ["--max-depth", f"{given['max_depth']:g}"]
     if given.get("magnitude", 5) < 5:
         words += ["--magnitude", f"{given['magnitude']:g}"]
     if given.get("channels"):
@@ -104,23 +112,26 @@ def _next_command(out: Path, given: Mapping[str, Any]) -> str:
     repeated("--waveforms PATH", "Files, folders, an SDS archive or globs."),
     repeated("--inventory FILE", "StationXML or a list of stations. [default: the headers]"),
     flag("--events FILE", "QuakeML or a list of events. [default: the headers]", PATH),
+    _PHASE,
     flag(
         "--method NAME",
-        "iterative, water-level, wiener, maximum-entropy or eigenimage. [default: iterative]",
+        "iterative, water-level, wiener, maximum-entropy, multitaper or eigenimage. "
+        "[default: iterative]",
     ),
-    flag("--gauss A", "The Gaussian filter. [default: 2.5]", float),
-    flag("--rotation NAME", "zrt, lqt or p-sv-sh. [default: zrt]"),
+    flag("--gauss A", "The Gaussian filter. [default: 2.5; 1 for S]", float),
+    flag("--rotation NAME", "zrt, lqt or p-sv-sh. [default: zrt; p-sv-sh for S]"),
     flag("--surface-vp KM/S", "For lqt and p-sv-sh. [default: 5.8]", float),
     flag("--surface-vs KM/S", "For p-sv-sh. [default: 3.36]", float),
     flag(
         "--orient auto|DEGREES", "Correct the sensor's misorientation: as measured, or clockwise."
     ),
-    flag("--onset S", "Seconds from each record's start to P, if the headers are wrong.", float),
+    flag("--onset S", "Seconds into each record, if the headers' times are wrong.", float),
     flag("--station CODES", "Only these: A,B."),
     flag("--channels PATTERN", "Only these: BH? or 10.HH?."),
-    flag("--distance LOW:HIGH", "Degrees. [default: 30:90]"),
+    flag("--distance LOW:HIGH", "Degrees. [default: 30:90; 55:85 for S]"),
     flag("--magnitude M", "The least magnitude. [default: 5.0]", float),
-    flag("--window FROM:TO", "Seconds about P. [default: -30:100]"),
+    _MAX_DEPTH,
+    flag("--window FROM:TO", "Seconds about the onset. [default: -30:100; -100:35 for S]"),
     flag("--taper S", "Seconds at each end of it. [default: 5.0]", float),
     flag("--band LOW:HIGH", "Band-pass, Hz, or none. [default: 0.05:4]"),
     flag("--iterations N", "The most spikes. [default: 400; more without noise]", int),
@@ -129,7 +140,7 @@ def _next_command(out: Path, given: Mapping[str, Any]) -> str:
     flag("--water-level SHARE", "Of the source's greatest power. [default: by the noise]", float),
     flag("--eigenimages N", "How many make the array's source. [default: 1]", int),
     flag("--min-snr RATIO", "The least signal-to-noise ratio. [default: 2.0]", float),
-    flag("--min-fit PERCENT", "The least fit. [default: 60.0]", float),
+    flag("--min-fit PERCENT", "The least fit. [default: 60; 0 for S]", float),
     flag("--no-qc", "Keep all that can be deconvolved."),
     flag("--restore", "Write again the traces that you deleted."),
     "exclude",

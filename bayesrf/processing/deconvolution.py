@@ -10,11 +10,13 @@ from bayesrf._types import Array
 from bayesrf.processing.settings import Recipe, is_cut_close, quiet_until
 from bayesrf.signal.iterative import iterative
 from bayesrf.signal.maximum_entropy import maximum_entropy
+from bayesrf.signal.multitaper import multitaper, ratio_variance
 from bayesrf.signal.spectra import Spectra
 
 _LEAD = 10.0  # s of receiver function before P
 _LEVELS = 1e-5, 0.01  # of the source's greatest power: the range of a water level set by the noise
-_LONG = 25.0  # s: longer periods hardly tell one crustal arrival from another
+_S_SOURCE = -15.0  # s: the source of S begins here, since the coda of P is all that comes before
+LONG = 25.0  #: s: longer periods hardly tell one crustal arrival from another
 _SLOW, _CLEAR = (
     6.0,
     5.0,
@@ -23,11 +25,15 @@ _SMOOTHING = 0.06  # Hz, over which the noise's spectrum is averaged
 
 
 class Deconvolved(NamedTuple):
-    """Receiver functions from lag `start` (s), and the fit of the first, in percent."""
+    """Receiver functions from lag `start` (s), and the fit of the first, in percent.
+
+    A multitaper `variance` has a row for each, at the frequencies of its real Fourier transform.
+    """
 
     traces: Array
     start: float
     fit: float
+    variance: Array | None = None
 
 
 def deconvolve(
@@ -35,7 +41,8 @@ def deconvolve(
 ) -> Deconvolved:
     """The rows of `motion` over the last, or over an array's estimate `source` of it.
 
-    P is at sample `onset`, and samples are `delta` (s) apart.
+    The wave is due at sample `onset`, and samples are `delta` (s) apart. Receiver functions of S
+    are reversed in time and in sign.
     """
     if recipe.method == "iterative" and not recipe.filter_after:
         motion = _sharpened(motion, onset, delta, recipe.gauss)
@@ -50,6 +57,15 @@ def deconvolve(
         lead, rise = round(_LEAD / delta), min(rise, onset * delta + quiet)
     rows = taper(motion / size, delta, recipe.taper, rise)
     wavelet = rows[-1] if source is None else taper(source / size, delta, recipe.taper, rise)
+    before, sign = motion[:, : onset + round(quiet / delta)] / size, 1
+    if is_s := recipe.phase.name == "S":
+        first = max(onset + round(_S_SOURCE / delta), 0)
+        rows[-1] = np.pad(taper(motion[-1, first:] / size, delta, recipe.taper), (first, 0))
+        before = before[-1:] * np.sqrt(1 - first / motion.shape[1])
+        # Every lag after S is fitted, since its multiples there are far larger than Sp.
+        rows, lead, length, sign = rows[:, ::-1], length - 1, onset + 1, -1
+        wavelet = rows[-1]
+    variance = None
     axis = delta, recipe.gauss, lead, length
     if recipe.method == "iterative":
         spectra = Spectra(wavelet, rows[:-1], *axis, padding=2)
@@ -58,20 +74,22 @@ def deconvolve(
     else:
         # The inverse of a source rings for several windows, and must not wrap around.
         spectra = Spectra(wavelet, rows, *axis, padding=8)
-        power = abs(spectra.source) ** 2
-        noise = _noise_power(motion[:, : onset + round(quiet / delta)] / size, spectra)
-        floor = power.max() * (recipe.water_level or np.clip(noise.max() / power.max(), *_LEVELS))
-        if recipe.method == "maximum-entropy":
-            filters = maximum_entropy(wavelet, rows, lead, length, floor)
-            traces = spectra.to_lags(spectra.of_series(filters))
-        else:
-            is_wiener = recipe.method == "wiener"
-            below = power + noise + 1e-6 * power.max() if is_wiener else np.maximum(power, floor)
-            traces = spectra.to_lags(spectra.responses * spectra.source.conj() / below)
-            if recipe.water_level is None:
-                _refill(traces, 1 - power / below, spectra)
-    traces = traces[:-1] / traces[-1, lead]
-    return Deconvolved(traces, -lead * delta, spectra.fit(traces[0]))
+        ratios, lost = _ratios(wavelet, rows, before, spectra, recipe)
+        if lost is not None and recipe.method == "multitaper":
+            variance = ratio_variance(ratios[:-1], 1 - lost, spectra)
+        traces = spectra.to_lags(ratios)
+        if lost is not None and recipe.water_level is None:
+            if is_s:
+                traces += _longest_of_spikes(ratios, spectra)
+            else:
+                _refill(traces, lost, spectra)
+    peak, unwanted = traces[-1, lead], max(lead - round(_LEAD / delta), 0)
+    fit, traces = spectra.fit(traces[0] / peak), sign * traces[:-1, unwanted:] / peak
+    if variance is not None:
+        scale = (spectra.to_lags(np.ones(1))[lead] / peak) ** 2 * traces.shape[1] / (lead + length)
+        omega = 2 * np.pi * np.fft.rfftfreq(traces.shape[1], delta)
+        variance = scale * np.array([np.interp(omega, spectra.omega, row) for row in variance])
+    return Deconvolved(traces, (unwanted - lead) * delta, fit, variance)
 
 
 def taper(series: Array, delta: float, seconds: float = 5.0, rise: float | None = None) -> Array:
@@ -84,6 +102,23 @@ def taper(series: Array, delta: float, seconds: float = 5.0, rise: float | None 
         count = min(round(span / delta), len(weights) // 4)
         end[:count] = np.sin(np.pi / 2 * np.arange(count) / max(count, 1)) ** 2
     return series * weights
+
+
+def _ratios(
+    source: Array, rows: Array, noise: Array, spectra: Spectra, recipe: Recipe
+) -> tuple[Array, Array | None]:
+    """The spectra of `rows` over `source` and, of a division, the share that its damping loses."""
+    if recipe.method == "multitaper":
+        ratios = multitaper(source, rows, noise[-1], spectra)
+        return ratios, 1 - ratios[-1].real
+    power, level = abs(spectra.source) ** 2, _noise_power(noise, spectra)
+    floor = power.max() * (recipe.water_level or np.clip(level.max() / power.max(), *_LEVELS))
+    if recipe.method == "maximum-entropy":
+        filters = maximum_entropy(source, rows, spectra.lead, spectra.length, floor)
+        return spectra.of_series(filters), None
+    is_wiener = recipe.method == "wiener"
+    below = power + level + 1e-6 * power.max() if is_wiener else np.maximum(power, floor)
+    return spectra.responses * spectra.source.conj() / below, 1 - power / below
 
 
 def _sharpened(motion: Array, onset: int, delta: float, gauss: float) -> Array:
@@ -112,13 +147,23 @@ def _noise_power(noise: Array, spectra: Spectra) -> Array:
     return uniform_filter1d(power, width).clip(0) * spectra.count / max(window @ window, 1e-9)
 
 
+def _longest_of_spikes(ratios: Array, spectra: Spectra) -> Array:
+    """What to add to the traces of `ratios` for their longest periods to be the iterative method's.
+
+    The window ends in the multiples of S, and a division makes a swell of that as high as Sp. No
+    lags are empty, as those before P are, to show its size.
+    """
+    longest = np.exp(-np.minimum((spectra.omega * LONG / (2 * np.pi)) ** 2, 200))
+    return spectra.to_lags((iterative(spectra, None, False, True) - ratios) * longest)
+
+
 def _refill(traces: Array, lost: Array, spectra: Spectra) -> None:
     """Put back the longest periods, of which the division has `lost` that share.
 
     Without them every arrival sits in a wide trough. Its depth shows before P, where there is
     nothing else. No more is put back than twice the largest arrival would have lost.
     """
-    longest = np.minimum.accumulate(lost) * (spectra.omega < 2 * np.pi / _LONG)
+    longest = np.minimum.accumulate(lost) * (spectra.omega < 2 * np.pi / LONG)
     trough = spectra.to_lags(longest)
     before = slice(max(spectra.lead - round(2 / spectra.delta), 1))
     if (depth := trough[before].mean()) > 0:

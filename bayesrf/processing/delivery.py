@@ -35,7 +35,7 @@ _DIGITS = {
 _NUMBERS = ["misorientation" if name == "turn" else name for name in _DIGITS]
 _COLUMNS = "event", "station", "status", "reason", "time", *_NUMBERS, "file"
 # That most of a catalogue is too near or too small is not what the user needs to hear.
-_ROUTINE = "distance", "magnitude", "no record"
+_ROUTINE = "distance", "magnitude", "depth", "no record"
 _REMARKS = {
     "gain_not_applied": "samples are far under one count, so they are taken as corrected already "
     "and their unequal gains are not applied",
@@ -122,7 +122,7 @@ class Delivery:
                 "ice, soft sediment or the sea floor. So no event is rejected for its direct P."
             )
             self.notices.append(Notice("weak_direct_p", message))
-        reasons = judge(outcomes, standards, self._recipe.window)
+        reasons = judge(outcomes, standards, self._recipe)
         reasons |= dict.fromkeys(self._files.deleted(station, outcomes), DELETED)
         reasons |= self._excluded.among(station, outcomes)
         files = self._files.plan(station, outcomes, reasons)

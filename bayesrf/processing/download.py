@@ -13,16 +13,16 @@ import obspy
 from bayesrf._errors import InputError, Numbers, check_count, check_number
 from bayesrf._types import Progress, silent
 from bayesrf.data.catalogue import Channel, Quake
-from bayesrf.forward.teleseism import arc, first_p
+from bayesrf.forward.teleseism import arc
 from bayesrf.io.names import event_stamp, file_stem, iso_time
 from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.centres import address, event_address, service_at
 from bayesrf.io.raw.fdsn import Forbidden, Service, ServiceError, channels_in
 from bayesrf.io.store.journal import OUTCOMES, Folder, Outcome, check_inputs, opened
 from bayesrf.processing.metadata import SETTLED, add_quakes, day, fetch_quakes, fetch_stations
+from bayesrf.processing.phases import Phase, phase_named
 from bayesrf.processing.settings import Selection
 
-_BEFORE, _AFTER = 60.0, 150.0  # s around P
 _BROADBAND = ("BH", "HH", "CH", "FH")  # in order of preference
 _TRIPLETS = ("ZNE", "Z12", "123", "Z23", "UVW")
 _OUTAGES = 3  # failures in a row that end a run
@@ -41,14 +41,16 @@ def download(
     service: str = "EARTHSCOPE",
     event_service: str | None = None,
     events: str | os.PathLike[str] | obspy.Catalog | None = None,
-    distance: Numbers = "30:90",
+    phase: str = "P",
+    distance: Numbers | None = None,
     magnitude: float = 5.5,
+    max_depth: float | None = None,
     channels: str | None = None,
     timeout: float = 120.0,
     retries: int = 4,
     progress: Progress | None = None,
 ) -> list[Outcome]:
-    """Fetch records from 60 s before to 150 s after P, and whatever `out` lacks to process them.
+    """Fetch the records of P or S, and whatever `out` lacks to process them.
 
     Parameters
     ----------
@@ -64,8 +66,11 @@ def download(
         default, or from `service` if that is the URL of a centre other than EarthScope.
     events
         A catalogue to use in place of an event service.
-    distance, magnitude
-        The range in degrees, and the least magnitude.
+    phase
+        P, from 60 s before it to 150 s after; or S, from 150 s before it to 60 s after.
+    distance, magnitude, max_depth
+        The range in degrees, the least magnitude, and the greatest depth in km. By default 30:90
+        at any depth, or 55:85 down to 300 km for S.
     channels
         A comma list of CHA or LOC.CHA patterns. By default one three-component broadband set.
     timeout, retries
@@ -81,7 +86,8 @@ def download(
         If a service stays down. What has been fetched is kept.
     """
     names, codes = _station_names(stations), _channel_codes(channels)
-    selection, (first, last) = Selection(distance, magnitude), _time_span(start, end)
+    wave, (first, last) = phase_named(phase), _time_span(start, end)
+    selection = Selection(wave, distance, magnitude, max_depth)
     check_number("timeout", timeout, 0, 3600, "s", above=True)
     check_count("retries", retries, 0, 20)
     if events is not None and event_service:
@@ -92,6 +98,7 @@ def download(
 
     centre, agency = (service_at(u, timeout, retries, progress or silent) for u in (url, event_url))
     with opened(out) as folder:
+        _claim(folder, wave.name)
         sites, restricted, absent = fetch_stations(folder, centre, names, channels, codes, last)
         epochs = [channel for site in sites.values() for channel in site]
         first = max(first, min(channel.start for channel in epochs))
@@ -116,8 +123,19 @@ def download(
         tasks, skipped = _plan(sites, restricted, quakes, selection, channels)
         for outcome in (*absent, *skipped):
             folder.mention(outcome)
-        done = _fetch_records(folder, centre, tasks)
+        done = _fetch_records(folder, centre, tasks, wave)
     return sorted([*absent, *skipped, *done])
+
+
+def _claim(folder: Folder, phase: str) -> None:
+    """A folder has one file and one row for each earthquake at a station, so one wave."""
+    facts = folder.facts
+    held = facts["phase"].get("name", "P" if facts["outcome"] else phase)
+    if held != phase:
+        raise InputError(
+            f"{folder.root}: holds records of {held}; choose another `out` for {phase}"
+        )
+    folder.note("phase", "name", phase)
 
 
 def _station_names(stations: str | Iterable[str]) -> list[str]:
@@ -197,7 +215,7 @@ def _plan(
             elif not choices:
                 fault = "no three broadband components at that time; choose with `channels`"
             else:
-                fault = selection.fault(distance, quake.magnitude)
+                fault = selection.fault(distance, quake.magnitude, quake.depth)
             if not fault and file in tasks:
                 fault = "another earthquake began in the same second"
             if fault:
@@ -231,7 +249,9 @@ def _instruments(ids: set[_Id]) -> list[set[_Id]]:
     return choices
 
 
-def _fetch_records(folder: Folder, service: Service, tasks: list[_Task]) -> list[Outcome]:
+def _fetch_records(
+    folder: Folder, service: Service, tasks: list[_Task], phase: Phase
+) -> list[Outcome]:
     """Do `tasks`, unless the service goes down."""
     outcomes, failures = [], folder.facts["failures"]
     for task in tasks:
@@ -241,7 +261,7 @@ def _fetch_records(folder: Folder, service: Service, tasks: list[_Task]) -> list
     for count, task in enumerate(sorted(tasks, key=lambda task: failures.get(task.file, 0))):
         service.announce(f"record {count + 1} of {len(tasks)}", count / len(tasks))
         try:
-            status, reason = _fetch_record(folder, service, task)
+            status, reason = _fetch_record(folder, service, task, phase)
         except ServiceError as error:
             status, reason = "failed", str(error)
             folder.note("failures", task.file, failures.get(task.file, 0) + 1)
@@ -256,7 +276,7 @@ def _fetch_records(folder: Folder, service: Service, tasks: list[_Task]) -> list
     return outcomes
 
 
-def _fetch_record(folder: Folder, service: Service, task: _Task) -> tuple[str, str]:
+def _fetch_record(folder: Folder, service: Service, task: _Task, phase: Phase) -> tuple[str, str]:
     """Add to the file of `task` what it lacks. Returns the status and its reason."""
     path, key = folder.root / task.file, f"{service.url} {task.file}"
     body = path.read_bytes() if path.is_file() else b""
@@ -277,14 +297,14 @@ def _fetch_record(folder: Folder, service: Service, task: _Task) -> tuple[str, s
         # An answer may be cut between two records, so only "no data" proves that there is none.
         while lacking := sorted(choice - held - empty - refused):
             try:
-                onset = task.quake.time + first_p(task.distance, task.quake.depth).time
+                onset = task.quake.time + phase.arrival(task.distance, task.quake.depth).time
             except InputError as error:
                 return "skipped", str(error)
             place = lacking[0][:3]
             asked = lacking[:1] if singly else [name for name in lacking if name[:3] == place]
             codes = [name[3] for name in asked]
             try:
-                more = service.waveforms(place, codes, onset - _BEFORE, onset + _AFTER)
+                more = service.waveforms(place, codes, *(onset + lag for lag in phase.fetched))
             except Forbidden as error:  # one restricted channel can bar a request for several
                 refused.update(asked if len(asked) == 1 else ())
                 singly, refusal = True, str(error)

@@ -9,7 +9,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.catalogue import Quake
 from bayesrf.forward.frames import frame_matrix
-from bayesrf.forward.teleseism import arc, back_azimuth, first_p
+from bayesrf.forward.teleseism import arc, back_azimuth
 from bayesrf.io.store.ledger import Facts, Outcome
 from bayesrf.processing.deconvolution import deconvolve
 from bayesrf.processing.eigenimage import shared_sources
@@ -19,8 +19,9 @@ from bayesrf.processing.plan import Task
 from bayesrf.processing.quality import outline, signal_to_noise
 from bayesrf.processing.sensors import Ray, sensors_of
 from bayesrf.processing.settings import Recipe, Selection
+from bayesrf.processing.variance import packed
 
-_PICKED = 8.0  # s from iasp91's P within which the pick of a header is taken for P
+_PICKED = 8.0  # s from iasp91's time within which the pick of a header is taken as the onset
 _LEAST_CORRELATION = 0.3  # of a station's P with the array's
 
 Turns = Mapping[str, Mapping[str, Turn]]  #: by station and sensor
@@ -41,7 +42,7 @@ def locate(quake: Quake, task: Task, selection: Selection) -> Facts:
                 fault=f"where {task.station} stands is unknown; add it to `inventory`"
             )
         facts = facts._replace(back_azimuth=own.back_azimuth % 360)
-    fault = selection.fault(distance, quake.magnitude)
+    fault = selection.fault(distance, quake.magnitude, quake.depth)
     if not fault and not task.pieces:
         fault = "no record: no waveform covers its time"
     if not fault and math.isnan(quake.depth):
@@ -77,7 +78,7 @@ def _prepare(
         site, source = (facts.site[0], facts.site[1]), (facts.latitude, facts.longitude)
         facts = facts._replace(back_azimuth=back_azimuth(site, source))
     try:
-        arrival = first_p(facts.distance, facts.depth)
+        arrival = recipe.phase.arrival(facts.distance, facts.depth)
         due = facts.time + arrival.time
         picks = (p.notes.pick for p in task.pieces if abs(p.notes.pick - due) < _PICKED)
         facts = facts._replace(slowness=arrival.slowness, onset=next(picks, due))
@@ -96,9 +97,9 @@ def _prepare(
         return facts._replace(fault=fault), None
     facts = facts._replace(
         sensor=motion.sensor,
-        turn=apparent_turn(motion),
+        turn=apparent_turn(motion) if recipe.phase.name == "P" else math.nan,
         turned=turned,
-        snr=signal_to_noise(motion, recipe.gauss),
+        snr=signal_to_noise(motion, recipe),
         remarks=motion.remarks,
     )
     if mirrored:
@@ -127,8 +128,11 @@ def _finish(facts: Facts, motion: Motion, recipe: Recipe, source: Array | None =
     axis = motion.onset, motion.delta, recipe
     with np.errstate(all="ignore"):
         rotated = frame_matrix(recipe.frame, facts.slowness) @ motion.rows
+        if is_s := recipe.phase.name == "S":
+            rotated = rotated[::-1] * [[1], [0], [1]]  # SH does not convert to P
         made = checked = deconvolve(rotated, *axis, source)
-        if recipe.frame.radial != "R":  # quality is judged on R/Z, since Q and SV have no direct P
+        # Quality is judged on R/Z, since Q and SV have no direct P.
+        if recipe.frame.radial != "R" and not is_s:
             checked = deconvolve(motion.rows[[0, 2]], *axis)
     if not (np.isfinite(made.traces).all() and np.isfinite(checked.traces).all()):
         return Outcome(facts._replace(fault="the deconvolution failed: the record holds no signal"))
@@ -141,4 +145,4 @@ def _finish(facts: Facts, motion: Motion, recipe: Recipe, source: Array | None =
         start=round(made.start, 6),
         delta=motion.delta,
     )
-    return Outcome(facts, outline(radial, checked.start, motion.delta), made.traces)
+    return Outcome(facts, outline(radial, checked.start, motion.delta), packed(made))

@@ -22,7 +22,7 @@ class Excluded:
         """The reason for each of that station's events whose origin time or radial is listed."""
         stem, reasons = file_stem(station), dict[str, str]()
         names = {
-            f"{stem}.{e}.{c}.sac".lower(): e for e in outcomes for c in ("R", "Q", "SV", "T", "SH")
+            f"{stem}.{e}.{c}.sac".lower(): e for e in outcomes for c in (*"RQTZLP", "SV", "SH")
         }
         for own in (*self._common, *_found(self._out / stem)):
             unknown = self._unknown.setdefault(own.file, (own, dict.fromkeys(own.entries)))[1]

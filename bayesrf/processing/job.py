@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypedDict
@@ -16,7 +17,7 @@ from bayesrf.io.raw.catalogue import read_catalogue
 from bayesrf.io.raw.inventory import read_inventory
 from bayesrf.io.raw.waveforms import Archive
 from bayesrf.io.rf.exclusions import read_exclusions
-from bayesrf.io.store import Output, version
+from bayesrf.io.store import Output, read_summary, version
 from bayesrf.io.store.ledger import Ledger, open_ledger
 from bayesrf.io.store.privacy import unnamed
 from bayesrf.parallel.workers import Workers
@@ -55,18 +56,20 @@ def make_receiver_functions(
     *,
     inventory: Any = None,
     events: Any = None,
+    phase: str = "P",
     method: str = "iterative",
-    gauss: float = 2.5,
-    rotation: str = "zrt",
+    gauss: float | None = None,
+    rotation: str | None = None,
     surface_vp: float | None = None,
     surface_vs: float | None = None,
     orient: float | str | None = None,
     onset: float | None = None,
     station: str | None = None,
     channels: str | None = None,
-    distance: Numbers = "30:90",
+    distance: Numbers | None = None,
     magnitude: float = 5.0,
-    window: Numbers = "-30:100",
+    max_depth: float | None = None,
+    window: Numbers | None = None,
     taper: float = 5.0,
     band: Numbers | None = "0.05:4",
     iterations: int | None = None,
@@ -75,7 +78,7 @@ def make_receiver_functions(
     water_level: float | None = None,
     eigenimages: int = 1,
     min_snr: float = 2.0,
-    min_fit: float = 60.0,
+    min_fit: float | None = None,
     qc: bool = True,
     restore: bool = False,
     exclude: str | os.PathLike[str] | None = None,
@@ -83,7 +86,7 @@ def make_receiver_functions(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> ProcessingSummary:
-    """Make P receiver functions, and write them as SAC files, a folder for each station.
+    """Make receiver functions, and write them as SAC files, a folder for each station.
 
     Every event ends in ``events.csv`` as kept or rejected. A rerun into the same folder does only
     what is new or has changed.
@@ -96,26 +99,31 @@ def make_receiver_functions(
         The folder to write to.
     inventory, events
         StationXML and QuakeML, tables, or ObsPy's objects. By default the headers have to tell.
+    phase
+        The incident wave, P or S. S receiver functions are reversed in time and in sign, so that a
+        Moho Sp is positive, at a positive time.
     method
-        iterative, water-level, wiener, maximum-entropy or eigenimage.
+        iterative, water-level, wiener, maximum-entropy, multitaper or eigenimage.
     gauss
-        The a of the unit-peak Gaussian exp(-w²/4a²).
+        The a of the unit-peak Gaussian exp(-w²/4a²). By default 2.5, or 1 for S.
     rotation, surface_vp, surface_vs
         zrt, lqt or p-sv-sh; the last two with these velocities (km/s), by default iasp91's.
+        By default zrt, or p-sv-sh for S.
     orient
         ``"auto"`` corrects each sensor's misorientation as measured. A number says how many
         degrees clockwise of its stated azimuth it points. By default a sensor is corrected if it
-        is off or mirrored beyond doubt.
+        is off or mirrored beyond doubt, which only P can show.
     onset
-        Seconds from the start of every record to P, for headers that name the earthquake but whose
-        times are wrong.
+        Seconds from the start of every record to the wave, for headers that name the earthquake but
+        whose times are wrong.
     station, channels
         Comma lists that choose among the records: ``"AK.MCK"``, ``"BH?"`` or ``"10.HH?"``.
-    distance, magnitude
-        The range of distances in degrees, and the least magnitude.
+    distance, magnitude, max_depth
+        The range of distances in degrees, the least magnitude, and the greatest depth in km. By
+        default 30:90 at any depth, or 55:85 down to 300 km for S.
     window, taper, band
-        What is deconvolved: seconds about P, the seconds that are tapered at each end, and the
-        corners of a band-pass in Hz or None.
+        What is deconvolved: seconds about the onset (by default -30:100, or -100:35 for S), the
+        seconds that are tapered at each end, and the corners of a band-pass in Hz or None.
     iterations, causal, filter_after
         The most spikes, by default 400 or more on a record without noise; whether none may precede
         P; whether they are fitted to the records as they are, and only then filtered.
@@ -124,8 +132,8 @@ def make_receiver_functions(
     eigenimages
         How many make the array's source.
     min_snr, min_fit, qc
-        The least signal-to-noise ratio, and the least fit in percent. Without `qc`, all that
-        could be deconvolved is kept.
+        The least signal-to-noise ratio, and the least fit in percent (by default 60, or 0 for S).
+        Without `qc`, all that could be deconvolved is kept.
     restore
         Write again the traces that were deleted from `out`. Otherwise they stay out.
     exclude
@@ -147,15 +155,17 @@ def make_receiver_functions(
         If the input or an option cannot be used, or no event is kept.
     """
     recipe = Recipe(locals())
-    selection, standards = Selection(distance, magnitude), Standards(min_snr, min_fit, qc)
+    selection = Selection(recipe.phase, distance, magnitude, max_depth)
     check_number("min_snr", min_snr, 0, 1000)
-    check_number("min_fit", min_fit, 0, 100, "percent")
+    min_fit = check_number("min_fit", recipe.phase.option("min_fit", min_fit), 0, 100, "percent")
+    standards = Standards(min_snr, min_fit, qc, direct=recipe.phase.name == "P")
     onset = check_number("onset", onset, 0, 3600, "s", optional=True)
     if onset is not None and events is not None:
-        raise InputError("`onset` and `events` both give the time of P; drop one")
+        raise InputError("`onset` and `events` both give the time of the wave; drop one")
     folder, report = Path(out), progress or silent
     pool = Workers(workers, scheduler)
     Output(folder, "rf", (waveforms, inventory, events, exclude))  # refuses before the work
+    _check_phase(folder, recipe.phase.name)
     listed = None if exclude is None else read_exclusions(exclude)
     catalogue = None if events is None else read_catalogue(events)
     metadata = None if inventory is None else read_inventory(inventory)
@@ -163,7 +173,7 @@ def make_receiver_functions(
     if not archive.stations:
         why = why_none(archive.rejected) if archive.rejected else "Give their files or their folder"
         raise InputError(f"no usable waveforms. {why}")
-    plan = Plan(archive, catalogue, metadata, station, channels, onset)
+    plan = Plan(archive, catalogue, metadata, station, channels, recipe.phase, onset)
     with open_ledger(folder, recipe.key()) as ledger, threadpool_limits(1), pool:
         _check_unmixed(ledger, plan, folder)
         least_snr = min_snr if qc and recipe.method == "eigenimage" else 0.0
@@ -197,11 +207,24 @@ def make_receiver_functions(
     if not any(entry["kept"] for entry in delivery.stations.values()):
         hints = "".join(f". {w['message'].rstrip('.')}" for w in summary["warnings"][:2])
         if plan.by_headers and "is outside the record" in delivery.why_none:
-            hints = f". If the records were cut about P, give `onset`{hints}"
+            hints = f". If the records were cut about {recipe.phase.name}, give `onset`{hints}"
         raise InputError(
             f"no event was kept; {folder / EVENTS} has every reason. {delivery.why_none}{hints}"
         )
     return summary
+
+
+def _check_phase(out: Path, phase: str) -> None:
+    """Traces of one wave would replace those of the other, which nobody means to happen."""
+    held = phase
+    with suppress(InputError, OSError, KeyError, TypeError):  # a damaged summary is written again
+        summary = read_summary(out / SUMMARY, "rf")
+        if any(station["kept"] for station in summary["stations"].values()):
+            held = summary["settings"].get("phase", "P")
+    if held != phase:
+        raise InputError(
+            f"{out}: holds {held} receiver functions; choose another `out` for {phase}"
+        )
 
 
 def _check_unmixed(ledger: Ledger, plan: Plan, out: Path) -> None:

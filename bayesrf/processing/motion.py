@@ -1,4 +1,4 @@
-"""The ground motion around P, from a station's raw channels."""
+"""The ground motion around the onset of P or S, from a station's raw channels."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _FAINT = 0.1  # of the other channels' noise, under which a horizontal may be de
 
 
 class Motion(NamedTuple):
-    """Filtered R, T and Z as rows, `delta` (s) between samples, with P due at sample `onset`."""
+    """Filtered R, T and Z as rows, `delta` (s) between samples, with the wave at sample `onset`."""
 
     rows: Array
     onset: int
@@ -34,7 +34,7 @@ class Motion(NamedTuple):
 
     @property
     def lags(self) -> Array:
-        """Of each sample after P, s."""
+        """Of each sample after the onset, s."""
         return self.delta * (np.arange(self.rows.shape[1]) - self.onset)
 
     def turned(self, degrees: float) -> "Motion":
@@ -58,13 +58,14 @@ def ground_motion(
     ray: Ray,
     recipe: Recipe,
 ) -> Motion:
-    """From the first sensor that has recorded P, due at the POSIX time `onset`, without a fault.
+    """From the first sensor that has a sound record of the wave due at the POSIX time `onset`.
 
     Raises InputError with the fault of the preferred one if there is none.
     """
     sensors = sensors_of(pieces)
     if not min(piece.start for piece in pieces) < onset < max(piece.end for piece in pieces):
-        raise outside(pieces[0].station, onset, [(piece.start, piece.end) for piece in pieces])
+        spans = [(piece.start, piece.end) for piece in pieces]
+        raise outside(pieces[0].station, onset, spans, recipe.phase)
     faults = []
     for sensor in sensors:
         try:
@@ -81,10 +82,16 @@ def _of_sensor(
     start, end = onset + span[0], onset + span[1]
     sensor = [[p for p in own if p.start < end and p.end > start] or own for own in sensor]
     channels = {
-        own[0].code: cut(own[0].code, _load(own, start, end), onset, span) for own in sensor
+        own[0].code: cut(own[0].code, _load(own, start, end), onset, span, recipe.phase)
+        for own in sensor
     }
-    parts = sound_parts(channels)
+    parts = sound_parts(channels, recipe.phase)
     axes = axes_of(sensor, epochs, onset, ray, recipe.orient != 0)
+    if "lqt" in axes.remarks and recipe.phase.name == "S":
+        raise InputError(
+            "the angle by which S was rotated to LQT is unknown; set header cmpinc of L, or give "
+            "the unrotated records"
+        )
     coarsest = max(parts, key=lambda part: part.delta)
     delta = float(f"{coarsest.delta * math.ceil(_FINEST / coarsest.delta - 1e-6):.6g}")
     # On the samples of the coarsest channel, which then needs no interpolation.
@@ -99,7 +106,7 @@ def _of_sensor(
     if is_pair:
         remarks += (NO_TRANSVERSE,)
     else:
-        _check_horizontals(axes.codes, rows, -first, delta)
+        _check_horizontals(axes.codes, rows, -first, delta, recipe.phase.name)
     rows = np.linalg.solve(axes.directions, rows)
     if not abs(rows[2]).max() > 1e-9 * abs(rows).max():
         raise InputError("the vertical is dead: it holds no signal")
@@ -114,7 +121,7 @@ def _of_sensor(
     return Motion(rows[:, skipped:], -first - skipped, delta, axes.name, axes.remarks + remarks)
 
 
-def _check_horizontals(codes: list[str], rows: Array, onset: int, delta: float) -> None:
+def _check_horizontals(codes: list[str], rows: Array, onset: int, delta: float, phase: str) -> None:
     """Refuse one that holds only its digitiser's noise.
 
     One that lies across the ray also misses P, but it shares the noise of the ground.
@@ -126,7 +133,7 @@ def _check_horizontals(codes: list[str], rows: Array, onset: int, delta: float) 
         usual = min(noise[0], noise[other])
         if usual > 1e-3 * signal[0] and signal[own] < min(2 * noise[own], _FAINT * usual):
             raise InputError(
-                f"{codes[own]} is dead: it shows no P, and under {_FAINT:.0%} of the other "
+                f"{codes[own]} is dead: it shows no {phase}, and under {_FAINT:.0%} of the other "
                 "channels' noise"
             )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf.io.raw.waveforms import Piece
-from bayesrf.processing.settings import SHORTEST
+from bayesrf.processing.phases import P
 from bayesrf.signal.onset import first_break
 
 _LEAST_RECORDS = 3
@@ -43,6 +43,6 @@ def _clear_onset(piece: Piece) -> float:
     with suppress(InputError):  # the event's own row will say why it cannot be read
         for start, delta, samples in piece.load(piece.start, piece.end)[:1]:
             at, ratio = first_break(np.ma.filled(samples.astype(float), np.nan), delta)
-            if ratio > _CLEAR and -SHORTEST[0] < at < piece.end - start - SHORTEST[1]:
+            if ratio > _CLEAR and -P.shortest[0] < at < piece.end - start - P.shortest[1]:
                 return start + at - piece.start
     return math.nan

@@ -33,10 +33,12 @@ _ARRIVALS = np.array(
 ).T
 
 
-def overlapped(events: Mapping[str, Facts], window: tuple[float, float]) -> dict[str, str]:
-    """The reason for each of a station's events whose `window` (s about P) is not its own alone.
+def overlapped(
+    events: Mapping[str, Facts], window: tuple[float, float], phase: str = "P"
+) -> dict[str, str]:
+    """The reason for each of a station's events whose `window` (s about `phase`) is not its own.
 
-    Another earthquake on the same ray only makes the source longer.
+    Another earthquake on the same ray only makes the source of P longer.
     """
     placed = sorted((f.time, name) for name, f in events.items() if not math.isnan(f.distance))
     reasons = {}
@@ -46,12 +48,12 @@ def overlapped(events: Mapping[str, Facts], window: tuple[float, float]) -> dict
         span = own.onset + window[0] - _CODA[0] - _ARRIVALS[1, -1], own.onset + window[1]
         first, last = (bisect(placed, (time,)) for time in span)
         for _, rival in placed[first:last]:
-            if rival != name and (lag := _spoils(events[rival], own, window)) is not None:
+            if rival != name and (lag := _spoils(events[rival], own, window, phase)) is not None:
                 other = events[rival]
                 size = "" if math.isnan(other.magnitude) else f" of magnitude {other.magnitude:.1f}"
                 reasons[name] = (
                     f"another earthquake: event {rival}{size}, {other.distance:.0f} degrees away, "
-                    f"arrives {abs(lag):.0f} s {'before' if lag < 0 else 'after'} P"
+                    f"arrives {abs(lag):.0f} s {'before' if lag < 0 else 'after'} {phase}"
                 )
     return reasons
 
@@ -62,12 +64,12 @@ def same_ray(one: Facts, other: Facts) -> bool:
     return math.hypot(turn, one.distance - other.distance) < _SAME_RAY
 
 
-def _spoils(other: Facts, own: Facts, window: tuple[float, float]) -> float | None:
-    """Seconds by which the `other` earthquake follows P, if it is strong enough to matter."""
+def _spoils(other: Facts, own: Facts, window: tuple[float, float], phase: str) -> float | None:
+    """Seconds by which the `other` earthquake follows the onset, if it is strong enough."""
     if math.isnan(other.magnitude) and not math.isnan(own.magnitude):
         return None  # catalogues list very many small ones without a size
     excess = _size(other) - _size(own) + 1e-4
-    if excess < -_WEAKER or same_ray(other, own):
+    if excess < -_WEAKER or (phase == "P" and same_ray(other, own)):
         return None
     lag = _onset(other) - own.onset
     in_coda = window[0] - _CODA[0] < lag < window[0] and excess > _CODA[1]

@@ -11,18 +11,18 @@ from typing import NamedTuple
 from bayesrf._errors import InputError
 from bayesrf.data.catalogue import Catalogue, Channel, Inventory, Quake
 from bayesrf.data.traces import Notice
-from bayesrf.forward.teleseism import arc, first_p
+from bayesrf.forward.teleseism import arc
 from bayesrf.io.names import event_stamp
 from bayesrf.io.raw.sites import SensorCode, Sites, sensor_of, site_at
 from bayesrf.io.raw.waveforms import Archive, Piece
 from bayesrf.io.rf.station_choice import choose_stations
 from bayesrf.processing.onsets import found_onsets
+from bayesrf.processing.phases import P, Phase
 from bayesrf.processing.sensors import sensors_of
-from bayesrf.processing.settings import SHORTEST, matches
+from bayesrf.processing.settings import matches
 
-AROUND = -300.0, 1500.0  #: s about the origin: where any record of its P wave lies
+AROUND = -300.0, 1500.0  #: s about the origin: where any record of its P or S wave lies
 _SAME_ORIGIN = 60.0  # s, for headers that name one epicentre
-_ORIGIN, _AT_P = "the origin", "the onset of P"  # what a reference time may be taken as
 
 _Event = tuple[Quake, dict[str, list[Piece]]]  # and by station, the pieces whose headers name it
 
@@ -43,7 +43,7 @@ class Task(NamedTuple):
 class Plan:
     """Earthquakes from a catalogue, or else from the headers, each named by its time.
 
-    If P is stated to come `onset` seconds after each record's start, the headers' times are unused.
+    If the `phase` comes a stated `onset` (s) after each record's start, headers' times are unused.
     """
 
     def __init__(
@@ -53,9 +53,11 @@ class Plan:
         inventory: Inventory | None,
         station: str | None,
         channels: str | None,
-        onset: float | None = None,
+        phase: Phase,
+        onset: float | None,
     ) -> None:
         self.archive, self._channels, self._onset = archive, channels, onset
+        self._phase = phase
         self.notices = list(inventory.notices if inventory else ())
         self.by_headers = not (catalogue and catalogue.quakes)
         self.stations = choose_stations(archive.stations, station, merge=True)
@@ -136,7 +138,7 @@ class Plan:
 
     def _from_headers(self, pieces: Sequence[Piece]) -> list[_Event]:
         found: dict[str, list[_Event]] = defaultdict(list)
-        assumed: dict[str, list[str]] = {_ORIGIN: [], _AT_P: []}
+        assumed: dict[str, list[str]] = defaultdict(list)
         dated = (
             entry
             for _, own in groupby(pieces, lambda piece: piece.station)
@@ -160,24 +162,22 @@ class Plan:
             )
         events = [event for place in found.values() for event in place]
         for meaning, files in assumed.items():
-            if files:
-                message = (
-                    f"{len(files)} files, such as {files[0]}, have neither header o nor a, so "
-                    f"their reference time is taken as {meaning}. If it is not, give `events`."
-                )
-                self.notices.append(Notice("origin_assumed", message))
+            message = (
+                f"{len(files)} files, such as {files[0]}, have neither header o nor a, so "
+                f"their reference time is taken as {meaning}. If it is not, give `events`."
+            )
+            self.notices.append(Notice("origin_assumed", message))
         return events
 
     def _dated(self, pieces: list[Piece]) -> list[tuple[Piece, Quake, str]]:
         """A station's pieces that name an earthquake, with it and with what its time assumes."""
         named = [(p, p.notes.quake) for p in pieces if p.notes.quake]
-        travels = [_travel_time(piece, quake) for piece, quake in named]
+        travels = [_travel_time(piece, quake, self._phase) for piece, quake in named]
         dated = [self._by_header(*pair, t) for pair, t in zip(named, travels, strict=True)]
+        due = [(p, quake.time + t) for (p, quake, _), t in zip(dated, travels, strict=True)]
         if self._onset is not None:
             onsets = {piece.start: self._onset for piece in pieces}
-        elif onsets := found_onsets(
-            [(p, quake.time + t) for (p, quake, _), t in zip(dated, travels, strict=True)]
-        ):
+        elif self._phase.name == "P" and (onsets := found_onsets(due)):
             message = (
                 f"At {pieces[0].station} the records end before P is due by their headers, so it "
                 f"was found on the verticals, about {median(onsets.values()):.0f} s after their "
@@ -197,24 +197,26 @@ class Plan:
         if not math.isnan(quake.time):
             return piece, quake, ""
         zero = piece.notes.reference
-        # The record lies about its zero, and is over before a P from then could arrive.
-        if piece.start - SHORTEST[0] <= zero < piece.end < zero + travel:
-            return piece, quake._replace(time=zero - travel), _AT_P
-        return piece, quake._replace(time=zero), _ORIGIN
+        # The record lies about its zero, and is over before a wave from then could arrive.
+        if piece.start - self._phase.shortest[0] <= zero < piece.end < zero + travel:
+            return piece, quake._replace(time=zero - travel), f"the onset of {self._phase.name}"
+        return piece, quake._replace(time=zero), "the origin"
 
     def _origin_by_pick(self, piece: Piece, quake: Quake) -> float:
         """Often only the vertical is picked, so the other channels of this record count too."""
         for other in (piece, *self.archive.between(piece.station, piece.start, piece.end)):
             notes = other.notes
             if not math.isnan(notes.pick) and notes.quake and repr(notes.quake) == repr(quake):
-                return notes.pick - _travel_time(other, quake)
+                first, own = (_travel_time(other, quake, wave) for wave in (P, self._phase))
+                # A pick is of P, unless the record would then end before its own wave.
+                return notes.pick - (own if notes.pick - first + own > other.end else first)
         return math.nan
 
 
-def _travel_time(piece: Piece, quake: Quake) -> float:
+def _travel_time(piece: Piece, quake: Quake, phase: Phase) -> float:
     notes = piece.notes
     if math.isnan(distance := arc(notes[:2], quake[1:3])):  # gcarc may be stale
         distance = notes.distance
     with suppress(InputError):
-        return first_p(distance, quake.depth).time
+        return phase.arrival(distance, quake.depth).time
     return math.nan

@@ -13,7 +13,7 @@ from bayesrf.forward.rays import incident
 from bayesrf.io.store.ledger import Facts, Outcome
 from bayesrf.processing.motion import Motion
 from bayesrf.processing.overlap import overlapped, same_ray
-from bayesrf.processing.settings import quiet_until
+from bayesrf.processing.settings import Recipe, quiet_until
 
 _SIGNAL = -2.0, 15.0  # s about P
 _NEAR_ZERO = -1.0, 2.0  # s; sediment delays the first peak
@@ -37,15 +37,17 @@ class Standards(NamedTuple):
     direct: bool = True
 
 
-def signal_to_noise(motion: Motion, gauss: float) -> float:
+def signal_to_noise(motion: Motion, recipe: Recipe) -> float:
     """The rms of the vertical from -2 to 15 s over that before -5 s, under the Gaussian.
 
     That of its derivative counts if it is higher, since a short P can stand above the microseism.
+    For S it is the radial's.
     """
     lags = motion.lags
     quiet = lags < quiet_until(lags[0])
-    vertical = gaussian_filter1d(motion.rows[2], 1 / (math.sqrt(2) * gauss * motion.delta))
-    both = np.array([vertical, np.gradient(vertical)])
+    row = motion.rows[2 if recipe.phase.name == "P" else 0]
+    source = gaussian_filter1d(row, 1 / (math.sqrt(2) * recipe.gauss * motion.delta))
+    both = np.array([source, np.gradient(source)])
     signal = both[:, (lags > _SIGNAL[0]) & (lags < _SIGNAL[1])].std(axis=1)
     return float((signal / (both[:, quiet].std(axis=1) + 1e-4 * signal + 1e-300)).max())
 
@@ -75,16 +77,15 @@ def rings(outcomes: Mapping[str, Outcome], standards: Standards) -> bool:
     return bool((shapes.sum(axis=0) ** 2).sum() > _COHERENT * len(shapes))
 
 
-def judge(
-    outcomes: Mapping[str, Outcome], standards: Standards, window: tuple[float, float]
-) -> dict[str, str]:
+def judge(outcomes: Mapping[str, Outcome], standards: Standards, recipe: Recipe) -> dict[str, str]:
     """For each event of a station, the reason to reject it; empty for one that is kept.
 
     Of two entries for one arrival, the later in `outcomes` is kept.
     """
     reasons = {event: fault_of(outcome.facts, standards) for event, outcome in outcomes.items()}
     if standards.checked:
-        reasons |= overlapped({event: o.facts for event, o in outcomes.items()}, window)
+        events = {event: o.facts for event, o in outcomes.items()}
+        reasons |= overlapped(events, recipe.window, recipe.phase.name)
     reasons |= _repeated({event: o.facts for event, o in outcomes.items() if not reasons[event]})
     if standards.checked:
         sound = {event: outcomes[event] for event in sorted(outcomes) if not reasons[event]}

@@ -9,19 +9,17 @@ from typing import Any
 from bayesrf._errors import InputError, Numbers, check_count, check_number, parse_range, suggest
 from bayesrf.data.traces import IASP91_SURFACE, Frame
 from bayesrf.forward.teleseism import DISTANCES
+from bayesrf.processing.phases import P, Phase, phase_named
 
-METHODS = ("iterative", "water-level", "wiener", "maximum-entropy", "eigenimage")
+METHODS = ("iterative", "water-level", "wiener", "maximum-entropy", "multitaper", "eigenimage")
 _ROTATIONS = {"zrt": "R", "lqt": "Q", "p-sv-sh": "SV"}
-#: Seconds before and after P that a window covers at least, unless the record was cut shorter.
-LEAST_WINDOW = (-8.0, 25.0)
-#: Likewise, what a record must cover to be of any use.
-SHORTEST = (-1.5, 20.0)
+_ALONG_P = {"R": "Z", "Q": "L", "SV": "P"}
 _QUIET = -5.0  # s: a record holds only noise until then, even if P is early
 
 
 def is_cut_close(start: float) -> bool:
-    """Whether a record that begins `start` seconds after P has less before it than any window."""
-    return start > LEAST_WINDOW[0] + 0.5
+    """Whether a record that begins `start` seconds after P has less before it than a window."""
+    return start > P.least_window[0] + 0.5
 
 
 def quiet_until(start: float) -> float:
@@ -30,19 +28,28 @@ def quiet_until(start: float) -> float:
 
 
 class Selection:
-    """Earthquakes within `distance` (degrees), of at least `magnitude` or of none stated."""
+    """Earthquakes within `distance` (degrees), of at least `magnitude` or of none stated.
 
-    def __init__(self, distance: Numbers, magnitude: float) -> None:
+    None stands for the `phase`'s usual distances, or its usual `max_depth` (km).
+    """
+
+    def __init__(
+        self, phase: Phase, distance: Numbers | None, magnitude: float, max_depth: float | None
+    ) -> None:
+        distance, depth = phase.option("distance", distance), phase.option("max_depth", max_depth)
         self.distance = parse_range("distance", distance, *DISTANCES, "degrees from the station")
         self.magnitude = check_number("magnitude", magnitude, -3, 10)
+        self.max_depth = check_number("max_depth", depth, 0, 800, "km", optional=True)
 
-    def fault(self, distance: float, magnitude: float) -> str | None:
-        """Why an earthquake at `distance` (degrees) is not wanted, if it is not."""
+    def fault(self, distance: float, magnitude: float, depth: float) -> str | None:
+        """Why an earthquake at `distance` (degrees) and `depth` (km) is unwanted, if it is."""
         low, high = self.distance
         if not low <= distance <= high:
             return f"distance {distance:.1f} degrees is outside `distance={low:g}:{high:g}`"
         if magnitude < self.magnitude - 1e-4:  # SAC keeps 5.1 as 5.0999999
             return f"magnitude {magnitude:.3g} is under `magnitude={self.magnitude:g}`"
+        if self.max_depth is not None and depth > self.max_depth:
+            return f"depth {depth:g} km is over `max_depth={self.max_depth:g}`"
         return None
 
 
@@ -65,12 +72,14 @@ class Recipe:
     """All that shapes a receiver function, from the arguments of `make_receiver_functions`."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
+        phase = phase_named(given["phase"])
+        given = {name: phase.option(name, value) for name, value in given.items()}
         self.method = method = _plain(given["method"])
         if method not in METHODS:
             raise InputError(f"`method={given['method']!r}` is unknown; {suggest(method, METHODS)}")
         self.gauss = check_number("gauss", given["gauss"], 0.2, 20)
         self.frame = _frame(given["rotation"], given["surface_vp"], given["surface_vs"])
-        self.window = _window(given["window"])
+        self.window = _window(given["window"], phase)
         self.taper = check_number("taper", given["taper"], 0, -self.window[0], "s")
         self.band = _band(given["band"])
         self.iterations = check_count("iterations", given["iterations"], 1, 100_000, optional=True)
@@ -79,8 +88,15 @@ class Recipe:
         self.water_level = check_number("water_level", level, 1e-10, 1, optional=True)
         self.eigenimages = check_count("eigenimages", given["eigenimages"], 1, 10)
         self.orient = _orient(given["orient"])
+        self.phase = phase
+        if phase.name == "S" and method == "eigenimage":
+            raise InputError("`method='eigenimage'` is for P; with `phase='S'` choose another")
+        if phase.name == "S" and self.orient == "auto":
+            raise InputError(
+                "`orient='auto'` needs P; with `phase='S'` give the degrees that a run on P found"
+            )
         for argument, idle in (
-            ("water_level", level and method in ("iterative", "wiener")),
+            ("water_level", level and method in ("iterative", "wiener", "multitaper")),
             ("iterations", self.iterations and method != "iterative"),
             ("causal", self.causal and method != "iterative"),
             ("filter_after", self.filter_after and method != "iterative"),
@@ -89,6 +105,14 @@ class Recipe:
             if idle:
                 raise InputError(f"`{argument}` is not used by `method={method!r}`; leave it out")
 
+    @property
+    def components(self) -> tuple[str, ...]:
+        """Those that are deconvolved and written, the transverse last."""
+        radial = self.frame.radial
+        if self.phase.name == "S":
+            return (_ALONG_P[radial],)
+        return radial, "SH" if radial == "SV" else "T"
+
     def incidence(self, slowness: float) -> float:
         """Degrees from the vertical to L, for records that come in LQT. `slowness` is in s/km."""
         vp = self.frame.vp if self.frame.radial == "Q" else IASP91_SURFACE[0]
@@ -96,20 +120,21 @@ class Recipe:
 
     def key(self) -> str:
         """What ledgers know it by, so the attributes must keep their order."""
-        return json.dumps(list(vars(self).values()))
+        values = [value for name, value in vars(self).items() if name != "phase"]
+        return json.dumps(values + ["S"] * (self.phase.name == "S"))  # P was once the only one
 
     def as_dict(self) -> dict[str, Any]:
         """For rf.json."""
-        entries = dict(vars(self))
+        entries: dict[str, Any] = vars(self) | {"phase": self.phase.name}
         entries["rotation"] = next(k for k, v in _ROTATIONS.items() if v == self.frame.radial)
         entries["surface_vp"], entries["surface_vs"] = entries.pop("frame")[1:]
         return entries
 
 
-def _window(window: Numbers) -> tuple[float, float]:
-    before, after = parse_range("window", window, -200, 400, "s after P")
-    if before > LEAST_WINDOW[0] or after < LEAST_WINDOW[1]:
-        least = "{:g} to {:g} s after P".format(*LEAST_WINDOW)
+def _window(window: Numbers, phase: Phase) -> tuple[float, float]:
+    before, after = parse_range("window", window, -200, 400, f"s after {phase.name}")
+    if before > phase.least_window[0] or after < phase.least_window[1]:
+        least = "{:g} to {:g} s after ".format(*phase.least_window) + phase.name
         raise InputError(f"`window={before:g}:{after:g}`: give one that covers {least}")
     return before, after
 

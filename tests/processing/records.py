@@ -58,12 +58,12 @@ def ray(latitude, longitude, depth, site=SITE):
     """Travel time (s), slowness (s/km) and back-azimuth."""
     own, far = np.degrees(np.arctan(0.9933056 * np.tan(np.radians([site[0], latitude]))))
     metres, azimuth, _ = gps2dist_azimuth(own, site[1], far, longitude, a=6371e3, f=0)
-    arrival = _iasp91().get_travel_times(depth, np.degrees(metres / 6371e3), ["P", "Pdiff"])[0]
+    arrival = iasp91().get_travel_times(depth, np.degrees(metres / 6371e3), ["P", "Pdiff"])[0]
     return arrival.time, arrival.ray_param / 6371, azimuth
 
 
 @cache
-def _iasp91():
+def iasp91():
     return TauPyModel("iasp91")
 
 

@@ -7,7 +7,6 @@ import shlex
 import shutil
 import sys
 from email.utils import formatdate
-from functools import cache
 from inspect import signature
 from io import BytesIO
 from itertools import pairwise
@@ -31,7 +30,6 @@ from tests.processing import records as synthetic
 from tests.processing.fdsn_server import RECORD, Centre, Reply, quake, records, station
 
 FIRST = "waveforms/XX.ONE/XX.ONE.20200105T010203.mseed"
-first_p = cache(module.first_p)
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +37,6 @@ def no_proxy(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setattr(module, "first_p", first_p)
 
 
 @pytest.fixture(autouse=True)
@@ -101,6 +98,20 @@ def length(query):
 
 
 class TestSelection:
+    def test_s_has_its_own_window_earthquakes_and_folder(self, centre, run, tmp_path, capsys):
+        centre.quakes += [quake("2020-02-01", 70, depth=50), quake("2020-03-01", 70, depth=400)]
+        assert command(centre, tmp_path, "XX.ONE", "--phase", "S") == 0
+        assert "--phase S --out" in capsys.readouterr().out
+        near, kept, deep = table(tmp_path)
+        assert "distance=55:85" in near["reason"] and "max_depth=300" in deep["reason"]
+        (query,) = centre.asked("dataselect")
+        assert (tmp_path / kept["file"]).is_file()
+        (ray,) = TauPyModel("iasp91").get_travel_times(50, 70, ["S"])
+        onset = obspy.UTCDateTime("2020-02-01") + ray.time
+        assert (query["starttime"] - onset, length(query)) == pytest.approx((-150, 210), abs=0.01)
+        with pytest.raises(InputError, match="holds records of S; choose another `out` for P"):
+            run()
+
     def test_windows_and_earthquakes_are_those_of_taup(self, centre, run, tmp_path):
         centre.quakes += [
             quake("2020-02-01", -89.5, depth=600, magnitude=5.5),

@@ -117,8 +117,8 @@ def test_channel_codes_need_not_be_seeds(tmp_path, form):
 def test_what_is_no_seismometer_or_lacks_a_component_is_named(tmp_path):
     with pytest.raises(InputError, match=r"no seismometer: .* BJE, BJN, BJZ"):
         run(record(ONE[0], band="BJ"), tmp_path, ONE)
-    with pytest.raises(InputError, match="only BHR, BHZ, and no T"):
-        run(record(ONE[0], "ZRT")[:2], tmp_path, ONE)
+    with pytest.raises(InputError, match="only BHT, BHZ, and no R"):
+        run(record(ONE[0], "ZRT")[::2], tmp_path, ONE)
 
 
 @pytest.mark.parametrize(("cmpinc", "sign"), [((90, 0, 0), -1), ((-90, 90, 90), 1)])

@@ -21,7 +21,7 @@ def as_trace(made, row, delta=0.1):
     return Trace("", "", "R", 0.06, 0, made.start, delta, made.traces[row])
 
 
-@pytest.mark.parametrize("method", METHODS[:4])
+@pytest.mark.parametrize("method", METHODS[:5])
 @pytest.mark.parametrize("seed", range(4))
 def test_spikes_come_back_within_a_sample_and_5_percent(method, seed):
     made = deconvolve(waves(seed, LAGS, noise=3e-4), 300, 0.1, recipe_of(method=method))
@@ -36,7 +36,7 @@ def test_control_the_radial_record_itself_fails_that_check():
     assert late > 0.1 and share > 0.05
 
 
-@pytest.mark.parametrize("method", METHODS[:4])
+@pytest.mark.parametrize("method", METHODS[:5])
 @pytest.mark.parametrize(("count", "delta"), [(900, 0.1), (901, 0.1), (1283, 0.07), (451, 0.2)])
 def test_the_source_by_itself_is_a_unit_gaussian_at_lag_zero(method, count, delta):
     onset = round(20 / delta)
