@@ -81,9 +81,16 @@ CASES["ordinary"] = {}
 # Fine layers that do not dip with the slab, so that its moveouts show another dip.
 CASES["forearc-level"] = CASES["forearc"] | {"flat_layers": True, "gauss": 5, "events": 100}
 # Every shipped model as it comes, with each true value, Vp included, drawn from its prior.
-CASES |= {f"shipped-{name}": EXACT | {"model": name} for name in shipped_models()}
+LATER = "anisotropic-crust", "ice-crust", "ocean-crust"  # a case's place gives its seed
+CASES |= {f"shipped-{n}": EXACT | {"model": n} for n in shipped_models() if n not in LATER}
 # The slabs of the case "slab", which lie clear of the Moho, but with each Vp from its prior.
 CASES["slab-free-vp"] = EXACT | {"model": "slab", "truth": SLABS, **DIPPING}
+# These have every allowance, as a user's run does.
+CASES |= {name: {"stations": "plain", "model": name} for name in LATER}
+CASES["p-and-s"] = {"stations": "plain", "phase": "P,S"}
+CASES["s-alone"] = {"stations": "plain", "phase": "S"}
+CASES["basin-p-and-s"] = {"model": "sediment-crust", "phase": "P,S"}
+CASES |= {f"ordinary-{name}": {"model": name} for name in LATER}
 
 
 def run(folder: Path, names: list[str], count: int | None, workers: int) -> None:

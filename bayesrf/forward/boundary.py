@@ -7,7 +7,8 @@ A free surface is a medium 2 of no density.
 
 import math
 
-from bayesrf._jit import kernel
+from bayesrf._jit import kernel, lean_kernel
+from bayesrf._types import Array
 
 Medium = tuple[float, float, float]  #: Vp, Vs (km/s) and density (g/cm³)
 
@@ -17,6 +18,18 @@ def normal_slowness(velocity: float, p: float) -> complex:
     """Slowness along the normal (s/km); past the critical angle, the root that decays."""
     square = 1 / (velocity * velocity) - p * p
     return complex(math.sqrt(square), 0.0) if square >= 0 else complex(0.0, -math.sqrt(-square))
+
+
+@lean_kernel
+def turns(angle: float, real: Array, imag: Array) -> None:
+    """exp(i n angle), by doubling the part that is known."""
+    real[0], imag[0], known = 1.0, 0.0, 1
+    c, s = math.cos(angle), math.sin(angle)
+    while known < len(real):
+        x, y = real[known:], imag[known:]
+        for n in range(min(known, len(x))):
+            x[n], y[n] = real[n] * c - imag[n] * s, real[n] * s + imag[n] * c
+        known, c, s = 2 * known, c * c - s * s, 2 * c * s
 
 
 @kernel

@@ -10,8 +10,9 @@ from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.data.traces import ZRT, Frame
 from bayesrf.earth.layers import Earth
+from bayesrf.forward.boundary import turns
 from bayesrf.forward.frames import frame_matrix
-from bayesrf.forward.propagator import Matrix, fields, media_of, solve, turns
+from bayesrf.forward.propagator import Matrix, fields, media_of, solve
 
 Waves = tuple[complex, complex, complex, complex]  # P and S, even and then odd in depth
 

@@ -6,14 +6,13 @@ with a change of sign for the vertical one. Spectra have the sign convention of 
 Under water a third is carried down: a pressure on the sea floor.
 """
 
-import math
-
 import numpy as np
 
 from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.data.traces import ZRT, Frame
 from bayesrf.earth.layers import Earth
+from bayesrf.forward.boundary import turns
 from bayesrf.forward.frames import frame_matrix
 from bayesrf.forward.water import EXACT, Ringing, fill_load
 
@@ -94,18 +93,6 @@ def solve(left: Matrix, right: Matrix) -> Matrix:
 
 
 @lean_kernel
-def turns(angle: float, real: Array, imag: Array) -> None:
-    """exp(i n angle), by doubling the part that is known."""
-    real[0], imag[0], known = 1.0, 0.0, 1
-    c, s = math.cos(angle), math.sin(angle)
-    while known < len(real):
-        x, y = real[known:], imag[known:]
-        for n in range(min(known, len(x))):
-            x[n], y[n] = real[n] * c - imag[n] * s, real[n] * s + imag[n] * c
-        known, c, s = 2 * known, c * c - s * s, 2 * c * s
-
-
-@lean_kernel
 def _descend(media: Array, p: float, step: float, first: int, last: int, waves: Array) -> None:
     """Carry `waves` from the top of layer `first` to the top of layer `last`.
 
@@ -161,22 +148,21 @@ def _blend(
     out: Array,
 ) -> None:
     count, stops = out.shape[-1], (0, cover, media.shape[1] - 1)
-    waves, load = np.empty((12 if water is None else 16, count)), np.empty(count, np.complex128)
+    waves, load = np.empty((12 if water is None else 16, count)), np.empty((2, count))
     kept = np.empty(count)
     c, d, x, y = waves[2], waves[3], waves[-4], waves[-3]
     for n in range(len(out)):
         for ray in range(len(slowness)):
             if water is not None:
-                fill_load(water[n], slowness[ray], step, ringing, load, kept)
+                fill_load(water[n], slowness[ray], step, ringing, load, kept, waves)
             for part in range(2):
                 _descend(media[n], slowness[ray], step, stops[part], stops[part + 1], waves)
                 a, b = waves[6], waves[7]
                 if water is not None:
-                    a, b = waves[-2], waves[-1]
+                    a, b, e, g, h, i = waves[-2], waves[-1], load[0], load[1], waves[10], waves[11]
                     for f in range(count):
-                        more = load[f].conjugate() * complex(waves[10, f], waves[11, f])
-                        a[f] = kept[f] * (waves[6, f] + more.real)
-                        b[f] = kept[f] * (waves[7, f] + more.imag)
+                        a[f] = kept[f] * waves[6, f] + e[f] * h[f] + g[f] * i[f]
+                        b[f] = kept[f] * waves[7, f] + e[f] * i[f] - g[f] * h[f]
                 for f in range(count):
                     size = -1 / (c[f] * c[f] + d[f] * d[f])
                     u, v = a[f] * c[f] + b[f] * d[f], a[f] * d[f] - b[f] * c[f]

@@ -37,8 +37,9 @@ def surface_motion(
     state = np.eye(6, 3, dtype=complex)[..., None].repeat(count, axis=2)
     kept = np.ones((3, count))
     if earth.water is not None:
-        fill_load(earth.water.astype(float), slowness, step, ringing, state[-1, 2], kept[0])
-        state[-1], kept[1] = -state[-1], kept[0]
+        load, water = np.empty((2, count)), earth.water.astype(float)
+        fill_load(water, slowness, step, ringing, load, kept[0], np.empty((4, count)))
+        state[-1, 2], kept[1] = -(load[0] + 1j * load[1]) / kept[0], kept[0]
     crossings = np.linalg.solve(fields, [np.eye(6), *fields[:-1]])
     turns = np.exp(-1j * step * vertical * np.append(earth.thickness, 0)[:, None])
     for crossing, turn in zip(crossings, turns, strict=True):

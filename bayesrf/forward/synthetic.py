@@ -64,6 +64,14 @@ def receiver_function(
     spectra = deconvolved(earth, not earth.is_flat)
     if not earth.is_flat and earth.water is not None:
         spectra += deconvolved(earth.flattened(), False) - deconvolved(earth.flattened(), True)
+    if ringing.damping:
+        waves = np.vander(np.exp(1j * omega[1] * lags), band, increasing=True).T
+        waves[0] /= 2
+        return (
+            (spectra * pulse[:band] @ (waves * ringing.damped(omega[1], band, lags))).real
+            * 2
+            / size
+        )
     return irfft(spectra * (pulse * np.exp(1j * omega * lags[0]))[:band], size)[:, : len(lags)]
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from bayesrf._jit import lean_kernel
 from bayesrf._types import Array
+from bayesrf.forward.boundary import turns
 
 
 class Ringing(NamedTuple):
-    """How a deconvolution renders the water's echoes.
+    """How real traces render the water's echoes.
 
     They put zeros in the vertical's spectrum, so a true spectral ratio rings for ever. A real
     deconvolution damps that, and may put some of it before P.
@@ -21,10 +22,17 @@ class Ringing(NamedTuple):
         The size of each echo over that of the one before it.
     causal
         1 if all echoes come after P, and 0 if half of each comes before it.
+    damping
+        1/Q, by which each lag t is weakened as exp(-ω|t|/2Q), above all in soft sediment.
     """
 
     decay: float = 1.0
     causal: float = 1.0
+    damping: float = 0.0
+
+    def damped(self, step: float, count: int, lags: Array) -> Array:
+        """(frequency, lag): that factor, at frequencies `step` (rad/s) apart and `lags` (s)."""
+        return np.vander(np.exp(-step * self.damping * abs(lags) / 2), count, increasing=True).T
 
 
 EXACT = Ringing()
@@ -37,13 +45,14 @@ def echo_time(water: Array, slowness: float) -> Array:
 
 @lean_kernel
 def fill_load(
-    water: Array, p: float, step: float, ringing: Ringing, load: Array, kept: Array
+    water: Array, p: float, step: float, ringing: Ringing, load: Array, kept: Array, room: Array
 ) -> None:
     """The pressure on the sea floor over its upward velocity, at frequencies `step` (rad/s) apart.
 
     It is the water's impedance times 1 - 2z + 2z² - ..., where z delays by the two-way time. Echoes
-    that would wrap around, beyond half of the period 2π / `step`, are left out. A ratio under that
-    `load` is to be multiplied by `kept`: a damped division passes nothing where the vertical is 0.
+    that would wrap around, beyond half of the period 2π / `step`, are left out. `load` gets its
+    real and imaginary parts. The rest of a ratio is to be multiplied by `kept`, since a damped
+    division passes nothing where the vertical is 0. `room` is four rows of scratch.
     """
     if water[0] == 0:
         load[:], kept[:] = 0.0, 1.0
@@ -51,12 +60,18 @@ def fill_load(
     vertical = math.sqrt(1 / water[1] ** 2 - p * p)
     angle, decay = -2 * step * water[0] * vertical, min(ringing.decay, 1 - 1e-7)
     count, lost = math.ceil(math.pi / -angle), (1 - ringing.causal) * (1 - decay) / (1 + decay)
-    echo, end = complex(-decay, 0.0), complex((-decay) ** count, 0.0)
-    turn = complex(math.cos(angle), math.sin(angle))
-    whole = complex(math.cos(count * angle), math.sin(count * angle))
-    for n in range(len(load)):
-        rest = 1 - echo
-        total = (1 + echo - 2 * end) * rest.conjugate() * (1 / (rest.real**2 + rest.imag**2))
-        kept[n] = max(1 - lost * total.real, 1e-6)
-        load[n] = complex(total.real * ringing.causal, total.imag) * (water[2] / vertical / kept[n])
-        echo, end = echo * turn, end * whole
+    x, y, u, v = room[0], room[1], room[2], room[3]
+    turns(angle, x, y)
+    turns(count * angle, u, v)
+    last, impedance, causal = 2 * (-decay) ** count, water[2] / vertical, ringing.causal
+    for n in range(len(kept)):
+        a, b, c, d = (
+            1 - decay * x[n] - last * u[n],
+            -decay * y[n] - last * v[n],
+            1 + decay * x[n],
+            decay * y[n],
+        )
+        size = 1 / (c * c + d * d)
+        real, imag = (a * c + b * d) * size, (b * c - a * d) * size
+        kept[n] = max(1 - lost * real, 1e-6)
+        load[0, n], load[1, n] = real * causal * impedance, imag * impedance

@@ -13,7 +13,7 @@ from bayesrf._types import Array
 from bayesrf.forward.rays import boundary_normals, read_times, trace_legs
 from bayesrf.forward.splitting import split_phases
 from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, UNSEEN, Constants
-from bayesrf.likelihood.stack.fabric import stack_split
+from bayesrf.likelihood.stack.fabric import COLUMNS, fill_templates, stack_split
 from bayesrf.likelihood.stack.filters import Traces
 from bayesrf.likelihood.stack.moments import Stacks, empty_stacks, stack_phases, weigh_bins
 from bayesrf.likelihood.stack.patterns import Patterns, look_up
@@ -248,11 +248,8 @@ def evaluate(
     stacks, smears = empty_stacks(count, bins), np.empty(count, dtype=np.int64)
     priors, room = np.empty((count, 8)), np.empty((5 * count + 5, 2 * count))
     result = np.full((len(vp), len(breadths)), -np.inf)
-    graded, split, sums = (
-        patterns.dipping | patterns.split,
-        np.empty((*every.shape, 2)),
-        np.empty((7, 6)),
-    )
+    graded, split = patterns.dipping | patterns.split, np.empty((len(last), bins, 2))
+    templates, sums = np.empty((count, bins, COLUMNS), dtype=np.float32), np.empty((7, 6))
     for n in range(len(vp)):
         normals = boundary_normals(dip[n], direction[n])
         trace_legs(thickness[n], vp[n], vs[n], normals, traces.rays, legs, state)
@@ -266,11 +263,13 @@ def evaluate(
         keep_apart(time, every[count:], traces.reach[0])
         look_up(patterns, traces.ends, vs[n], dip[n], direction[n], time, sizes)
         weigh_bins(traces, time, sizes, graded, stacks)
+        if fabric is not None:
+            fill_templates(traces, sizes, split, templates)
         for row in range(len(breadths)):
             _fill_priors(traces, patterns, breadths[row], estimates, c, stacks, smears, priors)
-            stack_phases(traces, time, sizes, smears, stacks)
+            stack_phases(traces, time, sizes, smears, stacks, not patterns.split)
             if fabric is not None:  # noqa: SIM102, so that it is compiled only then
                 if patterns.split:
-                    stack_split(traces, time, sizes, split, smears, stacks, sums)
+                    stack_split(traces, time, templates, smears, stacks, sums)
             result[n, row] = log_ratio(stacks, priors, patterns.dipping, c, room, found)
     return result

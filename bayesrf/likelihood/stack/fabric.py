@@ -17,23 +17,46 @@ from bayesrf.likelihood.stack.moments import Stacks
 
 _SHORT = 0.5  # radians of the pulse: a shorter split is read from the slope
 _OWN = 0.02  # of a gradient's variance, however the rays tie it to the others
+#: Columns of `templates`: b, M b and b under M's change with direction, each as `sizes` has them;
+#: their weighted products bb, mm, nn, bm, bn and mn; and half the split, s.
+_B, _M, _N, _PRODUCTS, _HALF, COLUMNS = 0, 4, 8, 12, 18, 19
+
+
+@lean_kernel
+def fill_templates(traces: Traces, sizes: Array, split: Array, templates: Array) -> None:
+    """Fill `templates` (phase, bin, `COLUMNS`), given the `split` of `splitting.split_phases`."""
+    for i in range(sizes.shape[1]):
+        # Without a fabric, the gradients are those of one that is slight and runs north.
+        north, east = traces.rays[0, i], traces.rays[1, i]
+        slight = 1e-5 / (north * north + east * east)
+        for k in range(len(sizes)):
+            c = split[k, i, 0] + slight * (north * north - east * east)
+            s = split[k, i, 1] - slight * 2 * north * east
+            half, own = math.sqrt(c * c + s * s), templates[k, i]
+            c, s, own[_HALF] = c / half, s / half, half
+            bb = mm = nn = bm = bn = mn = 0.0
+            for n in range(4):
+                b, other, sign = sizes[k, i, n], sizes[k, i, n ^ 2], 1.0 if n < 2 else -1.0
+                m, turned, w = (
+                    sign * c * b + s * other,
+                    c * other - sign * s * b,
+                    traces.weights[i, n // 2],
+                )
+                own[_B + n], own[_M + n], own[_N + n] = b, m, turned
+                bb, mm, nn = bb + w * b * b, mm + w * m * m, nn + w * turned * turned
+                bm, bn, mn = bm + w * b * m, bn + w * b * turned, mn + w * m * turned
+            for n, product in enumerate((bb, mm, nn, bm, bn, mn)):
+                own[_PRODUCTS + n] = product
 
 
 @lean_kernel
 def stack_split(
-    traces: Traces, time: Array, sizes: Array, split: Array, smears: Array, out: Stacks, room: Array
+    traces: Traces, time: Array, templates: Array, smears: Array, out: Stacks, room: Array
 ) -> None:
-    """Replace the values and gradients of `out`, and fill its `fabric`.
-
-    `split` is from `splitting.split_phases`, and `room` is scratch, (7, 6).
-    """
+    """Replace the values and gradients of `out`, and fill its `fabric`. `room` is scratch, (7, 6)."""
     for k in range(len(time)):
-        room[:] = 0.0
-        for i in range(time.shape[1]):
-            if time[k, i] > 0:
-                _add_bin(traces, time[k, i], sizes, split, k, i, smears[k], out.basis, room)
-        # The rows are templates' inner products; the last, with the data, comes out white.
-        for j in range(6):
+        _sum_bins(traces, time[k], templates[k], smears[k], out.basis[k], room)
+        for j in range(6):  # Cholesky, after which the last row is white
             least = 1e-24 if j < 2 else _OWN * (1.0 if j < 4 else out.norm[k] ** 2)
             pivot = math.sqrt(max(room[j, j], 0.0) + least)
             for i in range(j + 1, 7):
@@ -46,77 +69,57 @@ def stack_split(
 
 
 @lean_kernel
-def _add_bin(
-    traces: Traces,
-    time: float,
-    sizes: Array,
-    split: Array,
-    k: int,
-    i: int,
-    smear: int,
-    basis: Array,
-    sums: Array,
+def _sum_bins(
+    traces: Traces, time: Array, templates: Array, smear: int, basis: Array, sums: Array
 ) -> None:
-    """The templates are the value, the slope, two moveout gradients, and the two of the fabric."""
-    # Without a fabric, the gradients are those of one that is slight and runs north.
-    north, east = traces.rays[0, i], traces.rays[1, i]
-    slight = 1e-5 / (north * north + east * east)
-    c = split[k, i, 0] + slight * (north * north - east * east)
-    s = split[k, i, 1] - slight * 2 * north * east
-    half = math.sqrt(c * c + s * s)
-    c, s, x = c / half, s / half, 2 * half * traces.frequency[smear]
-    first, rate, end = traces.first[smear], 1 / traces.step[smear], traces.ends[i, 0]
-    fast, slow = first + max(time - half, 0.0) * rate, first + min(time + half, end) * rate
-    value = slope = longer = turned = bb = mm = nn = bm = bn = mn = 0.0
-    for part in range(2):  # real and imaginary
-        r, t = sizes[k, i, part], sizes[k, i, 2 + part]
-        if r == 0 and t == 0:
+    """The inner products of six templates, and in a last row those with the data.
+
+    They are the value's, the slope's, those of two moveout gradients, and those of the fabric's two.
+    """
+    samples, first, rate = traces.samples, traces.first[smear], 1 / traces.step[smear]
+    sums[:] = 0.0
+    for i in range(len(time)):
+        if time[i] <= 0:
             continue
-        for side in range(2):
-            b = t if side else r
-            m, n = (s * r - c * t, c * r + s * t) if side else (c * r + s * t, c * t - s * r)
-            column, weight = 2 * side + part, traces.weights[i, side]
-            one, two = (
-                _read(traces.samples, i, fast, column),
-                _read(traces.samples, i, slow, column),
-            )
-            even, odd = (one[1] + two[1]) / 2, (one[0] - two[0]) / 2
-            value += b * (one[0] + two[0]) / 2 + m * odd
-            slope += b * even + m * (one[1] - two[1]) / 2
-            longer += m * even + b * (one[1] - two[1]) / 2
-            turned += n * (odd * 2 / x if x > _SHORT else -even)
-            bb, mm, nn = bb + weight * b * b, mm + weight * m * m, nn + weight * n * n
-            bm, bn, mn = bm + weight * b * m, bn + weight * b * n, mn + weight * m * n
-    # The overlaps of the two pulses are taken to be those of Gaussians.
-    apart = -math.expm1(-x * x / 2)
-    near, slopes = 1 - apart, (1 - x * x) * (1 - apart)
-    steep = (bb + mm + (bb - mm) * slopes) / 2
-    sums[0, 0] += bb + (mm - bb) * apart / 2
-    sums[4, 0] += (bb - mm) * x * near / 2
-    sums[5, 0] += mn * apart / x
-    sums[4, 4] += bb + mm - steep
-    sums[5, 4] -= mn * near
-    sums[5, 5] += nn * 2 * apart / (x * x)
-    sums[6, 0], sums[6, 4], sums[6, 5] = (
-        sums[6, 0] + value,
-        sums[6, 4] + longer,
-        sums[6, 5] + turned,
-    )
-    shares = 1.0, basis[k, i, 0], basis[k, i, 1]
-    for j in range(3):
-        for n in range(j + 1):
-            sums[1 + j, 1 + n] += steep * shares[j] * shares[n]
-        sums[4, 1 + j] += bm * shares[j]
-        sums[5, 1 + j] -= bn * near * shares[j]
-        sums[6, 1 + j] += slope * shares[j]
-
-
-@lean_kernel
-def _read(samples: Array, i: int, position: float, column: int) -> tuple[float, float]:
-    row = np.uint64(position)
-    late, after = position - row, row + np.uint64(1)
-    value, slope = samples[i, row, column], samples[i, row, column + 4]
-    return (
-        value + late * (samples[i, after, column] - value),
-        slope + late * (samples[i, after, column + 4] - slope),
-    )
+        own, ray = templates[i], np.uint64(i)
+        half, x = own[_HALF], 2 * own[_HALF] * traces.frequency[smear]
+        fast = first + max(time[i] - half, 0.0) * rate
+        slow = first + min(time[i] + half, traces.ends[i, 0]) * rate
+        f0, s0, one = np.uint64(fast), np.uint64(slow), np.uint64(1)
+        u, v = np.float32(fast - f0), np.float32(slow - s0)
+        value = slope = longer = by_odd = by_slope = np.float32(0.0)
+        for n in range(4):
+            early = samples[ray, f0, n] + u * (samples[ray, f0 + one, n] - samples[ray, f0, n])
+            late = samples[ray, s0, n] + v * (samples[ray, s0 + one, n] - samples[ray, s0, n])
+            even, odd, c = early + late, early - late, n + 4
+            early = samples[ray, f0, c] + u * (samples[ray, f0 + one, c] - samples[ray, f0, c])
+            late = samples[ray, s0, c] + v * (samples[ray, s0 + one, c] - samples[ray, s0, c])
+            b, m, turned = own[_B + n], own[_M + n], own[_N + n]
+            value += b * even + m * odd
+            slope += b * (early + late) + m * (early - late)
+            longer += m * (early + late) + b * (early - late)
+            by_odd, by_slope = by_odd + turned * odd, by_slope + turned * (early + late)
+        # The two pulses overlap as Gaussians do, by exp(-x²/2), for which this is quick and close.
+        w = x * x / 2
+        ratio = 1 + w * (0.5 + w * (1 / 6 + w / 16))
+        near = 1 / (1 + w * ratio)
+        apart = ratio * near  # 1 - near, over x²/2
+        bb, mm, nn = own[_PRODUCTS], own[_PRODUCTS + 1], own[_PRODUCTS + 2]
+        bm, bn, mn = own[_PRODUCTS + 3], own[_PRODUCTS + 4], own[_PRODUCTS + 5]
+        steep = (bb + mm + (bb - mm) * (1 - x * x) * near) / 2
+        sums[0, 0] += bb + (mm - bb) * apart * w / 2
+        sums[4, 0] += (bb - mm) * x * near / 2
+        sums[5, 0] += mn * apart * x / 2
+        sums[4, 4] += bb + mm - steep
+        sums[5, 4] -= mn * near
+        sums[5, 5] += nn * apart
+        sums[6, 0] += value / 2
+        sums[6, 4] += longer / 2
+        sums[6, 5] += by_odd / x if x > _SHORT else -by_slope / 2
+        shares = 1.0, basis[i, 0], basis[i, 1]
+        for j in range(3):
+            for n in range(j + 1):
+                sums[1 + j, 1 + n] += steep * shares[j] * shares[n]
+            sums[4, 1 + j] += bm * shares[j]
+            sums[5, 1 + j] -= bn * near * shares[j]
+            sums[6, 1 + j] += slope / 2 * shares[j]

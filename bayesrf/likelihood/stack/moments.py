@@ -140,15 +140,17 @@ def weigh_bins(traces: Traces, time: Array, sizes: Array, graded: Array, out: St
 
 
 @lean_kernel
-def stack_phases(traces: Traces, time: Array, sizes: Array, smears: Array, out: Stacks) -> None:
-    """Fill the rest of `out`, with each phase under the filter of its smear."""
+def stack_phases(
+    traces: Traces, time: Array, sizes: Array, smears: Array, out: Stacks, read: bool
+) -> None:
+    """Fill the rest of `out`, each phase under its smear's filter; only overlaps unless `read`."""
     values, shared, norm, times, gradient, _, crosstalk, _, basis = out
     shared.fill(0.0)
     crosstalk.fill(0.0)
     for k in range(len(time)):
         value = slope = north = east = 0.0
         first, rate = traces.first[smears[k]], 1 / traces.step[smears[k]]
-        for i in range(time.shape[1]):
+        for i in range(time.shape[1] if read else 0):
             v, s = match(traces.samples, sizes, k, i, first + max(time[k, i], 0.0) * rate)
             value, slope = value + v, slope + s
             north, east = north + s * basis[k, i, 0], east + s * basis[k, i, 1]

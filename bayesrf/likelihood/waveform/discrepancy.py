@@ -15,7 +15,6 @@ from scipy.special import softmax
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.rock import ICE_DENSITY, density_from_vp
-from bayesrf.forward.water import Ringing
 from bayesrf.likelihood.waveform.seismograms import Seismograms
 
 _SEDIMENT_CELLS, _ROCK_CELLS = 12, 30  # in a layer
@@ -57,8 +56,13 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
         sharper = replace(series, pulse=replace(pulse, gauss=pulse.gauss * (1 + _PULSE_SD)))
         sediment.append((sharper.predict(earths) - series.predict(earths)).reshape(len(earths), -1))
     if earths.water is not None:
-        made, (decay, causal) = series.predict(earths), series.ringing
-        for other in Ringing(0.93 * decay, causal), Ringing(decay, abs(causal - 0.15)):
+        made, (decay, causal, damping) = series.predict(earths), series.ringing
+        steps = {
+            "decay": 0.95 * decay,
+            "causal": abs(causal - 0.15),
+            "damping": 1.4 * damping + 1e-3,
+        }
+        for other in (series.ringing._replace(**{key: value}) for key, value in steps.items()):
             change = replace(series, ringing=other).predict(earths) - made
             sediment.append(change.reshape(len(earths), -1))
     none = [np.zeros(series.values.size)]
@@ -93,7 +97,13 @@ def _slopes(series: Seismograms, cells: Earth) -> Array:
     vp, vs, none = cells.vp, cells.vs, np.zeros_like(cells.vp)
     denser = cells.density * (density_from_vp(vp * (1 + _NUDGE)) / density_from_vp(vp) - 1) / _NUDGE
     rates = np.array([[vp, vs, denser], [none, vs, none]]).swapaxes(1, 2)
-    return series.derivatives(cells, rates)[1].reshape(2, len(vp), -1)
+    if cells.water is None:
+        return series.derivatives(cells, rates)[1].reshape(2, len(vp), -1)
+    nudged = cells.repeated(1 + 2 * len(vp))  # the quick derivatives know no water
+    for n, field in enumerate((nudged.vp, nudged.vs, nudged.density)):
+        field[1:] += _NUDGE * np.vstack([np.diag(own) for own in rates[..., n]])
+    made = series.predict(nudged).astype(float)
+    return (made[1:] - made[0]).reshape(2, len(vp), -1) / _NUDGE
 
 
 def _compacted(series: Seismograms, cells: Earth, own: Array, depth: Array) -> Array:

@@ -6,7 +6,6 @@ propagator predicts all of it. The noise is not measured but integrated out, win
 
 import copy
 from dataclasses import replace
-from itertools import product, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,10 +29,12 @@ _HIGH_PASS = 5.0  # sd of the running mean that is taken off, times 1/a: filters
 _FREEDOM = 2.0  # of the prior on a window's variance
 _SHAPE_ERROR = 0.1  # of the waveform itself, in that prior
 _DEEP_FACTOR = 0.9, 0.4  # mean and sd of the deep arrivals' size over the predicted one
-_DECAYS, _CAUSAL = (
-    (0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1.0),
-    (0.0, 0.35, 0.7, 1.0),
-)  # trials of `Ringing`
+_RINGING = {  # what is tried
+    "decay": (0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1.0),
+    "causal": (0.0, 0.35, 0.7, 1.0),
+    "damping": (0.0, 0.004, 0.01, 0.02, 0.04, 0.08),
+}
+_LASTING = 0.1  # of the early coda's power: a late one with more is hardly damped
 _EARLIEST = 9.0  # s before P
 _ECHOES_SHOW = 0.02  # of the early coda's power
 _WIDTHS = (0.75, 0.87, 1.0, 1.15, 1.33)  # trial factors on the pulse's Gaussian
@@ -67,7 +68,17 @@ def trends_of(
         least = max(2 * scatter[before].sum(), _ECHOES_SHOW * squares[lags < 15].mean() * lead)
         if not (rings := squares[before].sum() > least):
             series, scatter = _combined(whole_radials(long, pulse, gauss, lags[lead:]))
-        series = replace(series, ringing=Ringing(0.7, 0.0) if rings else Ringing(0.9, 1.0))
+        lasts = (
+            squares[lags > 0.6 * end].mean() > _LASTING * squares[(lags > 0) & (lags < 10)].mean()
+        )
+        first = (
+            Ringing(0.7, 0.0, 0.01)
+            if rings
+            else Ringing(0.96)
+            if lasts
+            else Ringing(0.8, 1.0, 0.02)
+        )
+        series = replace(series, ringing=first)
     return RadialTrends(series.without(*_filters(series)), scatter, claimed)
 
 
@@ -155,9 +166,12 @@ class WaveformLikelihood:
         """Weigh by the `noise` that they leave, whose levels are returned, and choose the pulse."""
         misfit = self._levels((noise**2).mean(axis=0))
         self._weigh(np.maximum(misfit, self._scatter))
+        for field in ("damping", "decay", "causal", "decay", "damping") * (
+            earths.water is not None
+        ):
+            trials = [self.series.ringing._replace(**{field: own}) for own in _RINGING[field]]
+            self._choose(earths, "ringing", trials)
         self._choose_pulse(earths)
-        if earths.water is not None:
-            self._choose(earths, "ringing", list(starmap(Ringing, product(_DECAYS, _CAUSAL))))
         return misfit
 
     def _choose_pulse(self, earths: Earth) -> None:

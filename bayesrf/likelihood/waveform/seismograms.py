@@ -162,6 +162,7 @@ class Seismograms:
     def _to_time(self) -> Array:
         """From a spectrum, with real and imaginary parts side by side, to levelled samples."""
         waves = self.pulse.synthesis(*self._frequencies, self.lags, self.blur)
+        waves *= self.ringing.damped(*self._frequencies, self.lags)
         parts = np.stack([waves.real, -waves.imag], axis=1)
         return self.levelled(parts.reshape(-1, len(self.lags)))
 
