@@ -53,7 +53,7 @@ def fill_templates(traces: Traces, sizes: Array, split: Array, templates: Array)
 def stack_split(
     traces: Traces, time: Array, templates: Array, smears: Array, out: Stacks, room: Array
 ) -> None:
-    """Replace the values and gradients of `out`, and fill its `fabric`. `room` is scratch, (7, 6)."""
+    """Replace the values and gradients of `out`, and fill its `fabric`; `room` is (7, 6)."""
     for k in range(len(time)):
         _sum_bins(traces, time[k], templates[k], smears[k], out.basis[k], room)
         for j in range(6):  # Cholesky, after which the last row is white
@@ -74,7 +74,7 @@ def _sum_bins(
 ) -> None:
     """The inner products of six templates, and in a last row those with the data.
 
-    They are the value's, the slope's, those of two moveout gradients, and those of the fabric's two.
+    They are the value's, the slope's, and those of two moveout and two fabric gradients.
     """
     samples, first, rate = traces.samples, traces.first[smear], 1 / traces.step[smear]
     sums[:] = 0.0

@@ -11,6 +11,7 @@ from bayesrf.likelihood.diagnosis import thinned
 from bayesrf.likelihood.waveform.discrepancy import covariances, principal_errors
 from bayesrf.likelihood.waveform.misfit import RadialTrends, WaveformLikelihood, best_amplitudes
 
+_AT_SEA = 0.5
 _LINEARISED = 4  # Earths about which the discrepancy is found
 # Of the noise's peak power. What is whitened down to it has an independent sample every 1.5/a.
 _WATER_LEVEL = 0.15
@@ -29,6 +30,8 @@ class BasinLikelihood(WaveformLikelihood):
         passed, values = series.levelled(np.eye(len(whiten))) @ whiten, series.values @ whiten
         white = replace(series, values=values, high_pass=passed, nuisances=series.nuisances[:0])
         super().__init__(trends._replace(series=white), model)
+        # Whatever is not explained comes again in each of the water's echoes.
+        self._worth = 1.0 if fitted.water is None else _AT_SEA
         self.trends, self._variances, self._axes = trends, np.empty(0), np.empty((values.size, 0))
         # Twice: at first the discrepancy passes for noise, and bends the pulse.
         for _ in range(2):

@@ -22,7 +22,7 @@ from bayesrf.likelihood.waveform.seismograms import Seismograms, whole_radials
 from bayesrf.signal.pulse import Pulse
 
 _SHARPEST = 2.0  # Gaussian a. Real basins absorb and scatter what is sharper.
-_LATEST = 48.0  # s
+_LATEST, _LATEST_AT_SEA = 48.0, 32.0  # s. Under water, what comes later only repeats the rest.
 _SPACING = 0.75  # between samples, times 1/a
 _MEMORY = 1.5  # the time between independent samples of the noise, times 1/a
 _HIGH_PASS = 5.0  # sd of the running mean that is taken off, times 1/a: filters differ there
@@ -56,7 +56,7 @@ def trends_of(
     Under `water` they start before P, if its echoes show there.
     """
     # A few short traces must not cut the others.
-    end = min(np.quantile(gather.ends[:, 0], 0.25, method="lower"), _LATEST)
+    end = min(np.quantile(gather.ends[:, 0], 0.25, method="lower"), _LATEST_AT_SEA if water else _LATEST)
     long = replace(gather, events=tuple(e for e in gather.events if e.radial.end >= end))
     gauss = min(pulse.gauss, _SHARPEST)
     start = np.quantile([event.radial.start for event in long.events], 0.9) + 1 / gauss
