@@ -14,7 +14,7 @@ from typing import Any
 from tables import table
 
 import bayesrf
-from bayesrf.io.models.model_file import shipped_models
+from bayesrf.io.models.model_file import load_model, shipped_models
 from bayesrf.parallel import cores
 
 # Fixed before the run, and apart from every seed on which the likelihoods were shaped.
@@ -90,6 +90,10 @@ CASES |= {name: {"stations": "plain", "model": name} for name in LATER}
 CASES["p-and-s"] = {"stations": "plain", "phase": "P,S"}
 CASES["s-alone"] = {"stations": "plain", "phase": "S"}
 CASES["basin-p-and-s"] = {"model": "sediment-crust", "phase": "P,S"}
+# The default model at a known Vp, on the stations of anisotropic-crust and on isotropic ones.
+CASES["no-fabric"] = {"stations": "plain", "priors": {"crust.vp": 6.4}}
+FABRIC = {"crust.anisotropy": load_model("anisotropic-crust").priors["crust.anisotropy"]}
+CASES["unmodelled-fabric"] = CASES["no-fabric"] | {"truth": FABRIC}
 CASES |= {f"ordinary-{name}": {"model": name} for name in LATER}
 
 

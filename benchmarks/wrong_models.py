@@ -36,7 +36,13 @@ def station(case: str, number: int) -> tuple[Site, bayesrf.ReceiverFunctions]:
     )
     count = rng.integers(15, 41)
     back_azimuth = (centre + rng.random(count) * (90 if events == "quadrant" else 360)) % 360
-    slowness = rng.uniform(0.042, 0.078, count)
+    return site, recorded(site, back_azimuth, rng, late)
+
+
+def recorded(
+    site: Site, back_azimuth: np.ndarray, rng: np.random.Generator, late: float = 0.0
+) -> bayesrf.ReceiverFunctions:
+    slowness = rng.uniform(0.042, 0.078, count := len(back_azimuth))
     traces = receiver_functions(site, slowness, back_azimuth, GAUSS, rng.choice([-0.5, 0.5]) * late)
     # Noise under the pulse: that of each event, and a coda that all radials share.
     noise = gaussian_filter1d(rng.standard_normal((2, count + 1, len(LAGS))), 20 / GAUSS / 2**0.5)
@@ -44,7 +50,7 @@ def station(case: str, number: int) -> tuple[Site, bayesrf.ReceiverFunctions]:
     traces += rng.uniform(0.02, 0.08) * noise[:, 1:]
     traces[0] += 0.012 * noise[0, 0] * np.exp(-LAGS / 20) * LAGS.clip(0, 1)
     made = LAGS, traces[0], slowness, back_azimuth, traces[1]
-    return site, bayesrf.ReceiverFunctions.from_arrays(*made, gauss=GAUSS)
+    return bayesrf.ReceiverFunctions.from_arrays(*made, gauss=GAUSS)
 
 
 def trial(case: str, number: int, exact: bool) -> dict:
