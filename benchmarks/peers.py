@@ -97,7 +97,11 @@ def pyraysum(given: Arrays) -> Arrays:
 
     media = (1000 * given[key] for key in ("density", "vp", "vs"))
     strike, dip = (np.append(0, v) for v in ((given["dip_direction"] - 90) % 360, given["dip"]))
-    model = Model(1000 * np.append(given["thickness"], 0), *media, strike=strike, dip=dip)
+    fabric = {}
+    if "fabric" in given:
+        percent, trend, plunge = given["fabric"].T
+        fabric = {"flag": (percent == 0) * 1, "ani": percent, "trend": trend, "plunge": plunge}
+    model = Model(1000 * np.append(given["thickness"], 0), *media, strike=strike, dip=dip, **fabric)
     control = Control(npts=8, rot=1)
     control.set_phaselist(list(map(str, given["phases"])))
 
@@ -127,6 +131,21 @@ def telewavesim(given: Arrays) -> Arrays:
     )
     seconds, stream = best(lambda: run_plane(model, 0.06, 2048, 0.05, baz=180))
     return {"seconds": seconds, "radial": stream[0].data, "vertical": stream[2].data}
+
+
+def telewavesim_3(given: Arrays) -> Arrays:
+    """R, T and Z of anisotropic layers, perhaps under water, for P or SV."""
+    from telewavesim.utils import Model, run_plane
+
+    percent, trend, plunge = given["fabric"].T
+    kinds = ["tri" if own else "iso" for own in percent]
+    media = 1000 * given["density"], given["vp"], given["vs"], kinds, percent, trend, plunge
+    sea = {"obs": True, "dp": 1000 * given["water"], "c": 1.5, "rhof": 1030} if given["water"] else {}
+    ray = {"baz": float(given["back_azimuth"]), "wvtype": str(given["phase"])}
+    model = Model(np.append(given["thickness"], 0), *media)
+    stream = run_plane(model, float(given["slowness"]), 4096, 0.05, **ray, **sea)
+    stream.rotate("NE->RT", ray["baz"])
+    return {"motion": [stream.select(component=own)[0].data for own in "RTZ"]}
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Each workload of docs/performance.md beside its peers, in one run.
 
-    python benchmarks/speed.py [kernels] [runs] [shell] [survey] [--peers FOLDER] [--count N]
+    python benchmarks/speed.py [kernels] [other_earths] [runs] [shell] [survey] [--peers FOLDER] [--count N]
 
 The peers are installed into FOLDER on first use. PyRaysum and telewavesim need Python 3.11,
 gfortran, and the headers of LAPACK. N is the number of stations in the survey.
@@ -15,6 +15,7 @@ import tempfile
 import time
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,9 @@ import bayesrf
 from bayesrf.classical.grid import Grid
 from bayesrf.classical.migration import Section
 from bayesrf.data.gather import gather_events
-from bayesrf.earth.layers import FIELDS
+from bayesrf.earth.layers import FIELDS, Earth
+from bayesrf.forward.split_rays import branches
+from bayesrf.forward.stroh import surface_motion
 from bayesrf.forward.phases import DIRECT, all_phases, paths
 from bayesrf.forward.propagator import surface_response
 from bayesrf.forward.rays import arrivals
@@ -163,6 +166,54 @@ def rays() -> list[str]:
     return row("times and amplitudes, slab, 46 rays", ours, "PyRaysum", theirs["seconds"], check)
 
 
+def split_rays() -> list[str]:
+    """Every branch of Ps and the multiples, compared as the traces that they add up to."""
+    earth = Earth([35.0], [6.4, 8.1], [3.6, 4.5], None, [12.0], [80.0], fabric=[[8, 30, 25], [0] * 3])
+    rng, phases = np.random.default_rng(0), (DIRECT, *all_phases(1))
+    rays = {"slowness": rng.uniform(0.04, 0.06, 46), "back_azimuth": rng.uniform(0, 360, 46)}
+    ours, found = best(lambda: branches(earth, *rays.values(), phases), 50)
+    legs = ("PST", "pst", "PST")
+    names = [f"1P0{a}" for a in "PST"] + [f"1P0{a}0{b}0{c}" for a, b, c in product(*legs)]
+    fields = {key: getattr(earth, key) for key in (*FIELDS, "fabric")}
+    theirs = peer("pyraysum", phases=names, **rays, **fields)
+    times, sizes = theirs["time"] - theirs["time"][0], theirs["size"].transpose(1, 2, 0)
+    gap = abs(np.sort(times, axis=0) - np.sort(found.time, axis=0)).max()
+    lags = np.arange(-1, 25, 0.05)[:, None, None]
+    mine, other = (
+        np.einsum("lbr,brc->lrc", np.exp(-((2.5 * (lags - time)) ** 2)), size.real)
+        for time, size in ((found.time, found.amplitude), (times, sizes / sizes[0, :, 2:]))
+    )
+    plain = abs(found.amplitude.imag).max(axis=(0, 2)) < 1e-9  # past a critical angle they differ
+    check = agree("times (s)", gap, 0.002) + "; "
+    check += agree(f"traces of {plain.sum()} rays", abs(mine - other)[:, plain].max(), 0.002)
+    return row("the same, anisotropic, 30 branches", ours, "PyRaysum", theirs["seconds"], check)
+
+
+def other_earths() -> None:
+    """The propagator beside telewavesim's, on one layer: see `propagator`."""
+    rows, step, tilted = [], 2 * np.pi / (4096 * 0.05), [[8, 30, 25], [0] * 3]
+    for title, fabric, water, phase, slowness in (
+        ("anisotropic", tilted, 0.0, "P", 0.06),
+        ("under 3 km of water", np.zeros((2, 3)), 3.0, "P", 0.06),
+        ("S from below", np.zeros((2, 3)), 0.0, "SV", 0.11),
+    ):
+        earth = Earth([20.0], [6.4, 8.1], [3.6, 4.5], fabric=fabric, water=[water, 1.5, 1.03])
+        fields = {key: getattr(earth, key) for key in (*FIELDS, "fabric")}
+        ray = {"slowness": slowness, "back_azimuth": 70.0, "phase": phase, "water": water}
+        theirs = np.fft.rfft(peer("telewavesim_3", **fields, **ray)["motion"])[:, :400]
+        mine = surface_motion(earth, slowness, 70.0, step, 400, phase[0])
+        # Each one's source component times the other's whole motion, since a ratio has poles.
+        source, smooth = 2 * (phase == "P"), np.exp(-((step * np.arange(400) / 4) ** 2))
+        one, two = (
+            np.fft.irfft(smooth * a / mine[source] * b[source], 4096)
+            for a, b in ((mine, theirs), (theirs, mine))
+        )
+        onset = np.flatnonzero(abs(one[source]) > 0.5 * abs(one).max())[0]
+        gap = abs(np.roll(one - two, 200 - onset, axis=1)[:, :800]).max() / abs(one).max()
+        rows.append([title, agree("traces", gap, 0.03)])
+    table(("beside telewavesim", "over the direct wave"), rows)
+
+
 def propagator() -> list[str]:
     # Fine layers in one crust. Between strong interfaces telewavesim 0.2.1 reverberates with the
     # wrong sign, since it leaves an inverse out, and the two answers would differ by a tenth.
@@ -189,7 +240,7 @@ def propagator() -> list[str]:
 
 def kernels() -> None:
     with threadpool_limits(1):
-        rows = [*stacks(), rays(), propagator()]
+        rows = [*stacks(), rays(), split_rays(), propagator()]
     table(("one core", "bayesrf", "peer", "ratio", "same answer"), rows)
 
 
@@ -301,7 +352,7 @@ def survey() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kernels, runs, shell, survey)}
+    parts = {part.__name__: part for part in (kernels, other_earths, runs, shell, survey)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--peers", type=Path, default=Path(__file__).with_name(".peers"))

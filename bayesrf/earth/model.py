@@ -68,6 +68,8 @@ class Model(Parameterisation):
                 given.setdefault(direction, parse_prior(direction, "uniform(0, 360)"))
         for layer in self.layers:
             _orient_fabric(layer, given)
+        if "water" not in self.layers:
+            _drop_if_absent(given, *WATER)
         super().__init__(name, {key: given[key] for key in self.parameter_names() if key in given})
         self.overridden = {n: own for n, own in (overridden or {}).items() if n in self.priors}
         fixed = {name: prior.low if prior.fixed else None for name, prior in self.priors.items()}
@@ -310,18 +312,11 @@ class Model(Parameterisation):
 
 
 def _orient_fabric(layer: str, priors: dict[str, Prior]) -> None:
-    """Give an anisotropic layer an axis if it has none, and take a free one from any other."""
+    """Give an anisotropic layer an axis if it has none."""
     strength, fast, trend, plunge = (f"{layer}.{key}" for key in FABRIC)
-
-    def is_zero(name: str) -> bool:
-        return name not in priors or priors[name].low == priors[name].high == 0
-
-    if is_zero(strength):
-        for name in (n for n in (fast, trend, plunge) if n in priors and not priors[n].fixed):
-            if strength not in priors:
-                raise InputError(f"{name} needs {strength}; give that in percent")
-            del priors[name]
-    elif not is_zero(plunge):
+    if _drop_if_absent(priors, strength, fast, trend, plunge):
+        return
+    if not _is_zero(priors, plunge):
         if fast in priors and not priors.pop(fast).is_circular:
             raise InputError(
                 f"{fast} does not say which way the axis plunges; give {trend} in its place"
@@ -329,3 +324,17 @@ def _orient_fabric(layer: str, priors: dict[str, Prior]) -> None:
         priors.setdefault(trend, parse_prior(trend, "uniform(0, 360)"))
     elif trend not in priors:
         priors.setdefault(fast, parse_prior(fast, "uniform(0, 180)"))
+
+
+def _drop_if_absent(priors: dict[str, Prior], size: str, *others: str) -> bool:
+    """Whether `size` is 0. The `others`, which describe the same thing, are then not left free."""
+    if absent := _is_zero(priors, size):
+        for name in [name for name in others if name in priors and not priors[name].fixed]:
+            if size not in priors:
+                raise InputError(f"{name} needs {size}; give that too")
+            del priors[name]
+    return absent
+
+
+def _is_zero(priors: dict[str, Prior], name: str) -> bool:
+    return name not in priors or priors[name].low == priors[name].high == 0

@@ -270,7 +270,7 @@ def parse_prior(name: str, spec: object) -> Prior:
             return _weighted(spec, name)
         plain = isinstance(spec, str | SupportsFloat)
         prior = _parse(str(spec), period) if plain else _adopt(spec, period)
-        return _within_nature(replace(prior, period=period), key_of(name))
+        return _within_nature(replace(prior, period=period), name)
     except InputError as error:
         shown = getattr(getattr(spec, "dist", spec), "name", None) or spec
         raise InputError(f"{name} = {str(shown)[:80]!r}: {error}") from None
@@ -376,10 +376,12 @@ def _parse(text: str, period: float) -> Prior:
     return family(text, location, max(low, 0.0), high, math.log(spread), logarithmic=True)
 
 
-def _within_nature(prior: Prior, quantity: str) -> Prior:
-    unit, least, most = property_of(quantity)[:3]
+def _within_nature(prior: Prior, name: str) -> Prior:
+    quantity, (unit, least, most) = key_of(name), property_of(name)[:3]
+    may_lack = quantity == "dip" or name == "water.thickness"
     stated = [prior.low, prior.high] if math.isinf(prior.spread) else [prior.location]
-    on_edge = prior.fixed and prior.low in (least, most) and (quantity, prior.low) != ("dip", 0)
+    on_edge = prior.fixed and prior.low in (least, most) and not (may_lack and prior.low == 0)
+    on_edge = on_edge and quantity != "plunge"
     if on_edge or not all(least <= value <= most for value in stated):
         remedy = f"{unit}; check the unit" if unit else "(Vs is less than Vp)"
         raise InputError(f"{quantity} must lie between {least:g} and {most:g} {remedy}")
