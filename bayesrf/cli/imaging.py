@@ -53,6 +53,7 @@ _NETWORK = (
     *(flag(usage, text) for usage, text in _LINE.items()),
     flag("--volume", "Stack under the whole network."),
     flag("--region S,N,W,E", "Stack a volume within these degrees."),
+    flag("--phase P|S", "The incident wave. [default: P, if there are any]"),
     _VELOCITIES,
     flag("--period S", "The period whose Fresnel zone a bin spans. [default: 2.0]", float),
     *_SECTION,

@@ -219,7 +219,8 @@ def _show_traces(found: Mapping[str, Any]) -> None:
         say("", "No waveform in:", *(f"  {name}" for name in found["ignored"]))
     kinds: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for trace in traces:
-        kinds[trace["station"], trace["convention"]][trace["component"]] += 1
+        component = trace["component"] + " of an incident S" * (trace["phase"] == "S")
+        kinds[trace["station"], trace["convention"]][component] += 1
     print()
     for (station, convention), counts in kinds.items():
         listed = ", ".join(f"{n} {component}" for component, n in sorted(counts.items()))
@@ -239,6 +240,7 @@ def _show_left_out(found: Mapping[str, Any]) -> None:
     flag("--result DIR", "A result or a survey, whose predicted times are marked.", PATH),
     flag("--model NAME|FILE", "Or a model, at the centre of its priors."),
     "priors baz gauss",
+    flag("--phase P|S", "The incident wave. [default: P, if there are any]"),
     READING,
 )
 def view(out: Path, **given: Any) -> None:

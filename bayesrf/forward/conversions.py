@@ -64,6 +64,12 @@ def conversions(
     return Conversions(*(t[row] + share[:, None] * np.diff(t, axis=0)[row] for t in tables))
 
 
+def s_conversions(slowness: Array, depths: Array, column: Column, top: float = 0.0) -> Conversions:
+    """As `conversions`, for Sp of a plane S wave: its lead, and the ground that its P covers."""
+    lead, offset, shortfall = _legs(np.atleast_1d(slowness), depths, column, top)
+    return Conversions(lead, offset + shortfall)
+
+
 def _legs(rays: Array, depths: Array, column: Column, top: float) -> list[Array]:
     """From each depth up: tau of S less that of P, the ground that S covers, and P's less S's."""
     base = max(depths.max(), top) + 1e-6

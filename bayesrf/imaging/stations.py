@@ -12,7 +12,7 @@ from bayesrf._types import Progress, silent
 from bayesrf.data.catalogue import Channel, Inventory
 from bayesrf.data.gather import Gather, gather_events
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.data.selection import parse_sector
+from bayesrf.data.selection import OTHER_PHASE, parse_sector
 from bayesrf.data.traces import Notice, Rejection, Trace, why_none
 from bayesrf.diagnostics.screening import screen
 from bayesrf.diagnostics.site import locate
@@ -35,6 +35,10 @@ _AT_ZERO = (
 _NO_DEPTH = "so it gives no depth: its ringing would pass for interfaces. invert allows for a basin"
 _NO_POSITION = "the station has no position; set headers stla and stlo, or give `stations`"
 _NO_DIRECTION = "header baz is unset, so its ray cannot be placed; give `back_azimuth` or `table`"
+
+
+class OtherPhase(InputError):
+    """Every trace is of the other incident wave."""
 
 
 class Station(NamedTuple):
@@ -63,6 +67,8 @@ class Stations:
         A comma list of the only stations to take.
     gauss, baz
         As for `invert`.
+    incident
+        The wave whose traces are taken, P or S.
     skip
         A folder whose files are not data, such as the output's.
     reading
@@ -91,6 +97,7 @@ class Stations:
         station: str | None = None,
         gauss: float | None = None,
         baz: Any = None,
+        incident: str = "P",
         skip: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
         all_traces: bool = False,
@@ -106,6 +113,7 @@ class Stations:
         self._hints.choice.is_for_many = True
         self._skip = os.devnull if skip is None else os.fspath(skip)
         self._tell = progress or silent
+        self.phase = incident
         self.keeps_basins, self.transverses = False, 0
         self.rejected: list[Rejection] = []
         self.notices: dict[str, list[Notice]] = defaultdict(list)
@@ -115,7 +123,9 @@ class Stations:
 
     def __iter__(self) -> Iterator[Station]:
         usable, before, at_zero = False, len(self.rejected), 0
+        phases = set[str]()
         for data in self._each():
+            phases.update(data.phases)
             if station := self._placed(data):
                 if station.latitude == station.longitude == 0 and (at_zero := at_zero + 1) > 1:
                     self.notices[station.name].append(Notice("zero_position", _AT_ZERO))
@@ -123,7 +133,8 @@ class Stations:
                 self.transverses += sum(bool(event.transverse) for event in station.gather.events)
                 yield station
         if not usable and self.rejected[before:]:
-            raise InputError(f"no usable receiver function. {why_none(self.rejected[before:])}")
+            error = OtherPhase if phases and self.phase not in phases else InputError
+            raise error(f"no usable receiver function. {why_none(self.rejected[before:])}")
         if not usable:
             raise InputError("no receiver functions among the data; give their files or folders")
 
@@ -186,8 +197,13 @@ class Stations:
         def no_direction(trace: Trace) -> str | None:
             return _NO_DIRECTION if math.isnan(trace.back_azimuth) else None
 
+        others = (trace for trace in data.traces if trace.phase != self.phase)
+        if not (data := data.without(dict.fromkeys(others, OTHER_PHASE[self.phase]))).traces:
+            self.rejected += data.rejected
+            return None
         try:
-            gather = gather_events(data, self._gauss, self._sector).without(no_direction)
+            gather = gather_events(data, self._gauss, self._sector, self.phase)
+            gather = gather.without(no_direction)
         except InputError as error:
             reason = str(error).removeprefix("no usable radial trace is left. ")
             reason = next((r for t in data.traces if (r := no_direction(t))), reason)

@@ -15,7 +15,7 @@ from bayesrf._errors import InputError, Numbers
 from bayesrf._types import Progress, silent
 from bayesrf.data import selection
 from bayesrf.data.receiver_functions import ReceiverFunctions
-from bayesrf.data.traces import Trace, why_none
+from bayesrf.data.traces import Trace, check_phase, why_none
 from bayesrf.diagnostics.inspection import screening_notes
 from bayesrf.earth.layers import Earth
 from bayesrf.io.models.model_file import ModelSource, load_model
@@ -76,6 +76,7 @@ def view(
     priors: Priors = None,
     baz: Numbers | None = None,
     gauss: float | None = None,
+    phase: str | None = None,
     station: str | None = None,
     all_traces: bool = False,
     merge: bool = False,
@@ -96,6 +97,8 @@ def view(
         Or a model, whose times are marked for the centre of its priors.
     baz, gauss
         As for `invert`.
+    phase
+        The incident wave to show, P or S. By default P, where a station has any.
     reading
         The other keywords of `read`. What a list rejects is shown, so that it can be taken back.
 
@@ -118,6 +121,8 @@ def view(
             own = held.whole(names, all_traces)
             own = replace(own, rejected=(*held.rejected, *own.rejected))
             faults = [selection.outside_sector(sector)] if sector else []
+            shown = check_phase(phase) if phase else (*own.phases, "P")[0]
+            faults.append(selection.other_phase(shown))
             own = own.without(selection.reasons(own.traces, faults))
             row, text = _page(held, own, _earth(marks, own.station, count), gauss, place)
             rows.append(row)

@@ -33,12 +33,22 @@ def traces(data: Any, ax: Where = None, *, by: str = "back_azimuth", times: Any 
     are marked.
     """
     data, by = read(data), sections.order_of(by)
-    laid, order = lay_out(data, earth_to_mark(times)), getattr(data, by)
+    laid, order = (
+        lay_out(data, earth_to_mark(times)),
+        getattr(data.select(phase=data.phases[0]), by),
+    )
     rows = sections.rows_of(order)
     stacks = np.array([[_mean(own[events]) for events in rows] for own in laid.traces])
     grid = sections.draw_rows(
-        ax, laid.lags, stacks, _DIRECT, by, [order[own].mean() for own in rows]
+        ax,
+        laid.lags,
+        stacks,
+        _DIRECT,
+        by,
+        [order[own].mean() for own in rows],
+        laid.events[0].radial.component if data.phases == ("S",) else "R",
     )
+    grid[-1].set_xlabel(f"{laid.clock} (s)")
     marks = np.array([_mean(laid.times[events]) for events in rows])
     for axes in grid:
         for phase, own in zip(laid.phases, marks.T, strict=True):
@@ -62,5 +72,5 @@ def bands(data: Any, ax: Where = None, *, times: Any = None) -> Figure:
         axes.axvline(time, color=PHASE_COLOURS[phase.name], lw=0.7, zorder=1)
     axes.set_yticks(range(len(rows)), [f"{gauss:.2g}" for gauss, _ in laid.bands[::-1]])
     axes.set(xlim=lags[[0, -1]], ylim=(-0.7, len(rows) - 0.1), ylabel="Gaussian a (1/s)")
-    axes.set_xlabel(f"time after P at {laid.reference:.3f} s/km (s)")
+    axes.set_xlabel(f"{laid.clock} at {laid.reference:.3f} s/km (s)")
     return canvas.finish(axes, _keys(laid), 3)

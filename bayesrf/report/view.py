@@ -50,6 +50,7 @@ def view_page(
         traces=_packed(laid.traces),
         moved=_packed(laid.moved),
         reference=laid.reference,
+        clock=laid.clock,
         ticks=[(f"{time:g}", 100 * (time - lags[0]) / np.ptp(lags)) for time in ticks],
         phases={phase.name: PHASE_COLOURS[phase.name] for phase in laid.phases},
         warnings=row["warnings"],

@@ -46,6 +46,11 @@ class LaidOut(NamedTuple):
     phases: tuple[Phase, ...]
     times: Array
 
+    @property
+    def clock(self) -> str:
+        """What the lags are, in words."""
+        return "time after P" if self.events[0].radial.phase == "P" else "time before S"
+
     def quality(self) -> list[tuple[float | None, float]]:
         """Each radial's signal-to-noise ratio, and its correlation with the others' stack."""
         radials = [event.radial for event in self.events]
@@ -63,10 +68,11 @@ def earth_to_mark(source: Any) -> Earth | None:
 
 
 def lay_out(data: ReceiverFunctions, earth: Earth | None = None) -> LaidOut:
-    """With the times that one `earth` predicts."""
+    """With the times that one `earth` predicts. Of P and S receiver functions, those of P."""
+    data = data.select(phase=data.phases[0])
     radials, reference = [event.radial for event in data.events], float(data.slowness.mean())
     phases, times = tuple[Phase, ...](), np.empty((len(radials) + 1, 0))
-    if earth is not None:
+    if earth is not None and data.phases == ("P",):
         steps = np.argsort(-abs(np.diff(np.log(earth.vs))))[:_INTERFACES] + 1
         every = all_phases(len(earth.interfaces), ("Ps", "PpPs", "PpSs"))
         phases = tuple(phase for phase in every if phase.interface in steps)

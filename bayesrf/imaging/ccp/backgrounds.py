@@ -78,7 +78,7 @@ class Background(NamedTuple):
     def within(self, earth: Earth) -> "Background":
         """For an image in those layers."""
         column = column_of(earth, self.top)
-        return self._replace(column=column, delays=Delays(column))
+        return self._replace(column=column, delays=Delays(column, self.delays.slowness))
 
 
 class Backgrounds:
@@ -86,6 +86,7 @@ class Backgrounds:
 
     With `elevation`, depths count from sea level. With `exact`, the velocities have no error.
     Those of a table, and of iasp91 if it is `centred`, lie about its own; else as crusts do.
+    `phase` is the incident wave.
     """
 
     def __init__(
@@ -96,6 +97,7 @@ class Backgrounds:
         priors: Mapping[str, Any] | None = None,
         exact: bool = False,
         centred: bool = False,
+        phase: str = "P",
     ) -> None:
         word = str(model).strip().lower()
         self.own, self._elevation, self.exact = word == POSTERIOR, elevation, exact
@@ -114,9 +116,8 @@ class Backgrounds:
         else:
             raise InputError(f"`model={model}`: give iasp91, posterior, or the file of a 1-D model")
         layers = (layers or velocities.model_about(column)).with_priors(priors or {})
-        self._common = Background(
-            column, 0.0, None, Delays(column), prior_velocities(layers, "priors")
-        )
+        delays = Delays(column, velocities.USUAL_RAY[phase])
+        self._common = Background(column, 0.0, None, delays, prior_velocities(layers, "priors"))
         self._surveyed, self._priors = standard and not priors, dict[str, Velocities]()
         self._results = folder = None if results is None else Path(results)
         self._only = load(folder / _FILE) if folder and (folder / _FILE).is_file() else None

@@ -17,7 +17,7 @@ class FresnelBins(NamedTuple):
     """`sums` (group of earthquakes, depth, row, column, 3 or 6) at `depths` (km).
 
     Rows are `spacing` km apart, and the bins of each row its `widths`. An amplitude spreads over
-    the first Fresnel zone of S of that `period` (s), but over `spacing` at least.
+    the first Fresnel zone of the converted wave at that `period` (s), but over `spacing` at least.
     """
 
     sums: Array
@@ -28,7 +28,8 @@ class FresnelBins(NamedTuple):
 
     def add(self, placed: Placed, amplitude: Array, rows: Array, columns: Array) -> Array:
         """Add (event, depth) amplitudes at fractional places. Returns which events reach a bin."""
-        length = self.period * placed.background.column.at(self.depths)[1]
+        vp, vs = placed.background.column.at(self.depths)
+        length = self.period * (vs if placed.phase == "P" else vp)
         under = np.maximum(self.depths - placed.background.top, 0)
         radius = np.maximum(np.sqrt(length * under + length**2 / 4), self.spacing)
         radii = radius[:, None] / np.append(self.spacing, self.widths)

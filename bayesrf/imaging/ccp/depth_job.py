@@ -12,7 +12,7 @@ from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Array
 from bayesrf._version import __version__
 from bayesrf.data.traces import Notice, Rejection, why_none
-from bayesrf.forward.conversions import conversions
+from bayesrf.forward.conversions import Conversions, conversions, s_conversions
 from bayesrf.imaging.ccp.backgrounds import Background, Backgrounds
 from bayesrf.imaging.ccp.depth_traces import Earthquakes, Filtered, scaled_radials
 from bayesrf.imaging.ccp.multiples import Phases, phases_of
@@ -36,6 +36,12 @@ class Placed(NamedTuple):
     slowness: Array
     back_azimuth: Array
     earthquakes: Array
+    phase: str = "P"
+
+    def conversions(self, depths: Array) -> Conversions:
+        """Of its events' Ps, or their Sp, from `depths` (km)."""
+        trace = conversions if self.phase == "P" else s_conversions
+        return trace(self.slowness, depths, *self.background[:2])
 
 
 class DepthJob:
@@ -63,18 +69,19 @@ class DepthJob:
         background = self.backgrounds.of(station, self.stations.notices[station.name])
         rays = station.gather.slowness, station.gather.back_azimuth
         place = station.name, station.latitude, station.longitude
-        return Placed(*place, background, *rays, self._earthquakes.numbers(station))
+        numbers = self._earthquakes.numbers(station)
+        return Placed(*place, background, *rays, numbers, station.gather.phase)
 
     def radials(self, station: Station, placed: Placed) -> tuple[Filtered, Array]:
         """Its `scaled_radials`. Their multiples are kept, if the crust is imaged."""
         radials, peaks = scaled_radials(station, self.band)
-        if self.depths[0] <= 0 and not self.backgrounds.exact:
+        if self.depths[0] <= 0 and not self.backgrounds.exact and placed.phase == "P":
             self.phases[placed.name] = phases_of(radials, placed.slowness, placed.back_azimuth)
         return radials, peaks
 
     def at_depth(self, station: Station, placed: Placed) -> tuple[Array, Array]:
         """The scaled radials at the delays of the depths, and the offsets (km): (event, depth)."""
-        delay, offset = conversions(placed.slowness, self.depths, *placed.background[:2])
+        delay, offset = placed.conversions(self.depths)
         return self.radials(station, placed)[0].at(delay), offset
 
     def held(self, remedy: str) -> Iterator[tuple[Station, Placed, Array, Array]]:
@@ -136,6 +143,7 @@ class DepthJob:
         """The Dataset, after writing `tables`, `stem`.nc and `stem`.json if there is a folder."""
         common = {"model": self.backgrounds.name, "band": list(self.band), "seed": self.seed}
         common["exact_model"] = self.backgrounds.exact
+        common["phase"] = self.stations.phase
         summary = {
             "format": version("depth-stack"),
             "settings": {"version": __version__, **common, **settings},

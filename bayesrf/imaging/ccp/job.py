@@ -7,19 +7,21 @@ import numpy as np
 
 from bayesrf._errors import InputError, Numbers, check_number
 from bayesrf._types import Progress
+from bayesrf.data.traces import check_phase
 from bayesrf.imaging.ccp.backgrounds import IASP91, Backgrounds, Source
 from bayesrf.imaging.ccp.bins import FresnelBins
 from bayesrf.imaging.ccp.depth_job import DepthJob, depth_axis
 from bayesrf.imaging.ccp.profile_line import Line
 from bayesrf.imaging.ccp.section import Section
 from bayesrf.imaging.ccp.volume import stack_volume
-from bayesrf.imaging.stations import Stations
+from bayesrf.imaging.stations import OtherPhase, Stations
 from bayesrf.io.store import Output
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _OUTSIDE = "its ray passes outside the section; `width` takes in more"
+_FLATTEST = {"P": 1.0, "S": 12.0}  # km that the converted ray may cover for each km that it rises
 
 
 def ccp(
@@ -29,6 +31,7 @@ def ccp(
     *,
     volume: bool = False,
     region: Numbers | None = None,
+    phase: str | None = None,
     model: Source = IASP91,
     priors: Mapping[str, float | str] | None = None,
     exact_model: bool = False,
@@ -59,6 +62,9 @@ def ccp(
     volume, region
         Stack in three dimensions instead: under the whole network, or within south, north, west
         and east.
+    phase
+        The incident wave, P or S. By default P, unless there are only S receiver functions, whose
+        amplitudes go where S would have converted to P.
     model
         ``iasp91``, the file of a 1-D model, or ``posterior`` for each station's own in `results`.
     priors
@@ -96,16 +102,31 @@ def ccp(
     period = check_number("period", period, 0, 50, "s")
     depths = depth_axis(max_depth, (1.0 if volume else 0.5) if depth_step is None else depth_step)
     output = Output(out, "volume" if volume else "section", locals())
-    backgrounds = Backgrounds(model, results, elevation, priors, exact_model)
-    network = Stations(data, stations, progress=progress, **reading)
-    job = DepthJob(network, depths, backgrounds, band, seed, output)
-    if start is None or end is None:
-        return stack_volume(job, region, spacing, period)
-    section = Section(job, Line(start, end), spacing, width, moho, earthquakes)
+
+    def stack(incident: str) -> "xr.Dataset":
+        backgrounds = Backgrounds(model, results, elevation, priors, exact_model, phase=incident)
+        network = Stations(data, stations, incident=incident, progress=progress, **reading)
+        job = DepthJob(network, depths, backgrounds, band, seed, output)
+        if start is None or end is None:
+            return stack_volume(job, region, spacing, period)
+        section = Section(job, Line(start, end), spacing, width, moho, earthquakes)
+        return _stack_section(section, period)
+
+    if phase is not None:
+        return stack(check_phase(phase))
+    try:
+        return stack("P")
+    except OtherPhase:  # which only the last station can tell
+        return stack("S")
+
+
+def _stack_section(section: Section, period: float) -> "xr.Dataset":
+    job, depths, width = section.job, section.job.depths, section.width
     step = section.spacing
     bins = FresnelBins(section.sums, depths, np.array([step]), step, period)
-    # No S ray is flatter than 45 degrees, and no Fresnel zone wider than that of the fastest S.
-    reach = width / 2 + max_depth + np.sqrt(7 * period * max_depth) + 4 * period + step
+    # No Fresnel zone is wider than that of the fastest S; the room for a flat P holds its own.
+    reach = width / 2 + _FLATTEST[job.stations.phase] * depths[-1] + step
+    reach += np.sqrt(7 * period * depths[-1]) + 4 * period
     for station in job.stations:
         if section.gap(station) > reach:
             job.leave_out(station, _OUTSIDE)

@@ -22,6 +22,10 @@ from bayesrf.io.store.netcdf import Group
 GROUPS = 64  #: the earthquakes are dealt into as many, which are what is resampled
 _RINGING, _SWING = 40.0, 16.0  # km: how deep a cover's echoes reach, and from one to the next
 _MAX_BINS = 1_000_000
+_REMEDIES = {
+    "P": "Cut them longer, or narrow `moho`.",
+    "S": "They are short, or their P cannot travel there: narrow `moho` or `slowness_range`.",
+}
 
 
 class Section:
@@ -85,11 +89,12 @@ class Section:
             )
         job.check()
         if short := sum(own.sum() for own in self._short):
+            ending = "end before the Ps of" if job.stations.phase == "P" else "hold no Sp from"
             message = (
-                f"{short} of {job.traces} traces end before the Ps of {job.depths[self._floor]:g} "
-                "km. Where most do, no Moho is given, as a deeper one would be missed. Cut them "
-                "longer, or narrow `moho`."
+                f"{short} of {job.traces} traces {ending} {job.depths[self._floor]:g} km. Where "
+                "most do, no Moho is given, as a deeper one would be missed. "
             )
+            message += _REMEDIES[job.stations.phase]
             job.notices.append(Notice("short_traces", message))
         places = sphere.to_places(self.line.points(self.distance))
         group = job.group(("distance", "distance"), *places)
@@ -163,6 +168,7 @@ class Section:
         for own, heights in stack_peaks.rivals(stack.within(window), depths[window], multipliers):
             above = stack.mean[(depths < own.depth) & (depths > own.depth - _SWING)]
             rings = own.depth < _RINGING and -np.nanmin(above, initial=0) > 0.8 * own.amplitude
+            rings &= self.job.stations.phase == "P"  # Sp comes before any echo
             rivals.append(true_depths.Rival(own, heights, shares(own.depth), rings))
         return true_depths.moho(self.job, rivals)
 

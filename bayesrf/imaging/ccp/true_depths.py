@@ -87,7 +87,8 @@ def _converted(job: DepthJob, shares: Array, peak: Array) -> tuple[Array, float]
         # As far as the multiples give the depth, the noise in Ps moves it less.
         before, after = (np.std(draws.ps / draws.p) + 1e-3 for draws in (known.crust, crust))
         noise = np.clip(after / before, 0.3, 1) * (delay - delay[0])
-        depths.append(tops + (delay[0] + noise - crust.late) / crust.ps)
+        rate = crust.at(own.background.delays.slowness).ps
+        depths.append(tops + (delay[0] + noise - crust.late) / rate)
     return shares @ np.array(depths), evidence
 
 
@@ -119,7 +120,7 @@ def describe(job: DepthJob, depth: Any = None) -> dict[str, Any]:
     used = _sample(job)
     vp, vpvs, base = np.mean([mean_crust(*own.background[:2]) for own in used], axis=0)
     depth = base if depth is None else min(depth, 75)
-    values = vp, vpvs, depth, *effects(vp, vpvs, depth)
+    values = vp, vpvs, depth, *effects(vp, vpvs, depth, used[0].background.delays.slowness)
     names = "vp", "vpvs", "depth", "per_vp", "per_vpvs"
     found: dict[str, Any] = {n: round(float(v), 3) for n, v in zip(names, values, strict=True)}
     if job.backgrounds.exact:

@@ -22,6 +22,9 @@ from bayesrf.io.models.model_file import load_model
 TIMING = 0.12  #: s: the sd of what a clock or a thin cover adds to all delays
 #: By the base of a shell of mantle (km), the sd of the delay of Ps in it, as a share.
 MANTLE = {210.0: 0.04, 410.0: 0.02, 1200.0: 0.01}
+#: By the incident wave, the slowness (s/km) whose delays stand for those of all events.
+USUAL_RAY = {"P": PS_SLOWNESS, "S": 0.105}
+_WEDGE = 7.9, 4.45  # Vp and Vs, km/s: near enough to carry its delay to another ray
 _DRAWS = 8000
 _FEWEST = 30  # draws that share the largest weight
 _CLEAR = 1e4  # a likelihood ratio that only true multiples reach
@@ -61,6 +64,14 @@ class Crust(NamedTuple):
         """Vp (km/s) and Vp/Vs."""
         vp, vs = (1 / np.hypot(own, PS_SLOWNESS) for own in (self.p, self.p + self.ps))
         return vp, vp / vs
+
+    def at(self, slowness: float) -> "Crust":
+        """With the delays `ps` and `wedge` of that ray (s/km) in place of 0.06."""
+        if slowness == PS_SLOWNESS:
+            return self
+        vp, vpvs = self.velocities()
+        stretch = _rate(*_WEDGE, slowness) / _rate(*_WEDGE, PS_SLOWNESS)
+        return self._replace(ps=_rate(vp, vp / vpvs, slowness), wedge=self.wedge * stretch)
 
     def weights(self, phases: Sequence[Phases], shares: Array, delay: float | None) -> Array:
         """Each draw's likelihood, from the multiples of stations whose Ps is at about `delay`."""
@@ -132,13 +143,14 @@ def model_about(column: Column) -> Model:
 
 
 class Delays:
-    """The delay of Ps at 0.06 s/km from each depth of `column`, to a station at the depth `top`."""
+    """The delay at `slowness` from each depth of `column`, to a station at the depth `top`."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, slowness: float = PS_SLOWNESS) -> None:
+        self.slowness = slowness
         middle = (_GRID[1:] + _GRID[:-1]) / 2
         moho = mean_crust(column)[2] + 1e-6
         both = (column.at(depths) for depths in (middle, np.maximum(middle, moho)))
-        steps = ((_vertical(vs) - _vertical(vp)) * np.diff(_GRID) for vp, vs in both)
+        steps = (_rate(vp, vs, slowness) * np.diff(_GRID) for vp, vs in both)
         self._held, self._mantle = (np.append(0, own.cumsum()) for own in steps)
 
     def of(self, depths: Any, top: float) -> Any:
@@ -147,7 +159,7 @@ class Delays:
 
     def depths(self, delays: Array, crust: Crust, top: Array) -> Array:
         """(draw, delay): km, through a `resampled` crust and a mantle that is drawn as well."""
-        ps, _, thickness, wedge, base, late = (own[:, None] for own in crust)
+        ps, _, thickness, wedge, base, late = (own[:, None] for own in crust.at(self.slowness))
         delays, top = delays - late, top[:, None]
         below = delays - ps * thickness
         deeper = below - wedge * (base - thickness)
@@ -194,12 +206,17 @@ def held_by(model: Model) -> dict[str, float]:
     return {name: model.priors[name].low for name in names if model.priors[name].fixed}
 
 
-def effects(vp: float, vpvs: float, depth: float) -> tuple[float, float]:
-    """How far a Ps from `depth` moves (km) for 0.1 km/s more of Vp, and for 0.01 more of Vp/Vs."""
+def effects(vp: float, vpvs: float, depth: float, slowness: float) -> tuple[float, float]:
+    """How far a peak at `depth` moves (km) for 0.1 km/s more of Vp, and for 0.01 more of Vp/Vs."""
     speeds, ratios = vp + np.array([0, 0.1, 0]), vpvs + np.array([0, 0, 0.01])
-    rates = _vertical(speeds / ratios) - _vertical(speeds)
+    rates = _rate(speeds, speeds / ratios, slowness)
     return depth * (rates[0] / rates[1] - 1), depth * (rates[0] / rates[2] - 1)
 
 
-def _vertical(speed: Array) -> Array:
-    return np.sqrt(speed**-2 - PS_SLOWNESS**2)
+def _rate(vp: Any, vs: Any, slowness: float) -> Array:
+    """The delay of Ps, or the lead of Sp, for each km (s)."""
+    return _vertical(vs, slowness) - _vertical(vp, slowness)
+
+
+def _vertical(speed: Array, slowness: float = PS_SLOWNESS) -> Array:
+    return np.sqrt(np.maximum(speed**-2 - slowness**2, 0))

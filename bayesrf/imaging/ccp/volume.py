@@ -10,7 +10,6 @@ from bayesrf._errors import InputError, Numbers, check_number, parse_numbers
 from bayesrf._types import Array
 from bayesrf.data.lattice import Lattice
 from bayesrf.earth import sphere
-from bayesrf.forward.conversions import conversions
 from bayesrf.forward.teleseism import KM_PER_DEGREE
 from bayesrf.imaging.ccp import true_depths
 from bayesrf.imaging.ccp.bins import SUM, WEIGHT, FresnelBins
@@ -98,8 +97,7 @@ def _under_all(job: DepthJob, spacing: float | None, period: float) -> _Grid:
     grid = _Grid(_about(job.used, reach + 20), spacing, job.depths, period)
     while waiting:
         placed, amplitude = waiting.pop()
-        offset = conversions(placed.slowness, job.depths, *placed.background[:2]).offset
-        grid.add(placed, amplitude, offset)
+        grid.add(placed, amplitude, placed.conversions(job.depths).offset)
     return grid
 
 
