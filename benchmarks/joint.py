@@ -1,6 +1,6 @@
 """Studies of docs/validation.md. Each prints a Markdown table.
 
-python benchmarks/joint.py crusts|alone|layers|speed|solver [--count N] [--first SEED]
+python benchmarks/joint.py crusts|alone|layers|speed [--count N] [--first SEED]
 """
 
 import argparse
@@ -17,8 +17,7 @@ from tables import table
 import bayesrf
 from bayesrf import Earth, Result
 from bayesrf._types import Array
-from bayesrf.earth.profiles import DEPTHS, THICKNESS, flat_earth, vp_from_vs
-from bayesrf.forward.dispersion import Curve
+from bayesrf.earth.profiles import flat_earth
 from bayesrf.forward.synthetic import roughen, synthetic_station
 from bayesrf.parallel import cores
 from bayesrf.parallel.workers import Workers
@@ -140,31 +139,9 @@ def speed(seeds: range) -> None:
     table([f"40 events, {cores()} cores", "median (s)", "slowest (s)"], rows)
 
 
-def solver(seeds: range) -> None:
-    """Beside disba (``pip install disba``), on the 90 layers of the linearised method."""
-    from disba import DispersionError, PhaseDispersion
-
-    curve, seconds, gaps = Curve(PERIODS), [], []
-    for seed in (seeds[0], *seeds):
-        vs = true_vs(random_crust(np.random.default_rng(seed)), DEPTHS)
-        earth, start = flat_earth(THICKNESS, vs, vp_from_vs(vs)), time.perf_counter()
-        ours, middle = curve.velocities(earth)[0], time.perf_counter()
-        try:
-            theirs = PhaseDispersion(np.append(THICKNESS, 0), earth.vp, earth.vs, earth.density)(
-                PERIODS
-            ).velocity
-        except DispersionError:
-            theirs = np.empty(0)
-        seconds.append([middle - start, time.perf_counter() - middle])
-        gaps.append(abs(ours / theirs - 1).max() if len(theirs) == len(ours) else np.nan)
-    ours, theirs = 1e3 * np.median(seconds[1:], axis=0)
-    row = [f"{ours:.2f}", f"{theirs:.2f}", f"{np.nanmax(gaps):.0e}", np.isnan(gaps[1:]).sum()]
-    table(["bayesrf (ms)", "disba (ms)", "largest difference", "disba found none"], [row])
-
-
 if __name__ == "__main__":
     studies = {"crusts": (crusts, 30), "alone": (alone, 10), "speed": (speed, 5)}
-    studies |= {"layers": (layers, 40), "solver": (solver, 300)}
+    studies |= {"layers": (layers, 40)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=list(studies))
     parser.add_argument("--count", type=int)

@@ -93,7 +93,7 @@ def fit_jointly(
     data, sigma, (scale, scale_sd), (vpvs, vpvs_sd) = waveforms
     shares = data.weights / data.weights.sum() / len(data.lags)
     rf_weights = np.sqrt(settings.weight * shares)[:, None] / sigma
-    weights = np.sqrt((1 - settings.weight) / len(points.period)) / points.sigma
+    weights = np.sqrt(1 - settings.weight) * points.weights
     # On the scale of the misfit, which is a mean over the samples and not their sum.
     priors = np.array([1 / max(vpvs_sd, 1e-3), 1 / scale_sd]) / np.sqrt(data.values.size)
 
@@ -138,11 +138,11 @@ def fit_dispersion(
 ) -> Solution:
     """The profile that fits the dispersion alone, by a smooth change to `start` (Vs at `DEPTHS`).
 
-    By default the start is homogeneous. Its misfits are NaN if it has no Rayleigh wave at a period.
+    By default the start is homogeneous. Its misfits are NaN if it lacks a wave at a period.
     """
     # Surface waves alone resolve little, so the change is kept far smoother than a joint profile.
     settings = Settings(smoothing=4, damping=0.3, iterations=iterations)
-    weights = 1 / points.sigma / len(points.sigma) ** 0.5
+    weights = points.weights
 
     def linearise(vs: Array) -> tuple[Array, Array]:
         earth = flat_earth(THICKNESS, vs, vp_from_vs(vs, vpvs))

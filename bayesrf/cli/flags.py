@@ -56,7 +56,7 @@ def specs(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -
     return found
 
 
-DISPERSION = "A table or SURF96 file of Rayleigh phase or group velocities."
+DISPERSION = "A table or SURF96 file of Rayleigh or Love waves: phase or group velocities."
 FILES = "Files, folders (searched to any depth) or globs."
 OPTIONAL_DATA = positional(
     "[DATA]...", "Files, folders (to any depth) or globs; optional with --picks or --dispersion."

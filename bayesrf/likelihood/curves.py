@@ -3,14 +3,16 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
-from bayesrf.data.dispersion import KINDS, Dispersion
+from bayesrf.data.dispersion import KINDS, WAVES, Dispersion
 from bayesrf.data.traces import Notice, Rejection
+from bayesrf.earth.layers import Earth
 from bayesrf.forward.dispersion import Curve
 from bayesrf.io.store.netcdf import Group
 from bayesrf.io.tables.dispersion import read_dispersion
@@ -22,13 +24,14 @@ from bayesrf.sampling.statistics import interval
 LEVELS = (1.0, 1.7), (0.4, 2.0)
 
 _NEAR = 0.03  # in log period: measurements that are closer make one point
-_MOST = 20  # points of each kind
+_MOST = 20  # points of each wave and kind
 _UNSTATED, _LEAST = 0.01, 0.001  # sigma over velocity
 _REPEATS = 4  # merged measurements share their errors, and count as at most so many
 _FASTEST = 6.5  # km/s
 _POOR = 3.0  # rms residual over sigma
-_LONG = 100.0  # s
-_SPHERE = 0.00016  # for each second of period: 1 km of depth sensed, over the Earth's radius
+# Love waves feel Vsh, and the other data Vsv. The sd of the share by which that changes their
+# phase velocity, and the step of log period over which it does: from a crust's to a mantle's.
+_RADIAL, _RADIAL_LENGTH = 0.04, 0.7
 # At these periods (s) a continent's group velocity is under this (km/s), its phase velocity seldom.
 _SLOW = {20: 3.1, 25: 3.1, 30: 3.15, 40: 3.3, 50: 3.45}
 _AIRY = 0.985  # the fall of a group velocity towards its least
@@ -36,53 +39,101 @@ _AIRY = 0.985  # the fall of a group velocity towards its least
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Fundamental Rayleigh velocities and their sigma (km/s), at `period` (s), by `kind`."""
+    """Fundamental velocities and their sigma (km/s), at `period` (s), by `kind` and `wave`.
+
+    With a `typical` Earth, their `curve` is the quick one of `Curve.near`.
+    """
 
     period: Array
     velocity: Array
     sigma: Array
     kind: Array
+    wave: Array
     used: int  #: measurements
     file: str = ""
     rejected: tuple[Rejection, ...] = ()
     notices: tuple[Notice, ...] = ()
+    typical: Earth | None = None
 
     @cached_property
     def curve(self) -> Curve:
         """What predicts them."""
-        return Curve(self.period, self.kind)
+        curve = Curve(self.period, self.kind, self.wave)
+        return curve if self.typical is None else curve.near(self.typical)
+
+    @cached_property
+    def is_love(self) -> Array:
+        """For each point."""
+        return np.asarray(self.wave == "Love")
+
+    @cached_property
+    def anisotropy(self) -> Array:
+        """The covariance of what radial anisotropy adds, which is to Love waves alone.
+
+        The change of log phase velocity is smooth in log period, and that of log group velocity
+        is the same less its slope.
+        """
+        gap = np.log(self.period[:, None] / self.period) / _RADIAL_LENGTH
+        lever, size = (
+            (self.kind == "group") / _RADIAL_LENGTH,
+            _RADIAL * self.velocity * self.is_love,
+        )
+        shape = 1 + np.subtract.outer(lever, lever) * gap + np.outer(lever, lever) * (1 - gap**2)
+        return np.outer(size, size) * shape * np.exp(-0.5 * gap**2)
+
+    @property
+    def spread(self) -> Array:
+        """The sd of each point about an isotropic Earth's velocity, km/s."""
+        return np.hypot(self.sigma, np.sqrt(self.anisotropy.diagonal()))
+
+    @property
+    def weights(self) -> Array:
+        """Those that make a sum of squares the mean misfit. Love waves add, and dilute nothing."""
+        return 1 / self.spread / np.sqrt((~self.is_love).sum() or len(self.period))
+
+    def drawn(self, count: int, rng: np.random.Generator) -> Array:
+        """Rows of the velocities with fresh errors, and with a fresh anisotropy."""
+        rows = rng.normal(self.velocity, self.sigma, (count, len(self.sigma)))
+        if self.is_love.any():
+            variances, axes = np.linalg.eigh(self.anisotropy)
+            rows += rng.standard_normal(rows.shape) @ (axes * np.sqrt(variances.clip(0)) @ axes.T)
+        return rows
 
     def shared_errors(self) -> Array:
-        """The covariance of errors of size `sigma` that neighbouring periods of a kind share."""
+        """The covariance of errors of size `sigma` that neighbouring periods of a curve share."""
         gap = np.log(self.period[:, None] / self.period) / 0.3
         alike = np.exp(-0.5 * gap**2) * (self.kind[:, None] == self.kind)
+        alike *= self.wave[:, None] == self.wave
         return alike * np.outer(self.sigma, self.sigma)
 
     def replicates(self, simulated: Array) -> Replicates:
         """The velocities beside rows of `simulated` ones, labelled by kind and period."""
-        points = zip(self.kind, self.period, strict=True)
-        labels = [f"{kind} {period:.4g} s" for kind, period in points]
+        points = zip(self.is_love.tolist(), self.kind, self.period, strict=True)
+        labels = ["Love " * love + f"{kind} {period:.4g} s" for love, kind, period in points]
         return Replicates(self.velocity, simulated, "km/s", {"point": np.array(labels)})
 
     def describe(self, predicted: Array) -> dict[str, Any]:
         """The ``dispersion`` entry of summary.json."""
         residual = self.velocity - predicted
+        faster = (residual / predicted)[self.is_love]
         return {
             "file": self.file,
             "used": self.used,
             "points": {kind: int((self.kind == kind).sum()) for kind in KINDS},
+            "waves": {wave: int((self.wave == wave).sum()) for wave in WAVES},
+            **({"love_excess": float(faster.mean())} if len(faster) else {}),
             "periods": [round(float(end(self.period)), 9) for end in (np.min, np.max)],
             "rms": float(np.sqrt(np.mean(residual**2))),
-            "rms_over_sigma": float(np.sqrt(np.mean((residual / self.sigma) ** 2))),
+            "rms_over_sigma": float(np.sqrt(np.mean((residual / self.spread) ** 2))),
             "rejected": [{"file": r.file, "reason": r.reason} for r in self.rejected],
         }
 
 
 def points_of(data: Dispersion) -> Points:
-    """The fundamental Rayleigh waves of `data`, with repeated and close periods merged."""
+    """The fundamental modes of `data`, with repeated and close periods merged."""
     reasons = np.select(
-        [data.wave != "Rayleigh", data.mode != 0, data.velocity > _FASTEST],
-        ["Love waves are not fitted", "overtones are not fitted", "too fast for a Rayleigh wave"],
+        [data.mode != 0, data.velocity > _FASTEST],
+        ["overtones are not fitted", "too fast for a surface wave"],
         "",
     )
     rejected = data.rejected + tuple(
@@ -91,7 +142,9 @@ def points_of(data: Dispersion) -> Points:
     )
     if not (usable := reasons == "").any():
         why = rejected[-1].reason if rejected else "it is empty"
-        raise InputError(f"{data.file}: {why}; give fundamental Rayleigh velocities in km/s")
+        raise InputError(
+            f"{data.file}: {why}; give fundamental Rayleigh or Love velocities in km/s"
+        )
     notices, sigma = [], data.sigma
     if (unstated := usable & np.isnan(sigma)).any():
         stated = (sigma / data.velocity)[usable & ~unstated]
@@ -105,24 +158,23 @@ def points_of(data: Dispersion) -> Points:
     if data.had_weights:
         message = f"The weights in {data.file} are not used. Give each velocity a sigma instead."
         notices.append(Notice("weights_unused", message))
-    if data.kind_assumed and (sign := _like_group(data.period[usable], data.velocity[usable])):
-        raise InputError(
-            f"{data.file}: does not say whether it holds phase or group velocities, and {sign}. "
-            "Head the column 'group velocity' or 'phase velocity'"
-        )
-    if (longest := data.period[usable].max()) > _LONG:
-        sigma = np.hypot(sigma, _SPHERE * data.period * data.velocity * (data.period > _LONG))
-        message = (
-            f"Periods reach {longest:g} s. The Earth is taken as flat, so beyond {_LONG:g} s each "
-            f"sigma is widened by what its curvature adds: {_SPHERE * longest:.1%} at the longest."
-        )
-        notices.append(Notice("long_periods", message))
+    curves = {
+        (wave, kind): own
+        for wave, kind in product(WAVES, KINDS)
+        if (own := usable & (data.wave == wave) & (data.kind == kind)).any()
+    }
+    for own in curves.values() if data.kind_assumed else ():
+        if sign := _like_group(data.period[own], data.velocity[own]):
+            raise InputError(
+                f"{data.file}: does not say whether it holds phase or group velocities, and "
+                f"{sign}. Head the column 'group velocity' or 'phase velocity'"
+            )
     rows = np.column_stack([np.log(data.period), data.velocity, sigma])
-    merged = {k: _merged(rows[own]) for k in KINDS if (own := usable & (data.kind == k)).any()}
-    logs, velocity, sigma = np.vstack(list(merged.values())).T
-    kind = np.repeat(list(merged), [len(own) for own in merged.values()])
-    used = int(usable.sum())
-    return Points(np.exp(logs), velocity, sigma, kind, used, data.file, rejected, tuple(notices))
+    merged = [_merged(rows[own]) for own in curves.values()]
+    logs, velocity, sigma = np.vstack(merged).T
+    waves, kinds = np.repeat(list(curves), [len(own) for own in merged], axis=0).T
+    whence = int(usable.sum()), data.file, rejected, tuple(notices)
+    return Points(np.exp(logs), velocity, sigma, kinds, waves, *whence)
 
 
 def _like_group(period: Array, velocity: Array) -> str | None:
@@ -203,6 +255,7 @@ def dispersion_group(points: Points, curves: Array) -> Group:
     bands = low, np.nanmedian(curves, axis=0), high
     group.add("period", "point", points.period, units="s")
     group.add("kind", "point", points.kind)
+    group.add("wave", "point", points.wave)
     names = "velocity", "sigma", "predicted_low", "predicted", "predicted_high"
     for name, values in zip(names, (points.velocity, points.sigma, *bands), strict=True):
         group.add(name, "point", values, units="km/s")

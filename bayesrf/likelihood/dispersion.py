@@ -1,7 +1,8 @@
-"""`Dispersion`: Rayleigh velocities, under a model of a few uniform layers."""
+"""`Dispersion`: Rayleigh and Love velocities, under a model of a few uniform layers."""
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,12 @@ class Dispersion(Likelihood):
 
     Surface waves feel gradients and the deep mantle, which the layers lack. What those would add
     beside a typical Earth counts as a further, correlated error. So does the Vs of the half-space
-    if the model fixes it.
+    if the model fixes it, and the radial anisotropy that Love waves feel.
 
     Parameters
     ----------
     dispersion
-        A table or SURF96 file of fundamental Rayleigh phase or group velocities.
+        A table or SURF96 file of fundamental Rayleigh or Love waves, phase or group velocities.
     """
 
     name = "dispersion"
@@ -75,9 +76,10 @@ class Dispersion(Likelihood):
         return self._with(_assumed=assumed, _model=model).estimate_noise(context.prior)
 
     def estimate_noise(self, earths: Earth) -> Likelihood:
-        """With the model's errors as they are beside the median of `earths`."""
-        points, cells = self.points, cells_of(earths.median().flattened())
-        earth, members = cells.earth, cells.members
+        """With the model's errors and the curvature's effect, at the median of `earths`."""
+        typical = earths.median().flattened()
+        points, cells = replace(self.points, typical=typical), cells_of(typical)
+        earth, members = replace(cells.earth, water=typical.water), cells.members
         rates = np.zeros((2, len(earth.vs), 3))
         rates[0], rates[1, :, 2] = earth.vs[:, None] * changes(earth.vs)[0], density_sd(earth.vs)
         rates[0, :, 0] = earth.vp
@@ -86,7 +88,7 @@ class Dispersion(Likelihood):
         prior = _ROUGH**2 * cells.rough + _GRADED**2 * cells.graded + cells.deep
         rows = [_COVER * cover @ by_vs, self._assumed * _MANTLE * members[-1] @ by_vs]
         others = np.vstack([*rows, members @ by_density])
-        unmodelled = by_vs.T @ prior @ by_vs + others.T @ others
+        unmodelled = by_vs.T @ prior @ by_vs + others.T @ others + points.anisotropy
         covariances = _OWN[:, None, None] ** 2 * np.diag(points.sigma**2) + unmodelled
         covariances += _SHARED[:, None, None] ** 2 * points.shared_errors()
         roots = np.linalg.cholesky(covariances)
@@ -94,7 +96,7 @@ class Dispersion(Likelihood):
         scales = np.log(np.diagonal(whiten, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
         side_by_side = np.ascontiguousarray(whiten.reshape(-1, len(points.sigma)).T)
         constants = weights - logsumexp(weights) + scales
-        return self._with(_roots=roots, _whiten=side_by_side, _constants=constants)
+        return self._with(points=points, _roots=roots, _whiten=side_by_side, _constants=constants)
 
     def replicate(self, earths: Earth, rng: np.random.Generator) -> Mapping[str, Replicates]:
         """The points, with errors of levels that are drawn from their posterior."""

@@ -22,7 +22,7 @@ _NEEDS = dict.fromkeys(_OF_TRACES, "data") | {"timing": "picks", "dispersion": "
 _INPUTS = {
     "data": "receiver functions",
     "picks": "arrival times",
-    "dispersion": "Rayleigh velocities",
+    "dispersion": "surface-wave velocities",
 }
 
 

@@ -30,7 +30,7 @@ from bayesrf.imaging.volume.columns import (
 )
 from bayesrf.imaging.volume.model import JOB, Volume, VolumeSummary
 from bayesrf.io.store import version
-from bayesrf.io.tables.phase_maps import rayleigh_maps
+from bayesrf.io.tables.phase_maps import fitted_maps
 from bayesrf.network.profiles import read_profiles
 from bayesrf.results.provenance import describe_call
 
@@ -70,7 +70,7 @@ def assemble(
     check_number("max_depth", max_depth, 5, 300, "km")
     origin, tell = describe_call(assemble, locals()), progress or silent
     tell("reading", 0.0)
-    sheets, (profiles, left_out) = rayleigh_maps(maps), read_profiles(results)
+    sheets, (profiles, left_out) = fitted_maps(maps), read_profiles(results)
     stations = _checked(profiles, left_out, max_depth)
     profiles, odd = _doubt_odd_mohos(profiles)
     apart, depth = station_spacing(stations), np.arange(0.5, max_depth)

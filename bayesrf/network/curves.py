@@ -13,7 +13,7 @@ from bayesrf._errors import InputError
 from bayesrf.data.dispersion import FEWEST_PERIODS, Dispersion, PhaseMaps, curves_at
 from bayesrf.data.traces import Notice
 from bayesrf.io.tables.dispersion import read_dispersion
-from bayesrf.io.tables.phase_maps import rayleigh_maps
+from bayesrf.io.tables.phase_maps import fitted_maps
 from bayesrf.likelihood.curves import points_of
 
 
@@ -44,7 +44,7 @@ class Curves:
             raise InputError("`dispersion` and `maps` both give the stations' curves; give one")
         if not isinstance(dispersion, str | os.PathLike | None):
             raise InputError("dispersion: give a survey the path of a file or of a folder")
-        sheets = rayleigh_maps(maps)
+        sheets = fitted_maps(maps)
         self.maps = MapFiles(tuple(s.file for s in sheets), _digest(sheets)) if sheets else None
         self.notices: list[Notice] = [notice for own in sheets for notice in own.notices]
         self._path = None if dispersion is None else Path(dispersion)
@@ -77,7 +77,7 @@ class Curves:
 
 @lru_cache(maxsize=1)
 def _opened(maps: MapFiles) -> list[PhaseMaps]:
-    if _digest(sheets := rayleigh_maps(maps.files)) != maps.digest:
+    if _digest(sheets := fitted_maps(maps.files)) != maps.digest:
         raise InputError("`maps` have changed since the survey began; run it again")
     return sheets
 
@@ -85,7 +85,7 @@ def _opened(maps: MapFiles) -> list[PhaseMaps]:
 def _digest(sheets: Sequence[PhaseMaps]) -> str:
     whole = hashlib.sha256()
     for own in sheets:
-        whole.update(own.kind.encode())
+        whole.update(("Love" * (own.wave == "Love") + own.kind).encode())
         for values in (*own.lattice, own.period, own.velocity, own.sigma):
             whole.update(values.tobytes())
     return whole.hexdigest()

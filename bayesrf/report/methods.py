@@ -9,7 +9,7 @@ from bayesrf.io.models.model_file import model_from_tables
 from bayesrf.report.canvas import words
 from bayesrf.report.markup import filled
 from bayesrf.results.captions import listed
-from bayesrf.results.profile_table import is_profile
+from bayesrf.results.profile_table import is_profile, waves_of
 from bayesrf.results.table import has_layers, measured_vp, stated
 
 _REFERENCES = {
@@ -68,7 +68,9 @@ def _inputs(summary: Summary) -> dict[str, Any]:
     if curve := summary.get("dispersion"):
         kinds = listed(kind for kind, points in curve["points"].items() if points)
         periods = "{:.3g}–{:.3g} s".format(*curve["periods"])
-        used.append(f"{curve['used']} fundamental Rayleigh {kinds} velocities at {periods}")
+        used.append(
+            f"{curve['used']} fundamental {waves_of(curve)} {kinds} velocities at {periods}"
+        )
     return {"traces": traces, "scored": scored, "used": used}
 
 

@@ -1,5 +1,6 @@
 """Figures of a joint inversion: the profile, its fit to both data sets, and how it was chosen."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from bayesrf._errors import InputError
+from bayesrf.data.dispersion import WAVES
 from bayesrf.report import canvas
 from bayesrf.report.canvas import CLASSICAL, PALE, POSTERIOR, Where
 from bayesrf.report.regions import depth_bands
@@ -17,6 +19,7 @@ from bayesrf.results.predictions import drawable
 from bayesrf.results.result import Result
 
 _MEMBERS = 40  # that are drawn
+_KINDS = ("phase", POSTERIOR, "o"), ("group", CLASSICAL, "s")
 
 
 @canvas.styled
@@ -59,25 +62,33 @@ def profile(result: Result, ax: Where = None, depth: float | None = None) -> Fig
 
 @canvas.styled
 def dispersion(result: Result, ax: Where = None) -> Figure:
-    """The Rayleigh velocities that were fitted, ± their sigma, with the prediction."""
+    """The velocities that were fitted, ± their sigma, with the prediction. Love's is dashed."""
     data, keys = _group(result, "dispersion"), list[Artist]()
+    waves = data["wave"].values if "wave" in data else np.full(data.sizes["point"], WAVES[0])
+    is_mixed = len(set(waves)) > 1
     (axes,) = canvas.panels(ax, 1, 1, 2.1, keys=2)
-    for kind, colour, marker in (("phase", POSTERIOR, "o"), ("group", CLASSICAL, "s")):
-        own = data.isel(point=data["kind"].values == kind)
+    for wave, (kind, colour, marker) in product(WAVES, _KINDS):
+        own = data.isel(point=(data["kind"].values == kind) & (waves == wave))
         if not (period := own["period"].values).size:
             continue
-        style: dict[str, Any] = {"color": colour, "marker": marker, "ms": 3, "mfc": "w", "ls": ""}
+        face, dashes = ("w", "-") if wave == WAVES[0] else (colour, "--")
+        style: dict[str, Any] = {"color": colour, "marker": marker, "ms": 3, "mfc": face, "ls": ""}
         axes.errorbar(period, own["velocity"], own["sigma"], elinewidth=0.6, mew=0.7, **style)
         band = own["predicted_low"], own["predicted_high"]
         axes.fill_between(period, *band, color=colour, alpha=0.25, lw=0)
-        keys.append(Line2D([], [], label=f"{kind} velocity", **style))
-        shown = "_" * (len(period) == 1)
-        keys += axes.plot(period, own["predicted"], color=colour, marker=shown, label="predicted")
+        line: dict[str, Any] = {"color": colour, "marker": "_" * (len(period) == 1), "ls": dashes}
+        predicted = axes.plot(period, own["predicted"], label="predicted", **line)
+        if is_mixed:  # one key for both, or the legend would outgrow the figure
+            keys.append(Line2D([], [], label=f"{wave} {kind}", **style))
+            keys[-1].set(linestyle=dashes)
+        else:
+            keys += [Line2D([], [], label=f"{kind} velocity", **style), *predicted]
     # A wild sigma must not flatten the curve.
     speeds = np.concatenate([data[name].values for name in ("velocity", "predicted")])
     margin = 0.05 * (np.nanmax(speeds) - np.nanmin(speeds)) + 1.5 * float(data["sigma"].median())
     axes.set_ylim(np.nanmin(speeds) - margin, np.nanmax(speeds) + margin)
-    axes.set(xscale="log", xlabel="period (s)", ylabel="Rayleigh velocity (km/s)")
+    name = "" if is_mixed else f"{waves[0]} "
+    axes.set(xscale="log", xlabel="period (s)", ylabel=f"{name}velocity (km/s)")
     ratio = float(data["period"].max() / data["period"].min())
     axes.xaxis.set_major_locator(
         LogLocator(subs=(1, 2, 5) if ratio > 8 else (1, 1.5, 2, 3, 4, 6, 8))

@@ -77,19 +77,29 @@ def evidence_table(summary: Summary) -> Table | None:
     return plain_table(headings, rows) if rows else None
 
 
+def waves_of(curve: Summary) -> str:
+    """The waves of a summary's ``dispersion``, in words. Older ones had only Rayleigh waves."""
+    return " and ".join(wave for wave, n in curve.get("waves", {"Rayleigh": 1}).items() if n)
+
+
 def dispersion_lines(summary: Summary) -> list[str]:
     """What was used of the dispersion, and how it is fitted; for `invert` too."""
     if not (curve := summary.get("dispersion")):
         return []
     kinds = " and ".join(f"{count} {kind}" for kind, count in curve["points"].items() if count)
     lines = [
-        f"{curve['used']} Rayleigh velocities from {curve['file']} as {kinds} points, "
+        f"{curve['used']} {waves_of(curve)} velocities from {curve['file']} as {kinds} points, "
         "{:.3g}-{:.3g} s; ".format(*curve["periods"])
         + f"{len(curve['rejected'])} left out.",
         f"They are fitted to {curve['rms']:.3f} km/s rms, {curve['rms_over_sigma']:.1f} sigma.",
     ]
+    if (excess := curve.get("love_excess")) is not None:
+        lines.append(
+            f"Love waves differ from the fit by {excess:+.1%} on average. Vs is Vsv, and radial "
+            "anisotropy is allowed for."
+        )
     if count := curve.get("earths_without_wave"):
-        lines.append(f"{count} trial Earths had no trapped Rayleigh wave, and were ruled out.")
+        lines.append(f"{count} trial Earths had no trapped surface wave, and were ruled out.")
     return lines
 
 

@@ -76,7 +76,7 @@ PICKS, PERIODS = picks([0.05, 0.06]), np.geomspace(8, 40, 12)
         lambda: (Timing(PICKS), Waveform(DATA)),
         lambda: (Autocorrelation(DATA), Timing(PICKS)),
         lambda: (Timing(PICKS), Timing(replace(PICKS, rows=PICKS.rows[:1]))),
-        lambda: (Dispersion(curve(PERIODS)), Dispersion(curve(PERIODS[:4]))),
+        lambda: (Dispersion(curve(PERIODS)), Dispersion(curve(np.delete(PERIODS, 8)))),
         lambda: 2 * [Constraint("moho.depth = 35 +- 2")],
     ],
 )

@@ -205,7 +205,7 @@ def test_what_cannot_be_run_is_named(curve, events, options, cause):
     ("text", "cause"),
     [
         ("period,velocity\n10,3100\n20,3400\n", "m/s"),
-        ("period,velocity,wave\n10,3.4,Love\n20,3.8,Love\n", "Love waves are not fitted"),
+        ("period,velocity,mode\n10,3.4,1\n20,3.8,1\n", "overtones are not fitted"),
     ],
 )
 def test_a_curve_that_cannot_be_fitted_gets_one_line(text, cause, tmp_path, capsys):

@@ -15,6 +15,7 @@ from bayesrf.imaging.volume.between_stations import interpolate
 from bayesrf.likelihood.curves import points_of
 
 POOR = 2.0  #: a misfit, in sigma
+_SEEN = {"Rayleigh": 0.6, "Love": 0.25}  # of a wavelength
 _UNSEEN = 0.25  # km/s: the sd of the mantle's Vs where no surface wave reaches
 
 
@@ -63,7 +64,7 @@ def columns_at(
             misfits[node] = np.sqrt([found.misfits[0], found.misfits[-1]])
             vs[node] = found.vs if np.isfinite(found.misfits[-1]) else start[node]
             if misfits[node, 1] > POOR:  # either the profiles or the maps are wrong
-                missed = misfits[node, 1] * np.median(points.sigma / points.velocity) * vs[node]
+                missed = misfits[node, 1] * np.median(points.spread / points.velocity) * vs[node]
                 unknown[node] = missed**2 + (vs[node] - start[node]) ** 2
     if maps:
         unknown[:, deepest_seen(maps) < DEPTHS] += _UNSEEN**2
@@ -81,7 +82,8 @@ def columns_at(
 
 def deepest_seen(maps: Sequence[PhaseMaps]) -> float:
     """The depth (km) beneath which the longest waves no longer measure Vs."""
-    return 0.6 * float(max(np.nanmax(own.velocity * own.period[:, None, None]) for own in maps))
+    lengths = (_SEEN[own.wave] * own.velocity * own.period[:, None, None] for own in maps)
+    return float(max(map(np.nanmax, lengths)))
 
 
 def to_depths(columns: Array, depth: Array) -> Array:

@@ -78,7 +78,7 @@ class Volume(Gridded[VolumeSummary]):
 
     def _groups(self) -> dict[str, Group]:
         def group(third: Mapping[str, Array], names: Mapping[str, Quantity], what: str) -> Group:
-            attrs = {"title": f"{what} from receiver functions and Rayleigh waves"}
+            attrs = {"title": f"{what} from receiver functions and surface waves"}
             attrs |= {"summary": model_line(self._summary), "keywords": "seismic, crust, Moho"}
             fields = {name: self.fields[name] for name in names}
             return gridded(self.lattice, third, fields, names, attrs)

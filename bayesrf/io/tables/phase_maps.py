@@ -33,19 +33,16 @@ QUANTITIES = {
 }
 
 
-def rayleigh_maps(sources: Any) -> list[PhaseMaps]:
-    """`read_maps` of one source or of several, for an inversion: phase, group or one of each."""
+def fitted_maps(sources: Any) -> list[PhaseMaps]:
+    """`read_maps` of one source or of several, for an inversion, in which none may count twice."""
     given = [sources] if isinstance(sources, _PATH) else sources or []
     if not (isinstance(given, list | tuple) and all(isinstance(own, _PATH) for own in given)):
         raise InputError("`maps`: give the folder of the maps, which their save() writes")
     found = [read_maps(source) for source in given]
     for number, own in enumerate(found):
-        if own.wave != WAVES[0]:
-            raise InputError(
-                f"`maps` {own.file}: {own.wave} waves are not fitted; map Rayleigh waves"
-            )
         for other in found[:number]:
-            if other.kind == own.kind and len(both := np.intersect1d(own.period, other.period)):
+            is_alike = (other.wave, other.kind) == (own.wave, own.kind)
+            if is_alike and len(both := np.intersect1d(own.period, other.period)):
                 raise InputError(
                     f"`maps` {other.file} and {own.file} both have {own.kind} velocity at "
                     f"{both[0]:g} s, which would count twice; give one"

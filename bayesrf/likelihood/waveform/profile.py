@@ -41,7 +41,7 @@ class Measurements:
     """The binned `series` and the `points` as one vector, with the series over their scale.
 
     `variance` is that of a single trace at each lag, and `scale` is as in `Seismograms.scale`.
-    `without_wave` counts, for each batch so far, the Earths that lacked a Rayleigh wave.
+    `without_wave` counts, for each batch so far, the Earths that lacked a surface wave.
     """
 
     series: Seismograms
@@ -98,10 +98,11 @@ class Measurements:
 
     @cached_property
     def unfitted(self) -> Array:
-        """The covariance that takes the series' nuisances out of the fit, and their floor."""
+        """The covariance that takes the series' nuisances and Love's anisotropy out of the fit."""
         nuisances, bins = self.series.nuisances, len(self.series.values)
         own = nuisances.T @ nuisances + _FLOOR**2 * np.eye(nuisances.shape[1])
-        return block_diag(np.kron(np.eye(bins), own), np.diag((0.1 * self.points.sigma) ** 2))
+        of_curve = np.diag((0.1 * self.points.sigma) ** 2) + self.points.anisotropy
+        return block_diag(np.kron(np.eye(bins), own), of_curve)
 
 
 class ProfileLikelihood(Likelihood):

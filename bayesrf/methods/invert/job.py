@@ -91,7 +91,7 @@ def invert(
     picks
         A table of arrival times. Phases that are picked are left out of the stack.
     dispersion
-        A table or SURF96 file of Rayleigh phase or group velocities, whose likelihood is added.
+        A table or SURF96 file of Rayleigh or Love velocities, whose likelihood is added.
     constraints
         Active-source measurements with one sd, such as ``["moho.depth = 35 +- 2.5",
         "crust.vp = 6.7 +- 0.1", "moho.twt = 10.9 +- 0.2 from sea level"]`` in km, km/s and s.

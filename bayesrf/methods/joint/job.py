@@ -82,7 +82,7 @@ def joint(
     constraints, lines, vp_profile, vp_profile_error, vp_profile_from
         As for `invert`, of the Moho and of the mean Vp of the crust beneath any sediment.
     dispersion
-        A table or SURF96 file of fundamental Rayleigh phase or group velocities.
+        A table or SURF96 file of fundamental Rayleigh or Love waves, phase or group velocities.
     method
         ``"linearised"`` (Ward & Lin 2018) or ``"bayesian"``.
     vpvs

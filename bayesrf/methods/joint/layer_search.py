@@ -70,7 +70,7 @@ def search(
             if count not in best or fresh.log_evidence > best[count].log_evidence + 0.3:
                 best[count] = fresh
         if not best:
-            raise InputError("no layered crust has these Rayleigh velocities; check their periods")
+            raise InputError("no layered crust has these velocities; check their waves and periods")
         ranked = sorted(best.values(), key=lambda peak: -peak.log_evidence)
         if not (new := [peak for peak in ranked[:2] if not any(peak is old for old in grown)]):
             break

@@ -135,7 +135,7 @@ def linearised(
     singles = list(first.singles.singly())
     chosen = np.sort(rng.permutation(len(singles))[:_MEMBERS])
     # Errors that all the traces share would not show in their spread, so each gets its own.
-    curves = rng.normal(points.velocity, points.sigma, (len(chosen), len(points.sigma)))
+    curves = points.drawn(len(chosen), rng)
     ratios = rng.normal(best.vpvs, min(stacks.vpvs[1], VPVS_SD), len(chosen))
     scales = np.full(len(chosen), best.scale)
     if first.data.series.frame.radial != "R":  # which has direct P to measure it by
@@ -254,6 +254,8 @@ def bayesian(
     _, data, stacks, best = first[:4]
     (vpvs, vpvs_sd), (scale, scale_sd) = stacks.vpvs, stacks.scale
     smooth = fit_jointly(data.points, stacks, Settings(weight=0.3, smoothing=0.6), slide=True)
+    data = replace(data, points=replace(data.points, typical=best.earth))
+    first = first._replace(data=data)
     rest = np.array([(best.vpvs - vpvs) / (vpvs_sd or 1), 0, np.log(best.scale / scale) / scale_sd])
     layerings = {n: Layering(n, stacks.vpvs, stacks.scale) for n in range(1, MOST_INTERFACES + 1)}
     peaks = search(data, [best.vs, smooth.vs], layerings, rest.clip(-2, 2), progress)
