@@ -1,6 +1,6 @@
 """Studies of surface waves in docs/validation.md. Each prints a Markdown table.
 
-python benchmarks/dispersion.py solver|sphere|love [--count N] [--first SEED]
+python benchmarks/dispersion.py solver|sphere|love|profiles [--count N] [--first SEED]
 """
 
 import argparse
@@ -8,7 +8,8 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from crusts import PERIODS, random_crust, true_vs
+from crusts import PERIODS, observed, random_crust, true_vs
+from joint import scored
 from tables import table
 
 import bayesrf
@@ -82,8 +83,7 @@ def love(seeds: range) -> None:
         earth = flat_earth(np.array([depth]), speeds / [vpvs, rng.normal(1.8, 0.03)], speeds)
         both = anisotropic_curves(roughen(earth, 0.03, rng, rng.uniform(0, 0.15)), rng)
         scores.append([])
-        for waves in WAVES[:1], WAVES[1:], WAVES:
-            curve = replace(both, mode=~np.isin(both.wave, waves))  # overtones are left out
+        for curve in _parts(both):
             draws = bayesrf.invert(dispersion=curve, seed=seed, threads=1).posterior["posterior"]
             vs = draws["crust.vp"] / draws["crust.vpvs"]
             ends = [np.quantile(own, [0.025, 0.975]) for own in (draws["moho.depth"], vs)]
@@ -100,8 +100,29 @@ def love(seeds: range) -> None:
     table(["95% holds the truth, and its width", *names], rows)
 
 
+def profiles(seeds: range) -> None:
+    """The linearised `joint`, on 12 events over crusts with a basin and such anisotropy."""
+    scores = []
+    for seed in seeds:
+        earth = random_crust(rng := np.random.default_rng(seed))
+        traces, both = observed(earth, rng, 12)[0], anisotropic_curves(earth, rng)
+        found = (bayesrf.joint(traces, own, seed=seed, threads=1) for own in _parts(both))
+        scores.append([scored(result, earth)[:3] for result in found])
+    rows = [
+        [title, f"{rms:.3f}", f"{held:.1%}", f"{width:.2f}"]
+        for title, (rms, held, width) in zip((*WAVES, "both"), np.mean(scores, axis=0), strict=True)
+    ]
+    table(["", "rms error of Vsv (km/s)", "the band holds it", "its width (km/s)"], rows)
+
+
+def _parts(both: Dispersion) -> list[Dispersion]:
+    """Each wave alone, with the other marked as an overtone and so left out; and both."""
+    return [*(replace(both, mode=both.wave != wave) for wave in WAVES), both]
+
+
 if __name__ == "__main__":
     studies = {"solver": (solver, 300), "sphere": (sphere, 500), "love": (love, 40)}
+    studies["profiles"] = profiles, 12
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=list(studies))
     parser.add_argument("--count", type=int)

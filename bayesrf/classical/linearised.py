@@ -104,9 +104,9 @@ def fit_jointly(
         series, by_series = data.derivatives(earth, rates)
         curve, by_curve = points.curve.derivatives(earth, rates)
         by_series = (size * rf_weights * by_series).reshape(len(rates), len(vs), -1)
-        slopes = np.concatenate([by_series, weights * by_curve], axis=2)
+        slopes = np.concatenate([by_series, by_curve @ weights], axis=2)
         by_scale = np.append(size * rf_weights * series, np.zeros(len(curve)))
-        residual = rf_weights * data.residuals(series, size), weights * (points.velocity - curve)
+        residual = rf_weights * data.residuals(series, size), (points.velocity - curve) @ weights
         slopes = np.vstack([slopes[0], slopes[1:].sum(axis=(0, 1)), by_scale])
         if not tied:
             return np.append(*residual), slopes
@@ -147,7 +147,7 @@ def fit_dispersion(
     def linearise(vs: Array) -> tuple[Array, Array]:
         earth = flat_earth(THICKNESS, vs, vp_from_vs(vs, vpvs))
         curve, slopes = points.curve.derivatives(earth, changes(vs, vpvs)[:1])
-        return weights * (points.velocity - curve), weights * slopes[0]
+        return (points.velocity - curve) @ weights, slopes[0] @ weights
 
     vs = np.full(len(DEPTHS), settings.start) if start is None else np.clip(start, *SPEEDS)
     found = _descend(linearise, vs, np.empty(0), settings, vs)

@@ -86,10 +86,15 @@ class Points:
         """The sd of each point about an isotropic Earth's velocity, km/s."""
         return np.hypot(self.sigma, np.sqrt(self.anisotropy.diagonal()))
 
-    @property
+    @cached_property
     def weights(self) -> Array:
-        """Those that make a sum of squares the mean misfit. Love waves add, and dilute nothing."""
-        return 1 / self.spread / np.sqrt((~self.is_love).sum() or len(self.period))
+        """Residuals times this matrix have the mean misfit as their sum of squares.
+
+        Least squares would mimic anisotropy with thin layers, if its error were each point's own.
+        The mean is over the Rayleigh points, so that Love waves add and dilute nothing.
+        """
+        root = np.linalg.cholesky(np.diag(self.sigma**2) + self.anisotropy)
+        return np.linalg.inv(root).T / np.sqrt((~self.is_love).sum() or len(self.period))
 
     def drawn(self, count: int, rng: np.random.Generator) -> Array:
         """Rows of the velocities with fresh errors, and with a fresh anisotropy."""
