@@ -64,6 +64,9 @@ def interpret(
             if math.isnan(slowness := hints.slowness.value):
                 raise
             remarks.append(_stands_in("slowness"))
+        if hints.slowness.header == IASP91 and phase == "S":
+            text = '`slowness="iasp91"` is for P; the S receiver functions keep their own.'
+            remarks.append(Notice("value_stated", text))
     if unit_of(slowness, phase) != "s/km":
         raise InputError(
             f"the slowness {slowness:g} s/km is not {a_slowness(phase)}; correct it, or if these "
