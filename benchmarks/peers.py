@@ -140,7 +140,9 @@ def telewavesim_3(given: Arrays) -> Arrays:
     percent, trend, plunge = given["fabric"].T
     kinds = ["tri" if own else "iso" for own in percent]
     media = 1000 * given["density"], given["vp"], given["vs"], kinds, percent, trend, plunge
-    sea = {"obs": True, "dp": 1000 * given["water"], "c": 1.5, "rhof": 1030} if given["water"] else {}
+    sea = (
+        {"obs": True, "dp": 1000 * given["water"], "c": 1.5, "rhof": 1030} if given["water"] else {}
+    )
     ray = {"baz": float(given["back_azimuth"]), "wvtype": str(given["phase"])}
     model = Model(np.append(given["thickness"], 0), *media)
     stream = run_plane(model, float(given["slowness"]), 4096, 0.05, **ray, **sea)

@@ -30,11 +30,11 @@ from bayesrf.classical.grid import Grid
 from bayesrf.classical.migration import Section
 from bayesrf.data.gather import gather_events
 from bayesrf.earth.layers import FIELDS, Earth
-from bayesrf.forward.split_rays import branches
-from bayesrf.forward.stroh import surface_motion
 from bayesrf.forward.phases import DIRECT, all_phases, paths
 from bayesrf.forward.propagator import surface_response
 from bayesrf.forward.rays import arrivals
+from bayesrf.forward.split_rays import branches
+from bayesrf.forward.stroh import surface_motion
 from bayesrf.forward.synthetic import roughen
 from bayesrf.io.rf.export import sac_bytes
 from bayesrf.methods.simulate import MCK
@@ -168,7 +168,9 @@ def rays() -> list[str]:
 
 def split_rays() -> list[str]:
     """Every branch of Ps and the multiples, compared as the traces that they add up to."""
-    earth = Earth([35.0], [6.4, 8.1], [3.6, 4.5], None, [12.0], [80.0], fabric=[[8, 30, 25], [0] * 3])
+    earth = Earth(
+        [35.0], [6.4, 8.1], [3.6, 4.5], None, [12.0], [80.0], fabric=[[8, 30, 25], [0] * 3]
+    )
     rng, phases = np.random.default_rng(0), (DIRECT, *all_phases(1))
     rays = {"slowness": rng.uniform(0.04, 0.06, 46), "back_azimuth": rng.uniform(0, 360, 46)}
     ours, found = best(lambda: branches(earth, *rays.values(), phases), 50)

@@ -93,7 +93,7 @@ def _deconvolved(
     pulse, frame = band / irfft(band, size)[0], ZRT if phase == "P" else S_FRAME
     site = site if phase == "P" else np.ones_like(site)
     horizontals = rfft(ground.responses(*rays, lags, 2 * gauss, frame, phase), size)
-    horizontals += rfft(_scattered(rng, *rays, lags), size) * pulse * site
+    horizontals += rfft(_scattered(rng, rays[0].clip(max=0.08), rays[1], lags), size) * pulse * site
     vertical = pulse * np.exp(1j * omega * lags[0])
     colour = band * omega / np.hypot(omega, _LOW_CUT)
     colour = (

@@ -34,7 +34,9 @@ def surface_response(earth: Earth, slowness: float, step: float, count: int) -> 
     time 0. `slowness` is in s/km.
     """
     if not earth.is_axisymmetric or earth.water is not None:
-        raise ValueError("this takes flat layers only, with no anisotropy or water; see the module stroh")
+        raise ValueError(
+            "this takes flat layers only, with no anisotropy or water; see the module stroh"
+        )
     if not 0 <= slowness * earth.vp.max() < 1:
         raise ValueError(f"P of slowness {slowness:g} s/km cannot cross {earth.vp.max():g} km/s")
     waves = np.empty((12, count))

@@ -9,9 +9,15 @@ from bayesrf.data.traces import ZRT, Frame
 from bayesrf.forward import arrival_times, receiver_functions
 from bayesrf.forward.phases import DIRECT, SP, Phase, all_phases, paths
 from bayesrf.forward.propagator import blended_ratios
-from bayesrf.forward.rays import arrivals, boundary_normals, deconvolved_amplitudes, incident, trace_legs
-from bayesrf.forward.splitting import fabric_of, split_phases
+from bayesrf.forward.rays import (
+    arrivals,
+    boundary_normals,
+    deconvolved_amplitudes,
+    incident,
+    trace_legs,
+)
 from bayesrf.forward.split_rays import branches
+from bayesrf.forward.splitting import fabric_of, split_phases
 from bayesrf.forward.stroh import surface_motion
 from bayesrf.forward.synthetic import complicate, receiver_function
 from bayesrf.forward.water import Ringing
@@ -65,7 +71,9 @@ def test_the_water_over_a_half_space_echoes_as_its_closed_form_says():
     times = 6 * vertical * np.arange(5)
     lags = np.arange(-5, 25, 0.01)
     trace = np.interp(times, lags, receiver_function(earth, p, 0.0, lags, 2.5)[0])
-    np.testing.assert_allclose(trace, [free + pressed, *2 * pressed * (-1.0) ** np.arange(1, 5)], 2e-3)
+    np.testing.assert_allclose(
+        trace, [free + pressed, *2 * pressed * (-1.0) ** np.arange(1, 5)], 2e-3
+    )
 
 
 @pytest.mark.parametrize("ringing", [Ringing(), Ringing(0.7, 0.3)])
@@ -80,12 +88,17 @@ def test_no_anisotropy_and_no_water_change_nothing():
     tilted = replace(TWO, dip=np.array([10.0, 20]), dip_direction=np.array([40.0, 200]))
     for more, phases in ((0, (DIRECT, *all_phases(2))), (0.04, (Phase(0, "S"), Phase(2, SP)))):
         rays = RAYS[0] + more, RAYS[1]
-        for own, other in zip(arrivals(tilted, *rays, phases), branches(tilted, *rays, phases)[1:], strict=True):
+        for own, other in zip(
+            arrivals(tilted, *rays, phases), branches(tilted, *rays, phases)[1:], strict=True
+        ):
             np.testing.assert_allclose(own, other, atol=1e-9)
     none = replace(TWO, fabric=0 * FABRIC, water=SEA * [0, 1, 1])
     both = [receiver_function(earth, 0.06, 70.0, LAGS, 2.5) for earth in (TWO, none)]
     np.testing.assert_allclose(*both, atol=1e-9)
-    for name, zero in (("anisotropic-crust", "crust.anisotropy"), ("ocean-crust", "water.thickness")):
+    for name, zero in (
+        ("anisotropic-crust", "crust.anisotropy"),
+        ("ocean-crust", "water.thickness"),
+    ):
         model = bayesrf.load_model(name, {zero: 0})
         earth = model.earth(model.centre())
         assert (earth.fabric, earth.water) == (None, None) and model.is_axisymmetric
@@ -112,7 +125,9 @@ def test_a_vertical_ray_is_split_as_the_two_velocities_say():
 def test_first_order_splitting_is_close_to_the_exact_rays(more):
     earth, phases = crust(6.0, **more), all_phases(1, ("Ps", "PpPs"))
     rays = np.full(24, 0.06), np.arange(24) * 15.0
-    fast, slow = (arrival_times(earth, *rays, ("Ps", "PpPs"), w)[0].values for w in ("fast", "slow"))
+    fast, slow = (
+        arrival_times(earth, *rays, ("Ps", "PpPs"), w)[0].values for w in ("fast", "slow")
+    )
     plain = arrivals(replace(earth, fabric=None), *rays, phases).time
     tree, normals = paths(1, phases), boundary_normals(earth.dip, earth.dip_direction)
     state, split, time = np.empty((len(tree.legs), 4, 24)), np.empty((2, 24, 2)), plain.copy()

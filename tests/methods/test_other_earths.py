@@ -24,12 +24,14 @@ OMEGA = 2 * np.pi * np.fft.rfftfreq(1024, 0.1)
 
 def recorded(earth, back_azimuth, phase="P", gauss=2.0, level=1e-6, **headers):
     """By the tests' own propagator, with a water `level`, and noise of 0.02."""
-    rng, band = np.random.default_rng(1), OMEGA[OMEGA < 4.5 * gauss]
+    rng, band = np.random.default_rng(1), OMEGA[4.5 * gauss > OMEGA]
     slowness = rng.uniform(*(0.045, 0.075) if phase == "P" else (0.095, 0.115), len(back_azimuth))
     pulse, traces = np.exp(-((band / 2 / gauss) ** 2) - 10j * band), []
     for ray in zip(slowness, back_azimuth, strict=True):
         motion = elastic.motion(earth, *ray, band + 1e-6, phase)
-        own, source = (motion[:2], motion[2]) if phase == "P" else (-motion[2:].conj(), motion[0].conj())
+        own, source = (
+            (motion[:2], motion[2]) if phase == "P" else (-motion[2:].conj(), motion[0].conj())
+        )
         ratio = own * source.conj() / (abs(source) ** 2 + level * np.mean(abs(source) ** 2))
         noise = 0.02 * np.sqrt(0.1 * gauss) * np.fft.rfft(rng.standard_normal((len(own), 1024)))
         traces.append(np.fft.irfft((ratio + noise[:, : len(band)]) * pulse, 1024))
@@ -160,7 +162,10 @@ def test_an_ocean_crust_is_found_under_the_water_that_the_elevation_gives(at_sea
     summary = result.summary()
     assert summary["model_definition"]["water"]["thickness"].startswith("normal(3.02,")
     holds(summary, SEA, {"water.thickness": 0.15, "sediment.thickness": 0.15, "moho.depth": 2})
-    depths = (own["moho.depth"]["median"] for own in (summary["below_sea_level"]["parameters"], summary["parameters"]))
+    depths = (
+        own["moho.depth"]["median"]
+        for own in (summary["below_sea_level"]["parameters"], summary["parameters"])
+    )
     assert np.subtract(*depths) == pytest.approx(3.02)
     assert summary["fit"]["explained"] > 0.9 and summary["fit"]["ringing"]["causal"] < 0.5
     assert bayesrf.plot.fit(result)
@@ -173,12 +178,19 @@ def test_a_model_without_water_does_not_take_the_echo_for_a_moho():
     assert "water_echo" in raised(summary) and summary["verdicts"]["moho.depth"] != "measured"
     model = load_model("crust")
     prior = model.earth(model.draw(np.random.default_rng(0), 3000))
-    at_sea, dry = (bound(model, Stack(data, elevation=km)).log_likelihood(prior) for km in (None, 0))
+    at_sea, dry = (
+        bound(model, Stack(data, elevation=km)).log_likelihood(prior) for km in (None, 0)
+    )
     assert at_sea.max() < dry.max()
 
 
 def test_ice_is_measured():
-    ice = CRUST | {"ice.thickness": 2.6, "ice.vp": 3.87, "ice.vpvs": 2.0, "sediment.thickness": 0.01}
+    ice = CRUST | {
+        "ice.thickness": 2.6,
+        "ice.vp": 3.87,
+        "ice.vpvs": 2.0,
+        "sediment.thickness": 0.01,
+    }
     ice |= {"sediment.vp": 3.0, "sediment.vpvs": 2.0}
     data = recorded(earth("ice-crust", ice), np.arange(6) * 60.0)
     known = {name: ice[name] for name in ice if name.startswith("sediment") or name.endswith(".vp")}

@@ -132,10 +132,11 @@ def log_ratio(
         if dipping[k]:  # phases that coincide share one gradient
             fresh = root[2 * k + 1, 2 * k + 1] ** 2
             total += fresh * _gradient_ratio(stacks, k, priors[k], c, found)
-        square = stacks.fabric[k, 0] ** 2 + stacks.fabric[k, 1] ** 2
-        if square > 0:
+        if stacks.fabric[k, 0, 0] > 0:
+            sharp, broad, level = stacks.fabric[k, 0], stacks.fabric[k, 1], priors[k, FABRIC]
+            variance = level + (c.timing * sharp[1]) ** 2
+            square = max(sharp[0], broad[0] * variance / (level + (c.timing * broad[1]) ** 2))
             fresh = root[2 * k + 1, 2 * k + 1] ** 2
-            variance = priors[k, FABRIC] + (c.timing * found[k, SIZE]) ** 2
             total += fresh * _against(stacks, k, square, variance, priors[k, FREEDOM], found)
     return total
 
@@ -263,13 +264,15 @@ def evaluate(
         keep_apart(time, every[count:], traces.reach[0])
         look_up(patterns, traces.ends, vs[n], dip[n], direction[n], time, sizes)
         weigh_bins(traces, time, sizes, graded, stacks)
-        if fabric is not None:
-            fill_templates(traces, sizes, split, templates)
+        if fabric is not None:  # noqa: SIM102, so that it is compiled only then
+            if patterns.split:
+                fill_templates(traces, sizes, split, templates)
+                stack_split(traces, time, templates, patterns.broad, 1, stacks, sums)
         for row in range(len(breadths)):
             _fill_priors(traces, patterns, breadths[row], estimates, c, stacks, smears, priors)
             stack_phases(traces, time, sizes, smears, stacks, not patterns.split)
-            if fabric is not None:  # noqa: SIM102, so that it is compiled only then
+            if fabric is not None:  # noqa: SIM102
                 if patterns.split:
-                    stack_split(traces, time, templates, smears, stacks, sums)
+                    stack_split(traces, time, templates, smears, 0, stacks, sums)
             result[n, row] = log_ratio(stacks, priors, patterns.dipping, c, room, found)
     return result

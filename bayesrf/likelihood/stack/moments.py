@@ -31,7 +31,8 @@ class Stacks(NamedTuple):
     gradient
         (K, 2); zero for a flat interface.
     fabric
-        (K, 2): the gradients that `fabric` finds, if a model may be anisotropic.
+        (K, 2, 2), if a model may be anisotropic: the sum of the squares of the fabric gradients,
+        and the value beside them; under the phase's own filter, and under a broad one.
     crosstalk
         (K, K, 2): the gradient of the first phase due to a unit value of the second.
     shares
@@ -60,7 +61,7 @@ def empty_stacks(count: int, bins: int) -> Stacks:
         np.zeros(count),
         np.zeros((count, 3)),
         np.zeros((count, 2)),
-        np.zeros((count, 2)),
+        np.zeros((count, 2, 2)),
         np.zeros((count, count, 2)),
         np.zeros((count, bins)),
         np.zeros((count, bins, 2)),

@@ -41,6 +41,9 @@ class Patterns(NamedTuple):
     multiple, dipping
         Whether each phase is a multiple or as broad as one (0 or 1), and whether its interface may
         dip.
+    broad
+        For each phase, which of `SMEARS` joins the two waves of a usual split. Under a sharper
+        filter an Earth without the fabric could settle on one of them, and have no gradient.
     split
         Whether anisotropy is read as splitting, and not just as a moveout on the radial.
     """
@@ -51,6 +54,7 @@ class Patterns(NamedTuple):
     polarity: Array
     multiple: Array
     dipping: Array
+    broad: Array
     split: bool = False
 
 
@@ -113,7 +117,9 @@ def tabulate(
     polarity = np.sign(np.diff(earth.vs))
     multiple = np.array([int(phase.name != "Ps") for phase in phases])
     dipping = np.array([bool(sources[i]) for i in interface])
-    return Patterns(table.view(np.float32), _DIP_STEP, interface, polarity, multiple, dipping)
+    broad = np.array([2 + phase.name.lower().count("s") for phase in phases])
+    known = interface, polarity, multiple, dipping, broad
+    return Patterns(table.view(np.float32), _DIP_STEP, *known)
 
 
 @lean_kernel

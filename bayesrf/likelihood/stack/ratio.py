@@ -25,7 +25,8 @@ _SEARCH = {"timing": 0.4, "decay": np.inf, "unseen": 1e-300}
 _UNSCALED = 0.3  # `Constants.unseen` without direct P
 _ONE_SIDED = 24.0  # degrees: the error of a fast direction that is seen from one back-azimuth
 _USUAL_SP = 0.12  # over direct S
-_SP_TIMING = 0.2  # `Constants.timing` of Sp, which converts far from the station
+# Sp converts far from the station; and no coda comes before S, so the noise is steady for longer.
+_OF_SP = {"timing": 0.15, "window": 0.8, "freedom": 0.9, "other": 0.03}
 _NEEDED = 10.0  # log likelihood that an interface must earn to be surely seen
 
 
@@ -57,7 +58,7 @@ class Station:
 
     def adapted(self, c: Constants) -> Constants:
         """With nothing to say how large arrivals should be, noise may well be all that there is."""
-        c = c if self.binned.phase == "P" else c._replace(timing=_SP_TIMING)
+        c = c if self.binned.phase == "P" else c._replace(**_OF_SP)
         return c if self.has_direct_p else c._replace(unseen=_UNSCALED)
 
     def moveouts(

@@ -56,7 +56,9 @@ def trends_of(
     Under `water` they start before P, if its echoes show there.
     """
     # A few short traces must not cut the others.
-    end = min(np.quantile(gather.ends[:, 0], 0.25, method="lower"), _LATEST_AT_SEA if water else _LATEST)
+    end = min(
+        np.quantile(gather.ends[:, 0], 0.25, method="lower"), _LATEST_AT_SEA if water else _LATEST
+    )
     long = replace(gather, events=tuple(e for e in gather.events if e.radial.end >= end))
     gauss = min(pulse.gauss, _SHARPEST)
     start = np.quantile([event.radial.start for event in long.events], 0.9) + 1 / gauss
