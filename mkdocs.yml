@@ -47,6 +47,7 @@ nav:
       - constraints.md
   - One station:
       - models.md
+      - other-earths.md
       - sensitivity.md
       - comparison.md
       - calibration.md

@@ -1,6 +1,6 @@
 """Each workload of docs/performance.md beside its peers, in one run.
 
-    python benchmarks/speed.py [kernels] [other_earths] [runs] [shell] [survey] [--peers FOLDER] [--count N]
+    python benchmarks/speed.py [PART...] [--peers FOLDER] [--count N]
 
 The peers are installed into FOLDER on first use. PyRaysum and telewavesim need Python 3.11,
 gfortran, and the headers of LAPACK. N is the number of stations in the survey.

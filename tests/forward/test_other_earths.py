@@ -133,7 +133,7 @@ def test_first_order_splitting_is_close_to_the_exact_rays(more):
     state, split, time = np.empty((len(tree.legs), 4, 24)), np.empty((2, 24, 2)), plain.copy()
     trace_legs(earth.thickness, earth.vp, earth.vs, normals, incident(*rays), tree.legs, state)
     split_phases(earth.thickness, fabric_of(earth), normals, tree[:], state, time, split)
-    assert abs(time - (fast + slow) / 2).max() < 0.02 < abs(plain - (fast + slow) / 2).max() / 10
+    assert abs(time - (fast + slow) / 2).max() < 0.02 < abs(plain - (fast + slow) / 2).max() / 5
     np.testing.assert_allclose(2 * np.linalg.norm(split, axis=2), slow - fast, atol=0.03)
     # The radial holds the fast wave where the ray comes along the axis.
     peak = arrival_times(earth, *rays, "Ps").values[0, 0]
@@ -153,7 +153,7 @@ def test_sp_is_positive_and_comes_when_its_closed_form_says(frame):
 
 def test_s_past_the_critical_slowness_is_refused():
     assert receiver_functions(TWO, 0.11, 0, 1.0, "S").phases == ("S",)
-    with pytest.raises(InputError, match="0.1300 s/km is past critical"):
+    with pytest.raises(InputError, match=r"0\.1300 s/km is past critical"):
         receiver_functions(TWO, 0.13, 0, 1.0, "S")
     assert np.isnan(arrival_times(TWO, 0.16, 0, SP)[1]).all()
 

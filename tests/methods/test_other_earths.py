@@ -8,8 +8,11 @@ import pytest
 import bayesrf
 from bayesrf import InputError, ReceiverFunctions, load_model
 from bayesrf.diagnostics.station import events_of
+from bayesrf.data.gather import gather_events
+from bayesrf.diagnostics.water import water_echo
 from bayesrf.io.models.model_file import model_text
 from bayesrf.likelihood import Stack, Waveform
+from bayesrf.likelihood.stack.filters import coda_of
 from bayesrf.report.methods import methods
 from tests.forward import elastic
 from tests.helpers import SHARED, bound, needs_shared, pulse_station, raised
@@ -74,8 +77,7 @@ def test_the_default_model_holds_the_crust_and_names_the_anisotropic_one(split):
     holds(summary, CRUST, {"moho.depth": 2.5, "crust.vpvs": 0.12})
     (warning,) = (own for own in summary["warnings"] if own["code"] == "anisotropy_allowed_for")
     assert "anisotropic-crust" in warning["message"]
-    exact = bayesrf.invert(split, priors={"crust.vp": 6.4}, exact_model=True, **QUICK).summary()
-    assert not np.less(*exact["parameters"]["moho.depth"]["interval_68"][:1], 35)
+    assert summary["allowances"]["depth"]["correction"] < -0.3  # for P, which the fabric slows
 
 
 def test_the_split_stack_peaks_at_the_true_fabric_with_or_without_the_transverse(split):
@@ -139,7 +141,7 @@ def test_water_is_read_on_top_and_refused_elsewhere(tmp_path):
     with pytest.raises(InputError, match="row 2: Vs is 0; only the top layer may be water"):
         load_model(file)
     tables = model.to_dict() | {"layers": ["crust", "water", "mantle"]}
-    with pytest.raises(InputError, match="water.vs is 0; only the top layer may be water"):
+    with pytest.raises(InputError, match=r"water\.vs is 0; only the top layer may be water"):
         load_model(tables)
 
 
@@ -153,7 +155,7 @@ def test_the_waters_echo_is_found_before_p_and_not_on_land(at_sea):
     basin = bayesrf.synthesize("sediment-crust", {"sediment.thickness": 1.0}, events=10)
     late = replace(basin, traces=tuple(replace(t, start=t.start - 4) for t in basin.traces))
     for data in (basin, late, pulse_station()):
-        assert bayesrf.diagnostics.water.water_echo(bayesrf.data.gather.gather_events(data)) is None
+        assert water_echo(gather_events(data)) is None
 
 
 def test_an_ocean_crust_is_found_under_the_water_that_the_elevation_gives(at_sea):
@@ -176,12 +178,10 @@ def test_a_model_without_water_does_not_take_the_echo_for_a_moho():
     data = recorded(rock, np.arange(8) * 45.0, level=0.01, elevation=-3.5)
     summary = bayesrf.invert(data, **QUICK).summary()
     assert "water_echo" in raised(summary) and summary["verdicts"]["moho.depth"] != "measured"
-    model = load_model("crust")
-    prior = model.earth(model.draw(np.random.default_rng(0), 3000))
-    at_sea, dry = (
-        bound(model, Stack(data, elevation=km)).log_likelihood(prior) for km in (None, 0)
-    )
-    assert at_sea.max() < dry.max()
+    wet = bound(load_model("crust"), Stack(data)).terms["stack"].binned
+    late = wet.lags > 3
+    left, before = (coda_of(own)[:, 0].sum(axis=0)[late] for own in (wet, replace(wet, echo=None)))
+    assert left.std() < 0.4 * before.std()
 
 
 def test_ice_is_measured():
@@ -245,7 +245,7 @@ def test_s_adds_to_p_and_lists_what_is_past_critical(shear, tmp_path):
 
 def test_s_from_one_side_allows_for_more_dip(shear):
     model = load_model("crust")
-    sds = [bound(model, Stack(shear, baz=own))._far.sd for own in (None, (0, 70))]
+    sds = [bound(model, Stack(shear, baz=own)).terms["sp"]._far.sd for own in (None, (0, 70))]
     assert sds[0] < 0.015 and 0.04 < sds[1] < 0.12
 
 

@@ -26,7 +26,7 @@ _UNSCALED = 0.3  # `Constants.unseen` without direct P
 _ONE_SIDED = 24.0  # degrees: the error of a fast direction that is seen from one back-azimuth
 _USUAL_SP = 0.12  # over direct S
 # Sp converts far from the station; and no coda comes before S, so the noise is steady for longer.
-_OF_SP = {"timing": 0.15, "window": 0.8, "freedom": 0.9, "other": 0.03}
+_OF_SP = {"timing": 0.15, "window": 0.4, "freedom": 0.9, "other": 0.03}
 _NEEDED = 10.0  # log likelihood that an interface must earn to be surely seen
 
 
