@@ -116,7 +116,7 @@ def lacks_basin(gather: Gather, model: Parameterisation) -> bool:
     time = basin_under(gather, model)
     if time is None or model.sediment_layers:
         return False
-    usual = model.earth(model.draw(np.random.default_rng(0), 200)).median()
+    usual = model.usual.median()
     return bool(usual.vs[0] >= SEDIMENT_VS and usual.ps_delays()[0] > time)
 
 

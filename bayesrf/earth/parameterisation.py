@@ -145,6 +145,11 @@ class Parameterisation(ABC):
         return kept[:count]
 
     @cached_property
+    def usual(self) -> Earth:
+        """Two hundred Earths of the prior, from a fixed seed."""
+        return self.earth(self.draw(np.random.default_rng(0), 200))
+
+    @cached_property
     def possible_share(self) -> float:
         """The share of the stated priors in which the Earth is possible."""
         return float(self._quadrature().possible().mean())

@@ -143,7 +143,7 @@ class TraceLikelihood(Arrivals):
         slowness = float(self.gather.slowness.mean())
         known = echo_at(self.elevation, slowness) or self.gather.echo
         for model in (own for own in models if own.has_water):
-            depths = model.earth(model.draw(np.random.default_rng(0), 200))["water.thickness"]
+            depths = model.usual["water.thickness"]
             if depths.std() < 0.05 * depths.mean():
                 known = echo_at(-depths.mean(), slowness)
         return known if self.phase == "P" else None

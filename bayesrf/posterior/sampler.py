@@ -37,9 +37,9 @@ class Plan(NamedTuple):
     steps: int  #: of the first try at convergence
 
 
-_SIMPLE = Plan(600, 3, 32, 48, 30)  # one flat interface
-_MIDDLE = Plan(700, 5, 16, 64, 100)  # one that dips, or two
-_HARD = Plan(1000, 8, 16, 64, 120)
+_SIMPLE = Plan(400, 3, 12, 32, 24)  # one flat interface
+_MIDDLE = Plan(500, 4, 16, 48, 48)  # one that dips, or two
+_HARD = Plan(700, 6, 16, 48, 60)
 WALKERS = 64  # fewer in all than the ESS asked for, so that walkers which never move cannot pass
 _BUDGET = 8000  # steps
 _STRETCH, _LONGEST_BURN_IN = 20, 300  # steps

@@ -12,7 +12,7 @@ from bayesrf.sampling.mixture import Mixture
 from bayesrf.sampling.moves.differential import DifferentialMove
 from bayesrf.sampling.target import Target
 
-_KEPT = 0.7  # effective share of the particles that survives each step in temperature
+_KEPT = 0.6  # effective share of the particles that survives each step in temperature
 _MAX_STAGES = 200
 
 

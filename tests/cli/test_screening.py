@@ -40,7 +40,7 @@ FLAGS = {
 READERS = [
     name for name, command in app.commands.items() if "onset" in (p.name for p in command.params)
 ]
-# These two read through `survey` and `invert`, and `view` shows what `inspect` says. `rf` reads records.
+# Two read through `survey` and `invert`, `view` shows what `inspect` says, and `rf` reads records.
 READERS = [name for name in READERS if name not in ("network", "sensitivity", "view", "rf")]
 
 

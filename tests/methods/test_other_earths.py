@@ -7,8 +7,8 @@ import pytest
 
 import bayesrf
 from bayesrf import InputError, ReceiverFunctions, load_model
-from bayesrf.diagnostics.station import events_of
 from bayesrf.data.gather import gather_events
+from bayesrf.diagnostics.station import events_of
 from bayesrf.diagnostics.water import water_echo
 from bayesrf.io.models.model_file import model_text
 from bayesrf.likelihood import Stack, Waveform

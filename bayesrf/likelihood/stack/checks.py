@@ -18,7 +18,7 @@ from bayesrf.likelihood.stack.constants import BREADTHS
 from bayesrf.likelihood.stack.density import MISFIT, SIZE, STRENGTH
 from bayesrf.likelihood.stack.moments import match
 from bayesrf.likelihood.stack.noise import squares_beside
-from bayesrf.likelihood.stack.ratio import StackRatio, Station
+from bayesrf.likelihood.stack.ratio import StackRatio
 
 _DRAWS = 15
 _SEEN = 2.0  # sd of the noise
@@ -48,7 +48,7 @@ def judge_stacks(
     main = [phase for phase in phases if phase["phase"] != "PsPs"]  # which is too weak to expect
     clear = all(phase["signal_to_noise"] > 2 * _SEEN for phase in main)
     notices = [_unseen(main), _misfit(ratio, some, chance, strongest)]
-    matched, shares = _by_bin(ratio, model, binned, some)
+    matched, shares = _by_bin(ratio, model, some)
     if not ratio.station.has_direct_p:
         notices += [_unsigned(matched[..., 0], shares), _mistimed(main)]
     rays = Rays(binned.back_azimuth, part, cut_stacks(matched, shares, binned.back_azimuth), clear)
@@ -107,14 +107,12 @@ def _breadth(chances: Array) -> dict[str, Any]:
     return {"median": float(median), "interval_95": [float(low), float(high)]}
 
 
-def _by_bin(
-    ratio: StackRatio, model: Parameterisation, binned: Binned, earths: Earth
-) -> tuple[Array, Array]:
+def _by_bin(ratio: StackRatio, model: Parameterisation, earths: Earth) -> tuple[Array, Array]:
     """Each phase's value and slope, and its weight, in all the bins, which a flat model merges."""
-    station = Station(binned, False) if model.is_axisymmetric else ratio.station
-    moveouts = station.moveouts(model, earths, ratio.moveouts.picked)
-    time, sizes, stacks = next(moveouts.on(station.traces))
-    samples, places = station.traces.samples, time.clip(0) / station.traces.step[0]
+    binned, traces = ratio.station.by_side
+    moveouts = ratio.station.moveouts(model, earths, ratio.moveouts.picked, binned=binned)
+    time, sizes, stacks = next(moveouts.on(traces))
+    samples, places = traces.samples, time.clip(0) / traces.step[0]
     matched = [match(samples, sizes, k, i, place) for (k, i), place in np.ndenumerate(places)]
     return np.reshape(matched, (*time.shape, 2)), stacks.shares
 

@@ -51,7 +51,13 @@ def fill_templates(traces: Traces, sizes: Array, split: Array, templates: Array)
 
 @lean_kernel
 def stack_split(
-    traces: Traces, time: Array, templates: Array, smears: Array, slot: int, out: Stacks, room: Array
+    traces: Traces,
+    time: Array,
+    templates: Array,
+    smears: Array,
+    slot: int,
+    out: Stacks,
+    room: Array,
 ) -> None:
     """Replace the values and gradients of `out`, and fill that `slot` of its `fabric`.
 
@@ -68,7 +74,10 @@ def stack_split(
                     room[i, n] -= room[i, j] * room[n, j]
         for j in range(2):
             out.values[2 * k + j], out.gradient[k, j] = room[6, j], room[6, 2 + j]
-        out.fabric[k, slot, 0], out.fabric[k, slot, 1] = room[6, 4] ** 2 + room[6, 5] ** 2, room[6, 0]
+        out.fabric[k, slot, 0], out.fabric[k, slot, 1] = (
+            room[6, 4] ** 2 + room[6, 5] ** 2,
+            room[6, 0],
+        )
 
 
 @lean_kernel

@@ -106,7 +106,7 @@ def _echo(binned: Binned, first_peak: float) -> tuple[int, float]:
     return best, float(strengths[best])
 
 
-def matched(binned: Binned, coda: Array, floor: float) -> Traces:
+def matched(binned: Binned, coda: Array, floor: float, smears: Array = SMEARS) -> Traces:
     """`coda` under the filters that best find each smeared pulse in noise of its own spectrum."""
     step, lead, pulse = binned.step, int(abs(binned.lags).argmin()), binned.pulse
     size = next_fast_len(coda.shape[2] + round(20 / step), real=True)
@@ -116,7 +116,7 @@ def matched(binned: Binned, coda: Array, floor: float) -> Traces:
         abs(spectra[:, 0].sum(axis=0)).astype(float) ** 2, 1 / omega[1], mode="mirror"
     )
     noise = noise / (noise[omega < 2 * pulse.gauss].mean() + 1e-300) + floor
-    shapes = pulse.spectrum(omega) * np.exp(-0.5 * (omega * SMEARS[:, None]) ** 2)
+    shapes = pulse.spectrum(omega) * np.exp(-0.5 * (omega * smears[:, None]) ** 2)
     power = (shapes**2 / noise).sum(axis=1)
     frequency = np.sqrt((shapes**2 / noise) @ omega**2 / power)
     # Scaled so that the sharp pulse keeps its peak, and noise has the same level under each filter.

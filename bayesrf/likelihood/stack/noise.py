@@ -5,16 +5,18 @@ and which no number of events averages out.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.ndimage import gaussian_filter1d
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.forward.phases import Phase
 from bayesrf.forward.rays import times_along
-from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, Constants
+from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, SMEARS, Constants
 from bayesrf.likelihood.stack.density import keep_apart
 from bayesrf.likelihood.stack.filters import Traces
 from bayesrf.likelihood.stack.moments import Stacks, empty_stacks, stack_along, weigh_bins
@@ -49,7 +51,15 @@ class Moveouts(NamedTuple):
 def lag_window(lags: Array, share: float) -> Array:
     """Weights, a row for each of `lags` (s), over which the noise is taken to be steady."""
     # The early coda changes faster than the late one, but nothing is measured in under a second.
-    return np.exp(-0.5 * ((lags[:, None] - lags) / (FIRST_WINDOW + share * lags[:, None])) ** 2)
+    scores = (lags[:, None] - lags) / (FIRST_WINDOW + share * lags[:, None])
+    return np.exp(-0.5 * np.minimum(scores * scores, 200.0))  # underflow is slow
+
+
+@lru_cache(maxsize=len(SMEARS))
+def _holed_window(count: int, step: float, share: float, gap: float) -> Array:
+    """With a hole of that half-width (s), so that no candidate for an arrival is its own noise."""
+    lags = step * np.arange(count)
+    return lag_window(lags, share) * toeplitz(-np.expm1(-((lags / gap) ** 4))) + 1e-5
 
 
 def squares_beside(
@@ -82,12 +92,13 @@ def measure_noise(
     It is no less than the differences between events imply at that lag itself.
     """
     lags, squares, weights = squares_beside(traces, own, fitted, c.gap)
-    smears, steady = SMEAR_OF[:, own.patterns.multiple], lag_window(lags, c.window)
+    smears = SMEAR_OF[:, own.patterns.multiple]
     variance, anywhere = np.empty_like(squares), squares[0].sum() / (weights[0].sum() + 1e-9)
     for smear in np.unique(smears):
-        # With a hole in the middle, no candidate for an arrival counts as its own noise.
-        hole = -np.expm1(-(((lags[:, None] - lags) / (c.gap * traces.reach[smear])) ** 4))
-        window, which = steady * hole + 1e-5, smears == smear
+        window = _holed_window(
+            len(lags), float(lags[1]), c.window, float(c.gap * traces.reach[smear])
+        )
+        which = smears == smear
         variance[which] = (window @ squares[which] + 1e-6 * anywhere) / (
             window @ weights[which] + 1e-6
         )

@@ -1,6 +1,7 @@
 """The likelihood ratio of a station's stacks, with its noise measured."""
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
@@ -11,10 +12,10 @@ from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
 from bayesrf.forward.splitting import fabric_of
 from bayesrf.likelihood.binning import Binned
-from bayesrf.likelihood.stack.constants import BREADTHS, CONSTANTS, UNSEEN, Constants
+from bayesrf.likelihood.stack.constants import BREADTHS, CONSTANTS, SMEARS, UNSEEN, Constants
 from bayesrf.likelihood.stack.density import Estimates, evaluate
 from bayesrf.likelihood.stack.dips import Apparent
-from bayesrf.likelihood.stack.filters import coda_of, matched
+from bayesrf.likelihood.stack.filters import Traces, coda_of, matched
 from bayesrf.likelihood.stack.noise import Moveouts, measure_noise
 from bayesrf.likelihood.stack.patterns import modelled_phases, tabulate
 from bayesrf.likelihood.stack.reflectivity import LastReflector
@@ -39,7 +40,7 @@ class Station:
     def __init__(
         self, binned: Binned, flat: bool, constants: Constants = CONSTANTS, split: bool = False
     ) -> None:
-        self.split = split
+        self.split, self._unmerged = split, binned if flat else None
         self.binned = binned = binned.by_slowness() if flat else binned
         self.coda = coda_of(binned)
         self.traces = matched(binned, self.coda, constants.floor)
@@ -56,6 +57,13 @@ class Station:
         direct = np.tan(emerges) if binned.phase == "P" else 0 * emerges + 3 * _USUAL_SP
         self.scale = float(abs(size).max() / (binned.weights[:, 0] @ direct + 1e-9))
 
+    @cached_property
+    def by_side(self) -> tuple[Binned, Traces]:
+        """The bins before a `flat` model merged them, and those under the sharp filter at least."""
+        if (binned := self._unmerged) is None:
+            return self.binned, self.traces
+        return binned, matched(binned, coda_of(binned), self.constants.floor, SMEARS[:1])
+
     def adapted(self, c: Constants) -> Constants:
         """With nothing to say how large arrivals should be, noise may well be all that there is."""
         c = c if self.binned.phase == "P" else c._replace(**_OF_SP)
@@ -67,16 +75,17 @@ class Station:
         earths: Earth,
         without: Collection[Phase] = (),
         weak: bool = True,
+        binned: Binned | None = None,
     ) -> Moveouts:
         """The phases of `earths`, with amplitudes at typical velocities; PsPs only if `weak`."""
-        earths, binned = earths.batch(), self.binned
+        earths, binned = earths.batch(), binned or self.binned
         phases = modelled_phases(model, without, binned.phase)
         phases = tuple(phase for phase in phases if weak or phase.name != "PsPs") or phases
         # A basin's own phases overlap direct P and one another, and their echoes are cancelled.
         phases = tuple(own for own in phases if own.interface > model.sediment_layers) or phases
         rays = binned.slowness, binned.back_azimuth, binned.frame
         picked = tuple(phase for phase in modelled_phases(model) if phase in without)
-        dips = model.earth(model.draw(np.random.default_rng(0), 200)).dip.std(axis=0)
+        dips = model.usual.dip.std(axis=0)
         patterns = tabulate(model, earths.median(), phases, *rays)._replace(split=self.split)
         return Moveouts(patterns, phases, earths, dips, picked)
 
