@@ -15,6 +15,7 @@ from .imaging.ccp.dip_section import dip_section as dip_section
 from .imaging.ccp.job import ccp as ccp
 from .imaging.ccp.transition_zone import transition_zone as transition_zone
 from .imaging.lvz.job import detect_lvz as detect_lvz
+from .imaging.noise.job import noise_dispersion as noise_dispersion
 from .imaging.surface_waves.tomography import tomography as tomography
 from .imaging.volume.synthetic import synthesize_network as synthesize_network
 from .io.models.model_file import load_model as load_model

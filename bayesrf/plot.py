@@ -12,6 +12,7 @@ from bayesrf.report.lvz import lvz
 from bayesrf.report.maps import station_map
 from bayesrf.report.marginals import constraints, corner, priors
 from bayesrf.report.network import network_map, network_section
+from bayesrf.report.noise import noise
 from bayesrf.report.phase_maps import phase_map
 from bayesrf.report.profiles import dispersion, profile, profile_choice, waveforms
 from bayesrf.report.sections import coverage, section
@@ -41,6 +42,7 @@ __all__ = [
     "moho_map",
     "network_map",
     "network_section",
+    "noise",
     "phase_map",
     "phase_stacks",
     "pn",

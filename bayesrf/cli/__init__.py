@@ -14,12 +14,23 @@ import click
 from bayesrf._command import COMMAND, WORDING
 from bayesrf._errors import InputError
 from bayesrf._version import __version__
-from bayesrf.cli import imaging, network, prepare, publish, start, station, studies, volume, wedge
+from bayesrf.cli import (
+    imaging,
+    network,
+    noise,
+    prepare,
+    publish,
+    start,
+    station,
+    studies,
+    volume,
+    wedge,
+)
 from bayesrf.cli.messages import as_flags
 from bayesrf.cli.task import Task
 from bayesrf.cli.terminal import printable
 
-_MODULES = start, prepare, station, studies, network, imaging, volume, wedge, publish
+_MODULES = start, prepare, station, studies, network, imaging, noise, volume, wedge, publish
 _TASKS: list[Task] = [module.task for module in _MODULES]  # in the order of --help
 
 

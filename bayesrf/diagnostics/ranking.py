@@ -10,7 +10,7 @@ from bayesrf.data.traces import Notice
 NOTES = (
     *("mixed_filters", "mixed_sampling", "switched_off", "no_back_azimuth", "convention_inferred"),
     *("value_stated", "table_found", "merged", "profile_rows", "vp_freed", "no_sigma"),
-    *("weights_unused", "lowpassed"),
+    *("weights_unused", "lowpassed", "no_response", "no_substacks"),
     *("long_periods", "mixed_components", "prior_replaced", "counted_once"),
 )
 _OTHER = "any other"

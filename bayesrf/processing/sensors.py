@@ -90,7 +90,7 @@ def axes_of(sensor: Sensor, epochs: Sequence[Channel], time: float, ray: Ray, tu
     """
     pieces = [own[0] for own in sensor]
     codes, location = [piece.code for piece in pieces], pieces[1].location
-    channels = [_epoch(piece.location, piece.code, epochs, time) for piece in pieces]
+    channels = [epoch_of(piece.location, piece.code, epochs, time) for piece in pieces]
     name, headers = f"{location}.{codes[1]}".lstrip("."), _in_headers(pieces)
     guesses = _BY_LETTER | (_UNSTATED if turned else {})
     if codes[1].endswith("N"):
@@ -126,7 +126,8 @@ def _triple(letters: Iterable[str], triples: Sequence[str]) -> str | None:
     return next((triple for triple in triples if set(triple) <= set(letters)), None)
 
 
-def _epoch(location: str, code: str, epochs: Sequence[Channel], time: float) -> Channel | None:
+def epoch_of(location: str, code: str, epochs: Sequence[Channel], time: float) -> Channel | None:
+    """A channel at a POSIX time, if it is listed. Raises InputError if it is, but not for then."""
     coded = [epoch for epoch in epochs if epoch.code.replace(" ", "") == code.replace(" ", "")]
     own = [epoch for epoch in coded if epoch.location == location]
     if not own and not location:  # the file may have lost its location code
@@ -155,7 +156,7 @@ def _before_rotation(pieces: list[Piece], epochs: Sequence[Channel], time: float
     codes = {e.code[-1]: e.code for e in live if e.code and sensor_of("", e.code)[1] == stem}
     for triple in _AS_RECORDED:
         if set(triple) <= set(codes):
-            found = (_epoch(location, codes[letter], epochs, time) for letter in triple)
+            found = (epoch_of(location, codes[letter], epochs, time) for letter in triple)
             own = [c for c in found if c and (c.code[-1] in _BY_LETTER or c.azimuth == c.azimuth)]
             if len(own) == 3:
                 return own

@@ -71,6 +71,13 @@ _WARNINGS = {
     "vp_freed": "A fixed Vp was freed",
     "no_sigma": "A sigma was assumed",
     "weights_unused": "The file's weights were not used",
+    "clock_error": "A clock is off",
+    "reversed_sensor": "A sensor seems to be reversed",
+    "phase_shift": "Every phase is shifted",
+    "silent_stations": "Some stations share no signal with the others",
+    "cycles_in_doubt": "Many cycles are in doubt",
+    "no_response": "No response was removed",
+    "no_substacks": "The errors are from the late lags alone",
     "long_periods": "The Earth is taken as flat",
 }
 

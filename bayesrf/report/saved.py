@@ -21,6 +21,7 @@ from bayesrf.report.canvas import Drawings
 from bayesrf.report.gallery import figure_bytes, figures_of
 from bayesrf.report.marginals import Names
 from bayesrf.report.network import SCALES, network_figures
+from bayesrf.report.noise import noise
 from bayesrf.report.phase_maps import map_figures
 from bayesrf.report.sensitivity import sensitivity
 from bayesrf.report.volume import volume_figures
@@ -35,6 +36,7 @@ _OF_FILES: dict[str, tuple[str, Callable[[Any], Figure]]] = {
     "classes": ("classes.json", classes.classes),
     "layer": ("layer.json", layer.layer_figure),
     "lvz": ("lvz.json", lvz.lvz),
+    "noise": ("noise.json", noise),
     "pn": ("pn.json", wedge.pn),
     "rock": ("rock.json", wedge.rock),
     "sensitivity": ("sensitivity.json", sensitivity),

@@ -85,7 +85,10 @@ class Archive:
         for place, trace in enumerate(traces):
             version = place, zlib.crc32(np.ascontiguousarray(trace.data).tobytes())
             load = partial(as_floats, trace.data)
-            self._add_record(Record(f"trace {place}", header_of(trace.stats), load), version)
+            header = header_of(trace.stats)
+            if header["b"] > 86400:  # a date: its SAC header was made by hand, and has no time
+                header.setdefault("reference", 0.0)
+            self._add_record(Record(f"trace {place}", header, load), version)
         files = find_files(paths, MAX_FILES)
         for done, (path, named) in enumerate(files.items()):
             progress("reading headers", done / len(files))
@@ -203,6 +206,13 @@ class _Decoder:
                 channels[station_of(header), *channel_of(header, path)].append(segment)
             self._decoded[path] = first, last, channels
         return [own for own in channels[name] if own.start < end and own.end > start]
+
+
+def release(pieces: Iterable[Piece]) -> None:
+    """Let go of all that was decoded for the archive of `pieces`, which a worker does not have."""
+    for piece in pieces:
+        if isinstance(decoder := getattr(piece.load, "func", None), _Decoder):
+            decoder.forget(math.inf)
 
 
 def _whole(record: Record, start: float, delta: float, *span: float) -> list[Segment]:

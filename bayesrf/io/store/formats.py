@@ -66,6 +66,8 @@ FORMATS = {
     "rf": Format(("rf.json",)),
     "depth-stack": Format(("section.nc", "volume.nc", "transition-zone.nc")),
     "tomography": Format(("summary.json",)),
+    "noise": Format(("noise.json",)),
+    "noise-day": Format(("*.day.nc",)),
     "assemble": Format(("summary.json",)),
     "grid": Format(("maps.nc", "model.nc", "moho.nc", "field.nc")),
     "model": Format(("*.toml",)),

@@ -21,6 +21,7 @@ _STATION, _SETTINGS, _SEED = (_JSON + b'"%b"' % key for key in (b"station", b"se
 _NETCDF = rb"\x89HDF.*bayesrf"
 _PAGE = rb"\s*<!DOCTYPE html>.{,300}default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TRACE = rb".{600}(RF[RQT]|S[VH])[ \0]"  # kcmpnm
+_CORRELATION = rb".{576}bayesrf .{16}ZZ"  # kuser0 and kcmpnm
 _PNG = rb"\x89PNG.{,100}Matplotlib"
 _BY_ENDING = {
     ".html": _PAGE,
@@ -102,6 +103,13 @@ PRODUCTS: dict[str, dict[str, bytes]] = {
         "rejected.csv": rb"file,reason\r?\n",
         "report.html": _PAGE,
     },
+    "noise": {
+        "noise.json": _SETTINGS,
+        "paths.csv": rb"station1,station2,lat1,lon1,lat2,lon2,distance,period,velocity,sigma,snr",
+        "curve.csv": rb"# Rayleigh phase velocity: the mean of the paths",
+        "rejected.csv": rb"what,periods,reason\r?\n",
+        "report.html": _PAGE,
+    },
     "assemble": {
         "summary.json": _JSON + b'"job": "assemble"',
         **dict.fromkeys(("model.nc", "moho.nc"), _NETCDF),
@@ -138,6 +146,8 @@ def is_marked(path: Path, job: str) -> bool:
     if job == "rf" and path.suffix == ".sac":
         is_cut = path.stat().st_size < _SAC_HEADER and has_summary(path.parent.parent, job)
         return is_cut or _matches(path, _TRACE)
+    if job == "noise" and path.suffix == ".sac":
+        return _matches(path, _CORRELATION)
     if not _matches(path, PRODUCTS[job].get(path.name) or _BY_ENDING.get(path.suffix, _PAGE)):
         return False
     if job == "rf":  # a copy of events.csv that stands alone is the user's

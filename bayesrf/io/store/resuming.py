@@ -3,6 +3,7 @@
 What is done is recorded in the form that suits its writer. `rf` has a database, since it keeps
 every trace (ledger.py). `download` appends to a journal after each request (journal.py). A survey's
 workers, perhaps on other machines, each leave a record inside the folder that they have finished.
+`noise` keeps a file for each day (days.py).
 """
 
 import os
@@ -26,6 +27,7 @@ _HEX = "[0-9a-f]"
 _UNFINISHED = {
     "survey": ("*/.report.html", ".index.html", ".stations.*", ".survey.json"),
     "network": (),
+    "noise": (".days/.*.nc",),
     "rf": ("*/.*.sac", ".events.csv", ".rf.json"),  # of release 0.1.0
     "download": ("waveforms/*/.*.mseed", ".stations.xml", ".*catalogue.csv*", ".*download*"),
 }
@@ -77,7 +79,8 @@ def keep(folder: Path, names: Iterable[str], under: str) -> None:
 
 
 def _clear(folder: Path, job: str) -> None:
-    for within in {"survey": ("", "*/"), "network": ("", "*/"), "rf": ("",)}.get(job, ()):
+    staged = {"survey": ("", "*/"), "network": ("", "*/"), "rf": ("",), "noise": ("",)}
+    for within in staged.get(job, ()):
         for scratch in list(folder.glob(within + SCRATCH + _HEX * 32)):
             shutil.rmtree(scratch, ignore_errors=True)
     for name in _UNFINISHED[job]:

@@ -1,0 +1,1 @@
+"""Ambient noise: continuous records → correlations → Rayleigh phase velocities."""
