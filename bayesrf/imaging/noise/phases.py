@@ -26,6 +26,8 @@ _FOLLOWED, _DETECTED = 3.5, 6.5  # the same, all along a run and somewhere in it
 _SHORTEST_RUN = 9  # filters: chance alone lifts about half as many at once
 _OFF_CENTRE = 0.6  # of a filter's sd: beyond this it hears only its neighbours' frequencies
 FEWEST = 4  #: sub-stacks that have a scatter
+_STIFF = 1.0  # filters' sd over which the arrival times are smoothed, or their noise would pass
+_FITTED = 1.1  # some still does, and the phases scatter by this much more
 _WATER = 0.02  # of the strongest frequency: what is weaker is not raised in full
 
 
@@ -100,7 +102,7 @@ def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
                 scatter = parts.imag.std(axis=0, ddof=1) * np.sqrt(len(rows))
                 sd = np.maximum(sd, scatter / size * _widened(len(rows) - 1))
             found.run[pair, run] = number * is_centred
-            found.phase[pair, run], found.sd[pair, run] = phase, sd
+            found.phase[pair, run], found.sd[pair, run] = phase, _FITTED * sd
     return found
 
 
@@ -163,7 +165,7 @@ def _matched(
     """Along a run: the phase, each sub-stack's part turned by it, and where it can be trusted."""
     centre, gains, delay = filters.centre[run], filters.gains[run], arrival[run]
     for _ in range(2):
-        delay = gaussian_filter1d(delay, 0.5 * WIDTH / STEP, mode="nearest")
+        delay = gaussian_filter1d(delay, _STIFF * WIDTH / STEP, mode="nearest")
         everywhere = np.interp(filters.frequency, centre, delay)
         model = 2 * np.pi * cumulative_trapezoid(everywhere, filters.frequency, initial=0)
         straight = spectra * np.exp(1j * model).astype(np.complex64)

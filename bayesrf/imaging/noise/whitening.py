@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft, rfftfreq
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter, uniform_filter1d
 
 from bayesrf._types import Array
 from bayesrf.imaging.noise.band import Band
@@ -13,6 +13,8 @@ from bayesrf.imaging.noise.band import Band
 _LOUD = 2.0  # times the day's usual level, above which a stretch is weighted down
 _WATER = 1e-3  # of the strongest frequency: what is weaker is not raised in full
 _SMOOTH = 31  # frequencies that the level of a spectrum is taken from
+_NARROW = 7, 3  # windows and frequencies over which a line is looked for
+_LINE = 1.4  # times the level, which chance seldom reaches over so many
 
 
 def passed(band: Band) -> tuple[slice, Array]:
@@ -35,6 +37,9 @@ def whitened(samples: Array, live: Array, band: Band) -> tuple[Array, Array]:
     spectra = rfft(windows * taper)[:, passed(band)[0]]
     level = uniform_filter1d(abs(spectra), _SMOOTH)
     level += _WATER * level.max(axis=1, keepdims=True) + 1e-30
+    # A spectral line, such as the 26 s microseism, has one source and would ring at every lag.
+    lines = maximum_filter1d(uniform_filter(abs(spectra) / level, _NARROW), _NARROW[1])
+    level *= np.maximum(lines / _LINE, 1) ** 4
     return (spectra * (size[:, None] / level)).T.astype(np.complex64), size
 
 

@@ -38,7 +38,11 @@ def scattered(rng, count, side=400.0):
 def km_of(places):
     """East and north of the centre, true in distance and azimuth."""
     km, azimuth, _ = np.array([gps2dist_azimuth(*CENTRE, *place) for place in places]).T
-    return km[:, None] / 1000 * np.column_stack([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
+    return (
+        km[:, None]
+        / 1000
+        * np.column_stack([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
+    )
 
 
 def day_of_noise(rng, places, curve=crust, *, local=0.5, late=0.0, lopsided=0.0, waves=2):
@@ -62,7 +66,11 @@ def day_of_noise(rng, places, curve=crust, *, local=0.5, late=0.0, lopsided=0.0,
         phase = (km @ [np.cos(towards), np.sin(towards)] * wavenumber).astype(np.float32)
         field += gaussian() / np.sqrt(waves) * (np.cos(phase) - 1j * np.sin(phase))
     # The two microseisms stand 30 and 12 dB above the rest.
-    level = 1 + 30 * np.exp(-(np.log(own * 6.5) ** 2) / 0.1) + 3 * np.exp(-(np.log(own * 15) ** 2) / 0.05)
+    level = (
+        1
+        + 30 * np.exp(-(np.log(own * 6.5) ** 2) / 0.1)
+        + 3 * np.exp(-(np.log(own * 15) ** 2) / 0.05)
+    )
     spectra[:, band] = field * level * np.exp(2j * np.pi * own * np.reshape(late, (-1, 1)))
     return 1e4 * irfft(spectra, DAY)
 
@@ -103,12 +111,12 @@ def write_table(path, places):
 
 
 def correlation(rng, km, curve=crust, noise=0.02, delta=1.0, reach=1000.0, band=(4, 100)):
-    """Of Aki's spectrum from lag -`reach` to `reach`, with `noise` of that size in the spectrum."""
+    """Aki's spectrum, to lags of ±`reach`, within the periods `band`, and white `noise`."""
     size = round(8192 / delta)
     frequency = rfftfreq(size, delta)[1:]
     spectrum = j0(2 * np.pi * frequency * km / curve(1 / frequency))
-    spectrum = spectrum + noise * rng.standard_normal((len(frequency), 2)) @ [1, 1j]
     spectrum /= (1 + (frequency * band[0]) ** 8) * (1 + (frequency * band[1]) ** -8)
+    spectrum = spectrum + noise * rng.standard_normal((len(frequency), 2)) @ [1, 1j]
     count = round(reach / delta)
     return irfft(np.r_[0, spectrum], size)[np.arange(-count, count + 1)]
 
@@ -129,7 +137,9 @@ def write_correlations(folder, rng, places, curve=crust, change=None, **options)
         samples = change(samples, one, other) if change else samples
         names = {"kevnm": f"S{one:02d}", "kstnm": f"S{other:02d}"}
         path = Path(folder, "COR_{kevnm}_{kstnm}.SAC".format(**names))
-        write_correlation(path, samples, places[one], places[other], options.get("delta", 1.0), **names)
+        write_correlation(
+            path, samples, places[one], places[other], options.get("delta", 1.0), **names
+        )
 
 
 def errors_of(summary, curve=crust):
@@ -150,3 +160,23 @@ def errors_of(summary, curve=crust):
 def rows_of(path):
     with open(path, newline="") as file:
         return list(csv.DictReader(line for line in file if line[0] != "#"))
+
+
+def uneven(rng, places, size, curve=crust):
+    """By pair, its mean curve in an Earth whose anomalies have the rms `size` at 8 s.
+
+    They fall as the root of the period, and are 150 to 600 km from crest to crest.
+    """
+    km, angle = km_of(places), rng.uniform(0, 2 * np.pi, 12)
+    waves = 2 * np.pi / rng.uniform(150, 600, 12) * np.array([np.cos(angle), np.sin(angle)])
+    starts, curves = rng.uniform(0, 2 * np.pi, 12), {}
+    for one, other in zip(*np.triu_indices(len(places), 1), strict=True):
+        mean = np.cos(np.linspace(km[one], km[other]) @ waves + starts).mean() * np.sqrt(24) * size
+        curves[one, other] = lambda t, mean=mean: curve(t) * np.exp(-mean * np.sqrt(8 / t))
+    return curves
+
+
+def delayed(samples, seconds):
+    """Samples at 1 Hz, later by any number of `seconds`."""
+    turn = np.exp(-2j * np.pi * rfftfreq(len(samples)) * seconds)
+    return irfft(np.fft.rfft(samples) * turn, len(samples))
