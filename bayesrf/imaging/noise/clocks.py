@@ -1,47 +1,107 @@
-"""Clock errors. A correlation's two sides mirror each other about its stations' difference."""
+"""Clock errors. They delay the waves that reach a station, and advance those that leave it.
+
+Slow ground delays both. Where a correlation has both of its sides, they mirror each other about the
+error. Where it has one, the waves are timed against the network's curve.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.fft import irfft, rfft
 from scipy.signal import resample_poly
+from scipy.stats import median_abs_deviation
 
 from bayesrf._types import Array
 from bayesrf.data.correlations import Correlations
-from bayesrf.imaging.noise.band import FASTEST, slowest
-from bayesrf.imaging.noise.phases import Filters
+from bayesrf.imaging.noise.band import FASTEST, Band, slowest
+from bayesrf.imaging.noise.cycles import Cycles
+from bayesrf.imaging.noise.phases import STEP, Filters, vertex
 
 _FINER = 2  # trial offsets for each sample
 _SEARCHED = 40  # shortest periods on each side
 _MIRRORED = 0.55  # the correlation between the sides that counts
 _CLEAR = 5.0  # sd by which that must stand above noise
-#: Of the shortest period: the least error of a station, and of a lone pair, that is named.
-#: Uneven sources alone make the sides differ by a little.
-_OF_STATION, _OF_PAIR = 0.08, 0.2
+_BROAD = 3.0  # the curve's longest period over its shortest, or a pulse rings and has no one time
+_FEWEST = 4  # stations that make a curve to be timed against
+#: Of the shortest period, the least error that is named: of a station or a lone pair by mirroring,
+#: and by the curve from both sides or from one. Uneven sources alone make the sides differ a little.
+_OF_STATION, _OF_PAIR, _OF_BEAMS, _OF_ONE_SIDE = 0.08, 0.2, 0.15, 0.4
 
 
-def clock_errors(data: Correlations, filters: Filters) -> Iterator[tuple[list[int], float]]:
+def mirrored_leads(data: Correlations, filters: Filters) -> Array:
+    """The s by which each row's station is ahead of each column's; NaN where that is not seen."""
+    offsets = np.array([_offset(data, pair, filters) for pair in range(len(data.pairs))])
+    leads, (first, second) = np.full((len(data.stations),) * 2, np.nan), data.pairs.T
+    leads[second, first], leads[first, second] = offsets, -offsets
+    return leads
+
+
+def by_mirroring(leads: Array, band: Band) -> Iterator[tuple[list[int], float]]:
     """Each station whose clock is off, and the s by which it is ahead.
 
     Where no third station tells which of two is off, both come, with the second's lead.
     """
-    offsets = np.array([_offset(data, pair, filters) for pair in range(len(data.pairs))])
-    leads = np.full((len(data.stations),) * 2, np.nan)  # of the row over the column
-    first, second = data.pairs.T
-    leads[second, first], leads[first, second] = offsets, -offsets
-    least = _OF_STATION * filters.band.shortest
+    leads = leads.copy()
     while True:
-        votes = [_agreed(row[np.isfinite(row)], least) for row in leads]
+        votes = [_agreed(row[np.isfinite(row)], _OF_STATION * band.shortest) for row in leads]
         count, lead = votes[worst := max(range(len(votes)), key=lambda i: votes[i][0])]
         if count < 2:
             break
         yield [worst], lead
         leads[worst] = leads[:, worst] = np.nan
     # A station that keeps time with another is sound, and its odd pair has odd sources.
-    is_sound = (abs(leads) < _OF_PAIR * filters.band.shortest).any(axis=1)
-    for one, other in data.pairs:
-        if np.isfinite(lead := leads[other, one]) and not (is_sound[one] and is_sound[other]):
-            if abs(lead) >= _OF_PAIR * filters.band.shortest:
-                yield [int(one), int(other)], float(lead)
+    is_sound = (abs(leads) < _OF_PAIR * band.shortest).any(axis=1)
+    for one, other in np.argwhere(np.triu(abs(leads) >= _OF_PAIR * band.shortest)).tolist():
+        if not (is_sound[one] and is_sound[other]):
+            yield [one, other], float(leads[other, one])
+
+
+def untimed(leads: Array, band: Band) -> Array:
+    """Whether mirroring leaves each station's clock in doubt."""
+    return np.asarray((abs(leads) < _OF_STATION * band.shortest).sum(axis=1) < 2)
+
+
+def by_curve(
+    data: Correlations, filters: Filters, used: Array, cycles: Cycles, suspects: Array
+) -> tuple[list[int], float] | None:
+    """The one of `suspects` whose clock is most off by the `used` pairs, if any; and its lead."""
+    if (known := np.isfinite(cycles.curve)).sum() * STEP < np.log(_BROAD):
+        return None
+    speed, spread = (
+        np.interp(filters.frequency, filters.centre[known], own[known]) for own in cycles[1:]
+    )
+    is_known = np.interp(filters.frequency, filters.centre, known, 0, 0)
+    most = min(round(_SEARCHED * filters.band.shortest / data.delta), len(data.lags) // 4)
+    beams = np.zeros((len(data.stations), 2, 2 * most + 1))  # of waves that arrive, and that leave
+    for pair in np.flatnonzero(used):
+        (trace,), middle = filters.flattened(data.stack(pair)[None]), len(data.lags) // 2
+        kr = 2 * np.pi * filters.frequency * data.distance[pair] / speed
+        # Only where the path is long enough, and its anomalies leave the phase near the curve's.
+        weight = is_known * (kr > 2 * np.pi) * np.exp(-0.5 * (kr * spread) ** 2)
+        sides = rfft([trace[middle:], trace[middle::-1]], filters.size)
+        pulses = irfft(sides * weight * np.exp(1j * (kr - np.pi / 4)), filters.size)
+        pulses = pulses[:, np.arange(-most, most + 1)]
+        pulses /= abs(pulses).max(axis=1, keepdims=True) + 1e-30
+        beams[data.pairs[pair]] += [pulses[::-1], pulses]
+    arriving, leaving = data.delta * (np.apply_along_axis(_clear_peak, 2, beams) - most).T
+    # With one side alone, only a delay that no ground would give is put down to the clock.
+    both, one = (arriving - leaving) / 2, np.where(np.isnan(leaving), arriving, -leaving)
+    if np.isfinite(one).sum() < _FEWEST:
+        return None
+    usual = median_abs_deviation(one, scale="normal", nan_policy="omit")
+    lead = np.nan_to_num(np.where(np.isnan(both), one, both))
+    least = np.where(np.isnan(both), _OF_ONE_SIDE, _OF_BEAMS) * filters.band.shortest
+    excess = suspects * abs(lead) / np.maximum(least, np.where(np.isnan(both), 5, 2) * usual)
+    return ([int(excess.argmax())], float(lead[excess.argmax()])) if excess.max() > 1 else None
+
+
+def _clear_peak(beam: Array) -> float:
+    """Its place in samples, whatever its sign; NaN if noise or a single pair could have made it."""
+    size = abs(beam)
+    best = 1 + int(size[1:-1].argmax())
+    if size[best] < max(_CLEAR * 1.48 * np.median(size), 2):
+        return np.nan
+    return float(best + vertex(*size[best - 1 : best + 2]))
 
 
 def _agreed(leads: Array, least: float) -> tuple[int, float]:
@@ -77,5 +137,4 @@ def _offset(data: Correlations, pair: int, filters: Filters) -> float:
     chance = np.sqrt(np.mean(coarse[quiet] ** 2) * sum(energy) * band.shortest / 2 / band.delta)
     if not top > max(_MIRRORED * np.sqrt(np.prod(energy)), _CLEAR * chance, before, after):
         return np.nan
-    shift = (after - before) / (2 * (2 * top - before - after))
-    return float((best + shift - most * _FINER) * band.delta / _FINER)
+    return float((best + vertex(before, top, after) - most * _FINER) * band.delta / _FINER)

@@ -41,14 +41,17 @@ _STRAY = 0.03  # the share of phases that fit no curve
 _REVERSED = 0.01  # the odds on half a cycle more, where no station is known to be reversed
 _SURE = 0.98
 _MOST = 20  # cycles, beyond which a path tells nothing of the curve
-_NAMED = 3.0  # the log odds at which a fault is named
 
 
 class Cycles(NamedTuple):
-    """By pair and frequency: the `velocity` (km/s), NaN in doubt. By frequency: the `curve`."""
+    """By pair and frequency: the `velocity` (km/s), NaN in doubt.
+
+    By frequency: the `curve` of their medians, and their relative `spread` about it.
+    """
 
     velocity: Array
     curve: Array
+    spread: Array
 
 
 class _Node(NamedTuple):
@@ -78,8 +81,8 @@ class Chooser:
             self._middle[within] = np.interp(logs, known, np.log(reference.velocity))[within]
             self._sd[within] = np.maximum(_REFERENCE, self._sd[within] / 3)
 
-    def reversed_stations(self) -> list[int]:
-        """The station whose pairs fit best with half a cycle more, or all that tie; or none."""
+    def reversed_stations(self) -> tuple[float, list[int]]:
+        """The log odds of the station that fits best with half a cycle more; it, and any tie."""
         pairs, odds = self._data.pairs, np.zeros(len(self._data.stations))
         for node in self._nodes():
             plain, turned = (node.power * self._fits(node, shift) for shift in (0, np.pi))
@@ -88,16 +91,16 @@ class Chooser:
             change = belongs @ (turned - plain).reshape(len(plain), -1)
             whole = (node.prior + plain.sum(axis=0)).ravel()
             odds += _SHARED * (logsumexp(whole + change, axis=1) - logsumexp(whole))
-        return np.flatnonzero(odds > max(odds.max() - 1, _NAMED)).tolist()
+        return float(odds.max()), np.flatnonzero(odds > odds.max() - 1).tolist()
 
-    def is_shifted(self) -> bool:
-        """Whether all pairs fit best with a quarter or a half of a cycle more."""
+    def shifted(self) -> float:
+        """The log odds that all pairs have a quarter or a half of a cycle more."""
         odds = np.zeros(4)
         for node in self._nodes():
             for quarter in range(4):
                 fit = node.power * self._fits(node, quarter * np.pi / 2).sum(axis=0)
                 odds[quarter] += _SHARED * logsumexp(node.prior + fit)
-        return bool(odds.max() - odds[0] > _NAMED)
+        return float(odds.max() - odds[0])
 
     def choose(self) -> Cycles:
         """A run has its cycles if some frequency is sure of them, and none is sure of others."""
@@ -124,16 +127,17 @@ class Chooser:
             # Two arrivals that interfere can lose a cycle along a run, far from where it was sure.
             is_nearer = abs(self._turns / velocity - self._turns / curve) > np.pi
             velocity[is_nearer & (abs(np.log(velocity / curve)) > 3 * spread)] = np.nan
-        return Cycles(velocity, curve)
+        return Cycles(velocity, curve, spread)
 
     def _nodes(self) -> Iterator[_Node]:
         for column in range(0, len(self._middle), _EVERY):
             is_short = self._turns[:, column] / np.exp(self._middle[column]) < 2 * np.pi * _MOST
             rows = np.flatnonzero(self.used & is_short & (self._phases.run[:, column] > 0))
             if len(rows):
-                # With a floor, so that a network can overrule it.
-                prior = np.exp(-0.5 * ((_GRID - self._middle[column]) / self._sd[column]) ** 2)
-                prior = _SPREAD_PRIOR[:, None] + np.log(prior + 1e-4)
+                # With wide tails and a floor, so that a network can overrule it.
+                away = ((_GRID - self._middle[column]) / self._sd[column]) ** 2
+                prior = np.exp(-away / 2) + 0.05 * np.exp(-away / 8) + 1e-4
+                prior = _SPREAD_PRIOR[:, None] + np.log(prior)
                 power = min(len(np.unique(self._data.pairs[rows])) / len(rows), 1)
                 yield _Node(column, rows, self._least[column] * _SPREADS, prior, power)
 

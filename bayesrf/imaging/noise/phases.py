@@ -7,7 +7,7 @@ then taken out, and what is left of the phase is read through the same filters.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import ifft, irfft, next_fast_len, rfft, rfftfreq
@@ -118,8 +118,13 @@ def _arrivals(envelope: Array, distance: float, filters: Filters) -> tuple[Array
     rows, peak = np.arange(len(period)), np.where(within, envelope, 0).argmax(axis=1)
     before, top, after = (envelope[rows, np.clip(peak + n, 0, len(lags) - 1)] for n in (-1, 0, 1))
     is_peak = within[rows, peak] & (top > before) & (top >= after)
-    shift = (after - before) / np.where(is_peak, 2 * (2 * top - before - after), np.inf)
-    return filters.band.delta * (peak + shift), top * is_peak
+    return filters.band.delta * (peak + vertex(before, top, after)), top * is_peak
+
+
+def vertex(before: Any, top: Any, after: Any) -> Any:
+    """How far past `top` the parabola through three samples peaks; 0 unless `top` is a peak."""
+    is_peak = (top > before) & (top >= after)
+    return (after - before) / np.where(is_peak, 2 * (2 * top - before - after), np.inf)
 
 
 def _trailing_noise(envelope: Array, arrival: Array, filters: Filters) -> Array:
