@@ -7,7 +7,6 @@ The parts are records, cycles, faults, swiss and speed. N is the number of netwo
 
 import argparse
 import contextlib
-import os
 import shutil
 import subprocess
 import sys

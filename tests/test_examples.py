@@ -134,6 +134,13 @@ def test_the_posterior_band_of_the_profile_is_the_narrower(run):
     assert (high[1] - low[1] < (high[0] - low[0]) / 2).all()
 
 
+def test_noise_and_teleseisms_give_the_profile(run):
+    *curve, crust, mantle = run("noise_to_profile", 2)
+    assert len(curve) == 3 and all(abs(found / truth - 1) < 0.01 for truth, found in curve)
+    for truth, found, low, high in (crust, mantle):
+        assert abs(found - truth) < 0.15 and high - low < 0.8
+
+
 def test_each_sector_of_pn_is_near_its_planted_velocity(run, folder_of):
     *sectors, prior = run("pn_wedge", 1)
     assert all(low < truth < high < low + 0.12 for truth, low, high in sectors)

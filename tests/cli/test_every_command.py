@@ -24,6 +24,7 @@ from bayesrf.report import page
 from tests.helpers import ROOT, earth_of
 from tests.imaging import path_tables
 from tests.imaging.networks import noise, random_rays, station
+from tests.imaging.noise import ambient
 from tests.pn_network import write_network
 from tests.processing import fdsn_server, records
 from tests.stored import restored
@@ -76,6 +77,7 @@ CASES = {
     "dip-section": Case(f"@/rf {LINE} --model crust {HELD}"),
     "transition-zone": Case("@/rf --radius 400 --min-traces 4 --exact-model"),
     "lvz": Case("@/rf"),
+    "noise": Case(f"@/correlations @/{UNRELATED}.odt"),
     "tomography": Case("@/paths.csv --spacing 1 --smoothing 300 --damping 1 --no-report"),
     "assemble": Case("@/profiles --spacing 1 --no-report"),
     "pn": Case("@/arrivals.csv --exact-model", "--crust {}"),
@@ -110,6 +112,7 @@ def inputs(tmp_path_factory):
     places, pairs = path_tables.scattered(rng, 8), path_tables.all_pairs(8)
     path_tables.write_paths(folder / "paths.csv", places, pairs, 20, rng.normal(3.4, 0.02, 28))
     records.write_station(folder, 2)
+    ambient.write_correlations(folder / "correlations", rng, ambient.scattered(rng, 3))
     for within in (folder, folder / "rf", folder / "raw"):
         (within / f"{UNRELATED}.odt").write_bytes(b"\0private")
         (within / "cut.sac").write_bytes(b"\1" * 100)

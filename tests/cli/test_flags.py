@@ -24,6 +24,7 @@ JOBS = {
     "network": [bayesrf.invert_network, bayesrf.invert],
     "sensitivity": [bayesrf.sensitivity, bayesrf.invert],
     "lvz": [bayesrf.detect_lvz],
+    "noise": [bayesrf.noise_dispersion],
     "pn": [bayesrf.pn_velocity],
     "rock": [bayesrf.rock_properties],
     "plot": [write_figures],

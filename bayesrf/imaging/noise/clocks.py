@@ -129,12 +129,14 @@ def _offset(data: Correlations, pair: int, filters: Filters) -> float:
     products = np.einsum("ij,ij->i", *(trace[trials[:, None] + s * steps] for s in (1, -1)))
     best = 1 + int(products[1:-1].argmax())
     before, top, after = products[best - 1 : best + 2]
+    lags, centre = np.arange(len(coarse)), trials[best] / _FINER
+    is_quiet = (abs(lags - centre) > far) & (abs(lags - len(coarse) // 2) <= reach)
+    noise = np.mean(coarse[is_quiet] ** 2)
     # From the centre on, or one strong arrival would pass for its own mirror image.
-    energy = [(trace[trials[best] + s * _FINER * np.arange(far + 1)] ** 2).sum() for s in (1, -1)]
-    lags = np.arange(len(coarse)) - len(coarse) // 2
-    quiet = (abs(lags - trials[best] / _FINER + len(coarse) // 2) > far) & (abs(lags) <= reach)
+    energy = (trace[trials[best] + np.outer([1, -1], _FINER * np.arange(far + 1))] ** 2).sum(axis=1)
+    signal = np.maximum(energy - noise * far, energy / 3)
     # Samples are alike over about half a shortest period.
-    chance = np.sqrt(np.mean(coarse[quiet] ** 2) * sum(energy) * band.shortest / 2 / band.delta)
-    if not top > max(_MIRRORED * np.sqrt(np.prod(energy)), _CLEAR * chance, before, after):
+    chance = np.sqrt(noise * energy.sum() * band.shortest / 2 / band.delta)
+    if not top > max(_MIRRORED * np.sqrt(signal.prod()), _CLEAR * chance, before, after):
         return np.nan
     return float((best + vertex(before, top, after) - most * _FINER) * band.delta / _FINER)

@@ -19,7 +19,6 @@ TOO_NEAR, TOO_NOISY = "under two wavelengths", "too noisy"
 IN_DOUBT, TOO_SHORT = "the cycle is in doubt", "the lags end too soon after the wave"
 
 
-
 class Curves(NamedTuple):
     """By pair and period: km/s, its error and the signal-to-noise ratio; or NaN and a `reason`."""
 

@@ -31,10 +31,10 @@ _ANY_EARTH = np.array(
         (200, 4.45, 0.05),
     ]
 )
-_REFERENCE = 0.04  # the relative sd of the network's mean about a reference curve
+_REFERENCE = 0.03  # the relative sd of the network's mean about a reference curve
 _GRID = np.arange(np.log(0.15), np.log(6.5), 0.0125)  # log of km/s
 _SPREADS = np.array([1, 2, 4])  # the paths' relative sd, over the least that is believed
-_SPREAD_PRIOR = np.log([0.6, 0.3, 0.1])
+_SPREAD_PRIOR = np.log([(0.6, 0.3, 0.1), (0.8, 0.17, 0.03)])  # without a reference, and with
 _EVERY = 3  # filters from one frequency that is weighed to the next
 _SHARED = 0.3  # what each of those counts for, since they share their noise and their Earth
 _STRAY = 0.03  # the share of phases that fit no curve
@@ -75,9 +75,10 @@ class Chooser:
         table = np.log(_ANY_EARTH[:, 0]), np.log(_ANY_EARTH[:, 1]), _ANY_EARTH[:, 2]
         self._middle, self._sd = (np.interp(logs, table[0], column) for column in table[1:])
         self._least = np.interp(logs, np.log([3, 10, 25]), [0.04, 0.025, 0.02])
+        self._is_known = np.zeros(len(logs), dtype=bool)
         if reference is not None:
             known = np.log(reference.period)
-            within = (logs > known.min() - 0.05) & (logs < known.max() + 0.05)
+            within = self._is_known = (logs > known.min() - 0.05) & (logs < known.max() + 0.05)
             self._middle[within] = np.interp(logs, known, np.log(reference.velocity))[within]
             self._sd[within] = np.maximum(_REFERENCE, self._sd[within] / 3)
 
@@ -137,7 +138,7 @@ class Chooser:
                 # With wide tails and a floor, so that a network can overrule it.
                 away = ((_GRID - self._middle[column]) / self._sd[column]) ** 2
                 prior = np.exp(-away / 2) + 0.05 * np.exp(-away / 8) + 1e-4
-                prior = _SPREAD_PRIOR[:, None] + np.log(prior)
+                prior = _SPREAD_PRIOR[int(self._is_known[column]), :, None] + np.log(prior)
                 power = min(len(np.unique(self._data.pairs[rows])) / len(rows), 1)
                 yield _Node(column, rows, self._least[column] * _SPREADS, prior, power)
 

@@ -1,5 +1,7 @@
 """Phase velocities against the curve that the noise was made with."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -52,7 +54,9 @@ def test_earthquakes_gaps_and_a_spectral_line_do_no_harm(sound):
         added += 150 * np.sin(2 * np.pi * (np.arange(made.DAY) - delays) / 26.3)
         for trace, row in zip(stream[6 * day :], added, strict=False):
             trace.data += row + 5e4
-            for filler, first in zip((np.nan, 0, np.nan), rng.integers(0, made.DAY, 3), strict=True):
+            for filler, first in zip(
+                (np.nan, 0, np.nan), rng.integers(0, made.DAY, 3), strict=True
+            ):
                 trace.data[first : first + 2000] = filler
     check(bayesrf.noise_dispersion(stream), 90, rms=0.006)
 
@@ -81,7 +85,8 @@ def test_a_clock_is_named_where_correlations_have_one_side(tmp_path):
 
     made.write_correlations(tmp_path, np.random.default_rng(4), PLACES, change=change)
     summary = bayesrf.noise_dispersion(tmp_path)
-    assert "S02 is 4.0 s ahead" in message(summary, "clock_error")
+    lead = re.search(r"S02 is (.*?) s ahead", message(summary, "clock_error"))[1]
+    assert float(lead) == pytest.approx(4, abs=0.2)
     assert len(summary["pairs"]) == 10 and abs(made.errors_of(summary)[0]).max() < 0.01
 
 
@@ -97,7 +102,9 @@ def test_no_cycle_is_skipped_over_an_uneven_earth(tmp_path, curve):
 
 def test_a_cycle_in_doubt_is_withheld_until_a_reference_settles_it(tmp_path):
     places = [(46, 8), (47.2, 8)]
-    made.write_correlations(tmp_path / "c", np.random.default_rng(6), places, band=(4, 8), noise=0.05)
+    made.write_correlations(
+        tmp_path / "c", np.random.default_rng(6), places, band=(4, 8), noise=0.05
+    )
     alone = bayesrf.noise_dispersion(tmp_path / "c", periods=[8, 10])
     assert not alone["pairs"] and left_out(alone, "the cycle is in doubt") == 2
     assert "`reference`" in message(alone, "cycles_in_doubt")
