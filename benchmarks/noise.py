@@ -26,6 +26,7 @@ from tests.imaging.noise import ambient as made
 
 SWISS = SHARED / "data" / "switzerland-sulz-vdl-noise"
 SCORES = "measured", "of those asked", "rms error", "within 1%", "95% holds", "skipped", "named"
+FIXED = np.random.default_rng(0).uniform(0, 2 * np.pi, 200)
 FAULTS = "clock_error", "reversed_sensor", "phase_shift"
 
 
@@ -56,6 +57,8 @@ def records() -> None:
         "4 days, starts that differ, and 10 gaps a day": (4, {"late": np.arange(8) / 8}),
         "4 days, 80% of the waves from the west": (4, {"lopsided": 0.8}),
         "30 days, 80% of the waves from the west": (30, {"lopsided": 0.8}),
+        "12 days, 200 sources that never move": (12, {"fixed": FIXED}),
+        "12 days, 50 sources that never move": (12, {"fixed": FIXED[:50]}),
         "4 days, no wave in common": (4, {"waves": 0}),
     }
     rows = []
@@ -99,7 +102,9 @@ def cycles() -> None:
         "2 in 600 km, 5%, a true reference": (2, 600, made.crust, 0.05, {"reference": 1}),
         "2 in 600 km, 5%, a reference 8% fast": (2, 600, made.crust, 0.05, {"reference": 1.08}),
         "8 in 800 km, 5%, a reference 15% slow": (8, 800, made.crust, 0.05, {"reference": 0.85}),
+        "12 in 500 km, 3%, lags of only 250 s": (12, 500, made.crust, 0.03, {"reach": 250}),
         "12 in 500 km, noise alone": (12, 500, made.crust, 0, {"noise": 1e4}),
+        "the same, lags of 250 s": (12, 500, made.crust, 0, {"noise": 1e4, "reach": 250}),
     }
     rows = []
     for name, (count, side, curve, size, options) in cases.items():
@@ -115,9 +120,9 @@ def cycles() -> None:
 
 def faults() -> None:
     """Four days in which the first station has a fault."""
-    cases = {"reversed": (0, -1), "0.3 s": (0.3, 1), "1 s": (1, 1), "4 s": (-4, 1), "60 s": (60, 1)}
+    cases = {"reversed": (0, -1), "1 s": (1, 1), "4 s": (-4, 1), "60 s": (60, 1)}
     rows = []
-    for count, lopsided in ((8, 0), (3, 0), (8, 0.8), (8, 1)):
+    for count, lopsided in ((8, 0), (3, 0), (2, 0), (8, 0.8), (8, 1)):
         results = {name: [] for name in cases}
         for seed in range(given.count or 5):
             rng = np.random.default_rng([3, seed])

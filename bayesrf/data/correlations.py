@@ -67,5 +67,5 @@ def check_size(stations: int, values: int) -> None:
     if stations > MAX_STATIONS or values > _MAX_VALUES:
         raise InputError(
             f"{stations:,} stations would take {4e-9 * values:.1f} GB, and the limits are "
-            f"{MAX_STATIONS} and {4e-9 * _MAX_VALUES:g} GB; give fewer at a time, or longer `periods`"
+            f"{MAX_STATIONS} and {4e-9 * _MAX_VALUES:g} GB; give fewer, or longer `periods`"
         )

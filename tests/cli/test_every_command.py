@@ -77,7 +77,7 @@ CASES = {
     "dip-section": Case(f"@/rf {LINE} --model crust {HELD}"),
     "transition-zone": Case("@/rf --radius 400 --min-traces 4 --exact-model"),
     "lvz": Case("@/rf"),
-    "noise": Case(f"@/correlations @/{UNRELATED}.odt"),
+    "noise": Case("@/correlations"),
     "tomography": Case("@/paths.csv --spacing 1 --smoothing 300 --damping 1 --no-report"),
     "assemble": Case("@/profiles --spacing 1 --no-report"),
     "pn": Case("@/arrivals.csv --exact-model", "--crust {}"),
@@ -113,7 +113,7 @@ def inputs(tmp_path_factory):
     path_tables.write_paths(folder / "paths.csv", places, pairs, 20, rng.normal(3.4, 0.02, 28))
     records.write_station(folder, 2)
     ambient.write_correlations(folder / "correlations", rng, ambient.scattered(rng, 3))
-    for within in (folder, folder / "rf", folder / "raw"):
+    for within in (folder, folder / "rf", folder / "raw", folder / "correlations"):
         (within / f"{UNRELATED}.odt").write_bytes(b"\0private")
         (within / "cut.sac").write_bytes(b"\1" * 100)
     return folder

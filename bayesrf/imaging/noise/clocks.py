@@ -24,7 +24,7 @@ _CLEAR = 5.0  # sd by which that must stand above noise
 _BROAD = 3.0  # the curve's longest period over its shortest, or a pulse rings and has no one time
 _FEWEST = 4  # stations that make a curve to be timed against
 #: Of the shortest period, the least error that is named: of a station or a lone pair by mirroring,
-#: and by the curve from both sides or from one. Uneven sources alone make the sides differ a little.
+#: and by the curve from both sides or from one. Uneven sources alone give a small one.
 _OF_STATION, _OF_PAIR, _OF_BEAMS, _OF_ONE_SIDE = 0.08, 0.2, 0.15, 0.4
 
 
@@ -50,7 +50,7 @@ def by_mirroring(leads: Array, band: Band) -> Iterator[tuple[list[int], float]]:
         yield [worst], lead
         leads[worst] = leads[:, worst] = np.nan
     # A station that keeps time with another is sound, and its odd pair has odd sources.
-    is_sound = (abs(leads) < _OF_PAIR * band.shortest).any(axis=1)
+    is_sound = (abs(leads) < _OF_PAIR * band.shortest).sum(axis=1) > 0
     for one, other in np.argwhere(np.triu(abs(leads) >= _OF_PAIR * band.shortest)).tolist():
         if not (is_sound[one] and is_sound[other]):
             yield [one, other], float(leads[other, one])
@@ -73,7 +73,7 @@ def by_curve(
     is_known = np.interp(filters.frequency, filters.centre, known, 0, 0)
     most = min(round(_SEARCHED * filters.band.shortest / data.delta), len(data.lags) // 4)
     beams = np.zeros((len(data.stations), 2, 2 * most + 1))  # of waves that arrive, and that leave
-    for pair in np.flatnonzero(used):
+    for pair in np.flatnonzero(used).tolist():
         (trace,), middle = filters.flattened(data.stack(pair)[None]), len(data.lags) // 2
         kr = 2 * np.pi * filters.frequency * data.distance[pair] / speed
         # Only where the path is long enough, and its anomalies leave the phase near the curve's.

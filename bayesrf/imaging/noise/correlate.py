@@ -10,7 +10,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.imaging.noise.band import Band
 from bayesrf.imaging.noise.ground import Motion, motion_of
-from bayesrf.imaging.noise.stations import DAY, StationDay, date_of
+from bayesrf.imaging.noise.stations import DAY, StationDay, date_of, label_of
 from bayesrf.imaging.noise.whitening import passed, whitened
 from bayesrf.io.raw.waveforms import Piece, Segment, release
 from bayesrf.io.store.days import Day
@@ -80,9 +80,8 @@ def _first_usable(station: StationDay, task: Task, facts: dict[str, Any]) -> Mot
         except InputError as error:
             facts["rejected"].append([f"{station.name} {date_of(task.day)}", str(error)])
             continue
-        channel = f"{pieces[0].location}.{pieces[0].code}".lstrip(".")
         hours = round(float(motion.live.mean()) * 24, 2)
-        facts["stations"].append([station.name, channel, hours, bool(motion.corrected)])
+        facts["stations"].append([station.name, label_of(pieces[0]), hours, bool(motion.corrected)])
         return motion
     return None
 

@@ -15,6 +15,7 @@ from bayesrf.imaging.noise.phases import MIN_SNR, Filters, Phases, measure
 
 WAVELENGTHS = 2.0  #: the least distance
 _FLOOR = 0.001  # the relative error that the filters' smoothing leaves
+_POOLED = 8  # filters on each side, for the unevenness of the sources
 TOO_NEAR, TOO_NOISY = "under two wavelengths", "too noisy"
 IN_DOUBT, TOO_SHORT = "the cycle is in doubt", "the lags end too soon after the wave"
 
@@ -32,7 +33,7 @@ class Curves(NamedTuple):
 def curves_of(
     data: Correlations, band: Band, periods: Array, reference: Dispersion | None, progress: Progress
 ) -> Curves:
-    """The faults of stations are found first, and their pairs have no say in the network's curve."""
+    """Faulty stations are found first, and their pairs have no say in the network's curve."""
     filters = Filters(band, len(data.lags) // 2)
     phases = measure(data, filters, progress)
     progress("choosing cycles", 0.0)
@@ -46,9 +47,11 @@ def curves_of(
         return np.asarray(values[..., low] + (place - low) * np.diff(values)[..., low])
 
     velocity, snr = there(cycles.velocity), there(phases.snr)
-    expected = np.where(np.isnan(velocity), there(cycles.curve), velocity)
+    curve = there(np.where(np.isnan(cycles.curve), chooser.expected, cycles.curve))
+    expected = np.where(np.isnan(velocity), curve, velocity)
     wavelengths = data.distance[:, None] / periods / expected
-    sigma = velocity * np.hypot(there(phases.sd) / (2 * np.pi * wavelengths), _FLOOR)
+    sd = np.hypot(phases.sd, _unevenness(phases, np.isfinite(cycles.velocity)))
+    sigma = velocity * np.hypot(there(sd) / (2 * np.pi * wavelengths), _FLOOR)
     is_followed = (phases.run[:, low] > 0) & (np.diff(phases.run)[:, low] == 0)
     tests = {
         TOO_NEAR: wavelengths < WAVELENGTHS,
@@ -61,6 +64,20 @@ def curves_of(
     notices += _doubts(data, phases, reason, reference)
     velocity, sigma, snr = np.where(reason == "", [velocity, sigma, snr], np.nan)
     return Curves(velocity, sigma, snr, reason, notices)
+
+
+def _unevenness(phases: Phases, known: Array) -> Array:
+    """By frequency, the error of a phase that no scatter shows, from sources that never move.
+
+    It is what the network's correlations differ by between their two sides, beyond their noise.
+    """
+    found = np.zeros(len(phases.frequency))
+    for column in range(len(found)):
+        near = known & (abs(np.arange(len(found)) - column) <= _POOLED)
+        if near.any():
+            skew, sd = 1.48 * np.median(abs(phases.skew[near])), np.median(phases.sd[near])
+            found[column] = np.sqrt(max(skew**2 - sd**2, 0))
+    return found
 
 
 def _doubts(

@@ -82,6 +82,11 @@ class Chooser:
             self._middle[within] = np.interp(logs, known, np.log(reference.velocity))[within]
             self._sd[within] = np.maximum(_REFERENCE, self._sd[within] / 3)
 
+    @property
+    def expected(self) -> Array:
+        """By frequency, the km/s of the reference or else of an ordinary Earth."""
+        return np.asarray(np.exp(self._middle))
+
     def reversed_stations(self) -> tuple[float, list[int]]:
         """The log odds of the station that fits best with half a cycle more; it, and any tie."""
         pairs, odds = self._data.pairs, np.zeros(len(self._data.stations))
@@ -132,7 +137,7 @@ class Chooser:
 
     def _nodes(self) -> Iterator[_Node]:
         for column in range(0, len(self._middle), _EVERY):
-            is_short = self._turns[:, column] / np.exp(self._middle[column]) < 2 * np.pi * _MOST
+            is_short = self._turns[:, column] / self.expected[column] < 2 * np.pi * _MOST
             rows = np.flatnonzero(self.used & is_short & (self._phases.run[:, column] > 0))
             if len(rows):
                 # With wide tails and a floor, so that a network can overrule it.
@@ -156,7 +161,7 @@ class Chooser:
         return np.asarray(np.log(_STRAY + (1 - _STRAY) * density))
 
     def _votes(self, node: _Node, others: Array) -> Array:
-        """By pair, the cycles or half cycles to add, or NaN, given the posterior of the `others`."""
+        """By pair, the cycles or half cycles to add, or NaN, by the posterior of the `others`."""
         # Student's t with 4 degrees of freedom: a path may cross a basin that the others miss.
         scales = node.spreads[:, None, None]
         kernels = (1 + ((_GRID[:, None] - _GRID) / scales) ** 2 / 4) ** -2.5 / scales

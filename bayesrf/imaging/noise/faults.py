@@ -55,7 +55,9 @@ def faults_of(data: Correlations, filters: Filters, chooser: Chooser) -> tuple[A
             "cycle off, as from a reversed vertical, and are left out. If it is reversed, give it "
             "a dip of 90 in the `inventory`."
         )
-        rule_out(np.isin(data.pairs, stations).any(axis=1), REVERSED, "reversed_sensor", message)
+        rule_out(
+            np.isin(data.pairs, stations).sum(axis=1) > 0, REVERSED, "reversed_sensor", message
+        )
         odds, stations = chooser.reversed_stations()
     return fault, notices
 

@@ -12,7 +12,7 @@ from bayesrf.imaging.noise.band import Band
 from bayesrf.io.raw.correlations import Lagged
 from bayesrf.io.tables.paths import geodesic
 
-_COPY = 0.98  # the correlation between two files of a pair from which one repeats the other
+_COPY = 0.999  # the correlation between two files of a pair from which one repeats the other
 
 
 def gathered(

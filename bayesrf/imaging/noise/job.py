@@ -100,13 +100,15 @@ def noise_dispersion(
     notices, stacker = list(listed.notices if listed else ()), None
     with ExitStack() as held:
         held.enter_context(threadpool_limits(1))
-        if archive.stations:
+        if len(archive.stations) > bool(given):
             rejected += [Rejection(own.name, "a correlation among records") for own in given]
             stacker = Stacker(Network(archive, listed, channels, band), band, rejected)
             folder = out or held.enter_context(TemporaryDirectory())
             with pool:
                 stacks = stacker.run(held.enter_context(resuming(folder, JOB)), pool, tell)
         elif given:
+            stray = (piece.file for pieces in archive.stations.values() for piece in pieces)
+            rejected += [Rejection(file, "its header is not a correlation's") for file in stray]
             output = Output(out, JOB, [origin.inputs, [own.name for own in given]])
             stacks = gathered(placed(given, listed, rejected), band, rejected, tell)
         else:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import ifft, irfft, next_fast_len, rfft, rfftfreq
 from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, label
 from scipy.special import stdtrit
 
 from bayesrf._types import Array, Progress
@@ -44,6 +44,8 @@ class Phases(NamedTuple):
         kr - 1/(8kr), less whole cycles that are the same along a run, and its error; radians.
     snr
         The wave's envelope over the rms of the noise; NaN if the lags hold no noise.
+    skew
+        Half of the difference between the phases of the two sides, if they are alike in size.
     """
 
     frequency: Array
@@ -51,6 +53,7 @@ class Phases(NamedTuple):
     phase: Array
     sd: Array
     snr: Array
+    skew: Array
 
 
 class Filters:
@@ -80,29 +83,33 @@ class Filters:
 def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
     """Of every pair."""
     shape = len(data.pairs), len(filters.centre)
-    found = Phases(filters.centre, np.zeros(shape, dtype=int), *np.full((3, *shape), np.nan))
+    found = Phases(filters.centre, np.zeros(shape, dtype=int), *np.full((4, *shape), np.nan))
     for pair, weights in enumerate(data.weights):
         progress("measuring", pair / len(data.pairs))
         rows = filters.flattened(data.substacks[pair, weights > 0])
         middle, count = rows.shape[1] // 2, round(data.reach[pair] / data.delta) + 1
-        folded = (rows[:, middle:] + rows[:, middle::-1])[:, :count]
+        ahead, behind = rows[:, middle:][:, :count], rows[:, middle::-1][:, :count]
+        folded = ahead + behind
         folded[:, 0] /= 2
-        spectra = rfft(folded, filters.size)
+        spectra, odd = rfft(folded, filters.size), rfft((ahead - behind).sum(axis=0), filters.size)
         envelope = abs(ifft(filters.gains * spectra.sum(axis=0), filters.size, norm="forward"))
         arrival, height = _arrivals(envelope[:, :count], data.distance[pair], filters)
-        noise = _trailing_noise(envelope[:, :count], arrival, filters)
-        if len(rows) >= FEWEST:
+        noise = _noise_in_lags(envelope[:, :count], arrival, filters)
+        if has_scatter := len(rows) >= FEWEST:
             noise = np.fmax(noise, _scattered_noise(spectra, weights[weights > 0], count, filters))
         found.snr[pair] = height / noise
-        for number, run in enumerate(_runs(arrival, found.snr[pair], filters.centre), 1):
-            phase, parts, is_centred = _matched(spectra, arrival, run, filters)
-            size = parts.sum(axis=0).real
-            sd = noise[run] / size
-            if len(rows) >= FEWEST:
+        for run in _runs(arrival, found.snr[pair], filters.centre):
+            phase, reading, is_centred = _matched(spectra.sum(axis=0), arrival, run, filters)
+            parts = spectra @ reading.T
+            sd = noise[run]
+            if has_scatter:
                 scatter = parts.imag.std(axis=0, ddof=1) * np.sqrt(len(rows))
-                sd = np.maximum(sd, scatter / size * _widened(len(rows) - 1))
-            found.run[pair, run] = number * is_centred
-            found.phase[pair, run], found.sd[pair, run] = phase, _FITTED * sd
+                sd = np.maximum(sd, scatter * _widened(len(rows) - 1))
+            # A hole in the spectrum may hide a cycle, so it parts the run.
+            found.run[pair, run] = is_centred * (label(is_centred)[0] + found.run[pair].max())
+            found.phase[pair, run], size = phase, parts.sum(axis=0).real
+            found.sd[pair, run] = _FITTED * sd / size
+            found.skew[pair, run] = (reading @ odd).imag / size
     return found
 
 
@@ -127,18 +134,27 @@ def vertex(before: Any, top: Any, after: Any) -> Any:
     return (after - before) / np.where(is_peak, 2 * (2 * top - before - after), np.inf)
 
 
-def _trailing_noise(envelope: Array, arrival: Array, filters: Filters) -> Array:
-    """By filter, the rms after the wave, widened for how little of it there is; or NaN."""
-    period, lags = 1 / filters.centre, filters.band.delta * np.arange(envelope.shape[1])
+def _noise_in_lags(envelope: Array, arrival: Array, filters: Filters) -> Array:
+    """By filter, the rms well after the wave; or if the lags are too few, all around it; or NaN."""
+    period, arrival = 1 / filters.centre[:, None], arrival[:, None]
+    lags = filters.band.delta * np.arange(envelope.shape[1])
+
+    def rms(within: Array, width: float) -> Array:
+        """Widened for how little of it there is."""
+        # Some programs taper their last lags.
+        cycles = (within & (lags <= 0.95 * lags[-1] - period)) * filters.band.delta / period
+        sums = (envelope**2 * period * cycles).sum(axis=1), cycles.sum(axis=1)
+        total, count = gaussian_filter1d(sums, width / STEP, mode="nearest")
+        freedom = np.where(count * width > 0.5, 8 * width * count, np.nan)
+        return np.asarray(np.sqrt(total / (count + 1e-30) / period[:, 0] / 2) * _widened(freedom))
+
     first = 1.3 * arrival + 3.5 * period
-    # Some programs taper their last lags, and far lags have less of each window in them.
-    last = np.minimum(0.95 * lags[-1] - period, first + 15 * filters.band.longest)
-    within = (lags >= first[:, None]) & (lags <= last[:, None])
-    cycles = within.sum(axis=1) * filters.band.delta / period
-    power = (envelope**2 * within).sum(axis=1) / np.maximum(within.sum(axis=1), 1) * period
-    total, count = gaussian_filter1d([power * cycles, cycles], WIDTH / STEP, mode="nearest")
-    count = np.where(count > 2, count, np.nan)
-    return np.asarray(np.sqrt(total / count / period / 2) * _widened(8 * WIDTH * count))
+    # Far lags have less of each window in them.
+    after = rms((lags >= first) & (lags <= first + 15 * filters.band.longest), WIDTH)
+    if np.isfinite(after).all():
+        return after
+    around = rms(abs(lags - arrival) > 0.15 * arrival + 2.5 * period, 3 * WIDTH)
+    return np.where(np.isnan(after), around, after)
 
 
 def _scattered_noise(spectra: Array, weights: Array, count: int, filters: Filters) -> Array:
@@ -165,18 +181,18 @@ def _runs(arrival: Array, snr: Array, frequency: Array) -> Iterator[slice]:
 
 
 def _matched(
-    spectra: Array, arrival: Array, run: slice, filters: Filters
+    spectrum: Array, arrival: Array, run: slice, filters: Filters
 ) -> tuple[Array, Array, Array]:
-    """Along a run: the phase, each sub-stack's part turned by it, and where it can be trusted."""
+    """Along a run: the phase, the filters that make the wave real, and which can be trusted."""
     centre, gains, delay = filters.centre[run], filters.gains[run], arrival[run]
     for _ in range(2):
         delay = gaussian_filter1d(delay, _STIFF * WIDTH / STEP, mode="nearest")
         everywhere = np.interp(filters.frequency, centre, delay)
         model = 2 * np.pi * cumulative_trapezoid(everywhere, filters.frequency, initial=0)
-        straight = spectra * np.exp(1j * model).astype(np.complex64)
-        total = gains @ straight.sum(axis=0)
+        turn = np.exp(1j * model).astype(np.complex64)
+        total = gains @ (spectrum * turn)
         left = np.unwrap(-np.angle(total))
         delay = delay + np.gradient(left, centre) / (2 * np.pi)
-    offset = ((gains * filters.offset[run]) @ straight.sum(axis=0) / total).real
+    offset = ((gains * filters.offset[run]) @ (spectrum * turn) / total).real
     phase = np.interp(centre, filters.frequency, model) + left + np.pi / 4
-    return phase, straight @ gains.T * np.exp(1j * left), abs(offset) < _OFF_CENTRE
+    return phase, gains * turn * np.exp(1j * left)[:, None], abs(offset) < _OFF_CENTRE

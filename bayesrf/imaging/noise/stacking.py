@@ -1,6 +1,6 @@
 """Has the workers correlate the days that are not stored yet, and stacks them all."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -31,16 +31,16 @@ class Stacker:
     days, processed
         How many days have two stations or more, and how many of them `run` had to correlate.
     used
-        By station: its channels, its hours, and whether a response was removed.
+        By station: the days of each channel, those unused, its hours, and whether it was corrected.
     """
 
     def __init__(self, network: Network, band: Band, rejected: list[Rejection]) -> None:
         rejected += network.rejected
         self.rejected, self.processed = rejected, 0
         self.used: dict[str, dict[str, Any]] = defaultdict(
-            lambda: {"channels": Counter(), "hours": 0.0, "response_removed": False}
+            lambda: {"channels": {}, "hours": 0.0, "response_removed": False}
         )
-        self._places, self._band = network.places, band
+        self._places, self._channels, self._band = network.places, network.channels, band
         shared = {day: own for day, own in sorted(network.days.items()) if len(own) > 1}
         for day in sorted(network.days.keys() - shared.keys()):
             what = f"{network.days[day][0].name} {date_of(day)}"
@@ -82,7 +82,7 @@ class Stacker:
         return self._stacked(store, totals, progress)
 
     def _stacked(self, store: Days, totals: Array, progress: Progress) -> Correlations:
-        """Each pair's own time is divided evenly, in order, so that the seasons are in the scatter."""
+        """Each pair's own time is divided in order, so that the seasons are in the scatter."""
         kept, seen = totals > 0, np.zeros_like(totals)
         place = np.cumsum(kept) - 1
         sums = np.zeros((kept.sum(), SUBSTACKS, 2 * self._lags + 1), np.float32)
@@ -98,6 +98,8 @@ class Stacker:
                 sums[where] += part[live]
                 weights[where] += hours[live]
                 seen[rows] += 1
+        for name, own in self.used.items():
+            own["unused"] = sorted(self._channels[name] - own["channels"].keys())
         if not kept.any():
             raise self._no_pair()
         for pair in self._pairs[~kept]:
@@ -108,7 +110,7 @@ class Stacker:
         return Correlations(self._places, pairs, distance, delta, sums, weights, reach)
 
     def _rows(self, day: Day) -> Array:
-        """Where a day's pairs are among the network's. Both have their stations in order of name."""
+        """Where a day's pairs are among the network's. Both have their stations sorted."""
         names = [place.name for place in self._places]
         own = np.array([names.index(name) for name, *_ in day.facts["stations"]], dtype=int)
         first, second = (own[end] for end in np.triu_indices(len(own), 1))
@@ -117,9 +119,10 @@ class Stacker:
     def _note(self, day: Day) -> None:
         self.rejected += [Rejection(*entry) for entry in day.facts["rejected"]]
         for name, channel, hours, corrected in day.facts["stations"]:
-            self.used[name]["channels"][channel] += 1
-            self.used[name]["hours"] = round(self.used[name]["hours"] + hours, 2)
-            self.used[name]["response_removed"] |= corrected
+            own = self.used[name]
+            own["channels"][channel] = own["channels"].get(channel, 0) + 1
+            own["hours"] = round(own["hours"] + hours, 2)
+            own["response_removed"] |= corrected
 
     def _no_pair(self) -> InputError:
         why = why_none(self.rejected) if self.rejected else "Give the records of a network"

@@ -34,6 +34,11 @@ def date_of(day: int) -> str:
     return iso_time(day * DAY)[:10]
 
 
+def label_of(piece: Piece) -> str:
+    """Its channel, as ``LOC.CHA`` or ``CHA``."""
+    return f"{piece.location}.{piece.code}".lstrip(".")
+
+
 class Network:
     """The stations that have a vertical and a position, and by day their records.
 
@@ -45,6 +50,7 @@ class Network:
     ) -> None:
         self.places: list[Place] = []
         self.days: dict[int, list[StationDay]] = defaultdict(list)
+        self.channels = {name: set(map(label_of, own)) for name, own in archive.stations.items()}
         self.rejected: list[Rejection] = []
         self._band, sites = band, Sites(inventory.channels if inventory else ())
         for name, pieces in sorted(archive.stations.items()):
@@ -119,7 +125,7 @@ class Network:
 
 
 def _days_of(piece: Piece) -> Iterator[int]:
-    spill = _SPILL if piece.end - piece.start > DAY / 2 else 0
+    spill = min(_SPILL, (piece.end - piece.start) / 20)
     first, last = math.floor((piece.start + spill) / DAY), math.ceil((piece.end - spill) / DAY)
     if last - first > MAX_DAYS:
         raise InputError(f"{piece.file} claims {last - first:,} days; mend its header")

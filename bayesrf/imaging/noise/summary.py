@@ -64,7 +64,7 @@ def pair_entries(data: Correlations, curves: Curves) -> list[dict[str, Any]]:
 
 
 def curve_entries(periods: Array, curves: Curves) -> list[dict[str, Any]]:
-    """The summary's `curve`. Its sigma is how far a path may lie from it, and at least its error."""
+    """The summary's `curve`. Its sigma is the paths' spread about it, or at least its error."""
     entries = []
     for period, values, errors, reasons in zip(
         periods, curves.velocity.T, curves.sigma.T, curves.reason.T, strict=True

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from io import BytesIO
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf.data.catalogue import Inventory
-from bayesrf.data.correlations import Correlations, Place
+from bayesrf.data.correlations import MAX_STATIONS, Correlations, Place
 from bayesrf.data.traces import Rejection, rejecting
 from bayesrf.io.files import find_files
 from bayesrf.io.names import file_stem
@@ -31,7 +31,9 @@ FOLDER = "correlations"
 _MAX_SAMPLES = 5_000_000
 _LONGEST = 21_600.0  # s: more than this on one side is a record
 _COMPONENTS = re.compile(r"(?:[A-Z]H)?([ZNERT])[-_.]?(?:[A-Z]H)?([ZNERT])")
-_NO_NAME = re.compile(r"COR|CORR|XCORR|CCF?|NCF|EGF|STACK(ED)?|SYM|SAC|S|[ZNERT]{2}|[A-Z]H[ZNERT]")
+_MARK = re.compile(r"X?CORR?|CCF?|NCF|EGF|STACK(ED)?|SYM|[ZNERT]{2}")
+_NO_NAME = re.compile(rf"{_MARK.pattern}|SAC|[A-Z]H[ZNERT]")
+_SAME = 1e-4  # degrees, by which programs round one position differently
 
 
 class Lagged(NamedTuple):
@@ -46,6 +48,7 @@ class Lagged(NamedTuple):
         samples = np.asarray(samples_of(self.record, _MAX_SAMPLES), dtype=float)
         if not (np.isfinite(samples).all() and np.ptp(samples) > 0):
             raise InputError("its samples are all alike, or some are no numbers")
+        samples = samples - samples.mean()
         if header["b"] < -delta / 2:
             return Segment(header["b"], delta, samples)
         half = delta * (len(samples) - 1)
@@ -80,7 +83,12 @@ def _is_correlation(record: Record) -> bool:
     is_named = all(_names(record)) and not re.search(r"\d{5}", label(header, "kevnm"))
     if abs(start + end) < 2.5 * delta:
         return is_paired or is_named
-    return abs(start) < delta / 2 and is_paired and is_named
+    # A record too may start at 0, with a name in parts and an event that was never unset.
+    words = re.split(r"[-_.]", os.path.basename(record.name).upper())
+    is_dated = abs(header.get("reference", 0)) > 86400
+    is_said = "kevnm" in header or not is_dated or any(map(_MARK.fullmatch, words))
+    is_placed = is_paired and _position(record, "ev") != (0, 0)
+    return abs(start) < delta / 2 and is_placed and is_named and is_said
 
 
 def _position(record: Record, end: str) -> tuple[float, float] | None:
@@ -115,19 +123,28 @@ def placed(
     A station is its position, since programs differ in how much of its name they keep.
     """
     sites, found = Sites(inventory.channels if inventory else ()), []
+    seen: list[tuple[float, float]] = []
+
+    @cache
+    def snapped(position: tuple[float, float]) -> tuple[float, float]:
+        alike = (own for own in seen[:MAX_STATIONS] if math.dist(own, position) < _SAME)
+        if (known := next(alike, None)) is None:
+            seen.append(position)
+        return known or position
+
     for record in records:
         with rejecting(record.name, rejected):
             _check_vertical(record)
             names = _names(record)
             ends = [
-                Place(name, *(_position(record, end) or _listed(name, end, sites)))
+                Place(name, *snapped(_position(record, end) or _listed(name, end, sites)))
                 for name, end in zip(names, ("ev", "st"), strict=True)
             ]
             if ends[0][1:] == ends[1][1:]:
                 raise InputError("both of its stations are at one place")
             found.append((ends, record))
-    names = _by_position([ends for ends, _ in found])
-    return [Lagged((names[one[1:]], names[other[1:]]), record) for (one, other), record in found]
+    at = _by_position([ends for ends, _ in found])
+    return [Lagged((at[one[1:]], at[other[1:]]), record) for (one, other), record in found]
 
 
 def _by_position(pairs: list[list[Place]]) -> dict[tuple[float, float], Place]:

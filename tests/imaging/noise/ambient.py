@@ -45,11 +45,14 @@ def km_of(places):
     )
 
 
-def day_of_noise(rng, places, curve=crust, *, local=0.5, late=0.0, lopsided=0.0, waves=2):
+def day_of_noise(
+    rng, places, curve=crust, *, local=0.5, late=0.0, lopsided=0.0, waves=2, fixed=None
+):
     """A day at 1 Hz by station. Each frequency has a few `waves`, each with its own direction.
 
     `local` is the size of each station's own noise, and its samples are taken `late` (s). The
-    share `lopsided` of the waves comes from the west, with a spread of 50 degrees.
+    share `lopsided` of the waves comes from the west, with a spread of 50 degrees. With `fixed`
+    directions (radians), there are no others.
     """
     frequency = rfftfreq(DAY)
     band = (frequency > 1 / 150) & (frequency < 0.35)
@@ -60,9 +63,10 @@ def day_of_noise(rng, places, curve=crust, *, local=0.5, late=0.0, lopsided=0.0,
         return rng.standard_normal((*shape, len(own), 2)) @ [1, 1j]
 
     field = local * gaussian(len(km))
-    for _ in range(waves if np.isfinite(local) else 0):
+    for _ in range(waves):
         towards = rng.uniform(0, 2 * np.pi, len(own))
         towards = np.where(rng.random(len(own)) < lopsided, rng.normal(0, 0.87, len(own)), towards)
+        towards = towards if fixed is None else rng.choice(fixed, len(own))
         phase = (km @ [np.cos(towards), np.sin(towards)] * wavenumber).astype(np.float32)
         field += gaussian() / np.sqrt(waves) * (np.cos(phase) - 1j * np.sin(phase))
     # The two microseisms stand 30 and 12 dB above the rest.

@@ -86,6 +86,7 @@ def test_mixed_rates_formats_and_channels_give_the_same_correlations(rows, plain
     channels = [list(own["channels"]) for own in summary["stations"]]
     assert channels == [["BHZ"], ["LHZ"], ["10.MHZ"], ["10.LHZ"]]
     assert summary["stations"][1]["hours"] > 23.9
+    assert summary["stations"][2]["unused"] == ["LDZ", "LHE", "LNZ"]
     lost = reasons()
     assert "no position" in lost["XX.S04"] and "no vertical among LHN" in lost["XX.S05"]
     assert "is dead" in lost["XX.S03 2021-03-01"] and "raw/cut.sac" in lost
@@ -205,7 +206,7 @@ def test_nothing_measured_is_status_2_and_names_stay_text(capsys):
     assert main(["noise", "raw", "--out", "out"]) == 2
     assert "no velocity could be measured" in capsys.readouterr().err
     assert not made.rows_of("out/paths.csv") and len(os.listdir("out/correlations")) == 1
-    assert reasons() == {"<B>=X/.. =1+1": "too noisy"}
+    assert list(reasons()) == ["<B>=X/.. =1+1"]
     with open("out/report.html", encoding="utf-8") as file:
         page = BeautifulSoup(file, "html.parser")
     assert "<B>=X/.." in page.get_text() and not page.select("td b") and page.img

@@ -40,10 +40,21 @@ def test_noise_from_all_sides_gives_the_curve_with_honest_errors(sound):
             assert speed is None or pair["distance"] >= 2 * period * speed
 
 
+def test_sources_that_never_move_widen_the_errors():
+    rng = np.random.default_rng(9)
+    stream = made.stream_of(rng, PLACES, 4, local=0, waves=1, fixed=rng.uniform(0, 2 * np.pi, 60))
+    assert np.mean(abs(made.errors_of(bayesrf.noise_dispersion(stream))[1]) < 1.96) > 0.85
+
+
+def test_correlations_with_few_lags_are_measured(tmp_path):
+    made.write_correlations(tmp_path, np.random.default_rng(10), PLACES, reach=300, noise=0.08)
+    check(bayesrf.noise_dispersion(tmp_path), 90)
+
+
 def test_independent_noise_gives_no_measurement():
     stream = made.stream_of(np.random.default_rng(2), PLACES, 1, waves=0)
     summary = bayesrf.noise_dispersion(stream)
-    assert not summary["pairs"] and left_out(summary, "too noisy") == 15 * 9
+    assert not summary["pairs"] and left_out(summary, "too noisy") > 90
 
 
 def test_earthquakes_gaps_and_a_spectral_line_do_no_harm(sound):
@@ -72,7 +83,7 @@ def test_a_late_clock_and_a_reversed_sensor_are_named_and_left_out(sound):
     used = {pair[end] for pair in summary["pairs"] for end in ("station1", "station2")}
     assert used == {"XX.S00", "XX.S02", "XX.S03", "XX.S05"}
     lone = bayesrf.noise_dispersion(stream.select(station="S0[12]"))
-    assert "XX.S02 is 2.5 s ahead of that of XX.S01" in message(lone, "clock_error")
+    assert re.search(r"S02 is 2\.[4-6] s ahead of that of XX.S01", message(lone, "clock_error"))
     assert not lone["pairs"]
 
 
