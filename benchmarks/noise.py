@@ -25,9 +25,9 @@ from tests.helpers import SHARED
 from tests.imaging.noise import ambient as made
 
 SWISS = SHARED / "data" / "switzerland-sulz-vdl-noise"
-SCORES = "measured", "of those asked", "rms error", "within 1%", "95% holds", "skipped", "named"
+SCORES = "measured", "of those asked", "rms error", "within 1%", "95% holds", "skipped", "warned"
 FIXED = np.random.default_rng(0).uniform(0, 2 * np.pi, 200)
-FAULTS = "clock_error", "reversed_sensor", "phase_shift"
+FAULTS = "clock_error", "reversed_sensor", "phase_shift", "directional_noise", "uneven_sources"
 
 
 def scores(results: list[tuple[dict, object]]) -> list[object]:
@@ -37,7 +37,8 @@ def scores(results: list[tuple[dict, object]]) -> list[object]:
     asked = len(error) + sum(
         n for own in lost for why, n in own.items() if "wavelengths" not in why
     )
-    named = sum(own["code"] in FAULTS for summary, _ in results for own in summary["warnings"])
+    count = sum(any(w["code"] in FAULTS for w in summary["warnings"]) for summary, _ in results)
+    named = f"{count} of {len(results)}"
     if not len(error):
         return [0, "0%", "", "", "", 0, named]
     shares = (f"{np.mean(own):.1%}" for own in (abs(error) < 0.01, abs(z) < 1.96))
@@ -59,12 +60,14 @@ def records() -> None:
         "30 days, 80% of the waves from the west": (30, {"lopsided": 0.8}),
         "12 days, 200 sources that never move": (12, {"fixed": FIXED}),
         "12 days, 50 sources that never move": (12, {"fixed": FIXED[:50]}),
+        "4 days, all waves from a sector of 90°": (4, {"fixed": np.linspace(0, np.pi / 2, 999)}),
+        "4 days, all from a sector of 10°": (4, {"fixed": np.linspace(0, np.pi / 18, 999)}),
         "4 days, no wave in common": (4, {"waves": 0}),
     }
     rows = []
     for name, (days, options) in cases.items():
         results = []
-        for seed in range(given.count or (2 if days > 10 else 6)):
+        for seed in range(given.count or (3 if days > 10 else 6)):
             rng = np.random.default_rng([1, seed])
             stream = made.stream_of(rng, made.scattered(rng, 8, 500), days, **options)
             for trace in stream if "gaps" in name else ():
@@ -133,7 +136,9 @@ def faults() -> None:
                     trace.data *= sign
                 results[name].append((bayesrf.noise_dispersion(stream), made.crust))
         for name, own in results.items():
-            said = [[w["message"] for w in s["warnings"] if w["code"] in FAULTS] for s, _ in own]
+            said = [
+                [w["message"] for w in s["warnings"] if w["code"] in FAULTS[:3]] for s, _ in own
+            ]
             right = sum(any("S00" in message for message in messages) for messages in said)
             wrong = sum("S00" not in message for messages in said for message in messages)
             found = f"{right} of {len(own)}", wrong, *scores(own)[2:-1]

@@ -74,6 +74,8 @@ _WARNINGS = {
     "clock_error": "A clock is off",
     "reversed_sensor": "A sensor seems to be reversed",
     "phase_shift": "Every phase is shifted",
+    "directional_noise": "The noise comes from one direction",
+    "uneven_sources": "No noise comes from some directions",
     "silent_stations": "Some stations share no signal with the others",
     "cycles_in_doubt": "Many cycles are in doubt",
     "no_response": "No response was removed",

@@ -43,13 +43,14 @@ def by_mirroring(leads: Array, band: Band) -> Iterator[tuple[list[int], float]]:
     """
     leads = leads.copy()
     while True:
-        votes = [_agreed(row[np.isfinite(row)], _OF_STATION * band.shortest) for row in leads]
+        votes = [_agreed(row[np.isfinite(row)], band) for row in leads]
         count, lead = votes[worst := max(range(len(votes)), key=lambda i: votes[i][0])]
-        if count < 2:
+        if count < min(max(len(leads) // 2, 2), 3):
             break
         yield [worst], lead
         leads[worst] = leads[:, worst] = np.nan
-    # A station that keeps time with another is sound, and its odd pair has odd sources.
+    if len(leads) >= _FEWEST:  # an odd pair has odd sources, and the curve times what is left
+        return
     is_sound = (abs(leads) < _OF_PAIR * band.shortest).sum(axis=1) > 0
     for one, other in np.argwhere(np.triu(abs(leads) >= _OF_PAIR * band.shortest)).tolist():
         if not (is_sound[one] and is_sound[other]):
@@ -89,6 +90,9 @@ def by_curve(
     if np.isfinite(one).sum() < _FEWEST:
         return None
     usual = median_abs_deviation(one, scale="normal", nan_policy="omit")
+    # A clock delays all of a station's pairs alike; sources on one side delay a few.
+    partners = np.bincount(data.pairs[used].ravel(), minlength=len(beams))
+    one[abs(beams).max(axis=(1, 2)) < partners / 2] = np.nan
     lead = np.nan_to_num(np.where(np.isnan(both), one, both))
     least = np.where(np.isnan(both), _OF_ONE_SIDE, _OF_BEAMS) * filters.band.shortest
     excess = suspects * abs(lead) / np.maximum(least, np.where(np.isnan(both), 5, 2) * usual)
@@ -104,11 +108,11 @@ def _clear_peak(beam: Array) -> float:
     return float(best + vertex(*size[best - 1 : best + 2]))
 
 
-def _agreed(leads: Array, least: float) -> tuple[int, float]:
+def _agreed(leads: Array, band: Band) -> tuple[int, float]:
     """How many of a station's partners agree that it is off, if most do; and by how much."""
-    if len(leads) < 2 or abs(lead := float(np.median(leads))) < least:
+    if len(leads) < 2 or abs(lead := float(np.median(leads))) < _OF_STATION * band.shortest:
         return 0, 0.0
-    count = int((abs(leads - lead) < 0.5 * abs(lead)).sum())
+    count = int((abs(leads - lead) < min(abs(lead) / 2, _OF_BEAMS * band.shortest)).sum())
     return count * (count > 0.6 * len(leads)), lead
 
 

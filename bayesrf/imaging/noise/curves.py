@@ -8,6 +8,7 @@ from bayesrf._types import Array, Progress
 from bayesrf.data.correlations import Correlations
 from bayesrf.data.dispersion import Dispersion
 from bayesrf.data.traces import Notice
+from bayesrf.imaging.noise import sources
 from bayesrf.imaging.noise.band import Band
 from bayesrf.imaging.noise.cycles import Chooser
 from bayesrf.imaging.noise.faults import faults_of
@@ -15,9 +16,9 @@ from bayesrf.imaging.noise.phases import MIN_SNR, Filters, Phases, measure
 
 WAVELENGTHS = 2.0  #: the least distance
 _FLOOR = 0.001  # the relative error that the filters' smoothing leaves
-_POOLED = 8  # filters on each side, for the unevenness of the sources
 TOO_NEAR, TOO_NOISY = "under two wavelengths", "too noisy"
 IN_DOUBT, TOO_SHORT = "the cycle is in doubt", "the lags end too soon after the wave"
+BEAMED, TOO_FAST = "the noise comes from one direction", "far faster than the other paths"
 
 
 class Curves(NamedTuple):
@@ -37,7 +38,9 @@ def curves_of(
     filters = Filters(band, len(data.lags) // 2)
     phases = measure(data, filters, progress)
     progress("choosing cycles", 0.0)
-    chooser = Chooser(data, phases, reference)
+    # Their phases would spoil the curve, and pass for faults.
+    is_beamed = sources.is_beamed(phases, data.pairs)
+    chooser = Chooser(data, phases._replace(run=phases.run * ~is_beamed), reference)
     fault, notices = faults_of(data, filters, chooser)
     cycles = chooser.choose()
     place = np.interp(-np.log(periods), np.log(phases.frequency), np.arange(len(phases.frequency)))
@@ -50,34 +53,22 @@ def curves_of(
     curve = there(np.where(np.isnan(cycles.curve), chooser.expected, cycles.curve))
     expected = np.where(np.isnan(velocity), curve, velocity)
     wavelengths = data.distance[:, None] / periods / expected
-    sd = np.hypot(phases.sd, _unevenness(phases, np.isfinite(cycles.velocity)))
+    sd = np.hypot(phases.sd, sources.unevenness(phases, np.isfinite(cycles.velocity)))
     sigma = velocity * np.hypot(there(sd) / (2 * np.pi * wavelengths), _FLOOR)
     is_followed = (phases.run[:, low] > 0) & (np.diff(phases.run)[:, low] == 0)
     tests = {
         TOO_NEAR: wavelengths < WAVELENGTHS,
         TOO_SHORT: np.isnan(snr),
         TOO_NOISY: ~is_followed | (snr < MIN_SNR),
+        BEAMED: np.broadcast_to(there(1.0 * is_beamed) > 0, velocity.shape),
         IN_DOUBT: np.isnan(velocity),
+        TOO_FAST: sources.too_fast(velocity, wavelengths),
     }
     reason = np.select(list(tests.values()), list(tests), "").astype(object)
     reason[fault != ""] = fault[fault != "", None]
     notices += _doubts(data, phases, reason, reference)
     velocity, sigma, snr = np.where(reason == "", [velocity, sigma, snr], np.nan)
     return Curves(velocity, sigma, snr, reason, notices)
-
-
-def _unevenness(phases: Phases, known: Array) -> Array:
-    """By frequency, the error of a phase that no scatter shows, from sources that never move.
-
-    It is what the network's correlations differ by between their two sides, beyond their noise.
-    """
-    found = np.zeros(len(phases.frequency))
-    for column in range(len(found)):
-        near = known & (abs(np.arange(len(found)) - column) <= _POOLED)
-        if near.any():
-            skew, sd = 1.48 * np.median(abs(phases.skew[near])), np.median(phases.sd[near])
-            found[column] = np.sqrt(max(skew**2 - sd**2, 0))
-    return found
 
 
 def _doubts(
@@ -91,6 +82,19 @@ def _doubts(
             "and the sensor, or give more days."
         )
         notices.append(Notice("silent_stations", message))
+    if (reason == BEAMED).any():
+        message = (
+            "At some periods the noise comes from one direction, and would make most paths seem "
+            "too fast, so those periods are left out. Give more days, of several seasons."
+        )
+        notices.append(Notice("directional_noise", message))
+    kept, lost = (np.isin(reason, own).sum(axis=1) for own in ([""], [TOO_NOISY, TOO_FAST]))
+    if (azimuth := sources.dark_azimuth(data, kept, lost)) is not None:
+        message = (
+            f"Paths that run near {azimuth}° have few waves along them. The others may be off by a "
+            "few percent, which their sigma does not show. Give more days, of several seasons."
+        )
+        notices.append(Notice("uneven_sources", message))
     doubted, measured = (int((reason == own).sum()) for own in (IN_DOUBT, ""))
     if 4 * doubted > measured:
         message = (

@@ -26,6 +26,7 @@ _FOLLOWED, _DETECTED = 3.5, 6.5  # the same, all along a run and somewhere in it
 _SHORTEST_RUN = 9  # filters: chance alone lifts about half as many at once
 _OFF_CENTRE = 0.6  # of a filter's sd: beyond this it hears only its neighbours' frequencies
 FEWEST = 4  #: sub-stacks that have a scatter
+_BRISK = (8, 20, 40), (3.8, 4.4, 4.8)  # s, and km/s that no Rayleigh group seems to reach
 _STIFF = 1.0  # filters' sd over which the arrival times are smoothed, or their noise would pass
 _FITTED = 1.1  # some still does, and the phases scatter by this much more
 _WATER = 0.02  # of the strongest frequency: what is weaker is not raised in full
@@ -46,6 +47,9 @@ class Phases(NamedTuple):
         The wave's envelope over the rms of the noise; NaN if the lags hold no noise.
     skew
         Half of the difference between the phases of the two sides, if they are alike in size.
+    early
+        1 where the strongest arrival is too early for a wave along the path, 0 where it is not,
+        and NaN where there is none or the path is too short to tell.
     """
 
     frequency: Array
@@ -54,6 +58,7 @@ class Phases(NamedTuple):
     sd: Array
     snr: Array
     skew: Array
+    early: Array
 
 
 class Filters:
@@ -83,7 +88,7 @@ class Filters:
 def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
     """Of every pair."""
     shape = len(data.pairs), len(filters.centre)
-    found = Phases(filters.centre, np.zeros(shape, dtype=int), *np.full((4, *shape), np.nan))
+    found = Phases(filters.centre, np.zeros(shape, dtype=int), *np.full((5, *shape), np.nan))
     for pair, weights in enumerate(data.weights):
         progress("measuring", pair / len(data.pairs))
         rows = filters.flattened(data.substacks[pair, weights > 0])
@@ -98,6 +103,7 @@ def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
         if has_scatter := len(rows) >= FEWEST:
             noise = np.fmax(noise, _scattered_noise(spectra, weights[weights > 0], count, filters))
         found.snr[pair] = height / noise
+        found.early[pair] = _early(envelope[:, :count], noise, data.distance[pair], filters)
         for run in _runs(arrival, found.snr[pair], filters.centre):
             phase, reading, is_centred = _matched(spectra.sum(axis=0), arrival, run, filters)
             parts = spectra @ reading.T
@@ -126,6 +132,14 @@ def _arrivals(envelope: Array, distance: float, filters: Filters) -> tuple[Array
     before, top, after = (envelope[rows, np.clip(peak + n, 0, len(lags) - 1)] for n in (-1, 0, 1))
     is_peak = within[rows, peak] & (top > before) & (top >= after)
     return filters.band.delta * (peak + vertex(before, top, after)), top * is_peak
+
+
+def _early(envelope: Array, noise: Array, distance: float, filters: Filters) -> Array:
+    """See `Phases`. What stands at lag 0 may be body waves or electronics, and is passed over."""
+    lag = filters.band.delta * envelope.argmax(axis=1)
+    soonest = distance / np.interp(1 / filters.centre, *_BRISK)
+    is_told = (envelope.max(axis=1) >= _DETECTED * noise) & (lag * filters.centre > 0.7)
+    return np.where(is_told & (soonest * filters.centre > 2), lag < soonest, np.nan)
 
 
 def vertex(before: Any, top: Any, after: Any) -> Any:

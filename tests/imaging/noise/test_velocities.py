@@ -10,7 +10,7 @@ from tests.helpers import SHARED, codes, message, needs_shared
 from tests.imaging.noise import ambient as made
 
 SWISS = SHARED / "data" / "switzerland-sulz-vdl-noise"
-FAULTS = {"clock_error", "reversed_sensor", "phase_shift"}
+FAULTS = {"clock_error", "reversed_sensor", "phase_shift", "directional_noise", "uneven_sources"}
 PLACES = made.scattered(np.random.default_rng(0), 6, 500)
 
 
@@ -40,10 +40,25 @@ def test_noise_from_all_sides_gives_the_curve_with_honest_errors(sound):
             assert speed is None or pair["distance"] >= 2 * period * speed
 
 
-def test_sources_that_never_move_widen_the_errors():
+def test_two_sides_that_differ_widen_the_errors(tmp_path):
+    def change(samples, one, other):
+        """Each side is early or late by its own amount, as from a few sources that never move."""
+        ahead, behind = (made.delayed(samples, late) for late in rng.normal(0, 0.4, 2))
+        return np.where(np.arange(len(samples)) > len(samples) // 2, ahead, behind)
+
     rng = np.random.default_rng(9)
-    stream = made.stream_of(rng, PLACES, 4, local=0, waves=1, fixed=rng.uniform(0, 2 * np.pi, 60))
-    assert np.mean(abs(made.errors_of(bayesrf.noise_dispersion(stream))[1]) < 1.96) > 0.85
+    made.write_correlations(tmp_path, rng, made.scattered(rng, 8), change=change, noise=0.005)
+    error, z, _ = made.errors_of(bayesrf.noise_dispersion(tmp_path))
+    assert len(z) > 100 and error.std() > 0.003 and np.mean(abs(z) < 1.96) > 0.85
+
+
+@pytest.mark.parametrize(("half", "code"), [(3, "directional_noise"), (30, "uneven_sources")])
+def test_noise_from_one_sector_is_named(half, code):
+    rng = np.random.default_rng(11)
+    sector = np.radians(np.linspace(-half, half, 999))
+    stream = made.stream_of(rng, made.scattered(rng, 9, 500), 1, fixed=sector)
+    summary = bayesrf.noise_dispersion(stream)
+    assert code in codes(summary) and bool(summary["pairs"]) == (half == 30)
 
 
 def test_correlations_with_few_lags_are_measured(tmp_path):

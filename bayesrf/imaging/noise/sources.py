@@ -1,0 +1,72 @@
+"""What uneven sources of noise do. A wave that crosses a path aslant arrives too soon."""
+
+import numpy as np
+
+from bayesrf._types import Array
+from bayesrf.data.correlations import Correlations
+from bayesrf.earth.sphere import arc_and_azimuth
+from bayesrf.imaging.noise.phases import Phases
+
+_POOLED = 8  # filters on each side that are judged together
+_EARLY = 0.15  # the share of pairs whose strongest arrival is early; a lone beam gives half
+_FEWEST = 8  # paths that have a spread
+_SECTOR = 15  # degrees on each side of an azimuth
+_DARK = 0.65  # by which the shares of paths that are measured may differ between azimuths
+_FASTER = 0.04  # what any path may be faster than the others by
+
+
+def unevenness(phases: Phases, known: Array) -> Array:
+    """By frequency, the error of a phase that no scatter shows, from sources that never move.
+
+    It is what the `known` phases differ by between a correlation's two sides, beyond their noise.
+    """
+    found = np.zeros(len(phases.frequency))
+    for column in range(len(found)):
+        near = known & (abs(np.arange(len(found)) - column) <= _POOLED)
+        if near.any():
+            skew, sd = 1.48 * np.median(abs(phases.skew[near])), np.median(phases.sd[near])
+            found[column] = np.sqrt(max(skew**2 - sd**2, 0))
+    return found
+
+
+def is_beamed(phases: Phases, pairs: Array) -> Array:
+    """By frequency, whether the noise comes from so narrow a sector that no path can be trusted.
+
+    The station that has the most early arrivals is not counted, since its clock may be off.
+    """
+    early = np.nansum(phases.early, axis=1)
+    worst = np.bincount(pairs.ravel(), early.repeat(2)).argmax()
+    own = phases.early[(pairs != worst).all(axis=1)]
+    window = np.ones(_POOLED + 1) / (_POOLED + 1)
+    count, told = (np.convolve(x.sum(axis=0), window, "same") for x in (own == 1, own >= 0))
+    found = count > np.maximum(_EARLY * told, 1.5)
+    # Long periods have few paths that can tell, and are taken to be like the rest.
+    return np.asarray(found | (2 * found.sum() > (told > 1.5).sum()))
+
+
+def dark_azimuth(data: Correlations, kept: Array, lost: Array) -> int | None:
+    """Degrees from north near which most paths are `lost` for all that most others are `kept`.
+
+    Both count each pair's periods.
+    """
+    ends = ((data.stations[one][1:], data.stations[other][1:]) for one, other in data.pairs)
+    azimuths, tried = np.array([arc_and_azimuth(*own)[1] for own in ends]), np.arange(0, 180, 10)
+    near = (abs((azimuths - tried[:, None] + 90) % 180 - 90) <= _SECTOR) & (kept + lost > 0)
+    if (is_told := near.sum(axis=1) >= _FEWEST / 2).sum() < 2:
+        return None
+    share = (near @ kept)[is_told] / (near @ (kept + lost))[is_told]
+    return int(tried[is_told][share.argmin()]) if share.max() - share.min() > _DARK else None
+
+
+def too_fast(velocity: Array, wavelengths: Array) -> Array:
+    """By pair and period, whether it outruns the others by more than the slow ones lag.
+
+    One that is half a cycle ahead is given less room.
+    """
+    found = np.zeros(velocity.shape, dtype=bool)
+    for column, (own, cycles) in enumerate(zip(np.log(velocity.T), wavelengths.T, strict=True)):
+        if np.isfinite(own).sum() >= _FEWEST:
+            slow, middle = np.nanpercentile(own, [16, 50])
+            room = np.maximum(np.minimum(_FASTER, 0.4 / cycles), 4 * (middle - slow))
+            found[:, column] = own - middle > room
+    return found
