@@ -5,6 +5,7 @@ error. Where it has one, the waves are timed against the network's curve.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import irfft, rfft
@@ -15,7 +16,7 @@ from bayesrf._types import Array
 from bayesrf.data.correlations import Correlations
 from bayesrf.imaging.noise.band import FASTEST, Band, slowest
 from bayesrf.imaging.noise.cycles import Cycles
-from bayesrf.imaging.noise.phases import STEP, Filters, vertex
+from bayesrf.imaging.noise.phases import STEP, Filters, Phases, vertex
 
 _FINER = 2  # trial offsets for each sample
 _SEARCHED = 40  # shortest periods on each side
@@ -28,9 +29,36 @@ _FEWEST = 4  # stations that make a curve to be timed against
 _OF_STATION, _OF_PAIR, _OF_BEAMS, _OF_ONE_SIDE = 0.08, 0.2, 0.15, 0.4
 
 
-def mirrored_leads(data: Correlations, filters: Filters) -> Array:
-    """The s by which each row's station is ahead of each column's; NaN where that is not seen."""
-    offsets = np.array([_offset(data, pair, filters) for pair in range(len(data.pairs))])
+def as_heard(data: Correlations, phases: Phases, band: Band) -> tuple[Correlations, Filters]:
+    """In thirds of their time, and without periods shorter than most pairs have waves at.
+
+    The shortest that is left sets how small an error can be told, and how large a one is sought.
+    """
+    highest = np.where(phases.run > 0, phases.frequency, 0).max(axis=1)
+    if highest.any():
+        heard = np.clip(1 / np.median(highest[highest > 0]), band.shortest, band.longest / 4)
+        band = band._replace(shortest=float(heard))
+    thirds = [
+        np.stack([part.sum(axis=1) for part in np.array_split(own, 3, axis=1)], axis=1)
+        for own in (data.substacks, data.weights)
+    ]
+    step = round(band.delta / data.delta)
+    spare = len(data.lags) // 2 % step  # so that lag 0 stays a sample
+    sums = resample_poly(thirds[0][..., spare : len(data.lags) - spare], 1, step, axis=2)
+    reach = np.minimum(data.reach // band.delta, sums.shape[2] // 2) * band.delta
+    coarse = replace(data, delta=band.delta, substacks=sums, weights=thirds[1], reach=reach)
+    return coarse, Filters(band, sums.shape[2] // 2)
+
+
+def mirrored_leads(data: Correlations, filters: Filters, used: Array, part: slice) -> Array:
+    """The s by which each row's station is ahead of each column's; NaN where that is not seen.
+
+    It is by that `part` of the sub-stacks of the `used` pairs.
+    """
+    offsets = np.full(len(used), np.nan)
+    for pair in np.flatnonzero(used & data.weights[:, part].any(axis=1)):
+        stack = data.substacks[pair, part].sum(axis=0)
+        offsets[pair] = _offset(stack, data.distance[pair], data.reach[pair], filters)
     leads, (first, second) = np.full((len(data.stations),) * 2, np.nan), data.pairs.T
     leads[second, first], leads[first, second] = offsets, -offsets
     return leads
@@ -66,10 +94,11 @@ def by_curve(
     data: Correlations, filters: Filters, used: Array, cycles: Cycles, suspects: Array
 ) -> tuple[list[int], float] | None:
     """The one of `suspects` whose clock is most off by the `used` pairs, if any; and its lead."""
-    if (known := np.isfinite(cycles.curve)).sum() * STEP < np.log(_BROAD):
+    curves = np.array(cycles[1:])[:, : len(filters.centre)]
+    if (known := np.isfinite(curves[0])).sum() * STEP < np.log(_BROAD):
         return None
     speed, spread = (
-        np.interp(filters.frequency, filters.centre[known], own[known]) for own in cycles[1:]
+        np.interp(filters.frequency, filters.centre[known], own[known]) for own in curves
     )
     is_known = np.interp(filters.frequency, filters.centre, known, 0, 0)
     most = min(round(_SEARCHED * filters.band.shortest / data.delta), len(data.lags) // 4)
@@ -116,21 +145,21 @@ def _agreed(leads: Array, band: Band) -> tuple[int, float]:
     return count * (count > 0.6 * len(leads)), lead
 
 
-def _offset(data: Correlations, pair: int, filters: Filters) -> float:
+def _offset(stack: Array, distance: float, last: float, filters: Filters) -> float:
     """The lag (s) about which the surface waves are mirrored; NaN if only one side has any."""
-    band, distance = filters.band, data.distance[pair]
+    band = filters.band
     near = round(distance / FASTEST / band.delta)
     far = round((distance / slowest(4 * band.shortest) + 4 * band.shortest) / band.delta)
-    reach = round(data.reach[pair] / band.delta)
+    reach = round(last / band.delta)
     far = min(far, round(0.8 * reach))
     most = min(reach - far, round(_SEARCHED * band.shortest / band.delta))
     if near * band.delta < band.shortest or far <= near:
         return np.nan
-    (coarse,) = filters.flattened(data.stack(pair)[None])
+    (coarse,) = filters.flattened(stack[None])
     trace = resample_poly(coarse, _FINER, 1)
     trials = len(coarse) // 2 * _FINER + np.arange(-most * _FINER, most * _FINER + 1)
-    steps = _FINER * np.arange(near, far + 1)
-    products = np.einsum("ij,ij->i", *(trace[trials[:, None] + s * steps] for s in (1, -1)))
+    steps = _FINER * np.arange(near, far + 1, 2)  # enough, since a period has four or more
+    products = 2 * np.einsum("ij,ij->i", *(trace[trials[:, None] + s * steps] for s in (1, -1)))
     best = 1 + int(products[1:-1].argmax())
     before, top, after = products[best - 1 : best + 2]
     lags, centre = np.arange(len(coarse)), trials[best] / _FINER

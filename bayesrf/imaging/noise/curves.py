@@ -11,7 +11,7 @@ from bayesrf.data.traces import Notice
 from bayesrf.imaging.noise import sources
 from bayesrf.imaging.noise.band import Band
 from bayesrf.imaging.noise.cycles import Chooser
-from bayesrf.imaging.noise.faults import faults_of
+from bayesrf.imaging.noise.faults import Faults
 from bayesrf.imaging.noise.phases import MIN_SNR, Filters, Phases, measure
 
 WAVELENGTHS = 2.0  #: the least distance
@@ -19,6 +19,7 @@ _FLOOR = 0.001  # the relative error that the filters' smoothing leaves
 TOO_NEAR, TOO_NOISY = "under two wavelengths", "too noisy"
 IN_DOUBT, TOO_SHORT = "the cycle is in doubt", "the lags end too soon after the wave"
 BEAMED, TOO_FAST = "the noise comes from one direction", "far faster than the other paths"
+ASLANT = "few waves run along its azimuth"
 
 
 class Curves(NamedTuple):
@@ -38,10 +39,8 @@ def curves_of(
     filters = Filters(band, len(data.lags) // 2)
     phases = measure(data, filters, progress)
     progress("choosing cycles", 0.0)
-    # Their phases would spoil the curve, and pass for faults.
-    is_beamed = sources.is_beamed(phases, data.pairs)
-    chooser = Chooser(data, phases._replace(run=phases.run * ~is_beamed), reference)
-    fault, notices = faults_of(data, filters, chooser)
+    chooser = Chooser(data, phases, reference)
+    faults = Faults(data, phases, band, chooser)
     cycles = chooser.choose()
     place = np.interp(-np.log(periods), np.log(phases.frequency), np.arange(len(phases.frequency)))
     low = np.minimum(place.astype(int), len(phases.frequency) - 2)
@@ -60,13 +59,15 @@ def curves_of(
         TOO_NEAR: wavelengths < WAVELENGTHS,
         TOO_SHORT: np.isnan(snr),
         TOO_NOISY: ~is_followed | (snr < MIN_SNR),
-        BEAMED: np.broadcast_to(there(1.0 * is_beamed) > 0, velocity.shape),
+        BEAMED: np.broadcast_to(there(1.0 * faults.is_beamed) > 0, velocity.shape),
         IN_DOUBT: np.isnan(velocity),
         TOO_FAST: sources.too_fast(velocity, wavelengths),
     }
     reason = np.select(list(tests.values()), list(tests), "").astype(object)
-    reason[fault != ""] = fault[fault != "", None]
-    notices += _doubts(data, phases, reason, reference)
+    reason = np.where(faults.reason[:, None] == "", reason, faults.reason[:, None])
+    kept, lost = (np.isin(reason, own).sum(axis=1) for own in ([""], [TOO_NOISY, TOO_FAST]))
+    reason[(reason == "") & sources.is_aslant(data, kept, lost)[:, None]] = ASLANT
+    notices = faults.notices + _doubts(data, phases, reason, reference)
     velocity, sigma, snr = np.where(reason == "", [velocity, sigma, snr], np.nan)
     return Curves(velocity, sigma, snr, reason, notices)
 
@@ -88,11 +89,10 @@ def _doubts(
             "too fast, so those periods are left out. Give more days, of several seasons."
         )
         notices.append(Notice("directional_noise", message))
-    kept, lost = (np.isin(reason, own).sum(axis=1) for own in ([""], [TOO_NOISY, TOO_FAST]))
-    if (azimuth := sources.dark_azimuth(data, kept, lost)) is not None:
+    if (reason == ASLANT).any():
         message = (
-            f"Paths that run near {azimuth}° have few waves along them. The others may be off by a "
-            "few percent, which their sigma does not show. Give more days, of several seasons."
+            "No waves come along some azimuths, so the paths beside those are left out. The others "
+            "may be off by more than their sigma. Give more days, of several seasons."
         )
         notices.append(Notice("uneven_sources", message))
     doubted, measured = (int((reason == own).sum()) for own in (IN_DOUBT, ""))

@@ -87,6 +87,12 @@ class Chooser:
         """By frequency, the km/s of the reference or else of an ordinary Earth."""
         return np.asarray(np.exp(self._middle))
 
+    def pass_over(self, frequencies: Array) -> None:
+        """Use no phase where `frequencies` is true, and follow none across."""
+        run = self._phases.run
+        parted = (run + run.max() * np.cumsum(frequencies)) * (run > 0) * ~frequencies
+        self._phases = self._phases._replace(run=parted)
+
     def reversed_stations(self) -> tuple[float, list[int]]:
         """The log odds of the station that fits best with half a cycle more; it, and any tie."""
         pairs, odds = self._data.pairs, np.zeros(len(self._data.stations))

@@ -10,8 +10,9 @@ from bayesrf.imaging.noise.phases import Phases
 _POOLED = 8  # filters on each side that are judged together
 _EARLY = 0.15  # the share of pairs whose strongest arrival is early; a lone beam gives half
 _FEWEST = 8  # paths that have a spread
-_SECTOR = 15  # degrees on each side of an azimuth
-_DARK = 0.65  # by which the shares of paths that are measured may differ between azimuths
+_SECTOR, _IN_SECTOR = 15, 5  # degrees on each side of an azimuth, and the fewest paths there
+_DARK = 0.7  # by which the shares of paths that are measured may differ between azimuths
+_BESIDE = 35  # degrees from a dark azimuth, within which the waves may cross a path aslant
 _FASTER = 0.04  # what any path may be faster than the others by
 
 
@@ -29,14 +30,13 @@ def unevenness(phases: Phases, known: Array) -> Array:
     return found
 
 
-def is_beamed(phases: Phases, pairs: Array) -> Array:
+def is_beamed(early: Array, pairs: Array) -> Array:
     """By frequency, whether the noise comes from so narrow a sector that no path can be trusted.
 
-    The station that has the most early arrivals is not counted, since its clock may be off.
+    `early` is that of `Phases`. The station with the most is not counted: its clock may be off.
     """
-    early = np.nansum(phases.early, axis=1)
-    worst = np.bincount(pairs.ravel(), early.repeat(2)).argmax()
-    own = phases.early[(pairs != worst).all(axis=1)]
+    worst = np.bincount(pairs.ravel(), np.nansum(early, axis=1).repeat(2), 1).argmax()
+    own = early[(pairs != worst).all(axis=1)]
     window = np.ones(_POOLED + 1) / (_POOLED + 1)
     count, told = (np.convolve(x.sum(axis=0), window, "same") for x in (own == 1, own >= 0))
     found = count > np.maximum(_EARLY * told, 1.5)
@@ -44,18 +44,18 @@ def is_beamed(phases: Phases, pairs: Array) -> Array:
     return np.asarray(found | (2 * found.sum() > (told > 1.5).sum()))
 
 
-def dark_azimuth(data: Correlations, kept: Array, lost: Array) -> int | None:
-    """Degrees from north near which most paths are `lost` for all that most others are `kept`.
+def is_aslant(data: Correlations, kept: Array, lost: Array) -> Array:
+    """By pair, whether it runs beside an azimuth along which no waves come.
 
-    Both count each pair's periods.
+    There most paths are `lost` while elsewhere most are `kept`. Both count each pair's periods.
     """
     ends = ((data.stations[one][1:], data.stations[other][1:]) for one, other in data.pairs)
-    azimuths, tried = np.array([arc_and_azimuth(*own)[1] for own in ends]), np.arange(0, 180, 10)
-    near = (abs((azimuths - tried[:, None] + 90) % 180 - 90) <= _SECTOR) & (kept + lost > 0)
-    if (is_told := near.sum(axis=1) >= _FEWEST / 2).sum() < 2:
-        return None
+    azimuths = np.array([arc_and_azimuth(*own)[1] for own in ends])
+    angles = abs((azimuths - np.arange(0, 180, 10)[:, None] + 90) % 180 - 90)
+    near = (angles <= _SECTOR) & (kept + lost > 0)
+    is_told = near.sum(axis=1) >= _IN_SECTOR
     share = (near @ kept)[is_told] / (near @ (kept + lost))[is_told]
-    return int(tried[is_told][share.argmin()]) if share.max() - share.min() > _DARK else None
+    return np.asarray((angles[is_told][share < share.max(initial=0) - _DARK] < _BESIDE).any(axis=0))
 
 
 def too_fast(velocity: Array, wavelengths: Array) -> Array:

@@ -102,6 +102,18 @@ def test_a_late_clock_and_a_reversed_sensor_are_named_and_left_out(sound):
     assert not lone["pairs"]
 
 
+def test_a_clock_that_jumps_is_named(tmp_path):
+    def jumped(samples, one, other):
+        return made.delayed(samples, 6 * (int(other == 2) - int(one == 2)))
+
+    rng = np.random.default_rng(12)
+    for month in range(6):
+        change = jumped if month >= 4 else None
+        made.write_correlations(tmp_path / str(month), rng, PLACES[:4], change=change, noise=0.1)
+    said = message(bayesrf.noise_dispersion(tmp_path), "clock_error")
+    assert re.search(r"S02 is (5\.9|6\.[01]) s ahead of the others in the last third", said)
+
+
 def test_a_clock_is_named_where_correlations_have_one_side(tmp_path):
     def change(samples, one, other):
         samples[: len(samples) // 2] *= 0.0
