@@ -58,6 +58,7 @@ nav:
       - network.md
       - ccp.md
       - transition-zone.md
+      - noise.md
       - model-3d.md
       - volcano.md
       - wedge.md

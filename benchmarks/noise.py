@@ -27,6 +27,7 @@ from tests.imaging.noise import ambient as made
 SWISS = SHARED / "data" / "switzerland-sulz-vdl-noise"
 SCORES = "measured", "of those asked", "rms error", "within 1%", "95% holds", "skipped", "warned"
 FIXED = np.random.default_rng(0).uniform(0, 2 * np.pi, 200)
+STORM = np.r_[np.linspace(0, 2 * np.pi, 700), np.linspace(0, np.pi / 6, 300)]  # 30 degrees wide
 FAULTS = "clock_error", "reversed_sensor", "phase_shift", "directional_noise", "uneven_sources"
 
 
@@ -60,6 +61,7 @@ def records() -> None:
         "30 days, 80% of the waves from the west": (30, {"lopsided": 0.8}),
         "12 days, 200 sources that never move": (12, {"fixed": FIXED}),
         "12 days, 50 sources that never move": (12, {"fixed": FIXED[:50]}),
+        "4 days, 30% of the waves from one storm": (4, {"fixed": STORM}),
         "4 days, all waves from a sector of 90°": (4, {"fixed": np.linspace(0, np.pi / 2, 999)}),
         "4 days, all from a sector of 10°": (4, {"fixed": np.linspace(0, np.pi / 18, 999)}),
         "4 days, no wave in common": (4, {"waves": 0}),

@@ -138,7 +138,7 @@ def test_noise_and_teleseisms_give_the_profile(run):
     *curve, crust, mantle = run("noise_to_profile", 2)
     assert len(curve) == 3 and all(abs(found / truth - 1) < 0.01 for truth, found in curve)
     for truth, found, low, high in (crust, mantle):
-        assert abs(found - truth) < 0.15 and high - low < 0.8
+        assert abs(found - truth) < 0.15 and low < truth < high < low + 1
 
 
 def test_each_sector_of_pn_is_near_its_planted_velocity(run, folder_of):

@@ -19,7 +19,7 @@ _FLOOR = 0.001  # the relative error that the filters' smoothing leaves
 TOO_NEAR, TOO_NOISY = "under two wavelengths", "too noisy"
 IN_DOUBT, TOO_SHORT = "the cycle is in doubt", "the lags end too soon after the wave"
 BEAMED, TOO_FAST = "the noise comes from one direction", "far faster than the other paths"
-ASLANT = "few waves run along its azimuth"
+EARLY, ASLANT = "its strongest arrival is too early", "few waves run along its azimuth"
 
 
 class Curves(NamedTuple):
@@ -60,12 +60,13 @@ def curves_of(
         TOO_SHORT: np.isnan(snr),
         TOO_NOISY: ~is_followed | (snr < MIN_SNR),
         BEAMED: np.broadcast_to(there(1.0 * faults.is_beamed) > 0, velocity.shape),
+        EARLY: there(1.0 * (phases.early == 1)) > 0,
         IN_DOUBT: np.isnan(velocity),
         TOO_FAST: sources.too_fast(velocity, wavelengths),
     }
     reason = np.select(list(tests.values()), list(tests), "").astype(object)
     reason = np.where(faults.reason[:, None] == "", reason, faults.reason[:, None])
-    kept, lost = (np.isin(reason, own).sum(axis=1) for own in ([""], [TOO_NOISY, TOO_FAST]))
+    kept, lost = (np.isin(reason, own).sum(axis=1) for own in ([""], [TOO_NOISY, TOO_FAST, EARLY]))
     reason[(reason == "") & sources.is_aslant(data, kept, lost)[:, None]] = ASLANT
     notices = faults.notices + _doubts(data, phases, reason, reference)
     velocity, sigma, snr = np.where(reason == "", [velocity, sigma, snr], np.nan)

@@ -87,10 +87,10 @@ class Chooser:
         """By frequency, the km/s of the reference or else of an ordinary Earth."""
         return np.asarray(np.exp(self._middle))
 
-    def pass_over(self, frequencies: Array) -> None:
-        """Use no phase where `frequencies` is true, and follow none across."""
+    def pass_over(self, spoilt: Array) -> None:
+        """Use no phase that is `spoilt`, by pair and frequency, and follow none across it."""
         run = self._phases.run
-        parted = (run + run.max() * np.cumsum(frequencies)) * (run > 0) * ~frequencies
+        parted = (run + run.max() * np.cumsum(spoilt, axis=1)) * (run > 0) * ~spoilt
         self._phases = self._phases._replace(run=parted)
 
     def reversed_stations(self) -> tuple[float, list[int]]:

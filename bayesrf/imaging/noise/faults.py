@@ -35,7 +35,7 @@ class Faults:
         suspects = self._mirror()
         # After the clocks, which make arrivals early too, and before what goes by the curve.
         self.is_beamed = is_beamed(phases.early[chooser.used], data.pairs[chooser.used])
-        chooser.pass_over(self.is_beamed)
+        chooser.pass_over(self.is_beamed | (phases.early == 1))
         while suspects.any() and (late := self._by_curve(suspects)):
             self._clock(*late)
         self._polarities()

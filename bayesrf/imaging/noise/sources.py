@@ -8,7 +8,7 @@ from bayesrf.earth.sphere import arc_and_azimuth
 from bayesrf.imaging.noise.phases import Phases
 
 _POOLED = 8  # filters on each side that are judged together
-_EARLY = 0.15  # the share of pairs whose strongest arrival is early; a lone beam gives half
+_EARLY = 0.15  # the share of pairs whose strongest arrival is early; a lone beam gives twice this
 _FEWEST = 8  # paths that have a spread
 _SECTOR, _IN_SECTOR = 15, 5  # degrees on each side of an azimuth, and the fewest paths there
 _DARK = 0.7  # by which the shares of paths that are measured may differ between azimuths

@@ -119,7 +119,8 @@ class Network:
             spans = (min(p.end, (day + 1) * DAY) - max(p.start, day * DAY) for p in channels[key])
             order = (bands + code[:1]).index(code[:1])
             is_short = code[:1] in ("D", "E", "S")
-            return code[1:2] != "H", is_short, sum(spans) < DAY / 2, order, location, code
+            is_weak = code[1:2] not in ("H", "P")  # not a seismometer or a geophone
+            return is_weak, is_short, sum(spans) < DAY / 2, order, location, code
 
         return [channels[key] for key in sorted(channels, key=rank)]
 

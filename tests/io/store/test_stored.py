@@ -165,6 +165,7 @@ def test_each_format_has_examples_that_open_whole(unpacked, kind, number):
         ("assemble", "model-3d/model"),
         ("section", "dip-section/section section"),
         ("rf", "rf/RF"),
+        ("noise", "noise"),
         ("compare", "comparison"),
         ("calibrate", "calibration"),
         *((job, job) for job in ("classes", "layer", "lvz", "pn", "rock", "regional", "volume")),
