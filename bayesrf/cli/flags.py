@@ -56,7 +56,7 @@ def specs(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -
     return found
 
 
-DISPERSION = "A table or SURF96 file of Rayleigh phase or group velocities."
+DISPERSION = "A table or SURF96 file of Rayleigh or Love waves: phase or group velocities."
 FILES = "Files, folders (searched to any depth) or globs."
 OPTIONAL_DATA = positional(
     "[DATA]...", "Files, folders (to any depth) or globs; optional with --picks or --dispersion."
@@ -75,9 +75,13 @@ _READING = [
     flag("--back-azimuth HEADER|VALUE", "Its header, or degrees for traces that have none."),
     flag("--onset HEADER|VALUE", "The time of direct P in the file, s."),
     flag("--gauss-from HEADER|VALUE", "The traces' Gaussian a; 0.5:Hz or user2:Hz as rf gives it."),
-    flag("--component R|Q|SV", "What the radials are."),
+    flag("--component R|Q|SV", "What the radials are; Z, L or P for S receiver functions."),
     flag("--table FILE", "A table of file, slowness and back_azimuth.", PATH),
     flag("--delta S", "The sample interval of text that has no column of times.", float),
+    flag(
+        "--s-reversed WHAT",
+        "In S receiver functions: none, time, sign or both. [default: recognised]",
+    ),
     flag("--exclude FILE", "Traces to leave out: a file's name or an origin time a line.", PATH),
     flag("--slowness-range FROM:TO", "Use these slownesses, s/km."),
     flag("--distance FROM:TO", "Use these distances, degrees."),

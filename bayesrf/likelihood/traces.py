@@ -11,6 +11,7 @@ from bayesrf._errors import InputError
 from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import (
     basin_finding,
     basin_under,
@@ -22,7 +23,9 @@ from bayesrf.diagnostics.station import (
     short_traces,
     usable,
 )
+from bayesrf.diagnostics.water import afloat, echo_at
 from bayesrf.earth.layers import Earth
+from bayesrf.earth.model import Model
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase
 from bayesrf.likelihood.allowances.basin import basin_delays
@@ -58,9 +61,12 @@ class TraceLikelihood(Arrivals):
         The Gaussian a of the pulse, in place of measuring it from the traces.
     exact_model
         Make no allowance for a dip, a fabric, a thin cover or an error in the time of direct P.
+    elevation
+        As for `Stack`.
     """
 
     name: str
+    phase = "P"
     thread_safe = against_noise = True
     binned: Binned  #: once it is bound
     aligned: Gather  #: the events that were binned: `gather`, with any corrections of time
@@ -75,9 +81,11 @@ class TraceLikelihood(Arrivals):
         gauss: float | None = None,
         pulse: float | None = None,
         exact_model: bool = False,
+        elevation: float | str | None = None,
     ) -> None:
         check_pulse(pulse)
-        self._events = self.gather = events_of(data, gauss, baz)
+        self._events = self.gather = events_of(data, gauss, baz, self.phase)
+        self.elevation = locate(self.gather, elevation)[0].elevation
         self._pulse, self._baz, self._gauss = pulse, baz, gauss
         self.exact_model = exact_model
 
@@ -89,7 +97,10 @@ class TraceLikelihood(Arrivals):
 
         Any other likelihood of traces is refused, and so are picks.
         """
-        if not isinstance(other, TraceLikelihood | Timing):
+        if (
+            not isinstance(other, TraceLikelihood | Timing)
+            or getattr(other, "phase", "P") != self.phase
+        ):
             return None
         if isinstance(other, Timing) or _may_overlap(self._events, other._events):
             raise InputError(
@@ -103,7 +114,14 @@ class TraceLikelihood(Arrivals):
                 "noise that events share twice; give them one station, kind and `pulse`"
             )
         exact = self.exact_model and other.exact_model
-        return type(self)(_united(one, two), pulse=self._pulse, exact_model=exact)
+        both = _united(one, two)
+        return type(self)(both, pulse=self._pulse, exact_model=exact, elevation=self.elevation)
+
+    def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
+        """The station's elevation gives the depth of any water, or else its echo does."""
+        return (
+            afloat(model, self.gather, self.elevation) if isinstance(model, Model) else model
+        ), self
 
     def _prepared(self, model: Parameterisation, context: Context) -> Self:
         """With the events that every rival can use, binned alike for all."""
@@ -116,16 +134,30 @@ class TraceLikelihood(Arrivals):
             own = self._with(gather=gather)._aligned(models)
             latest = max(map(latest_lag, models))
             own.binned = bin_traces(own.aligned, latest, flat, self._pulse, models)
+            own.binned = replace(own.binned, echo=self._echo(models))
             context.shared[self] = own
         return cast(Self, context.shared[self]._with(_model=model))
 
+    def _echo(self, models: Sequence[Parameterisation]) -> float | None:
+        """The two-way time (s) through the water, by a model that knows it or by the station."""
+        slowness = float(self.gather.slowness.mean())
+        known = echo_at(self.elevation, slowness) or self.gather.echo
+        for model in (own for own in models if own.has_water):
+            depths = model.earth(model.draw(np.random.default_rng(0), 200))["water.thickness"]
+            if depths.std() < 0.05 * depths.mean():
+                known = echo_at(-depths.mean(), slowness)
+        return known if self.phase == "P" else None
+
     def _aligned(self, models: Sequence[Parameterisation]) -> Self:
         """On direct P, which a thin cover delays as it does later phases, and on any pattern."""
+        if self.phase == "S":
+            return self._with(aligned=self.gather)
         gather, time, cover = self.gather, None, self._cover
         if gather.basin and all(lacks_basin(gather, model) for model in models):
             cover = basin_delays(gather.basin)
             gather = gather.noting("basin", f"{basin_finding(gather)}. {_BASIN[self.exact_model]}")
         covered = any(model.sediment_layers for model in models) or basin_under(gather, *models)
+        covered = covered or self._echo(models)
         if not (self.exact_model or covered) and (time := direct_p_time(gather)) is not None:
             # The column's Ps may be meant with a cover's delay in it, or without.
             late = np.full(2, max(time, 0))
@@ -140,8 +172,10 @@ class TraceLikelihood(Arrivals):
         )
 
     def _observed(self, interface: int) -> Observed | None:
+        if self.phase == "S":
+            return None
         binned = bin_traces(self.aligned, self.binned.lags[-1], False, self._pulse, most=_RAYS)
-        binned = replace(binned, basin=self.binned.basin)
+        binned = replace(binned, basin=self.binned.basin, echo=self.binned.echo)
         rays = binned.slowness, binned.back_azimuth, binned.weights[:, 0]
         return Observed(
             *rays, binned.pulse.gauss, self._direct_p is not None, partial(Stacks, binned)

@@ -20,8 +20,8 @@ _JSON = rb'\{\s*("answer": .*?)?"format": \d+,\s*'
 _STATION, _SETTINGS, _SEED = (_JSON + b'"%b"' % key for key in (b"station", b"settings", b"seed"))
 _NETCDF = rb"\x89HDF.*bayesrf"
 _PAGE = rb"\s*<!DOCTYPE html>.{,300}default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_TRACE = rb".{600}(RF[RQT]|S[VH])[ \0]"  # kcmpnm
 _CORRELATION = rb".{576}bayesrf .{16}ZZ"  # kuser0 and kcmpnm
+_TRACE = rb".{600}(RF[RQTZLP]|S[VH])[ \0]"  # kcmpnm
 _PNG = rb"\x89PNG.{,100}Matplotlib"
 _BY_ENDING = {
     ".html": _PAGE,

@@ -1,6 +1,7 @@
 """What the stacks show at the fitted arrivals, what those leave, and what a user should know."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -39,13 +40,41 @@ def judge_stacks(
 
     `part` is as in `Rays`, for a mask over the bins.
     """
-    some, breadths, breadth = (
-        thinned(earths.take(modes == 0), _DRAWS),
-        ratio.breadths[:1].copy(),
-        {},
+    phases, chance, strongest = _phases_found(ratio, earths, modes)
+    some, many = thinned(earths.take(modes == 0), _DRAWS), thinned(earths, 300)
+    breadth = {
+        earths.interfaces[i]: _breadth(ratio.breadth_chances(many, i)) for i in ratio.interfaces
+    }
+    main = [phase for phase in phases if phase["phase"] != "PsPs"]  # which is too weak to expect
+    clear = all(phase["signal_to_noise"] > 2 * _SEEN for phase in main)
+    notices = [_unseen(main), _misfit(ratio, some, chance, strongest)]
+    matched, shares = _by_bin(ratio, model, binned, some)
+    if not ratio.station.has_direct_p:
+        notices += [_unsigned(matched[..., 0], shares), _mistimed(main)]
+    rays = Rays(binned.back_azimuth, part, cut_stacks(matched, shares, binned.back_azimuth), clear)
+    fit = {"phases": phases, "predictive_p": chance, "breadth": breadth}
+    return Diagnosis({"fit": fit}, notices, rays=[rays])
+
+
+def judge_sp(ratio: StackRatio, earths: Earth, modes: Array, depth_sd: float) -> Diagnosis:
+    """``sp`` of summary.json, with the sd of the share that is allowed for in all depths."""
+    phases = _phases_found(ratio, ratio.apparent(earths.batch())[0], modes)[0]
+    entry = {"phases": phases, "pulse": asdict(ratio.station.binned.pulse), "depth_sd": depth_sd}
+    settings = {"phases": {"sp": [f"{own['interface']} Sp" for own in phases]}}
+    faint = [own["interface"] for own in phases if own["signal_to_noise"] < _SEEN]
+    message = (
+        f"The S receiver functions have no Sp of {', '.join(faint)} above their noise at the "
+        "depth that is found, so they do not bear it out."
     )
+    return Diagnosis({"sp": entry}, [Notice("sp_not_seen", message)] * bool(faint), settings)
+
+
+def _phases_found(
+    ratio: StackRatio, earths: Earth, modes: Array
+) -> tuple[list[dict[str, Any]], float, float]:
+    """In the heaviest mode: each phase's time and size, a p-value, and the largest value."""
+    some, breadths = thinned(earths.take(modes == 0), _DRAWS), ratio.breadths[:1].copy()
     for i in ratio.interfaces:
-        breadth[earths.interfaces[i]] = _breadth(ratio.breadth_chances(thinned(earths, 300), i))
         breadths[0, i] = ratio.breadth_chances(some, i).argmax()
     moveouts = ratio.moveouts._replace(earths=some.batch())
     found = np.zeros((_DRAWS, len(moveouts.phases), 3))
@@ -65,17 +94,10 @@ def judge_stacks(
         if np.isfinite(time)
     ]
     # The chance that noise leaves larger slopes and gradients.
-    count = np.maximum(np.isfinite(times) @ (1 + 2 * moveouts.patterns.dipping), 1)
+    statistics = 1 + 2 * moveouts.patterns.dipping + 2 * moveouts.patterns.split
+    count = np.maximum(np.isfinite(times) @ statistics, 1)
     chance = float(fdtrc(count, _FREEDOM, found[..., MISFIT].sum(axis=1) / count).mean())
-    main = [phase for phase in phases if phase["phase"] != "PsPs"]  # which is too weak to expect
-    clear = all(phase["signal_to_noise"] > 2 * _SEEN for phase in main)
-    notices = [_unseen(main), _misfit(ratio, some, chance, middle[:, SIZE].max())]
-    matched, shares = _by_bin(ratio, model, binned, some)
-    if not ratio.station.has_direct_p:
-        notices += [_unsigned(matched[..., 0], shares), _mistimed(main)]
-    rays = Rays(binned.back_azimuth, part, cut_stacks(matched, shares, binned.back_azimuth), clear)
-    fit = {"phases": phases, "predictive_p": chance, "breadth": breadth}
-    return Diagnosis({"fit": fit}, notices, rays=[rays])
+    return phases, chance, float(middle[:, SIZE].max())
 
 
 def _breadth(chances: Array) -> dict[str, Any]:
@@ -89,7 +111,7 @@ def _by_bin(
     ratio: StackRatio, model: Parameterisation, binned: Binned, earths: Earth
 ) -> tuple[Array, Array]:
     """Each phase's value and slope, and its weight, in all the bins, which a flat model merges."""
-    station = Station(binned, False) if model.is_flat else ratio.station
+    station = Station(binned, False) if model.is_axisymmetric else ratio.station
     moveouts = station.moveouts(model, earths, ratio.moveouts.picked)
     time, sizes, stacks = next(moveouts.on(station.traces))
     samples, places = station.traces.samples, time.clip(0) / station.traces.step[0]

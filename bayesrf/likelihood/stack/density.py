@@ -11,7 +11,9 @@ import numpy as np
 from bayesrf._jit import kernel, lean_kernel
 from bayesrf._types import Array
 from bayesrf.forward.rays import boundary_normals, read_times, trace_legs
+from bayesrf.forward.splitting import split_phases
 from bayesrf.likelihood.stack.constants import FIRST_WINDOW, SMEAR_OF, UNSEEN, Constants
+from bayesrf.likelihood.stack.fabric import COLUMNS, fill_templates, stack_split
 from bayesrf.likelihood.stack.filters import Traces
 from bayesrf.likelihood.stack.moments import Stacks, empty_stacks, stack_phases, weigh_bins
 from bayesrf.likelihood.stack.patterns import Patterns, look_up
@@ -19,8 +21,9 @@ from bayesrf.likelihood.stack.patterns import Patterns, look_up
 _LEAST = 0.02  # of a statistic's variance is taken to be its own, however others overlap it
 _CROSSTALK = 0.3  # error of the gradient that one phase is predicted to give another
 #: Columns of `priors`: the mean and sd of a phase's value; the noise's squared scale for its value,
-#: slope and gradients, and its degrees of freedom; and the variance of another arrival.
-MEAN, SPREAD, VALUE, SLOPE, GRADIENT, FREEDOM, OTHER = range(7)
+#: slope and gradients, and its degrees of freedom; the variance of another arrival; and the
+#: squared scale for the fabric gradients.
+MEAN, SPREAD, VALUE, SLOPE, GRADIENT, FREEDOM, OTHER, FABRIC = range(8)
 #: Columns of what `log_ratio` finds for each phase.
 SIZE, STRENGTH, MISFIT = range(3)
 
@@ -36,12 +39,15 @@ class Estimates(NamedTuple):
         Between those lags, s, from 0.
     scale, stacked
         The size of the vertical P on the scale of the traces, and on that of their stack.
+    bunched
+        The share of coherent noise that a fabric could make on these rays: 0 from all sides.
     """
 
     noise: Array
     step: float
     scale: float
     stacked: float
+    bunched: float = 0.0
 
 
 @lean_kernel
@@ -126,6 +132,12 @@ def log_ratio(
         if dipping[k]:  # phases that coincide share one gradient
             fresh = root[2 * k + 1, 2 * k + 1] ** 2
             total += fresh * _gradient_ratio(stacks, k, priors[k], c, found)
+        if stacks.fabric[k, 0, 0] > 0:
+            sharp, broad, level = stacks.fabric[k, 0], stacks.fabric[k, 1], priors[k, FABRIC]
+            variance = level + (c.timing * sharp[1]) ** 2
+            square = max(sharp[0], broad[0] * variance / (level + (c.timing * broad[1]) ** 2))
+            fresh = root[2 * k + 1, 2 * k + 1] ** 2
+            total += fresh * _against(stacks, k, square, variance, priors[k, FREEDOM], found)
     return total
 
 
@@ -144,19 +156,26 @@ def _density(
 
 @lean_kernel
 def _gradient_ratio(stacks: Stacks, k: int, prior: Array, c: Constants, found: Array) -> float:
-    """The log likelihood ratio of phase k's gradients, given every phase's `found` value.
-
-    An arrival has none beyond the noise, and a noise peak may have gradients of its own size: that
-    gives the shape. But fine layers have none either, so the height is cut to what makes gradients
-    of the noise's size neutral. They count against a dip, never for it.
-    """
+    """The log likelihood ratio of phase k's moveout gradients, given each phase's `found` value."""
     north, east = stacks.gradient[k, 0], stacks.gradient[k, 1]
     variance, nu = prior[GRADIENT] + (c.timing * found[k, SIZE]) ** 2, prior[FREEDOM]
     for m in range(len(found)):
         size = found[m, SIZE]
         a, b = stacks.crosstalk[k, m, 0] * size, stacks.crosstalk[k, m, 1] * size
         north, east, variance = north - a, east - b, variance + _CROSSTALK**2 * (a * a + b * b)
-    square = north * north + east * east
+    return _against(stacks, k, north * north + east * east, variance, nu, found)
+
+
+@lean_kernel
+def _against(
+    stacks: Stacks, k: int, square: float, variance: float, nu: float, found: Array
+) -> float:
+    """The log likelihood ratio of two gradients of phase k, whose squares add up to `square`.
+
+    An arrival has none beyond the noise, and a noise peak may have gradients of its own size: that
+    gives the shape. But fine layers have none either, so the height is cut to what makes gradients
+    of the noise's size neutral. They count against a dip or a fabric, never for it.
+    """
     wide = variance + (stacks.values[2 * k] ** 2 + stacks.values[2 * k + 1] ** 2) / 2
     found[k, MISFIT] += square / variance
     shape = math.log((nu + square / wide) / (nu + square / variance))
@@ -185,7 +204,7 @@ def _fill_priors(
     priors: Array,
 ) -> None:
     """Fill each phase's `smears`, and its `priors` as `log_ratio` takes them."""
-    noise, step, scale, stacked = estimates
+    noise, step, scale, stacked, bunched = estimates
     for k in range(len(priors)):
         breadth, multiple = breadths[patterns.interface[k]], patterns.multiple[k]
         seen, breadth = breadth != UNSEEN, max(breadth, 0)
@@ -202,11 +221,13 @@ def _fill_priors(
             priors[k, VALUE + column] = (
                 c.level * (1 - 2 / nu) * (low + (high - low) * (lag / step - n))
             )
+        priors[k, FABRIC] = max(priors[k, GRADIENT], bunched * priors[k, SLOPE])
 
 
 @kernel
 def evaluate(
     fields: tuple[Array, Array, Array, Array, Array],
+    fabric: Array | None,
     tree: tuple[Array, Array, int],
     traces: Traces,
     patterns: Patterns,
@@ -219,25 +240,39 @@ def evaluate(
 
     They are -inf where some event's direct P cannot arrive. Phases of `tree` beyond those of
     `patterns` are picked: nothing is scored where they arrive. `found` is as for `log_ratio`.
+    `fabric` is from `splitting.fabric_of`, if there is one or the patterns are `split`.
     """
     (thickness, vp, vs, dip, direction), (legs, last, direct) = fields, tree
     count, bins = len(patterns.interface), traces.rays.shape[1]
     state, every = np.empty((len(legs), 4, bins)), np.empty((len(last), bins))
     time, sizes = every[:count], np.empty((count, bins, 4), dtype=np.float32)
     stacks, smears = empty_stacks(count, bins), np.empty(count, dtype=np.int64)
-    priors, room = np.empty((count, 7)), np.empty((5 * count + 5, 2 * count))
+    priors, room = np.empty((count, 8)), np.empty((5 * count + 5, 2 * count))
     result = np.full((len(vp), len(breadths)), -np.inf)
+    graded, split = patterns.dipping | patterns.split, np.empty((len(last), bins, 2))
+    templates, sums = np.empty((count, bins, COLUMNS), dtype=np.float32), np.empty((7, 6))
     for n in range(len(vp)):
         normals = boundary_normals(dip[n], direction[n])
         trace_legs(thickness[n], vp[n], vs[n], normals, traces.rays, legs, state)
         if not state[direct, 2].sum() < 0:  # NaN for a ray that does not arrive
             continue
         read_times(state, last, direct, every)
+        if fabric is not None:
+            split_phases(thickness[n], fabric[n], normals, tree, state, every, split)
+            if not patterns.split:
+                every -= split[..., 0]
         keep_apart(time, every[count:], traces.reach[0])
         look_up(patterns, traces.ends, vs[n], dip[n], direction[n], time, sizes)
-        weigh_bins(traces, time, sizes, patterns.dipping, stacks)
+        weigh_bins(traces, time, sizes, graded, stacks)
+        if fabric is not None:  # noqa: SIM102, so that it is compiled only then
+            if patterns.split:
+                fill_templates(traces, sizes, split, templates)
+                stack_split(traces, time, templates, patterns.broad, 1, stacks, sums)
         for row in range(len(breadths)):
             _fill_priors(traces, patterns, breadths[row], estimates, c, stacks, smears, priors)
-            stack_phases(traces, time, sizes, smears, stacks)
+            stack_phases(traces, time, sizes, smears, stacks, not patterns.split)
+            if fabric is not None:  # noqa: SIM102
+                if patterns.split:
+                    stack_split(traces, time, templates, smears, 0, stacks, sums)
             result[n, row] = log_ratio(stacks, priors, patterns.dipping, c, room, found)
     return result

@@ -1,18 +1,23 @@
 """`Stack`: the phases of a model, stacked along their moveouts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from bayesrf._errors import InputError
 from bayesrf._types import Array
+from bayesrf.data.traces import check_phase
+from bayesrf.diagnostics.station import first_phase, traces_of
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.forward.phases import Phase
+from bayesrf.likelihood.allowances.far import FarDepths
 from bayesrf.likelihood.base import Context, Likelihood, Replicates
+from bayesrf.likelihood.binning import bin_traces
 from bayesrf.likelihood.diagnosis import Diagnosis, merged
-from bayesrf.likelihood.stack.checks import judge_stacks
+from bayesrf.likelihood.stack.checks import judge_sp, judge_stacks
 from bayesrf.likelihood.stack.noise import Moveouts
 from bayesrf.likelihood.stack.patterns import modelled_phases
 from bayesrf.likelihood.stack.ratio import StackRatio, Station
@@ -27,7 +32,8 @@ _LEVEL = 0.01  # degrees: flat, but scored as a dip is
 class Stack(TraceLikelihood):
     """Ps and the multiples of each interface, against noise measured from the same stacks.
 
-    It serves any layered model. Phases that a `Timing` beside it has picked are left out.
+    It serves any layered model. Of S receiver functions it stacks Sp, and adds to a likelihood
+    of P ones. Phases that a `Timing` beside it has picked are left out.
 
     Parameters
     ----------
@@ -41,6 +47,10 @@ class Stack(TraceLikelihood):
         The Gaussian a of the pulse, in place of measuring it from the traces.
     exact_model
         Make no allowance for a dip, a fabric, a thin cover or an error in the time of direct P.
+    elevation
+        Of the station, as for `invert`. Under the sea it gives the time of the water's echo.
+    phase
+        The incident wave of the traces to use, P or S. By default P, if there are any.
     """
 
     name = "stack"
@@ -48,7 +58,26 @@ class Stack(TraceLikelihood):
     _station: Station
     _picked: frozenset[Phase]
     _layering: LastReflector | None
+    _far: FarDepths | None = None
     _left_out: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        baz: Sequence[float] | str | None = None,
+        gauss: float | None = None,
+        pulse: float | None = None,
+        exact_model: bool = False,
+        elevation: float | str | None = None,
+        phase: str | None = None,
+    ) -> None:
+        data = traces_of(data)
+        if (check_phase(phase) if phase else first_phase(data)) == "S":
+            self.name, self.phase = "sp", "S"
+        super().__init__(
+            data, baz=baz, gauss=gauss, pulse=pulse, exact_model=exact_model, elevation=elevation
+        )
 
     def without(self, phase: str) -> Self:
         """The same without that phase of every interface: Ps, PpPs, or PpSs and with it PsPs."""
@@ -62,7 +91,11 @@ class Stack(TraceLikelihood):
 
     def amend_model(self, model: Any, context: Context) -> tuple[Any, Likelihood]:
         """A flat interface answers for its moveout gradients too, if a rival's may dip."""
-        rivals, specs = context.rivals, dict[str, float]()
+        model, rivals, specs = (
+            super().amend_model(model, context)[0],
+            context.rivals,
+            dict[str, float](),
+        )
         if all(rival.is_flat for rival in rivals) or not isinstance(model, Model):
             return model, self
         for name in model.interfaces:
@@ -77,24 +110,29 @@ class Stack(TraceLikelihood):
         picked = frozenset(phase for timing in timings for phase in timing.phases(model))
         picked |= {phase for phase in modelled_phases(model) if phase.name in self._left_out}
         bound = self._prepared(model, context)._with(_picked=picked, _layering=None)
-        bound.is_idle = not modelled_phases(model, picked)
+        bound.is_idle = not modelled_phases(model, picked, self.phase)
         if bound.is_idle:
             return bound
         rivals, flat = context.rivals, all(rival.is_flat for rival in context.rivals)
         if (key := (self, "station")) not in context.shared:
-            context.shared[key] = Station(bound.binned, flat)
+            isotropic = all(rival.is_isotropic for rival in rivals)
+            split = not isotropic and self.phase == "P"
+            context.shared[key] = Station(bound.binned, flat and isotropic, split=split)
         bound._station = station = context.shared[key]
         # Where the layering ends weighs one flat interface, or else flat rivals all alike. It reads
         # the phases of every depth, so it would count picked ones again.
         if (
             flat
             and not picked
+            and self.phase == "P"
             and (len(rivals) > 1 or len(model.interfaces) == 1 + model.sediment_layers)
         ):
             if (key := (self, "layering")) not in context.shared:
                 known = station.binned, station.coda, station.scale, station.constants
                 context.shared[key] = LastReflector(*known, *rivals)
             bound._layering = context.shared[key]
+        if self.phase == "S" and not self.exact_model:
+            bound._far = FarDepths(model, bin_traces(bound.gather, 10, False, self._pulse))
         # PsPs is too weak to help the search, and takes a quarter of its time.
         return bound._measured(station.moveouts(model, context.prior, picked, weak=False), ())
 
@@ -116,8 +154,14 @@ class Stack(TraceLikelihood):
         """The radials, stacked along the moveout of each kind of phase."""
         return {self.name: replicate_stacks(self._density, self._apparent(earths), rng)}
 
+    def _score(self, earths: Earth) -> Array:
+        return self._far(super()._score, earths) if self._far else super()._score(earths)
+
     def _judge(self, earths: Earth, modes: Array) -> Diagnosis:
         """The ``fit`` of each phase and each interface's breadth; missing multiples, and misfit."""
+        if self.phase == "S":
+            sd = self._far.sd if self._far else 0.0
+            return replace(judge_sp(self._density, earths, modes, sd), s_gather=self.gather)
         found = self._diagnosis(earths, self._picked)
         if self.is_idle:
             return found

@@ -9,10 +9,11 @@ from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.forward.phases import Phase, paths
+from bayesrf.forward.splitting import fabric_of
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.constants import BREADTHS, CONSTANTS, UNSEEN, Constants
 from bayesrf.likelihood.stack.density import Estimates, evaluate
-from bayesrf.likelihood.stack.dips import ApparentDips
+from bayesrf.likelihood.stack.dips import Apparent
 from bayesrf.likelihood.stack.filters import coda_of, matched
 from bayesrf.likelihood.stack.noise import Moveouts, measure_noise
 from bayesrf.likelihood.stack.patterns import modelled_phases, tabulate
@@ -22,18 +23,28 @@ from bayesrf.signal.pulse import has_direct_p
 # While searching: wider peaks are easier to hit, and a plateau of unseen arrivals would hide them.
 _SEARCH = {"timing": 0.4, "decay": np.inf, "unseen": 1e-300}
 _UNSCALED = 0.3  # `Constants.unseen` without direct P
+_ONE_SIDED = 24.0  # degrees: the error of a fast direction that is seen from one back-azimuth
+_USUAL_SP = 0.12  # over direct S
+# Sp converts far from the station; and no coda comes before S, so the noise is steady for longer.
+_OF_SP = {"timing": 0.15, "window": 0.4, "freedom": 0.9, "other": 0.03}
 _NEEDED = 10.0  # log likelihood that an interface must earn to be surely seen
 
 
 class Station:
-    """The `binned` traces, made ready for any model; `flat` if no back-azimuth matters."""
+    """The `binned` traces, made ready for any model.
 
-    def __init__(self, binned: Binned, flat: bool, constants: Constants = CONSTANTS) -> None:
+    `flat` if no back-azimuth matters, and `split` is as in `Patterns`.
+    """
+
+    def __init__(
+        self, binned: Binned, flat: bool, constants: Constants = CONSTANTS, split: bool = False
+    ) -> None:
+        self.split = split
         self.binned = binned = binned.by_slowness() if flat else binned
         self.coda = coda_of(binned)
         self.traces = matched(binned, self.coda, constants.floor)
         lags, radial = binned.lags, binned.sums[:, 0].sum(axis=0)
-        self.has_direct_p = binned.frame.radial == "R" and bool(
+        self.has_direct_p = (binned.phase, binned.frame.radial) == ("P", "R") and bool(
             binned.basin or has_direct_p(lags, radial)
         )
         self.constants = self.adapted(constants)
@@ -42,10 +53,12 @@ class Station:
         size = radial[first] if self.has_direct_p else 3 * self.coda[:, 0].sum(axis=0)
         # P emerges at twice the angle of S, here that of a usual crust.
         emerges = 2 * np.arcsin(np.minimum(3.6 * binned.slowness, 0.6))
-        self.scale = float(abs(size).max() / (binned.weights[:, 0] @ np.tan(emerges) + 1e-9))
+        direct = np.tan(emerges) if binned.phase == "P" else 0 * emerges + 3 * _USUAL_SP
+        self.scale = float(abs(size).max() / (binned.weights[:, 0] @ direct + 1e-9))
 
     def adapted(self, c: Constants) -> Constants:
         """With nothing to say how large arrivals should be, noise may well be all that there is."""
+        c = c if self.binned.phase == "P" else c._replace(**_OF_SP)
         return c if self.has_direct_p else c._replace(unseen=_UNSCALED)
 
     def moveouts(
@@ -56,16 +69,16 @@ class Station:
         weak: bool = True,
     ) -> Moveouts:
         """The phases of `earths`, with amplitudes at typical velocities; PsPs only if `weak`."""
-        phases, earths, binned = modelled_phases(model, without), earths.batch(), self.binned
+        earths, binned = earths.batch(), self.binned
+        phases = modelled_phases(model, without, binned.phase)
         phases = tuple(phase for phase in phases if weak or phase.name != "PsPs") or phases
         # A basin's own phases overlap direct P and one another, and their echoes are cancelled.
         phases = tuple(own for own in phases if own.interface > model.sediment_layers) or phases
         rays = binned.slowness, binned.back_azimuth, binned.frame
         picked = tuple(phase for phase in modelled_phases(model) if phase in without)
         dips = model.earth(model.draw(np.random.default_rng(0), 200)).dip.std(axis=0)
-        return Moveouts(
-            tabulate(model, earths.median(), phases, *rays), phases, earths, dips, picked
-        )
+        patterns = tabulate(model, earths.median(), phases, *rays)._replace(split=self.split)
+        return Moveouts(patterns, phases, earths, dips, picked)
 
 
 class StackRatio:
@@ -94,11 +107,15 @@ class StackRatio:
         self.constants = c if fitted else c._replace(**_SEARCH)
         sizes = station.scale, station.scale * float(np.sqrt(station.traces.weights[:, 0].sum()))
         noise, step = measure_noise(station.traces, own, fitted, c)
-        self.estimates = Estimates(noise, step, *sizes)
+        angles, weights = np.radians(station.binned.back_azimuth), station.binned.weights[:, 0]
+        side, axis = (abs(np.average(np.exp(1j * n * angles), weights=weights)) for n in (1, 2))
+        self.estimates = Estimates(noise, step, *sizes, float(axis**2))
         # The rougher the crust, the more the velocity at an interface may differ from the mean.
         coda = np.sqrt(np.interp(3 / step, np.arange(noise.shape[2]), noise[0, 0, :, 0]))
         error = min(c.dip * coda / (sizes[1] + 1e-300), 0.08) if fitted else 0.0
-        self.apparent = ApparentDips(own.earths, error, own.dip_prior)
+        self.apparent = Apparent(
+            own.earths, error, own.dip_prior, _ONE_SIDED * side**4 * bool(fitted)
+        )
         self._tree = paths(count, own.phases + own.picked)[:]
         self.interfaces = np.unique(own.patterns.interface)
         #: The combinations of breadths that are summed over, with one for each interface in a row.
@@ -122,7 +139,8 @@ class StackRatio:
         fields = batch.thickness, batch.vp, batch.vs, batch.dip, batch.dip_direction
         found = np.empty((len(patterns.interface), 3)) if found is None else found
         known = self.station.traces, patterns, breadths, self.estimates, self.constants
-        return evaluate(fields, self._tree, *known, found)
+        fabric = fabric_of(batch) if patterns.split or batch.fabric is not None else None
+        return evaluate(fields, fabric, self._tree, *known, found)
 
     def breadth_chances(self, earths: Earth, interface: int) -> Array:
         """The probability of each of `BREADTHS`, given draws from the posterior."""

@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from bayesrf._types import Array
 from bayesrf.earth.layers import Earth
-from bayesrf.earth.rock import density_from_vp
+from bayesrf.earth.rock import ICE_DENSITY, density_from_vp
 from bayesrf.likelihood.waveform.seismograms import Seismograms
 
 _SEDIMENT_CELLS, _ROCK_CELLS = 12, 30  # in a layer
@@ -41,13 +41,13 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
         counts = np.where(np.arange(len(earth.thickness)) < cover, _SEDIMENT_CELLS, _ROCK_CELLS)
         layer = np.repeat(np.arange(len(earth.vp)), [*counts, 1])
         media = earth.vp[layer], earth.vs[layer], earth.density[layer]
-        cells = Earth(np.repeat(earth.thickness / counts, counts), *media)
+        cells = Earth(np.repeat(earth.thickness / counts, counts), *media, water=earth.water)
         both, shear = _slopes(series, cells)
         for n, count in enumerate(counts):
             own, depth = layer == n, (np.arange(count) + 0.5) / count
             fine = cholesky(np.exp(-abs(depth[:, None] - depth) / _CORRELATION))
             fine -= fine.mean(axis=1, keepdims=True)
-            if n < cover:
+            if n < cover and earth.density[n] > ICE_DENSITY:  # ice is as even as rock
                 compaction.append(_compacted(series, cells, own, depth))
                 sediment += [_SEDIMENT_SD * fine @ both[own], _SEDIMENT_SD / 2 * fine @ shear[own]]
             else:
@@ -55,7 +55,18 @@ def covariances(series: Seismograms, earths: Earth, cover: int) -> Array:
     if (pulse := series.pulse).source != "stated":
         sharper = replace(series, pulse=replace(pulse, gauss=pulse.gauss * (1 + _PULSE_SD)))
         sediment.append((sharper.predict(earths) - series.predict(earths)).reshape(len(earths), -1))
-    parts = map(np.vstack, (compaction, sediment, rock))
+    if earths.water is not None:
+        made, (decay, causal, damping) = series.predict(earths), series.ringing
+        steps = {
+            "decay": 0.95 * decay,
+            "causal": abs(causal - 0.15),
+            "damping": 1.4 * damping + 1e-3,
+        }
+        for other in (series.ringing._replace(**{key: value}) for key, value in steps.items()):
+            change = replace(series, ringing=other).predict(earths) - made
+            sediment.append(change.reshape(len(earths), -1))
+    none = [np.zeros(series.values.size)]
+    parts = (np.vstack(own or none) for own in (compaction, sediment, rock))
     return np.array([rows.T @ rows for rows in parts]) / len(earths)
 
 
@@ -86,7 +97,13 @@ def _slopes(series: Seismograms, cells: Earth) -> Array:
     vp, vs, none = cells.vp, cells.vs, np.zeros_like(cells.vp)
     denser = cells.density * (density_from_vp(vp * (1 + _NUDGE)) / density_from_vp(vp) - 1) / _NUDGE
     rates = np.array([[vp, vs, denser], [none, vs, none]]).swapaxes(1, 2)
-    return series.derivatives(cells, rates)[1].reshape(2, len(vp), -1)
+    if cells.water is None:
+        return series.derivatives(cells, rates)[1].reshape(2, len(vp), -1)
+    nudged = cells.repeated(1 + 2 * len(vp))  # the quick derivatives know no water
+    for n, field in enumerate((nudged.vp, nudged.vs, nudged.density)):
+        field[1:] += _NUDGE * np.vstack([np.diag(own) for own in rates[..., n]])
+    made = series.predict(nudged).astype(float)
+    return (made[1:] - made[0]).reshape(2, len(vp), -1) / _NUDGE
 
 
 def _compacted(series: Seismograms, cells: Earth, own: Array, depth: Array) -> Array:
