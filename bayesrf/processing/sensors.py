@@ -92,7 +92,7 @@ def axes_of(sensor: Sensor, epochs: Sequence[Channel], time: float, ray: Ray, tu
     If the sensor is to be `turned` anyway, channels 1 and 2 need no azimuth.
     """
     pieces = [own[0] for own in sensor]
-    channels = [_epoch(piece.location, piece.code, epochs, time) for piece in pieces]
+    channels = [epoch_of(piece.location, piece.code, epochs, time) for piece in pieces]
     if len(pieces) == 2:  # a transverse that stands still completes them
         radial, listed = pieces[1], channels[1]
         notes = radial.notes._replace(azimuth=(radial.notes.azimuth + 90) % 360, dip=math.nan)
@@ -134,7 +134,8 @@ def _triple(letters: Iterable[str], triples: Sequence[str]) -> str | None:
     return next((triple for triple in triples if set(triple) <= set(letters)), None)
 
 
-def _epoch(location: str, code: str, epochs: Sequence[Channel], time: float) -> Channel | None:
+def epoch_of(location: str, code: str, epochs: Sequence[Channel], time: float) -> Channel | None:
+    """A channel at a POSIX time, if it is listed. Raises InputError if it is, but not for then."""
     coded = [epoch for epoch in epochs if epoch.code.replace(" ", "") == code.replace(" ", "")]
     own = [epoch for epoch in coded if epoch.location == location]
     if not own and not location:  # the file may have lost its location code
@@ -163,7 +164,7 @@ def _before_rotation(pieces: list[Piece], epochs: Sequence[Channel], time: float
     codes = {e.code[-1]: e.code for e in live if e.code and sensor_of("", e.code)[1] == stem}
     for triple in _AS_RECORDED:
         if set(triple) <= set(codes):
-            found = (_epoch(location, codes[letter], epochs, time) for letter in triple)
+            found = (epoch_of(location, codes[letter], epochs, time) for letter in triple)
             own = [c for c in found if c and (c.code[-1] in _BY_LETTER or c.azimuth == c.azimuth)]
             if len(own) == 3:
                 return own
