@@ -49,7 +49,9 @@ def water_echo(gather: Gather) -> float | None:
     if elevation or len(gather) < 3:
         return None
     events = gather.events[:: len(gather) // _LOOKED_AT + 1]
-    lags = np.arange(max(np.median([e.radial.start for e in events]), _EARLIEST), 10, _STEP)
+    lags = np.arange(np.clip(np.median([e.radial.start for e in events]), _EARLIEST, 0), 10, _STEP)
+    if lags[0] > _BEFORE_P - _LEAST_SPAN - _ECHOES[0]:
+        return None
     traces = np.array([event.radial.at(lags) for event in events])
     traces /= traces.std(axis=1, keepdims=True) + 1e-30
     mean, end = traces.mean(axis=0), int(np.searchsorted(lags, _BEFORE_P))

@@ -28,6 +28,9 @@ FREE = {
     | {"wedge.vpvs", "wedge.vp", "mantle.vp"},
     "forearc": SLAB | {"crust.vp", "crust.vpvs", "lvz.vp", "mantle.vp"},
 }
+FREE["anisotropic-crust"] = FREE["crust"] | {"crust.anisotropy", "crust.fast_direction"}
+FREE["ocean-crust"] = FREE["sediment-crust"] | {"water.thickness", "water.vp"}
+FREE["ice-crust"] = FREE["sediment-crust"] | {"ice.thickness", "ice.vp", "ice.vpvs"}
 
 
 def test_the_shipped_models_free_what_the_interface_promises():

@@ -134,7 +134,7 @@ def test_first_order_splitting_is_close_to_the_exact_rays(more):
     trace_legs(earth.thickness, earth.vp, earth.vs, normals, incident(*rays), tree.legs, state)
     split_phases(earth.thickness, fabric_of(earth), normals, tree[:], state, time, split)
     assert abs(time - (fast + slow) / 2).max() < 0.02 < abs(plain - (fast + slow) / 2).max() / 5
-    np.testing.assert_allclose(2 * np.linalg.norm(split, axis=2), slow - fast, atol=0.03)
+    np.testing.assert_allclose(2 * np.linalg.norm(split, axis=2), slow - fast, rtol=0.1)
     # The radial holds the fast wave where the ray comes along the axis.
     peak = arrival_times(earth, *rays, "Ps").values[0, 0]
     assert abs(peak - fast[0])[2] < 0.03 and abs(peak - slow[0])[8] < 0.12

@@ -81,7 +81,7 @@ def log_ratio(ratio, earth, breadths):
     correlation = correlation.reshape(2 * count, -1)
 
     # The noise, and the priors of each arrival's size and of its error in time.
-    noise, step, scale, stacked = ratio.estimates
+    noise, step, scale, stacked, _ = ratio.estimates
     nu = 2 + c.freedom * (1.5 + c.window * lags) * traces.frequency[smears]
     grid = step * np.arange(noise.shape[2])
     measured = [[np.interp(lags[k], grid, v) for v in noise[breadth[k], k].T] for k in range(count)]

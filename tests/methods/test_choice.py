@@ -104,7 +104,7 @@ def test_no_input_is_silently_ignored(tmp_path, data, picked, options, words):
     [
         ("crust", ["stack", "waveform"], "twice"),
         ("forearc", ["stack", "autocorrelation"], "twice"),
-        ("forearc", ["waveform"], "needs flat layers"),
+        ("forearc", ["waveform"], "needs flat, isotropic layers"),
         ("crust", ["autocorrelation"], "layer"),
     ],
 )

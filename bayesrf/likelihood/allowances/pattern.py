@@ -155,7 +155,7 @@ class Pattern:
     @property
     def finds_time_error(self) -> bool:
         """Whether the phases line up under an error in all times that is well within its prior."""
-        low, high = np.quantile(self.points[:, LATE], [0.01, 0.99]) / SCALES[LATE]
+        low, high = np.quantile(self.points[:, LATE], [0.025, 0.975]) / SCALES[LATE]
         return bool(low * high > 0 and max(-low, high) < 0.9 * _FARTHEST[-1])
 
     def errors(self) -> tuple[Array, Array]:

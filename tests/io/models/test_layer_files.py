@@ -76,7 +76,7 @@ def test_a_gradient_has_no_moho(tmp_path):
     ("text", "words"),
     [
         (model96("20000 6400 3660 2800", "0 8100 4500 3300"), "row 13: .*vp = '6400'.* km/s"),
-        (model96("3 1.5 0 1.03", "0 8.1 4.5 3.3"), "row 13: Vs is 0.*water"),
+        (model96("3 6 3.5 2.7", "3 1.5 0 1.03", "0 8.1 4.5 3.3"), "row 14: Vs is 0.*water"),
         (model96("0 8.1 4.5 3.3"), "1 distinct layers"),
         (model96(*(f"1 {6 + n / 100} 3 3" for n in range(101))), "101 distinct layers"),
         (CPS.replace("ISOTROPIC", "TRANSVERSE ISOTROPIC"), "row 3: .*only ISOTROPIC"),
@@ -87,7 +87,7 @@ def test_a_gradient_has_no_moho(tmp_path):
         (HEADER, "no row is a layer"),
         ("35 2.8 6.4 3.6\n0 3.3 8.1 4.5\n", "row 1: .*Raysum rows .* m/s"),
         (RAYSUM.replace("35000", "35"), "row 2: thickness 35 seems to be in km"),
-        (RAYSUM.replace("3600 1 0", "3600 0 -5"), "row 2: -5% of anisotropy"),
+        (RAYSUM.replace("3600 1 0", "3600 0 -50"), "row 2: .*anisotropy must lie between"),
         (RAYSUM.replace("0 0\n0 3300", "0 9\n0 3300"), "row 2: its dip would be the surface's"),
         (RAYSUM.replace(" 0 0\n", "\n"), "row 2: 8 numbers"),
     ],

@@ -33,7 +33,8 @@ def test_every_range_has_a_heavy_tailed_weight_that_rules_none_of_it_out(name):
     model, flat = load_model(name), load_model(name, flat_priors=True)
     assert flat.free == model.free and np.array_equal(flat.centre(), model.centre())
     for key, prior in model.priors.items():
-        if flat.priors[key].text.startswith("uniform") and not prior.is_circular:
+        even = prior.is_circular or key in ("water.thickness", "ice.thickness")  # any is common
+        if flat.priors[key].text.startswith("uniform") and not even:
             assert isinstance(prior, Weighted) and isinstance(prior.weight, Student), key
             ends = np.array(prior.extent())
             assert (prior.density(ends) > 0.02 * flat.priors[key].density(ends)).all(), key
