@@ -58,7 +58,7 @@ def trial(name: str, number: int) -> tuple[str, float, float]:
     """The preferred model, and the true one's lead over its best rival, with its error."""
     case, seed = CASES[name], SEED + list(CASES).index(name)
     model = bayesrf.load_model(case.model, case.truth, flat_priors=True)
-    data = Study(model, model, case.recipe, None, None, Options(), seed).station(number)[1]
+    data = Study(model, model, case.recipe, (), None, Options(), seed).station(number)[1]
     summary = bayesrf.compare(data, case.rivals, seed=number, threads=1)
     first, second = summary["models"][:2]
     if first["model"] == case.model:

@@ -132,7 +132,7 @@ def synthetic_cases() -> Iterator[tuple[str, Case]]:
             rough = case.get("layering", 0.04), case.get("gradient", 0.1), case.get("transition", 2)
             recipe = Recipe(case["events"], case["noise"], 2.5, *rough, None, 0, 0)
         population = model.with_priors(case.get("truth", {}))
-        study = Study(model, population, recipe, None, None, Options(), SEED + number)
+        study = Study(model, population, recipe, (), None, Options(), SEED + number)
         for vector, data in map(study.station, range(count)):
             yield name, Case(data, model, None, population.earth(vector))
 

@@ -86,7 +86,7 @@ def test_calibration_scores_the_column_with_its_sediment(monkeypatch):
     )
     monkeypatch.setattr(Study, "station", lambda *_: (np.array([[vp, 1.78, 36.0]]), DATA))
     recipe = Recipe(30, 0.03, 2.5, 0, 0, 0, None, 0, 0)
-    trial = Study(model, model, recipe, None, None, Options(None, None, 0), 0).trial(0)
+    trial = Study(model, model, recipe, (), None, Options(None, None, 0), 0).trial(0)
     assert trial["converged"] and "basin" in trial["warnings"]
     # The rock's own Vp is 40 sd above the column's.
     for name in ("crust.vp", "moho.depth"):
