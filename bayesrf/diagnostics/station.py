@@ -32,8 +32,8 @@ _NO_DEPTH = (
 )
 _AT_SEA = (
     "The model has no water, so a posterior only cancels that echo, and the classical stack is not "
-    'to be trusted. Depths count from the sea floor. `model="ocean-crust"` fits the echo, and '
-    "allows the thin crust and soft sediment of the oceans."
+    "to be trusted. Depths count from the sea floor, and a default prior on the Moho is that of "
+    'the oceans. `model="ocean-crust"` fits the echo and the soft sediment, and is sharper.'
 )
 _COVERED = (
     "The posterior allows for it with a layer of sediment, which only that time limits: depths "

@@ -1,5 +1,7 @@
 """Whether a station lies under the sea, by its elevation or by its radials."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesrf.data.gather import Gather
@@ -8,6 +10,7 @@ from bayesrf.earth.layers import PS_SLOWNESS
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import WATER
 from bayesrf.forward.water import echo_time
+from bayesrf.io.models.model_file import load_model
 
 SHALLOW = 0.5  #: km: dry land lies no lower, and less water rings beyond the usual band
 _STEP, _EARLIEST, _BEFORE_P = 0.05, -12.0, -0.6  # s
@@ -26,10 +29,22 @@ def echo_at(elevation: float | None, slowness: float) -> float | None:
     return float(echo_time(np.array([-elevation, WATER["water.vp"]]), slowness))
 
 
+def at_elevation(gather: Gather, elevation: float | None) -> Gather:
+    """With the `echo` of an `elevation` (km) that is known, whatever the radials show."""
+    if elevation is None or gather.phase != "P":
+        return gather
+    return replace(gather, echo=echo_at(elevation, float(gather.slowness.mean())))
+
+
 def afloat(model: Model, gather: Gather, elevation: float | None) -> Model:
-    """`Model.at_elevation`, which the `echo` of the events gives less closely if it is unknown."""
-    if elevation is None and gather.echo:
-        return model.at_elevation(-water_depth(gather.echo), _BY_ECHO)
+    """`model` at that station: with its depth of water, and no longer a continent's Moho at sea."""
+    echo, name = at_elevation(gather, elevation).echo, "moho.depth"
+    if echo and name in model.free and name not in model.overridden:
+        land, sea = (load_model(own).priors[name] for own in ("crust", "ocean-crust"))
+        if prior := {land.text: sea, land.flat.text: sea.flat}.get(model.priors[name].text):
+            model = model.with_priors({name: prior})
+    if elevation is None and echo:
+        return model.at_elevation(-water_depth(echo), _BY_ECHO)
     return model.at_elevation(elevation)
 
 

@@ -23,7 +23,7 @@ from bayesrf.diagnostics.station import (
     short_traces,
     usable,
 )
-from bayesrf.diagnostics.water import afloat, echo_at
+from bayesrf.diagnostics.water import afloat, at_elevation, echo_at
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.parameterisation import Parameterisation
@@ -84,8 +84,9 @@ class TraceLikelihood(Arrivals):
         elevation: float | str | None = None,
     ) -> None:
         check_pulse(pulse)
-        self._events = self.gather = events_of(data, gauss, baz, self.phase)
-        self.elevation = locate(self.gather, elevation)[0].elevation
+        events = events_of(data, gauss, baz, self.phase)
+        self.elevation = locate(events, elevation)[0].elevation
+        self._events = self.gather = at_elevation(events, self.elevation)
         self._pulse, self._baz, self._gauss = pulse, baz, gauss
         self.exact_model = exact_model
 
@@ -141,7 +142,7 @@ class TraceLikelihood(Arrivals):
     def _echo(self, models: Sequence[Parameterisation]) -> float | None:
         """The two-way time (s) through the water, by a model that knows it or by the station."""
         slowness = float(self.gather.slowness.mean())
-        known = echo_at(self.elevation, slowness) or self.gather.echo
+        known = self.gather.echo
         for model in (own for own in models if own.has_water):
             depths = model.usual["water.thickness"]
             if depths.std() < 0.05 * depths.mean():

@@ -178,6 +178,7 @@ def test_a_model_without_water_does_not_take_the_echo_for_a_moho():
     data = recorded(rock, np.arange(8) * 45.0, level=0.01, elevation=-3.5)
     summary = bayesrf.invert(data, **QUICK).summary()
     assert "water_echo" in raised(summary) and summary["verdicts"]["moho.depth"] != "measured"
+    assert summary["model_definition"]["moho"] == load_model("ocean-crust").to_dict()["moho"]
     wet = bound(load_model("crust"), Stack(data)).terms["stack"].binned
     late = wet.lags > 3
     left, before = (coda_of(own)[:, 0].sum(axis=0)[late] for own in (wet, replace(wet, echo=None)))

@@ -26,7 +26,7 @@ from bayesrf.diagnostics.station import (
     traces_of,
     usable,
 )
-from bayesrf.diagnostics.water import afloat
+from bayesrf.diagnostics.water import afloat, at_elevation
 from bayesrf.earth.constraints import Stated
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import ANGLES, key_of
@@ -85,8 +85,10 @@ def grid_search(
     family, seed = load_free(model, priors, flat_priors=True), check_seed(seed)
     provenance = describe_call(grid_search, locals())
     data = traces_of(data)
-    gather = usable(events_of(data, gauss, baz, first_phase(data)), family)
-    family = afloat(family, gather, locate(gather, elevation)[0].elevation)
+    gather = events_of(data, gauss, baz, first_phase(data))
+    height = locate(gather, elevation)[0].elevation
+    family = afloat(family, gather, height)
+    gather = usable(at_elevation(gather, height), family)
     check_basin(gather, family)
     survey, applied = constraining(locals()), None
     with threadpool_limits(1):

@@ -12,8 +12,10 @@ from bayesrf._types import Progress, silent
 from bayesrf.classical.options import Options
 from bayesrf.data.dispersion import Dispersion
 from bayesrf.data.gather import Gather
+from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import selection, usable
 from bayesrf.diagnostics.warnings import mixed_stations
+from bayesrf.diagnostics.water import afloat
 from bayesrf.earth.constraints import Stated
 from bayesrf.earth.model import Model
 from bayesrf.io.models.model_file import ModelSource
@@ -147,6 +149,8 @@ def invert(
     gathers = [own for own in (events, *gathers_of(whole.terms.values())) if own]
     if not gathers and (weights is not None or depth_filter is not None):
         raise InputError("`weights` and `depth_filter` apply to waveforms, and there are none")
+    if events and isinstance(family, Model):
+        family = afloat(family, events, locate(events, elevation)[0].elevation)
     whole += constraining(locals())
     observed, survey = _set_apart(whole, family, gathers)
 
