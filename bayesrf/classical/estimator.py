@@ -87,7 +87,9 @@ def estimate(
     fabric = [name for name in whole.free if key_of(name) in FABRIC]
     layer = fabric[0].partition(".")[0] if fabric else ""
     if gather.phase == "P" and layer in model.layers[:-1]:  # the top one: Ps has crossed no other
-        entries, fault = fit_moveout(gather, found.earth, model.layers.index(layer), counts)
+        entries, fault = fit_moveout(
+            gather, found.earth, model.layers.index(layer), counts, whole.with_flat_priors().priors
+        )
         found.parameters |= entries
         found.bounds |= dict.fromkeys(entries, fault) if fault else {}
     unread = (name for name in fabric if name not in found.parameters)
@@ -136,7 +138,7 @@ class _Search:
         self.earliest_ps = 0.0 if self.layered else self.radial.direct_p_end()  # s
         self.latest_ps = np.full(len(model.interfaces), np.inf)  # s
         self.weights = options.phase_weights(model.is_flat)
-        sediments = model.sediment_layers if self.layered and grid.place(0) else 0
+        sediments = model.sediment_layers if model.is_flat and grid.place(0) else 0
         self.rings = bool(sediments) and bool(gather.basin)
         if sediments and not self.rings:
             # Otherwise the highest peak of the early coda would be taken for its base.

@@ -13,6 +13,7 @@ from bayesrf.earth.layers import Earth
 from bayesrf.forward.differential import times_and_slopes
 from bayesrf.forward.phases import PHASES, SP, Phase
 from bayesrf.forward.rays import deconvolved_amplitudes
+from bayesrf.signal.ringing import repeating
 
 #: What is stacked: a phase on a component. Flat layers have only the first three. The sign of
 #: PpSs on the transverse changes with Vp/Vs, so Rossi et al. leave it out.
@@ -63,6 +64,8 @@ class Section:
         self.traces = np.array(
             [gather.sample(lags, c) for c in range(_COMPONENT[self.modes - 1] + 1)]
         )
+        if gather.echo:
+            self.traces -= repeating(self.traces, lags, gather.echo, self.traces[0].mean(axis=0))
 
     def __len__(self) -> int:
         return self.traces.shape[1]

@@ -99,8 +99,8 @@ _OTHERS = [
     # The model, and what is known of it.
     flag(
         "--model NAME|FILE",
-        "crust, dipping-crust, sediment-crust, two-layer-crust, slab, plain-slab, forearc, "
-        "or a TOML, MODEL96 or Raysum file. [default: crust]",
+        "crust, dipping-crust, sediment-crust, two-layer-crust, anisotropic-crust, ocean-crust, "
+        "ice-crust, slab, plain-slab, forearc, or a TOML, MODEL96 or Raysum file. [default: crust]",
     ),
     repeated(
         "--prior NAME=SPEC",

@@ -17,18 +17,19 @@ from bayesrf.diagnostics.direct_p import (
     find_faults,
 )
 from bayesrf.diagnostics.glitches import glitches
-from bayesrf.diagnostics.water import water_echo
+from bayesrf.diagnostics.water import water_echo, water_notice
 from bayesrf.io.rf.ray_checks import CONTRADICTED, contradicted
 
 _NO_MOHO = 1.5  # s, before which no continental Moho converts
 _LOOKED_AT = 200  # traces
 
 
-def screen(gather: Gather) -> Gather:
+def screen(gather: Gather, elevation: float | str | None = None) -> Gather:
     """Without glitches, with direct P upright at time 0, and with the time of any `basin`.
 
     Raises InputError if no trace is left, or all have a fault that cannot be mended for sure. S
-    receiver functions have no direct P, and lose only their glitches and their wrong rays.
+    receiver functions have no direct P, and lose only their glitches and their wrong rays. A
+    stated `elevation` outranks the headers' in telling whether there is water.
     """
     before = len(gather.rejected)
     try:
@@ -36,8 +37,10 @@ def screen(gather: Gather) -> Gather:
         gather = gather.without(glitches(gather).get)
         if gather.phase == "P":
             # Under water, direct P is faint and need not come first.
-            echo = water_echo(gather)
-            gather = replace(gather, echo=echo) if echo else _with_direct_p(gather)
+            if echo := water_echo(gather, elevation):
+                gather = replace(gather, echo=echo).noting("water_echo", water_notice(gather, echo))
+            else:
+                gather = _with_direct_p(gather)
     except InputError as error:
         raise InputError(f"{gather.station}: {error}") from None
     if lost := gather.rejected[before:]:

@@ -14,7 +14,6 @@ from bayesrf.data.receiver_functions import MISPLACED, ReceiverFunctions
 from bayesrf.data.selection import parse_sector
 from bayesrf.data.traces import Notice, Trace
 from bayesrf.diagnostics.screening import screen
-from bayesrf.diagnostics.water import water_depth
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.parameterisation import SEDIMENT_VS, Parameterisation
@@ -30,11 +29,6 @@ _NO_DEPTH = (
     '`model="sediment-crust"`, or add a slow top layer to the model file. If that pulse is direct '
     "P itself, give its time with `onset`"
 )
-_AT_SEA = (
-    "The model has no water, so a posterior only cancels that echo, and the classical stack is not "
-    "to be trusted. Depths count from the sea floor, and a default prior on the Moho is that of "
-    'the oceans. `model="ocean-crust"` fits the echo and the soft sediment, and is sharper.'
-)
 _COVERED = (
     "The posterior allows for it with a layer of sediment, which only that time limits: depths "
     "count from the surface, and the other velocities are those beneath it. "
@@ -43,7 +37,11 @@ _COVERED = (
 
 
 def events_of(
-    data: Any, gauss: float | None = None, baz: Numbers | None = None, phase: str = "P"
+    data: Any,
+    gauss: float | None = None,
+    baz: Numbers | None = None,
+    phase: str = "P",
+    elevation: float | str | None = None,
 ) -> Gather:
     """The screened events that pass the user's choices, of anything that `read` takes or gives.
 
@@ -61,7 +59,7 @@ def events_of(
         raise InputError(f"{len(gather):,} events; the limit is {MAX_EVENTS:,}. Choose with `baz`")
     if moved := next((n for n in gather.notices if MISPLACED in n.message), None):
         raise InputError(f"{gather.station}: {moved.message[:-1]}")
-    return screen(gather)
+    return screen(gather, elevation)
 
 
 def traces_of(data: Any) -> Any:
@@ -75,7 +73,9 @@ def first_phase(data: Any) -> str:
     return data.phase if isinstance(data, Gather) else str((*data.phases, "P")[0])
 
 
-def events_by_phase(data: Any, gauss: float | None, baz: Numbers | None) -> list[Gather]:
+def events_by_phase(
+    data: Any, gauss: float | None, baz: Numbers | None, elevation: float | str | None = None
+) -> list[Gather]:
     """`events_of` each incident wave, P first. `gauss` and the reader's remarks go to the first."""
     if isinstance(data := traces_of(data), Gather):
         return [data]
@@ -83,7 +83,7 @@ def events_by_phase(data: Any, gauss: float | None, baz: Numbers | None) -> list
     for phase in data.phases or ("P",):
         own = replace(data, traces=tuple(trace for trace in data.traces if trace.phase == phase))
         own = replace(own, rejected=(), notices=(), ignored=()) if found else own
-        found.append(events_of(own, None if found else gauss, baz, phase))
+        found.append(events_of(own, None if found else gauss, baz, phase, elevation))
     return found
 
 
@@ -99,10 +99,6 @@ def usable(gather: Gather, *models: Parameterisation) -> Gather:
         )
     if gather.basin and any(model.added_layers for model in models):
         gather = gather.noting("basin", f"{basin_finding(gather)}. {_COVERED}")
-    if gather.echo and not any(model.has_water for model in models):
-        depth = water_depth(gather.echo)
-        finding = f"{gather.station} lies under about {depth:.1f} km of water, whose echo comes"
-        gather = gather.noting("water_echo", f"{finding} every {gather.echo:.1f} s. {_AT_SEA}")
     return gather
 
 
@@ -123,7 +119,8 @@ def lacks_basin(gather: Gather, model: Parameterisation) -> bool:
 def check_basin(gather: Gather, *models: Parameterisation) -> None:
     """Refuse a station on a basin, unless one of `models` allows for it."""
     if all(lacks_basin(gather, model) for model in models):
-        raise InputError(f"{basin_finding(gather)}. {_NO_DEPTH}")
+        remedy = _NO_DEPTH.replace("sediment-crust", "ocean-crust") if gather.echo else _NO_DEPTH
+        raise InputError(f"{basin_finding(gather)}. {remedy}")
 
 
 def read_events(

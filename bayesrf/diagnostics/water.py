@@ -1,6 +1,8 @@
 """Whether a station lies under the sea, by its elevation or by its radials."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from bayesrf.data.gather import Gather
 from bayesrf.diagnostics.site import locate
 from bayesrf.earth.layers import PS_SLOWNESS
 from bayesrf.earth.model import Model
+from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.earth.properties import WATER
 from bayesrf.forward.water import echo_time
 from bayesrf.io.models.model_file import load_model
@@ -18,6 +21,7 @@ _ECHOES = 1.3, 8.0  # s: 1 to 6 km of water
 _LEAST_SPAN = 3.0  # s that must repeat
 _ALIKE, _DECAYS = 0.8, (0.3, 1.2)  # the least correlation, and an echo's size over the next one's
 _CLEAR, _LOUD = 2.0, 0.03  # its rms over its error, and its power over that of the first 10 s
+_DRY = 0.001  # km: an elevation that is known, and not under water
 _BY_ECHO = 0.03  # the error of a depth from the radials, as a share
 _LOOKED_AT = 200  # traces
 
@@ -29,21 +33,38 @@ def echo_at(elevation: float | None, slowness: float) -> float | None:
     return float(echo_time(np.array([-elevation, WATER["water.vp"]]), slowness))
 
 
+def unless_dry(elevation: float | str | None, models: Sequence[Parameterisation]) -> Any:
+    """The stated `elevation`; or one on land, if a model has its water's thickness fixed at 0."""
+    sea = (model.priors.get("water.thickness") for model in models)
+    return _DRY if any(prior and prior.high == 0 for prior in sea) else elevation
+
+
+def water_notice(gather: Gather, echo: float) -> str:
+    """What an `echo` means for any job."""
+    return (
+        f"{gather.station} lies under about {water_depth(echo):.1f} km of water, whose echo comes "
+        f"every {echo:.1f} s. Depths count from the sea floor. A posterior of `invert` allows for "
+        'it, best with `model="ocean-crust"`; other stacks may mistake what it leaves. In a '
+        "borehole on land, fix water.thickness at 0 with `priors`."
+    )
+
+
 def at_elevation(gather: Gather, elevation: float | None) -> Gather:
     """With the `echo` of an `elevation` (km) that is known, whatever the radials show."""
-    if elevation is None or gather.phase != "P":
+    if not elevation or gather.phase != "P":
         return gather
     return replace(gather, echo=echo_at(elevation, float(gather.slowness.mean())))
 
 
-def afloat(model: Model, gather: Gather, elevation: float | None) -> Model:
+def afloat(model: Model, gather: Gather | None, stated: float | str | None) -> Model:
     """`model` at that station: with its depth of water, and no longer a continent's Moho at sea."""
-    echo, name = at_elevation(gather, elevation).echo, "moho.depth"
+    elevation, name = locate(gather, unless_dry(stated, [model]))[0].elevation, "moho.depth"
+    echo = echo_at(elevation, PS_SLOWNESS) if elevation or not gather else gather.echo
     if echo and name in model.free and name not in model.overridden:
         land, sea = (load_model(own).priors[name] for own in ("crust", "ocean-crust"))
         if prior := {land.text: sea, land.flat.text: sea.flat}.get(model.priors[name].text):
             model = model.with_priors({name: prior})
-    if elevation is None and echo:
+    if not elevation and echo:
         return model.at_elevation(-water_depth(echo), _BY_ECHO)
     return model.at_elevation(elevation)
 
@@ -53,13 +74,13 @@ def water_depth(echo: float) -> float:
     return float(echo / echo_time(np.array([1.0, WATER["water.vp"]]), PS_SLOWNESS))
 
 
-def water_echo(gather: Gather) -> float | None:
-    """That two-way time by the headers, or else by how the mean radial rings before P.
+def water_echo(gather: Gather, stated: float | str | None = None) -> float | None:
+    """That two-way time by the elevation, or else by how the mean radial rings before P.
 
     The water's echoes are in the vertical, so dividing by it repeats each arrival both ways in
     time, reversed and weaker at each step. Nothing else in the Earth comes before direct P.
     """
-    if (elevation := locate(gather, None)[0].elevation) and elevation < 0:
+    if (elevation := locate(gather, stated)[0].elevation) and elevation < 0:
         return echo_at(elevation, float(gather.slowness.mean()))
     if elevation or len(gather) < 3:
         return None

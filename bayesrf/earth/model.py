@@ -19,6 +19,7 @@ from bayesrf.earth.properties import ANGLES, FABRIC, INTERFACE_KEYS, LAYER_KEYS,
 
 # Of parameters that together contradict a new one, the highest gives way.
 _GIVES_WAY = {"depth": 1, "vp": 1, "vs": 2}
+_ANY_SEA = 3.0  # km: a range of water depths that is wider says nothing
 SEA_FLOOR = "seafloor"  #: what a model file calls the base of the water
 
 
@@ -129,12 +130,23 @@ class Model(Parameterisation):
         """With the water as deep as a station at `elevation` (km) lies, if it had only a range.
 
         `error` is a share: the echo comes from a patch of the sea floor, and sound's speed varies.
+        An elevation that contradicts the water is refused.
         """
-        name = "water.thickness"
-        open_ended = self.has_water and name in self.free and name not in self.overridden
-        if not (open_ended and elevation and elevation < 0 and self.priors[name].spread == np.inf):
+        if not (self.has_water and elevation):
             return self
-        return self.with_priors({name: f"normal({-elevation:.4g}, {0.01 - error * elevation:.3g})"})
+        prior = self.priors[name := "water.thickness"]
+        low, high = prior.extent()
+        is_open = prior.spread == np.inf and high - low > _ANY_SEA and name not in self.overridden
+        if is_open and elevation < 0:
+            spread = 0.01 - error * elevation
+            return self.with_priors({name: f"normal({-elevation:.4g}, {spread:.3g})"})
+        # Above sea level, water that is stated is a lake.
+        if is_open or (elevation < 0 and not 0.9 * low - 0.05 < -elevation < 1.1 * high + 0.05):
+            raise InputError(
+                f"the station's elevation is {1000 * elevation:.0f} m, but {name} is {prior.text} "
+                "km; give the right `elevation`, which is negative at sea, or the water's thickness"
+            )
+        return self
 
     def isotropic(self) -> "Model":
         """The same without any anisotropy."""
@@ -152,7 +164,6 @@ class Model(Parameterisation):
         """`with_priors`, for `specs` that are meant for several models: those that concern this."""
         # A prior on a dip is meant for the models that have one: it must not tilt the others.
         own = [n for n in self.parameter_names() if key_of(n) not in (*ANGLES, *FABRIC)]
-        own = [n for n in own if n not in WATER or "water.thickness" in self.priors]
         own += self.priors
         return self.with_priors({n: s for n, s in specs.items() if str(n).strip().lower() in own})
 

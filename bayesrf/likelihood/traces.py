@@ -23,7 +23,7 @@ from bayesrf.diagnostics.station import (
     short_traces,
     usable,
 )
-from bayesrf.diagnostics.water import afloat, at_elevation, echo_at
+from bayesrf.diagnostics.water import afloat, at_elevation, echo_at, unless_dry
 from bayesrf.earth.layers import Earth
 from bayesrf.earth.model import Model
 from bayesrf.earth.parameterisation import Parameterisation
@@ -84,7 +84,7 @@ class TraceLikelihood(Arrivals):
         elevation: float | str | None = None,
     ) -> None:
         check_pulse(pulse)
-        events = events_of(data, gauss, baz, self.phase)
+        events = events_of(data, gauss, baz, self.phase, elevation)
         self.elevation = locate(events, elevation)[0].elevation
         self._events = self.gather = at_elevation(events, self.elevation)
         self._pulse, self._baz, self._gauss = pulse, baz, gauss
@@ -147,6 +147,7 @@ class TraceLikelihood(Arrivals):
             depths = model.usual["water.thickness"]
             if depths.std() < 0.05 * depths.mean():
                 known = echo_at(-depths.mean(), slowness)
+        known = None if unless_dry(None, models) else known
         return known if self.phase == "P" else None
 
     def _aligned(self, models: Sequence[Parameterisation]) -> Self:

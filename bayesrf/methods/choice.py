@@ -9,6 +9,7 @@ from bayesrf._types import Array
 from bayesrf.data.gather import Gather
 from bayesrf.data.picks import Picks
 from bayesrf.diagnostics.station import check_pulse, events_by_phase
+from bayesrf.diagnostics.water import unless_dry
 from bayesrf.earth.parameterisation import Parameterisation
 from bayesrf.likelihood import Autocorrelation, Dispersion, Likelihood, Stack, Timing, Waveform
 from bayesrf.likelihood.allowances.likelihood import Arrivals
@@ -63,7 +64,8 @@ def choose_likelihood(
     for name, value in of_traces.items():
         if data is None and value is not None:
             raise InputError(f"`{name}` applies to waveforms, and there are none; leave it out")
-    gathers, terms = [] if data is None else events_by_phase(data, gauss, baz), list[Likelihood]()
+    elevation, terms = unless_dry(elevation, models), list[Likelihood]()
+    gathers = [] if data is None else events_by_phase(data, gauss, baz, elevation)
     kinds = [kind for name, kind in _OF_TRACES.items() if name in chosen]
     for own_events in gathers:
         # Whatever fits the P receiver functions, the S ones are stacked.

@@ -18,6 +18,7 @@ from bayesrf.diagnostics.station import lacks_basin, selection
 from bayesrf.diagnostics.warnings import WEAK_EVIDENCE
 from bayesrf.earth.constraints import Stated
 from bayesrf.earth.model import Model
+from bayesrf.earth.properties import FABRIC, key_of
 from bayesrf.io.models.model_file import ModelSource, load_model
 from bayesrf.io.store import Output
 from bayesrf.likelihood import Likelihood
@@ -205,7 +206,8 @@ def load_all(
             raise InputError(f"two models are called '{family.name}'; rename one file")
         families.append(family)
     if idle := [n for n in specs if not any(n in family.priors for family in families)]:
-        raise InputError(f"no model has {idle[0]}; add one that does, such as dipping-crust")
+        such = "anisotropic-crust" if key_of(idle[0]) in FABRIC else "dipping-crust"
+        raise InputError(f"no model has {idle[0]}; add one that does, such as {such}")
     return families
 
 

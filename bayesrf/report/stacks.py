@@ -67,7 +67,9 @@ def phase_stacks(result: Result, ax: Where = None, *, interface: str | None = No
     view, grid = _grid(result, interface)
     modes = grid["phase_stack"]
     # Radial and transverse are added, as in the whole stack.
-    sums = {name: sum(modes.values[k::3]) for k, name in enumerate(("Ps", "PpPs", "PpSs"))}
+    sums = {
+        name: sum(modes.values[k::3]) for k, name in enumerate(modes["phase"].values[:3].tolist())
+    }
     stacks = {name: grid["stack"].copy(data=values) for name, values in sums.items()}
     if min(grid["stack"].shape) == 1:
         return _curves(view, grid, ax, stacks)

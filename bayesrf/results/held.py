@@ -8,7 +8,7 @@ import numpy as np
 from bayesrf._types import Array, Summary
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import WATER, key_of
-from bayesrf.forward.phases import PHASES, all_phases
+from bayesrf.forward.phases import PHASES, SP, Phase, all_phases
 from bayesrf.forward.rays import travel_times
 from bayesrf.io.store.netcdf import Group
 
@@ -31,15 +31,17 @@ def held_values(summary: Summary, model: Model, groups: Mapping[str, Group]) -> 
     held = {n: v for n, v in (grid | fixed).items() if key_of(n) in _STEPS and n in model.priors}
     held = {name: value for name, value in held.items() if name not in WATER}
     at = dict(zip(model.free, model.centre(), strict=True)) | _estimates(summary, model) | held
-    rays, found = _rays(groups.get("traces") or groups.get("picks")), {}
+    of_p = groups.get("traces") or groups.get("picks")
+    phases = all_phases(len(model.interfaces), PHASES if of_p else (SP,))
+    rays, found = _rays(of_p or groups.get("s_traces")), {}
     # The data do not fix a Vp, so none makes up for another value.
     scales = [model.velocity_names(layer)[0] for layer in model.layers]
     for name, value in held.items():
         by_grid = name not in fixed or "parameters" not in summary
         free = [n for n in model.free if n not in scales and not (by_grid and n in held)]
         free = [n for n in free if not model.is_added(n)]  # its own phases hold a basin
-        weights = _weights(summary, model, by_grid)
-        depths = _moves(model, at, name, free, rays, weights) if rays else {}
+        weights = _weights(summary, model, by_grid) if of_p else np.ones(len(phases))
+        depths = _moves(model, at, name, free, (*rays, phases), weights) if rays else {}
         if depths or not name.startswith(f"{model.layers[-1]}."):
             by, step = "model" if name in fixed else "grid", _STEPS[key_of(name)]
             found[name] = {"value": float(value), "by": by, "step": step, "depths": depths}
@@ -78,7 +80,7 @@ def _moves(
     at: dict[str, float],
     name: str,
     free: list[str],
-    rays: tuple[Array, Array],
+    rays: tuple[Array, Array, tuple[Phase, ...]],
     weights: Array,
 ) -> dict[str, float]:
     """By least squares on the arrival times, in which `free` make up for a step in `name`."""
@@ -87,7 +89,7 @@ def _moves(
     moved = np.vstack([np.zeros(len(steps)), _SMALL * np.eye(len(steps))]).T
     changes = {own: step * row for (own, step), row in zip(steps.items(), moved, strict=True)}
     earths = model.earth({own: value + changes.get(own, 0) for own, value in at.items()})
-    times = travel_times(earths, *rays, all_phases(len(model.interfaces), PHASES))
+    times = travel_times(earths, *rays)
     slopes = np.nan_to_num((times[1:] - times[0]) * weights[:, None]).reshape(len(steps), -1)
     own, others = slopes[0] / _SMALL, slopes[1:] / _SMALL
     shift = np.linalg.solve(others @ others.T + _TIMED**2 * np.eye(len(free)), -others @ own)

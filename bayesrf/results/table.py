@@ -9,6 +9,7 @@ from bayesrf._table import Cell, Table, plain_table, range_cell
 from bayesrf._types import Summary
 from bayesrf._withheld import cause_of, withheld_lines
 from bayesrf.earth.priors import unit_of
+from bayesrf.earth.properties import FABRIC, WATER, key_of
 from bayesrf.results.captions import verdict_line
 from bayesrf.results.profile_table import (
     dispersion_lines,
@@ -478,6 +479,7 @@ def _posterior_cell(entries: Summary, fixed: Summary, name: str, datum: float = 
 
 def _classical_cell(entries: Summary, held: Summary, name: str, datum: float) -> Cell:
     if name not in entries:
+        held = {} if name in WATER or key_of(name) in FABRIC else held  # a stack has neither
         return _cell(name, held.get(name), datum=datum)[0], "held" * (name in held)
     if cause_of(entries[name]):
         return _WITHHELD
@@ -511,4 +513,6 @@ def _cell(
     # A parameter of the user's own may have any scale, so its range sets the digits.
     size = span[1] - span[0] if span else abs(value)
     digits = _DIGITS.get(name.rpartition(".")[2], max(1 - math.floor(math.log10(size or 1)), 0))
+    if span and key_of(name) == "thickness" and 0 < size < 0.3:  # as of water or ice
+        digits += 1
     return range_cell(digits + extra, value - datum, (end - datum for end in span or ()))

@@ -8,14 +8,16 @@ import pytest
 import bayesrf
 from bayesrf import InputError, ReceiverFunctions, load_model
 from bayesrf.data.gather import gather_events
+from bayesrf.data.picks import Pick, Picks
 from bayesrf.diagnostics.station import events_of
 from bayesrf.diagnostics.water import water_echo
 from bayesrf.io.models.model_file import model_text
 from bayesrf.likelihood import Stack, Waveform
 from bayesrf.likelihood.stack.filters import coda_of
+from bayesrf.report.gallery import figures_of
 from bayesrf.report.methods import methods
 from tests.forward import elastic
-from tests.helpers import SHARED, bound, needs_shared, pulse_station, raised
+from tests.helpers import SHARED, bound, flat_times, needs_shared, pulse_station, raised
 
 CRUST = {"moho.depth": 35, "crust.vp": 6.4, "crust.vpvs": 1.75}
 FABRIC = CRUST | {"crust.anisotropy": 6, "crust.fast_direction": 172}
@@ -259,3 +261,47 @@ def test_the_real_stations(tmp_path):
     # The vertical's autocorrelation peaks at 3.87 s.
     assert events_of(tmp_path).echo == pytest.approx(3.87, abs=0.12)
     assert bayesrf.invert(tmp_path, **QUICK).summary()["verdicts"]["moho.depth"] != "measured"
+
+
+def test_the_elevation_and_the_water_must_agree():
+    sea = load_model("ocean-crust")
+    for model, elevation in ((sea, 3.0), (sea.with_priors({"water.thickness": 2}), -3.0)):
+        with pytest.raises(InputError, match=r"the station's elevation is -?3000 m, but water"):
+            model.at_elevation(elevation)
+    lake = sea.with_priors({"water.thickness": 0.3})
+    assert lake.at_elevation(0.4) is lake
+
+
+def test_a_borehole_on_land_can_be_said_to_be_dry():
+    data = pulse_station(events=10)
+    deep = tuple(replace(t, elevation=-1.2, samples=-t.samples) for t in data.traces)
+    grids = [
+        bayesrf.grid_search(replace(data, traces=deep), bootstrap=0, **given).record()
+        for given in ({}, {"priors": {"water.thickness": 0}}, {"elevation": 0.1})
+    ]
+    assert [raised(own) & {"water_echo", "turned"} for own in grids] == [
+        {"water_echo"},
+        *[{"turned"}] * 2,
+    ]
+    assert grids[1]["classical"]["moho.depth"]["best"] == pytest.approx(35, abs=0.5)
+
+
+def test_the_classical_fabric_keeps_to_the_priors(split):
+    priors = {"crust.fast_direction": "uniform(100, 150)", "crust.anisotropy": 3}
+    found = bayesrf.grid_search(split, "anisotropic-crust", priors, bootstrap=0).summary()
+    assert 140 < found["crust.fast_direction"]["best"] < 155 and "crust.anisotropy" not in found
+
+
+def test_s_stands_beside_picks_and_has_its_figures(shear):
+    rays, known = (np.linspace(0.05, 0.07, 6), np.zeros(6)), {"crust.vp": 6.4}
+    times = flat_times(35, 6.4, 1.75, rays[0])
+    rows = [
+        Pick("moho", name, time, sigma=0.05, slowness=p, back_azimuth=0.0)
+        for name, own in zip(("Ps", "PpPs"), times, strict=False)
+        for p, time in zip(rays[0], own, strict=True)
+    ]
+    result = bayesrf.invert(shear, priors=known, picks=Picks("picks", tuple(rows)), **QUICK)
+    assert result.summary()["settings"]["likelihood"] == ["sp", "timing"]
+    grid = bayesrf.grid_search(shear, bootstrap=0)
+    assert grid.record()["held"]["crust.vpvs"]["depths"]["moho.depth"] < -1
+    assert all(draw() for draw in figures_of(grid).values())

@@ -11,9 +11,9 @@ from bayesrf._types import Array
 from bayesrf.forward.rays import incident
 from bayesrf.likelihood.binning import Binned
 from bayesrf.likelihood.stack.constants import SMEARS
+from bayesrf.signal.ringing import repeating
 
 OVERLAP_STEPS = 96
-_DECAYS = 1.0, 0.93, 0.85  # of the water's echoes, each over the one before
 _BASELINE = 5.0  # half-width of its running median, in reaches of the pulse
 
 
@@ -52,7 +52,7 @@ def coda_of(binned: Binned) -> Array:
     """The sums (bin, R or T, lag) without echoes of water or a basin, a baseline, or direct P."""
     lags, pulse, sums = binned.lags, binned.pulse, binned.sums.astype(float)
     if binned.echo:
-        sums -= _water_echoes(binned, binned.echo)
+        sums -= repeating(sums, lags, binned.echo, sums[:, 0].sum(axis=0))
     if binned.basin:
         delay, strength = _echo(binned, binned.basin)
         sums[..., delay:] += strength * sums[..., :-delay]
@@ -66,25 +66,6 @@ def coda_of(binned: Binned) -> Array:
             own -= weight * np.interp(lags, lags[known], level)
     sums -= sums[..., [abs(lags).argmin()]] * pulse.analytic(lags)[0].real
     return sums * -np.expm1(-((pulse.gauss * lags.clip(0)) ** 4))
-
-
-def _water_echoes(binned: Binned, period: float) -> Array:
-    """The part of the sums that comes back reversed every `period` (s), as it dies away."""
-    lags, mean = binned.lags, binned.sums[:, 0].sum(axis=0, dtype=float)
-    turn, place = np.divmod(lags - period / 2, period)
-    cells = round(period / binned.step)
-    # Linear interpolation from one period, which is reversed where it wraps around.
-    nodes = np.interp(place, np.linspace(0, period, cells + 1), np.arange(cells + 1))
-    hats = np.maximum(1 - abs(nodes[:, None] - np.arange(cells + 1)), 0)
-    hats = hats[:, :-1] - hats[:, -1:] * (np.arange(cells) == 0)
-    trials = []
-    for decay in _DECAYS:
-        basis = hats * ((turn >= 0) * (-1) ** (turn % 2) * decay ** (lags / period))[:, None]
-        trials.append(basis @ np.linalg.pinv(basis, 1e-3))
-    # One that dies quickly fits any early arrival, so each is judged by the later periods.
-    late = turn >= 2
-    best = min(trials, key=lambda fit: float(((mean - fit @ mean)[late] ** 2).sum()))
-    return binned.sums @ best
 
 
 def _echo(binned: Binned, first_peak: float) -> tuple[int, float]:

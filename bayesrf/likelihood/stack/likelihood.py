@@ -107,6 +107,7 @@ class Stack(TraceLikelihood):
     def bind(self, model: Any, context: Context) -> Likelihood:
         """With a first estimate of the noise, good for finding peaks."""
         timings = [term for term in context.terms if isinstance(term, Timing)]
+        timings = timings if self.phase == "P" else []
         picked = frozenset(phase for timing in timings for phase in timing.phases(model))
         picked |= {phase for phase in modelled_phases(model) if phase.name in self._left_out}
         bound = self._prepared(model, context)._with(_picked=picked, _layering=None)

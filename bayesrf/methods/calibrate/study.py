@@ -15,7 +15,6 @@ from bayesrf._version import __version__
 from bayesrf.classical.options import Options
 from bayesrf.classical.sensitivity import sensitivity
 from bayesrf.data.picks import Picks
-from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import (
     describe_traces,
     events_by_phase,
@@ -23,7 +22,7 @@ from bayesrf.diagnostics.station import (
     traces_of,
     usable,
 )
-from bayesrf.diagnostics.water import afloat
+from bayesrf.diagnostics.water import afloat, unless_dry
 from bayesrf.earth.constraints import Stated
 from bayesrf.forward.synthetic import check_phases
 from bayesrf.io.models.model_file import ModelSource
@@ -175,10 +174,13 @@ def calibrate(
         typical = population.earth(population.centre()[None]).take(0)
         data, wanted = traces_of(data), phase and check_phases(phase)
         data = data.select(phase=wanted[0]) if wanted and len(wanted) == 1 else data
-        gathers = [usable(own, family) for own in events_by_phase(data, gauss, baz)]
+        gathers = [
+            usable(own, family)
+            for own in events_by_phase(data, gauss, baz, unless_dry(elevation, [family]))
+        ]
         templates = tuple(TemplateStation(own, typical, latest) for own in gathers)
         like = templates[0]
-        family = afloat(family, like.gather, locate(like.gather, elevation)[0].elevation)
+        family = afloat(family, like.gather, elevation)
         population = family.with_priors(truth or {})
         recipe = replace(recipe, events=len(like.gather), noise=like.noise, gauss=like.pulse.gauss)
         recipe = replace(recipe, phase=",".join(own.phase for own in gathers))

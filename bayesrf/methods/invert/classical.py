@@ -14,7 +14,6 @@ from bayesrf.classical.estimator import Estimate, estimate
 from bayesrf.classical.options import Options
 from bayesrf.classical.stage import entry
 from bayesrf.data.gather import Gather
-from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import (
     basin_finding,
     check_basin,
@@ -26,7 +25,7 @@ from bayesrf.diagnostics.station import (
     traces_of,
     usable,
 )
-from bayesrf.diagnostics.water import afloat, at_elevation
+from bayesrf.diagnostics.water import afloat, unless_dry
 from bayesrf.earth.constraints import Stated
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import ANGLES, key_of
@@ -85,10 +84,8 @@ def grid_search(
     family, seed = load_free(model, priors, flat_priors=True), check_seed(seed)
     provenance = describe_call(grid_search, locals())
     data = traces_of(data)
-    gather = events_of(data, gauss, baz, first_phase(data))
-    height = locate(gather, elevation)[0].elevation
-    family = afloat(family, gather, height)
-    gather = usable(at_elevation(gather, height), family)
+    gather = events_of(data, gauss, baz, first_phase(data), unless_dry(elevation, [family]))
+    gather = usable(gather, family := afloat(family, gather, elevation))
     check_basin(gather, family)
     survey, applied = constraining(locals()), None
     with threadpool_limits(1):

@@ -12,7 +12,6 @@ from bayesrf._types import Progress, silent
 from bayesrf.classical.options import Options
 from bayesrf.data.dispersion import Dispersion
 from bayesrf.data.gather import Gather
-from bayesrf.diagnostics.site import locate
 from bayesrf.diagnostics.station import selection, usable
 from bayesrf.diagnostics.warnings import mixed_stations
 from bayesrf.diagnostics.water import afloat
@@ -149,8 +148,7 @@ def invert(
     gathers = [own for own in (events, *gathers_of(whole.terms.values())) if own]
     if not gathers and (weights is not None or depth_filter is not None):
         raise InputError("`weights` and `depth_filter` apply to waveforms, and there are none")
-    if events and isinstance(family, Model):
-        family = afloat(family, events, locate(events, elevation)[0].elevation)
+    family = afloat(family, events, elevation) if isinstance(family, Model) else family
     whole += constraining(locals())
     observed, survey = _set_apart(whole, family, gathers)
 

@@ -65,9 +65,13 @@ def choices(
     if "stack" in given.summary["settings"]["likelihood"]:
         yield from (Choice(PHASE, f"without {name}", without=name) for name in PHASES)
     lost = {own["file"] for own in given.summary["traces"]["rejected"]}
-    used = np.flatnonzero([event.radial.file not in lost for event in data.events])
-    subsets = (*_sectors(data, used), *_halves(data, used), *_influential(data, used, given))
-    yield from (own for own in subsets if _FEWEST <= np.size(np.asarray(own.events)) < len(used))
+    of_p = np.array([event.radial.phase == "P" for event in data.events])
+    used = np.flatnonzero(of_p & [event.radial.file not in lost for event in data.events])
+    if len(shear := np.flatnonzero(~of_p)):
+        yield Choice(PHASE, "without Sp", events=np.flatnonzero(of_p))
+    for own in (*_sectors(data, used), *_halves(data, used), *_influential(data, used, given)):
+        if _FEWEST <= np.size(events := np.asarray(own.events)) < len(used):
+            yield own._replace(events=np.append(events, shear))
 
 
 def _speeds(model: Model, measured: list[str]) -> Iterator[Choice]:

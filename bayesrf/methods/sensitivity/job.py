@@ -14,12 +14,14 @@ from bayesrf._types import Array, Progress, Summary, silent
 from bayesrf._withheld import cause_of
 from bayesrf.classical.options import Options
 from bayesrf.data.receiver_functions import ReceiverFunctions
+from bayesrf.diagnostics.station import events_by_phase
 from bayesrf.earth.model import Model
 from bayesrf.earth.properties import key_of
 from bayesrf.io.models.model_file import ModelSource
 from bayesrf.io.rf.reader import read
 from bayesrf.io.store import Output, records_csv, version
 from bayesrf.likelihood import Stack
+from bayesrf.likelihood.base import Sum
 from bayesrf.methods.invert.classical import grid_search
 from bayesrf.methods.invert.job import invert
 from bayesrf.methods.sensitivity.choices import PHASES, Choice, choices
@@ -97,6 +99,8 @@ def sensitivity(
     if not isinstance(family, Model):
         raise InputError("sensitivity changes the priors of a Model, and this is your own kind")
     data, options = read(data), options | {"bootstrap": 0}
+    if data.phases == ("S",):
+        raise InputError(f"{data.station}: sensitivity needs P receiver functions; add them")
     with Workers(workers, scheduler) as pool:
         tell("as given", 0.0)
         given = Predictions(invert(data, family, None, seed, **options))
@@ -145,11 +149,14 @@ def _under(
         data = data if choice.events is None else data.select(choice.events)
         data = data.lowpass(choice.lowpass) if choice.lowpass else data
         if choice.without:
+            shear = events_by_phase(data, None, options.get("baz"))[1:] if data.phases[1:] else []
             stack = Stack(data, **{key: options.pop(key) for key in _OF_A_STACK if key in options})
             rest: dict[str, Any] = options | dict.fromkeys(
                 ("weights", "depth_filter", "likelihood")
             )
-            summary = invert(stack.without(choice.without), model, None, seed, **rest)._summary
+            terms = [stack.without(choice.without)]
+            terms += [Stack(own, exact_model=stack.exact_model) for own in shear]
+            summary = invert(Sum(terms), model, None, seed, **rest)._summary
             usual = Options(options.get("weights")).phase_weights(model.is_flat) or [1, 1, 1]
             of_grid["weights"] = [
                 w * (n != choice.without) for n, w in zip(PHASES, usual, strict=True)
