@@ -126,6 +126,9 @@ def test_the_command_resumes_and_keeps_s_and_p_apart(tmp_path, capsys):
     assert main([*words, "--phase", "S"]) == 0 and "(0 records were new)" in capsys.readouterr().out
     assert main(words) == 2 and "holds S receiver functions" in capsys.readouterr().err
     assert_sp(tmp_path / "rf", 2)
+    known = {"crust.vp": CRUST[0], "crust.vpvs": CRUST[0] / CRUST[1]}
+    found = bayesrf.grid_search(tmp_path / "rf", priors=known, bootstrap=0).summary()
+    assert found["moho.depth"]["best"] == pytest.approx(40, abs=1)
 
 
 def test_a_pick_is_of_s_in_a_record_that_ends_too_soon_for_it_to_be_of_p(tmp_path):
