@@ -88,7 +88,7 @@ class Faults:
             f"The clock of {name} is {abs(lead):.{1 + (abs(lead) < 0.5)}f} s "
             f"{'ahead of' if lead > 0 else 'behind'} {against}{when}, so "
             f"{'the pair is' if other else 'its pairs are'} left out. Correct the times, or the "
-            "response, which can do the same."
+            "response, which can do the same." + " So can a storm, to one pair." * bool(other)
         )
         pairs = self._ends_among(stations) == len(stations)
         self._rule_out(pairs, CLOCK, Notice("clock_error", message))
