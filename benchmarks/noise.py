@@ -25,9 +25,9 @@ from tests.helpers import SHARED
 from tests.imaging.noise import ambient as made
 
 SWISS = SHARED / "data" / "switzerland-sulz-vdl-noise"
-SCORES = "measured", "of those asked", "rms error", "within 1%", "95% holds", "skipped", "warned"
+SCORES = "measured", "of those asked", "rms error", "median sigma", "within 1%", "95% holds"
+SCORES += "skipped", "warned"
 FIXED = np.random.default_rng(0).uniform(0, 2 * np.pi, 200)
-STORM = np.r_[np.linspace(0, 2 * np.pi, 700), np.linspace(0, np.pi / 6, 300)]  # 30 degrees wide
 FAULTS = "clock_error", "reversed_sensor", "phase_shift", "directional_noise", "uneven_sources"
 
 
@@ -41,10 +41,11 @@ def scores(results: list[tuple[dict, object]]) -> list[object]:
     count = sum(any(w["code"] in FAULTS for w in summary["warnings"]) for summary, _ in results)
     named = f"{count} of {len(results)}"
     if not len(error):
-        return [0, "0%", "", "", "", 0, named]
+        return [0, "0%", "", "", "", "", 0, named]
     shares = (f"{np.mean(own):.1%}" for own in (abs(error) < 0.01, abs(z) < 1.96))
     rms, skipped = f"{np.sqrt(np.mean(error**2)):.2%}", int((abs(cycles) > 0.5).sum())
-    return [f"{len(error):,}", f"{len(error) / asked:.0%}", rms, *shares, skipped, named]
+    sigma = f"{np.nanmedian(error / z):.2%}"
+    return [f"{len(error):,}", f"{len(error) / asked:.0%}", rms, sigma, *shares, skipped, named]
 
 
 def records() -> None:
@@ -61,9 +62,9 @@ def records() -> None:
         "30 days, 80% of the waves from the west": (30, {"lopsided": 0.8}),
         "12 days, 200 sources that never move": (12, {"fixed": FIXED}),
         "12 days, 50 sources that never move": (12, {"fixed": FIXED[:50]}),
-        "4 days, 30% of the waves from one storm": (4, {"fixed": STORM}),
-        "4 days, all waves from a sector of 90°": (4, {"fixed": np.linspace(0, np.pi / 2, 999)}),
-        "4 days, all from a sector of 10°": (4, {"fixed": np.linspace(0, np.pi / 18, 999)}),
+        "4 days, 30% of the waves from one storm": (4, {"fixed": made.STORM}),
+        "4 days, all waves from a sector of 90°": (4, {"fixed": made.SECTOR}),
+        "4 days, all from a sector of 10°": (4, {"fixed": made.SECTOR / 9}),
         "4 days, no wave in common": (4, {"waves": 0}),
     }
     rows = []

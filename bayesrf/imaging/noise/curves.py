@@ -16,6 +16,7 @@ from bayesrf.imaging.noise.phases import MIN_SNR, Filters, Phases, measure
 
 WAVELENGTHS = 2.0  #: the least distance
 _FLOOR = 0.001  # the relative error that the filters' smoothing leaves
+_WIDE = 0.01  # the relative error from uneven sources that is worth a warning
 TOO_NEAR, TOO_NOISY = "under two wavelengths", "too noisy"
 IN_DOUBT, TOO_SHORT = "the cycle is in doubt", "the lags end too soon after the wave"
 BEAMED, TOO_FAST = "the noise comes from one direction", "far faster than the other paths"
@@ -52,8 +53,9 @@ def curves_of(
     curve = there(np.where(np.isnan(cycles.curve), chooser.expected, cycles.curve))
     expected = np.where(np.isnan(velocity), curve, velocity)
     wavelengths = data.distance[:, None] / periods / expected
-    sd = np.hypot(phases.sd, sources.unevenness(phases, np.isfinite(cycles.velocity)))
-    sigma = velocity * np.hypot(there(sd) / (2 * np.pi * wavelengths), _FLOOR)
+    kr = 2 * np.pi * data.distance[:, None] * phases.frequency / cycles.velocity
+    uneven = there(sources.unevenness(phases, np.where(kr > 2 * np.pi, kr, np.nan)) / kr)
+    sigma = velocity * np.sqrt(there(phases.sd / kr) ** 2 + uneven**2 + _FLOOR**2)
     is_followed = (phases.run[:, low] > 0) & (np.diff(phases.run)[:, low] == 0)
     tests = {
         TOO_NEAR: wavelengths < WAVELENGTHS,
@@ -68,13 +70,13 @@ def curves_of(
     reason = np.where(faults.reason[:, None] == "", reason, faults.reason[:, None])
     kept, lost = (np.isin(reason, own).sum(axis=1) for own in ([""], [TOO_NOISY, TOO_FAST, EARLY]))
     reason[(reason == "") & sources.is_aslant(data, kept, lost)[:, None]] = ASLANT
-    notices = faults.notices + _doubts(data, phases, reason, reference)
+    notices = faults.notices + _doubts(data, phases, reason, uneven, reference)
     velocity, sigma, snr = np.where(reason == "", [velocity, sigma, snr], np.nan)
     return Curves(velocity, sigma, snr, reason, notices)
 
 
 def _doubts(
-    data: Correlations, phases: Phases, reason: Array, reference: Dispersion | None
+    data: Correlations, phases: Phases, reason: Array, uneven: Array, reference: Dispersion | None
 ) -> list[Notice]:
     notices, heard = [], set(data.pairs[phases.run.any(axis=1)].ravel())
     tried = set(data.pairs[(reason == TOO_NOISY).any(axis=1)].ravel())
@@ -90,13 +92,15 @@ def _doubts(
             "too fast, so those periods are left out. Give more days, of several seasons."
         )
         notices.append(Notice("directional_noise", message))
-    if (reason == ASLANT).any():
+    doubted, measured = (int((reason == own).sum()) for own in (IN_DOUBT, ""))
+    widened = int((uneven[reason == ""] > _WIDE).sum())
+    if 4 * widened > measured or (reason == ASLANT).any():
         message = (
-            "No waves come along some azimuths, so the paths beside those are left out. The others "
-            "may be off by more than their sigma. Give more days, of several seasons."
+            f"The allowance for uneven sources is over {_WIDE:.0%} for {widened:,} of {measured:,} "
+            "velocities. It is in their sigma, but a path that no waves run along can be too fast "
+            "by more. Give several seasons, and both sides of each correlation."
         )
         notices.append(Notice("uneven_sources", message))
-    doubted, measured = (int((reason == own).sum()) for own in (IN_DOUBT, ""))
     if 4 * doubted > measured:
         message = (
             f"{doubted:,} measurements are left out because their cycle is in doubt, and "

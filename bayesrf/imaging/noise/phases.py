@@ -29,6 +29,7 @@ FEWEST = 4  #: sub-stacks that have a scatter
 _BRISK = (8, 20, 40), (3.8, 4.4, 4.8)  # s, and km/s that no Rayleigh group seems to reach
 _STIFF = 1.0  # filters' sd over which the arrival times are smoothed, or their noise would pass
 _FITTED = 1.1  # some still does, and the phases scatter by this much more
+_ALIKE = 0.01  # what a side may differ from its copy by, after resampling
 _WATER = 0.02  # of the strongest frequency: what is weaker is not raised in full
 
 
@@ -45,8 +46,10 @@ class Phases(NamedTuple):
         kr - 1/(8kr), less whole cycles that are the same along a run, and its error; radians.
     snr
         The wave's envelope over the rms of the noise; NaN if the lags hold no noise.
-    skew
-        Half of the difference between the phases of the two sides, if they are alike in size.
+    skew, lean
+        The two sides' difference over their sum, as imaginary and real part. The first is half of
+        what their phases differ by, if they are alike in size. The second is ±1 if only one has a
+        wave, and NaN if they were folded already.
     early
         1 where the strongest arrival is too early for a wave along the path, 0 where it is not,
         and NaN where there is none or the path is too short to tell.
@@ -58,6 +61,7 @@ class Phases(NamedTuple):
     sd: Array
     snr: Array
     skew: Array
+    lean: Array
     early: Array
 
 
@@ -88,7 +92,7 @@ class Filters:
 def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
     """Of every pair."""
     shape = len(data.pairs), len(filters.centre)
-    found = Phases(filters.centre, np.zeros(shape, dtype=int), *np.full((5, *shape), np.nan))
+    found = Phases(filters.centre, np.zeros(shape, dtype=int), *np.full((6, *shape), np.nan))
     for pair, weights in enumerate(data.weights):
         progress("measuring", pair / len(data.pairs))
         rows = filters.flattened(data.substacks[pair, weights > 0])
@@ -104,6 +108,7 @@ def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
             noise = np.fmax(noise, _scattered_noise(spectra, weights[weights > 0], count, filters))
         found.snr[pair] = height / noise
         found.early[pair] = _early(envelope[:, :count], noise, data.distance[pair], filters)
+        is_folded = abs(odd).sum() < _ALIKE * abs(spectra.sum(axis=0)).sum()
         for run in _runs(arrival, found.snr[pair], filters.centre):
             phase, reading, is_centred = _matched(spectra.sum(axis=0), arrival, run, filters)
             parts = spectra @ reading.T
@@ -115,7 +120,9 @@ def measure(data: Correlations, filters: Filters, progress: Progress) -> Phases:
             found.run[pair, run] = is_centred * (label(is_centred)[0] + found.run[pair].max())
             found.phase[pair, run], size = phase, parts.sum(axis=0).real
             found.sd[pair, run] = _FITTED * sd / size
-            found.skew[pair, run] = (reading @ odd).imag / size
+            ratio = reading @ odd / size
+            found.skew[pair, run] = ratio.imag
+            found.lean[pair, run] = np.nan if is_folded else ratio.real
     return found
 
 

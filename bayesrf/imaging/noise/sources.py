@@ -8,6 +8,8 @@ from bayesrf.earth.sphere import arc_and_azimuth
 from bayesrf.imaging.noise.phases import Phases
 
 _POOLED = 8  # filters on each side that are judged together
+_EDGE = 6.0  # kr times the variance of the phases of synthetic noise from a sector of 90 degrees
+_FOLDED = 0.75  # the lean that is assumed where it cannot be seen: sides of 7 to 1
 _EARLY = 0.15  # the share of pairs whose strongest arrival is early; a lone beam gives twice this
 _FEWEST = 8  # paths that have a spread
 _SECTOR, _IN_SECTOR = 15, 5  # degrees on each side of an azimuth, and the fewest paths there
@@ -16,18 +18,29 @@ _BESIDE = 35  # degrees from a dark azimuth, within which the waves may cross a 
 _FASTER = 0.04  # what any path may be faster than the others by
 
 
-def unevenness(phases: Phases, known: Array) -> Array:
-    """By frequency, the error of a phase that no scatter shows, from sources that never move.
+def unevenness(phases: Phases, kr: Array) -> Array:
+    """By pair and frequency, the error of a phase from uneven sources, which no scatter shows.
 
-    It is what the `known` phases differ by between a correlation's two sides, beyond their noise.
+    A phase is set by the sources within about 1/√kr radians of the path's line, so a storm or an
+    edge among them shifts it by an amount whose variance falls as 1/kr. Each side of a correlation
+    has sources of its own, so their phases differ by as much as their sum is off. That is taken
+    from the pair, and from the network, since a pair's two shifts may happen to agree. It fails as
+    one side fades, and there an allowance for an edge takes over. `kr` is NaN where unknown.
     """
-    found = np.zeros(len(phases.frequency))
-    for column in range(len(found)):
-        near = known & (abs(np.arange(len(found)) - column) <= _POOLED)
-        if near.any():
-            skew, sd = 1.48 * np.median(abs(phases.skew[near])), np.median(phases.sd[near])
-            found[column] = np.sqrt(max(skew**2 - sd**2, 0))
-    return found
+    columns = np.arange(kr.shape[1])
+    near, known = 1.0 * (abs(columns - columns[:, None]) <= _POOLED), np.isfinite(kr)
+
+    def pooled(values: Array, axis: int | tuple[()]) -> Array:
+        total, count = (own.sum(axis) @ near for own in (np.where(known, values, 0), known))
+        return np.asarray(np.maximum(total, 0) / np.maximum(count, 1))
+
+    lean = np.nan_to_num(phases.lean, nan=_FOLDED)
+    # The louder side has the greater say in the sum, and is the one with the storm.
+    excess = (phases.skew**2 - phases.sd**2) * (1 + np.minimum(abs(lean), 1)) ** 2
+    lopsided = np.minimum(pooled(lean**2 - phases.sd**2, 0), 1)
+    return np.asarray(
+        np.sqrt(pooled(excess, ()) + (pooled(excess * kr, 0) + _EDGE * lopsided**4) / kr)
+    )
 
 
 def is_beamed(early: Array, pairs: Array) -> Array:

@@ -13,6 +13,8 @@ from scipy.special import j0
 START = obspy.UTCDateTime(2021, 3, 1)
 CENTRE = 46.0, 8.0
 DAY = 86_400
+STORM = np.r_[np.linspace(0, 2 * np.pi, 700), np.linspace(0, np.pi / 6, 300)]  # 30 degrees wide
+SECTOR = np.linspace(0, np.pi / 2, 999)
 
 
 def crust(period):

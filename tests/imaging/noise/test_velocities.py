@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import obspy
 import pytest
 
 import bayesrf
@@ -50,6 +51,28 @@ def test_two_sides_that_differ_widen_the_errors(tmp_path):
     made.write_correlations(tmp_path, rng, made.scattered(rng, 8), change=change, noise=0.005)
     error, z, _ = made.errors_of(bayesrf.noise_dispersion(tmp_path))
     assert len(z) > 100 and error.std() > 0.003 and np.mean(abs(z) < 1.96) > 0.85
+
+
+@pytest.mark.parametrize("towards", [made.STORM, made.SECTOR], ids=["storm", "sector"])
+def test_the_errors_allow_for_uneven_sources(towards):
+    rng, found = np.random.default_rng(13), []
+    for _ in range(3):  # a network's paths share one pattern of sources
+        stream = made.stream_of(rng, made.scattered(rng, 7, 500), 2, fixed=towards, local=0.2)
+        found.append(made.errors_of(bayesrf.noise_dispersion(stream)))
+    error, z, _ = np.hstack(found)
+    assert len(z) > 100 and np.mean(abs(z) < 1.96) >= 0.9 and np.nanmedian(error / z) < 0.02
+
+
+def test_a_folded_correlation_hides_its_sources_and_has_wider_errors():
+    samples = made.correlation(np.random.default_rng(14), 222.4, noise=0.01)
+    place = {"evla": 46.0, "evlo": 8.0, "stla": 48.0, "stlo": 8.0, "kevnm": "A"}
+
+    def sigma(own, first):
+        trace = obspy.Trace(own, {"station": "B", "sac": place | {"b": first}})
+        return np.array(bayesrf.noise_dispersion(trace, periods="8,20")["pairs"][0]["sigma"])
+
+    widened = sigma((samples + samples[::-1])[1000:], 0.0) / sigma(samples, -1000.0)
+    assert 1.2 < widened[0] < widened[1] / 2
 
 
 @pytest.mark.parametrize(("half", "code"), [(3, "directional_noise"), (30, "uneven_sources")])
