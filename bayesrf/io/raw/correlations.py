@@ -86,9 +86,9 @@ def _is_correlation(record: Record) -> bool:
     # A record too may start at 0, with a name in parts and an event that was never unset.
     words = re.split(r"[-_.]", os.path.basename(record.name).upper())
     is_dated = abs(header.get("reference", 0)) > 86400
-    is_said = "kevnm" in header or not is_dated or any(map(_MARK.fullmatch, words))
     is_placed = is_paired and _position(record, "ev") != (0, 0)
-    return abs(start) < delta / 2 and is_placed and is_named and is_said
+    signs = is_placed, "kevnm" in header, not is_dated, any(map(_MARK.fullmatch, words))
+    return abs(start) < delta / 2 and is_named and sum(signs) >= 2
 
 
 def _position(record: Record, end: str) -> tuple[float, float] | None:

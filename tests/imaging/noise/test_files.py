@@ -185,6 +185,7 @@ def test_other_programs_correlations_are_read_by_their_headers_or_names():
     write("XX.S00_XX.S01_TT.sac", 0, 1)
     write("XX_S02_XX_S00.SAC", 2, 0, 0.4, slice(-1))
     write("COR_S00_S03.SAC_s", 0, 3, cut=slice(600, None), b=0.0, kevnm="S00", kstnm="S03")
+    write("COR_XX.S01_XX.S02.sac", 1, 2, cut=slice(600, None), placed=False, b=0.0)
     write("XX.S01-XX.S02.sac", 1, 2, placed=False)
     write("XX.S01_XX.S03.sac", 1, 3, b=0.0)
     write("XX.S03_XX.S03.sac", 3, 3)
