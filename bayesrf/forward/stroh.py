@@ -1,6 +1,6 @@
 """The full response of flat, anisotropic layers to P or S, on all three components.
 
-It is the propagator with six waves in each layer (Keith & Crampin 1977). `propagator` is the
+It is the propagator with six waves in each layer. `propagator` is the
 quicker one for P through isotropic layers.
 """
 

@@ -31,7 +31,7 @@ def fit(result: Result, ax: Where = None) -> Figure:
 def sp(result: Result, ax: Where = None) -> Figure:
     """The S receiver functions stacked along Sp's moveout, against synthetics of posterior draws.
 
-    Triangles mark each interface's Sp. The synthetics are scaled to fit the data.
+    Triangles mark each interface's Sp. The synthetics have no direct S, and are scaled to the data.
     """
     view = Predictions.of(result)
     return _stacks(view, (SP,), max(2.0 * view.typical.ps_delays()[-1], 20.0), 1.0, ax)

@@ -78,7 +78,8 @@ def cross_section(result: Result, ax: Where = None) -> Figure:
     base = (1.3 + 0.25 * np.tan(np.radians(earth.dip.max()))) * depth
     half = 0.55 * base
     across = np.linspace(-half, half, 81)
-    (axes,) = canvas.panels(ax, 1, 1, 2.9 * 1.06 * base / (2 * half), keys=2)
+    sea = 0.0 if earth.water is None else float(earth.water[0])
+    (axes,) = canvas.panels(ax, 1, 1, 2.9 * (1.06 * base + sea) / (2 * half), keys=2 + bool(sea))
     lines = _depths(earth.batch(), across, azimuth)[0]
     _layers(axes, view, across, np.vstack([0 * across, lines, np.maximum(lines[-1], base)]), base)
     label = f"interface, {view.mode_note}".strip(", ")
@@ -90,7 +91,11 @@ def cross_section(result: Result, ax: Where = None) -> Figure:
         keys.append(Patch(color=POSTERIOR, alpha=0.2, lw=0, label="95%"))
     keys += _rays(axes, view, azimuth, base)
     axes.plot(0, -0.025 * base, "v", color="black", ms=6)
-    axes.set(xlim=(-half, half), ylim=(base, -0.06 * base), aspect="equal", ylabel="depth (km)")
+    if sea:
+        keys.append(axes.axhspan(-sea, 0, color=POSTERIOR, alpha=0.1, lw=0, label="water"))
+    axes.set(
+        xlim=(-half, half), ylim=(base, -0.06 * base - sea), aspect="equal", ylabel="depth (km)"
+    )
     rays = view.rays
     level = "towards the source" if rays and rays["back_azimuth"].isnull().all() else "east"
     axes.set_xlabel(f"distance {f'towards {azimuth:.0f}°' if earth.dip.any() else level} (km)")

@@ -251,6 +251,8 @@ class Predictions:
                 source: Any = slowness[ray], back_azimuth[ray], data.lags, pulse.gauss, data.frame
                 source += phase, ringing
                 made[draw, ray] = receiver_function(earths.take(draw), *source)[0]
+        if phase == "S":  # how much of direct S a rotation leaves is not fitted
+            made -= made[..., [abs(data.lags).argmin()]] * np.exp(-((pulse.gauss * data.lags) ** 2))
         if pulse.trough:
             blur = np.sqrt((pulse.ratio**-2 - 1) / 2) / pulse.gauss / (data.lags[1] - data.lags[0])
             made -= pulse.trough * gaussian_filter1d(made, blur)
