@@ -7,7 +7,6 @@ The stations come from plane_waves.py, whose P is isotropic. Each is a line of F
 
 import argparse
 import json
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -26,9 +25,10 @@ def trial(number: int) -> dict:
     site = Site(*crust, 15.0 * dips, towards, 0.03 * (not dips), axis)
     data = recorded(site, rng.uniform(0, 360, rng.integers(15, 41)), rng)
     found = bayesrf.compare(data, MODELS, threads=1)
-    own = next(m for m in found["models"] if m["model"] == MODELS[2 - dips])["parameters"]
-    row = {"truth": MODELS[2 - dips], "preferred": found["preferred"], "site": site._asdict()}
-    return row | {name: entry["interval_95"] for name, entry in own.items()}
+    logs = {own["model"]: own["log_evidence"] for own in found["models"]}
+    truth, other = MODELS[2 - dips], MODELS[1 + dips]
+    row = {"truth": truth, "preferred": found["preferred"], "site": site._asdict()}
+    return row | {"lead": logs[truth] - logs[other]}
 
 
 if __name__ == "__main__":
@@ -40,5 +40,11 @@ if __name__ == "__main__":
         line = json.dumps(trial(number))
         with given.file.open("a") as out:
             print(line, file=out)
-    counts = Counter((row["truth"], row["preferred"]) for row in rows_of(given.file))
-    table(["truth", *MODELS], [[own, *(counts[own, m] for m in MODELS)] for own in MODELS[1:]])
+    lines = []
+    for truth in MODELS[1:]:
+        own = [row for row in rows_of(given.file) if row["truth"] == truth]
+        leads, chosen = np.array([row["lead"] for row in own]), [row["preferred"] for row in own]
+        lines.append(
+            [truth, len(own), (leads > 0).sum(), (leads > 3).sum(), *map(chosen.count, MODELS)]
+        )
+    table(["truth", "stations", "beats the other", "by over 3", *MODELS], lines)
