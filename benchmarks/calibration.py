@@ -89,7 +89,7 @@ CASES["slab-free-vp"] = EXACT | {"model": "slab", "truth": SLABS, **DIPPING}
 CASES |= {name: {"stations": "plain", "model": name} for name in LATER}
 CASES["p-and-s"] = {"stations": "plain", "phase": "P,S"}
 CASES["s-alone"] = {"stations": "plain", "phase": "S"}
-CASES["basin-p-and-s"] = {"model": "sediment-crust", "phase": "P,S"}
+CASES["ordinary-p-and-s"] = {"phase": "P,S"}
 # The default model at a known Vp, on the stations of anisotropic-crust and on isotropic ones.
 CASES["no-fabric"] = {"stations": "plain", "priors": {"crust.vp": 6.4}}
 FABRIC = {"crust.anisotropy": load_model("anisotropic-crust").priors["crust.anisotropy"]}
