@@ -113,7 +113,8 @@ def lacks_basin(gather: Gather, model: Parameterisation) -> bool:
     if time is None or model.sediment_layers:
         return False
     usual = model.usual.median()
-    return bool(usual.vs[0] >= SEDIMENT_VS and usual.ps_delays()[0] > time)
+    # At sea a thin crust's Ps may come as early, but sediment is the likelier.
+    return bool(usual.vs[0] >= SEDIMENT_VS and (usual.ps_delays()[0] > time or gather.echo))
 
 
 def check_basin(gather: Gather, *models: Parameterisation) -> None:
