@@ -43,7 +43,7 @@ def water_notice(gather: Gather, echo: float) -> str:
     """What an `echo` means for any job."""
     return (
         f"{gather.station} lies under about {water_depth(echo):.1f} km of water, whose echo comes "
-        f"every {echo:.1f} s. Depths count from the sea floor. A posterior of `invert` allows for "
+        f"every {echo:.1f} s. Depths count from the sea floor. A posterior allows for "
         'it, best with `model="ocean-crust"`; other stacks may mistake what it leaves. In a '
         "borehole on land, fix water.thickness at 0 with `priors`."
     )
