@@ -7,7 +7,7 @@ import bayesrf
 from bayesrf._errors import InputError
 from bayesrf.cli.flags import PATH, flag, positional, with_workers
 from bayesrf.cli.task import Task, claim
-from bayesrf.cli.terminal import progress_bar, say, show_rejected, show_table, show_warnings
+from bayesrf.cli.terminal import progress_bar, say, show_count, show_table, show_warnings
 
 task = Task("Measure surface waves")
 
@@ -36,9 +36,7 @@ def noise(out: Path, report: bool = True, **given: Any) -> None:
         summary = bayesrf.noise_dispersion(out=out, progress=progress, **with_workers(given))
     say(noise_line(summary))
     show_table(curve_table(summary))
-    if count := summary["rejected"]["count"]:
-        say("", f"{count:,} file(s), station(s) or day(s) were left out; {REJECTED} has all.")
-        show_rejected(summary["rejected"]["first"][:3])
+    show_count(summary["rejected"], "file(s), station(s) or day(s)", REJECTED)
     show_warnings(summary["warnings"])
     if report:
         from bayesrf.report.noise import noise_page

@@ -69,6 +69,13 @@ def show_rejected(rejected: Sequence[Mapping[str, Any]], file: str = "") -> None
         print(f"  and {len(rejected) - _LISTED} more, listed in {file}")
 
 
+def show_count(rejected: Mapping[str, Any], what: str, file: str) -> None:
+    """Print how many of `what` were left out and the first few, if any were; `file` has all."""
+    if count := rejected["count"]:
+        say("", f"{count:,} {what} were left out; {file} has all.")
+        show_rejected(rejected["first"][:3])
+
+
 def show_table(table: "Table | None") -> None:
     """Print `table`, if there is one, after an empty line."""
     if table:

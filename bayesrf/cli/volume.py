@@ -6,7 +6,14 @@ from typing import Any
 import bayesrf
 from bayesrf.cli.flags import PATH, flag, positional
 from bayesrf.cli.task import Task, claim
-from bayesrf.cli.terminal import progress_bar, say, show_rejected, show_table, show_warnings
+from bayesrf.cli.terminal import (
+    progress_bar,
+    say,
+    show_count,
+    show_rejected,
+    show_table,
+    show_warnings,
+)
 
 task = Task("Build a 3-D model")
 
@@ -42,9 +49,7 @@ def tomography(out: Path, report: bool = True, **given: Any) -> None:
     summary = maps.summary()
     say(maps_line(summary))
     show_table(periods_table(summary))
-    if count := summary["rejected"]["count"]:
-        say("", f"{count:,} row(s) were left out; {REJECTED} has all.")
-        show_rejected(summary["rejected"]["first"][:3])
+    show_count(summary["rejected"], "row(s)", REJECTED)
     show_warnings(summary["warnings"])
     if report:
         from bayesrf.report.phase_maps import maps_page
